@@ -1,0 +1,1 @@
+"""Real-time gestures from forearm EMG."""

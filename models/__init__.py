@@ -1,0 +1,1 @@
+"""Model families. Each describes a graph that takes `window` and gives `scores` and `embedding`."""

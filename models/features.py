@@ -1,0 +1,120 @@
+"""The default recogniser's features, written as an ONNX graph so that calibration and live use share one code.
+
+Tensors are batch x samples x channels until they are reduced, and batch x kinds x channels after.
+"""
+
+from dataclasses import dataclass
+from itertools import combinations, pairwise
+
+import numpy as np
+
+from myorelay.models.graph import GraphBuilder
+from myorelay.stream.arrays import Floats
+from myorelay.stream.model.layout import Layout
+
+# Floors under the logarithms, as shares of the calibration's mean amplitude. They keep noise at rest from counting.
+_FLOOR = 0.05
+_BAND_FLOOR = 0.002
+_ENVELOPE_FLOOR = 0.1
+_BANDS = 10
+_LOWEST_BAND_HZ = 20.0
+_BANDS_ABOVE_HZ = 500.0
+_SMALL_ARRAY = 16  # up to this many channels, every pair is correlated
+_LARGE_ARRAY = 32  # beyond this many, space says more than spectra do, and the covariance must stay small
+
+
+@dataclass(frozen=True)
+class Features:
+    """A graph whose `embedding` holds the features, and what is known of each."""
+
+    graph: GraphBuilder
+    table: tuple[tuple[int, int, int], ...]  # kind, channel, channel
+    gain: Floats  # how far each moves when its channel's amplitude grows e-fold
+
+
+def build_features(window: int, rate_hz: float, layout: Layout, envelope: bool, scale: float) -> Features:
+    """Features of a window, after division by `scale` so that the signal's unit does not matter."""
+    channels = layout.rows * layout.columns
+    graph = GraphBuilder(window, channels)
+    x = graph.op("Clip", graph.op("Mul", "window", 1 / scale), -1e6, 1e6)
+
+    if envelope:
+        x = graph.op("Abs", x)
+        levels = _envelope_levels(graph, x, window)
+        parts = [graph.op("Log", graph.op("Add", levels, _ENVELOPE_FLOOR)), graph.op("Sqrt", levels)]
+        gains = [1.0] * 4 + [0.5] * 4
+    else:
+        newer, older = graph.op("Slice", x, [1], [window], [1]), graph.op("Slice", x, [0], [-1], [1])
+        views = x, graph.op("Sub", newer, older), graph.op("Add", newer, older)
+        sizes = [_mean(graph, graph.op("Abs", view), window - (view != x)) for view in views]
+        parts = [graph.op("Log", graph.op("Add", graph.op("Concat", *sizes, axis=1), _FLOOR)), graph.op("Sqrt", sizes[0])]
+        gains = [1.0] * 3 + [0.5]
+        if rate_hz > _BANDS_ABOVE_HZ and channels <= _LARGE_ARRAY:
+            bands, count = _band_amplitudes(graph, x, window, rate_hz)
+            parts.append(graph.op("Log", graph.op("Add", bands, _BAND_FLOOR)))
+            gains += [1.0] * count
+
+    table = [(kind, channel, channel) for kind in range(len(gains)) for channel in range(channels)]
+    gain = np.repeat(gains, channels)
+    flat = [graph.op("Flatten", graph.op("Concat", *parts, axis=1))]
+    if not envelope and (pairs := _pairs(layout)):
+        flat.append(_correlations(graph, x, pairs, channels, window))
+        table += [(len(gains) + kind, a, b) for kind, a, b in pairs]
+        gain = np.concatenate((gain, np.zeros(len(pairs))))
+    graph.op("Concat", *flat, axis=1, name="embedding")
+    return Features(graph, tuple(table), gain)
+
+
+def _mean(graph: GraphBuilder, x: str, length: int) -> str:
+    """The mean over time, as a product: ONNX Runtime's reductions are slow across rows."""
+    return graph.op("MatMul", np.full((1, length), 1 / length), x)
+
+
+def _envelope_levels(graph: GraphBuilder, x: str, window: int) -> str:
+    """Mean, mean of the newest third, standard deviation and maximum."""
+    third = max(1, window // 3)
+    mean = _mean(graph, x, window)
+    recent = _mean(graph, graph.op("Slice", x, [-third], [window], [1]), third)
+    centred = graph.op("Sub", x, mean)
+    spread = graph.op("Sqrt", _mean(graph, graph.op("Mul", centred, centred), window))
+    return graph.op("Concat", mean, recent, spread, graph.op("ReduceMax", x, [1]), axis=1)
+
+
+def _band_amplitudes(graph: GraphBuilder, x: str, window: int, rate_hz: float) -> tuple[str, int]:
+    """Root mean square in bands of equal ratio, from a tapered and zero-padded spectrum."""
+    length = 1 << (window - 1).bit_length()
+    hz = np.fft.rfftfreq(length, 1 / rate_hz)
+    edges = np.geomspace(_LOWEST_BAND_HZ, rate_hz / 2 + 1e-6, _BANDS + 1)
+    members = np.array([(hz >= low) & (hz < high) for low, high in pairwise(edges)])
+    members = members[members.any(axis=1)]
+    from_edge = np.minimum(np.arange(window), np.arange(window)[::-1]) + 0.5
+    taper = np.sin(np.pi / 2 * np.minimum(1, from_edge / (window / 8))) ** 2
+    tapered = graph.op("Unsqueeze", graph.op("Mul", x, taper[:, None]), [3])
+    spectrum = graph.op("DFT", tapered, np.int64(length), np.int64(1), onesided=1)
+    power = graph.op("ReduceSumSquare", spectrum, [3], keepdims=0)
+    return graph.op("Sqrt", graph.op("MatMul", members * 2 / (length * window), power)), len(members)
+
+
+def _correlations(graph: GraphBuilder, x: str, pairs: list[tuple[int, int, int]], channels: int, window: int) -> str:
+    products = graph.op("Flatten", graph.op("MatMul", graph.op("Transpose", x, perm=[0, 2, 1]), x))
+    _, a, b = np.array(pairs).T
+
+    def product(rows: Floats, columns: Floats) -> str:
+        return graph.op("Gather", products, rows * channels + columns, axis=1)
+
+    norms = graph.op("Sqrt", graph.op("Mul", product(a, a), product(b, b)))
+    return graph.op("Div", product(a, b), graph.op("Add", norms, 1e-6 * window))
+
+
+def _pairs(layout: Layout) -> list[tuple[int, int, int]]:
+    """The channels to correlate, as (kind, channel, channel). Pairs that lie alike are of one kind."""
+    channels = layout.rows * layout.columns
+    kinds: dict[tuple[int, int], int] = {}
+    pairs = []
+    for a, b in combinations(range(channels), 2):
+        down, along = b // layout.columns - a // layout.columns, abs(b % layout.columns - a % layout.columns)
+        if layout.kind == "ring":
+            along = min(along, layout.columns - along)
+        if channels <= _SMALL_ARRAY or down + along == 1:
+            pairs.append((kinds.setdefault((down, along), len(kinds)), a, b))
+    return sorted(pairs)

@@ -1,0 +1,63 @@
+"""The default recogniser: a Gaussian for each class, all with one covariance, over amplitude features.
+
+One short calibration shows little of how a gesture varies. So the covariance is widened by hand along the ways
+in which EMG is known to change: overall effort, each electrode's gain, and place round the ring.
+"""
+
+import copy
+
+import numpy as np
+import onnx
+
+from myorelay.models.features import Features
+from myorelay.stream.adaptation.geometry import Geometry
+from myorelay.stream.arrays import Floats, Ints
+from myorelay.stream.model.card import Classes
+from myorelay.stream.model.layout import Layout
+
+FAMILY = "gaussian"
+
+_SHRINKAGE = 0.05
+_RING_SHARE = 0.3  # how much of the covariance is its own average over all turns of the ring
+_EFFORT_SD = 0.15  # in natural logarithms of amplitude
+_GAIN_SD = 0.1
+
+
+def fit_classes(embeddings: Floats, targets: Ints, features: Features, layout: Layout) -> Classes:
+    """Fit to `embeddings` (windows x features). Targets count from 0, and each class weighs the same."""
+    groups = [embeddings[targets == k].astype(np.float64) for k in range(targets.max() + 1)]
+    means = np.array([group.mean(axis=0) for group in groups])
+    residuals = [group - mean for group, mean in zip(groups, means, strict=True)]
+    covariance = sum(r.T @ r / len(r) for r in residuals) / len(groups)
+
+    if layout.kind == "ring":
+        geometry = Geometry(layout, features.table)
+        around = sum(geometry.turn_covariance(covariance, step) for step in range(layout.columns)) / layout.columns
+        covariance = (1 - _RING_SHARE) * covariance + _RING_SHARE * around
+
+    kinds, channels, _ = np.array(features.table).T
+    kind_variance = np.bincount(kinds, np.diag(covariance)) / np.bincount(kinds)
+    # With fewer windows than features, most directions were never seen to vary, and must not be trusted.
+    shrinkage = max(_SHRINKAGE, min(0.5, len(kinds) / len(embeddings) / 4))
+    covariance = (1 - shrinkage) * covariance + np.diag(shrinkage * kind_variance[kinds] + 1e-6)
+    same_channel = channels[:, None] == channels
+    covariance += np.outer(features.gain, features.gain) * (_EFFORT_SD**2 + _GAIN_SD**2 * same_channel)
+
+    whitener = np.linalg.inv(np.linalg.cholesky(covariance))
+    spread = [max(float(np.median(np.mean((r @ whitener.T) ** 2, axis=1))), 1e-3) for r in residuals]
+    return Classes(means=means, covariance=covariance, spread=np.array(spread), features=features.table)
+
+
+def linear_form(classes: Classes) -> tuple[Floats, Floats, Floats]:
+    """The centre, weights and bias with which the log-odds are `(embedding - centre) @ weights + bias`."""
+    centre = classes.means.mean(axis=0)  # keeps the sums small enough for float32
+    weights = np.linalg.solve(classes.covariance, (classes.means - centre).T)
+    return centre, weights, -0.5 * np.sum((classes.means - centre).T * weights, axis=0)
+
+
+def build_graph(features: Features, classes: Classes) -> onnx.ModelProto:
+    """The features, then the classifier."""
+    graph = copy.deepcopy(features.graph)
+    centre, weights, bias = linear_form(classes)
+    graph.op("Softmax", graph.op("Gemm", graph.op("Sub", "embedding", centre), weights, bias), name="scores")
+    return graph.model({"scores": len(bias), "embedding": len(centre)})

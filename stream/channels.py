@@ -1,0 +1,33 @@
+"""Naming and picking channels."""
+
+import re
+from collections.abc import Sequence
+
+from myorelay.stream.errors import MyorelayError, unknown_name
+
+MAX_CHANNELS = 512
+
+
+def channel_names(given: Sequence[str]) -> tuple[str, ...]:
+    """Make names usable as keys: a blank one becomes `ch3`, and a repeated one gains its position."""
+    names = [name.strip() or f"ch{i}" for i, name in enumerate(given, 1)]
+    return tuple(name if names.count(name) == 1 else f"{name}#{i}" for i, name in enumerate(names, 1))
+
+
+def pick_channels(picks: str, names: Sequence[str]) -> list[int]:
+    """Indices for a list such as `1-4,8,7` or `EMG2,EMG1`. Positions count from 1, and a range may run backwards."""
+    chosen: list[int] = []
+    for pick in map(str.strip, picks.split(",")):
+        if span := re.fullmatch(r"([0-9]{1,9})(?:-([0-9]{1,9}))?", pick):
+            first, last = int(span[1]), int(span[2] or span[1])
+            if min(first, last) < 1 or max(first, last) > len(names):
+                raise MyorelayError(f"Cannot pick channel {pick}: the channels are numbered 1 to {len(names)}.")
+            step = 1 if last >= first else -1
+            chosen += range(first - 1, last - 1 + step, step)
+        elif pick in names:
+            chosen.append(names.index(pick))
+        else:
+            raise unknown_name("channel", pick, names)
+    if len(set(chosen)) < len(chosen):
+        raise MyorelayError(f"The channel list {picks!r} picks a channel twice.")
+    return chosen

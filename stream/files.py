@@ -1,0 +1,31 @@
+"""Writing a file so that a failure leaves the old one whole."""
+
+import os
+import uuid
+from contextlib import suppress
+from pathlib import Path
+
+from myorelay.stream.errors import MyorelayError
+
+
+def write_atomically(path: Path, content: bytes) -> None:
+    """Write beside `path`, flush to disk, then rename."""
+    partial = path.parent / f".{uuid.uuid4().hex}.partial"
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with partial.open("xb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(path)
+    except OSError as error:
+        raise MyorelayError(f"Cannot write {path}: {error.strerror}.") from error
+    finally:
+        with suppress(OSError):
+            partial.unlink()
+
+
+def refuse_overwrite(output: Path, original: Path) -> None:
+    """A model that is derived from a calibration never takes its place."""
+    if output.exists() and original.exists() and output.samefile(original):
+        raise MyorelayError(f"{output} is the calibration itself, which is never overwritten. Choose a new file name.")

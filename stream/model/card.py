@@ -1,0 +1,164 @@
+"""The model card: everything that a model file says about itself, kept as JSON in its ONNX metadata."""
+
+import base64
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field, PlainSerializer, PlainValidator, model_validator
+
+from myorelay.stream.arrays import Floats
+from myorelay.stream.channels import MAX_CHANNELS
+from myorelay.stream.frontend.filters import Section, is_stable
+from myorelay.stream.model.layout import Layout
+
+FORMAT_VERSION = 1
+METADATA_KEY = "myorelay"
+MAX_WINDOW = 20_000  # samples
+MAX_RATE_HZ = 100_000
+
+
+def _decode(value: Any) -> Floats:
+    try:
+        if isinstance(value, dict):
+            value = np.frombuffer(base64.b64decode(value["float32"]), "<f4").reshape(value["shape"])
+        # Rounding a fresh array too makes a card behave the same before and after it is saved.
+        array = np.asarray(value, dtype=np.float32).astype(np.float64)
+    except (KeyError, TypeError) as error:
+        raise ValueError("not an array") from error
+    if not np.isfinite(array).all():
+        raise ValueError("holds NaN or infinite values")
+    array.flags.writeable = False
+    return array
+
+
+def _encode(array: Floats) -> dict[str, Any]:
+    return {"shape": array.shape, "float32": base64.b64encode(array.astype("<f4").tobytes()).decode()}
+
+
+Array = Annotated[Floats, PlainValidator(_decode), PlainSerializer(_encode)]
+
+
+class _Part(BaseModel):
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+
+
+class Filters(_Part):
+    """The filters in front of the graph. `sections` is what runs; the rest says what they are."""
+
+    envelope: bool
+    highpass_hz: float | None
+    lowpass_hz: float | None
+    notches_hz: tuple[float, ...]
+    sections: tuple[Section, ...] = Field(max_length=64)
+    delay_ms: float
+
+    def __str__(self) -> str:
+        parts = [f"high-pass {self.highpass_hz:g} Hz"] if self.highpass_hz else []
+        parts += [f"notch {', '.join(f'{hz:g}' for hz in self.notches_hz)} Hz"] if self.notches_hz else []
+        parts += [f"low-pass {self.lowpass_hz:g} Hz"] if self.lowpass_hz else []
+        return f"{'envelope' if self.envelope else 'raw EMG'}; {'; '.join(parts) or 'no filters'}"
+
+
+class Levels(_Part):
+    """How the calibration's signal looked, in its own unit. Signal checks and effort are judged against this."""
+
+    amplitude: Array  # labels x channels: mean absolute value after the filters
+    quiet_span: Array  # channels: the raw peak-to-peak span of the quietest windows
+    hum: Array  # channels: raw amplitude at the mains frequency
+
+
+class Classes(_Part):
+    """The calibration's classes, as Gaussians with one covariance in the space of the graph's `embedding`."""
+
+    means: Array  # labels x features
+    covariance: Array  # features x features
+    spread: Array  # labels: the usual squared Mahalanobis distance from the mean, for each feature
+    # For each feature: its kind, and the two channels that it reads (one channel twice, if it reads one).
+    # None for a learned embedding, where no feature belongs to a channel.
+    features: tuple[tuple[int, int, int], ...] | None
+
+
+class Adapted(_Part):
+    """What was learned after calibration. It is kept apart, so the calibration itself is never lost."""
+
+    turn: float = 0.0  # electrodes
+    mirrored: bool = False
+    drift: Array | None = None  # labels x features, added to the turned means
+
+
+class Provenance(_Part):
+    """Where a model came from."""
+
+    myorelay: str
+    created: str
+    data: str
+    simulated: bool
+    windows: int
+    split: str | None = None
+    held_out_accuracy: float | None = None  # balanced, in per cent
+
+
+class Card(_Part):
+    """All that is needed to run a model's graph on a stream."""
+
+    format_version: int = FORMAT_VERSION
+    family: str
+    rate_hz: float = Field(gt=0, le=MAX_RATE_HZ)
+    channels: tuple[str, ...] = Field(min_length=1, max_length=MAX_CHANNELS)
+    layout: Layout
+    filters: Filters
+    window: int = Field(ge=2, le=MAX_WINDOW)  # samples
+    hop: int = Field(ge=1, le=MAX_WINDOW)
+    labels: tuple[str, ...] = Field(min_length=2)
+    rest: str | None
+    levels: Levels
+    classes: Classes
+    adapted: Adapted = Adapted()
+    provenance: Provenance
+
+    @property
+    def window_ms(self) -> float:
+        return 1000 * self.window / self.rate_hz
+
+    @property
+    def hop_ms(self) -> float:
+        return 1000 * self.hop / self.rate_hz
+
+    @property
+    def rest_index(self) -> int | None:
+        return None if self.rest is None else self.labels.index(self.rest)
+
+    def summary(self) -> dict[str, Any]:
+        """The card without its arrays, as `inspect` and the wire show it."""
+        return self.model_dump(
+            mode="json", exclude={"levels": True, "classes": True, "filters": {"sections"}, "adapted": {"drift"}}
+        ) | {"window_ms": self.window_ms, "hop_ms": self.hop_ms}
+
+    @model_validator(mode="after")
+    def _check_consistency(self) -> Self:
+        labels, channels, classes = len(self.labels), len(self.channels), self.classes
+        size = classes.means.shape[-1] if classes.means.ndim else 0
+        holds = {
+            "labels": len(set(self.labels)) == labels and self.rest in (None, *self.labels),
+            "channels": len(set(self.channels)) == channels == self.layout.rows * self.layout.columns,
+            "filters": is_stable(self.filters.sections),
+            "levels": self.levels.amplitude.shape == (labels, channels)
+            and self.levels.quiet_span.shape == self.levels.hum.shape == (channels,)
+            and self.levels.amplitude.min() >= 0
+            and self.levels.amplitude.max() > 0,
+            "classes": classes.means.shape == (labels, size)
+            and classes.covariance.shape == (size, size)
+            and classes.spread.shape == (labels,)
+            and classes.spread.min() > 0,
+            "features": classes.features is None
+            or (len(classes.features) == size and all(0 <= c < channels for f in classes.features for c in f[1:])),
+            "adapted values": self.adapted.drift is None or self.adapted.drift.shape == (labels, size),
+        }
+        for part, held in holds.items():
+            if not held:
+                raise ValueError(f"its {part} do not fit the rest")
+        try:
+            np.linalg.cholesky(classes.covariance)
+        except np.linalg.LinAlgError as error:
+            raise ValueError("its covariance is not positive definite") from error
+        return self

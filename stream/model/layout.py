@@ -1,0 +1,48 @@
+"""Where the electrodes sit."""
+
+import re
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, PositiveInt
+
+from myorelay.stream.arrays import Ints
+from myorelay.stream.errors import MyorelayError, unknown_name
+
+
+class Layout(BaseModel):
+    """Channels in `rows` of `columns`, row after row. Each row of a `ring` layout circles the arm."""
+
+    model_config = ConfigDict(frozen=True)
+
+    kind: Literal["free", "ring", "grid"]
+    rows: PositiveInt
+    columns: PositiveInt
+
+    @classmethod
+    def parse(cls, text: str, channels: int) -> Self:
+        """Read `free`, `ring`, `ring:2x8` or `grid:16x8`."""
+        kind, _, shape = text.partition(":")
+        if kind not in ("free", "ring", "grid"):
+            raise unknown_name("layout", kind, ("free", "ring", "grid"))
+        sides = re.fullmatch(r"([0-9]{1,4})x([0-9]{1,4})", shape)
+        if not sides and (shape or kind == "grid"):
+            raise MyorelayError(f"Give the layout's shape as rows x columns, such as {kind}:2x8, not {text!r}.")
+        rows, columns = (int(sides[1]), int(sides[2])) if sides else (1, channels)
+        if rows * columns != channels:
+            raise MyorelayError(f"The layout {text} has {rows * columns} electrodes, but the data has {channels}.")
+        if kind == "ring" and columns < 3:
+            raise MyorelayError(f"A ring needs at least 3 electrodes, and this one has {columns}.")
+        return cls.model_validate({"kind": kind, "rows": rows, "columns": columns})
+
+    def __str__(self) -> str:
+        return self.kind if self.kind == "free" else f"{self.kind}:{self.rows}x{self.columns}"
+
+    def moved(self, steps: int, mirrored: bool = False) -> Ints:
+        """For each channel of a ring that was turned by whole electrodes, the channel that used to be in its place.
+
+        A mirrored band, upside down or on the other arm, counts round the arm the other way.
+        """
+        columns = np.arange(self.columns)
+        before = ((-columns if mirrored else columns) + steps) % self.columns
+        return (np.arange(self.rows)[:, None] * self.columns + before).ravel()

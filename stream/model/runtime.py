@@ -1,0 +1,94 @@
+"""Loading a model file and running its graph."""
+
+import json
+import os
+from pathlib import Path
+
+import numpy as np
+from pydantic import ValidationError
+
+from myorelay.stream.arrays import Floats
+from myorelay.stream.errors import MyorelayError
+from myorelay.stream.model.card import FORMAT_VERSION, METADATA_KEY, Card
+
+MAX_MODEL_MIB = 512
+
+
+class Graph:
+    """An ONNX graph on one CPU thread. More threads spin between calls, and gain nothing on one window."""
+
+    def __init__(self, content: bytes) -> None:
+        os.environ["ORT_DISABLE_TELEMETRY"] = "1"  # read on first import; the Python switch comes too late
+        import onnxruntime
+
+        options = onnxruntime.SessionOptions()
+        options.intra_op_num_threads = options.inter_op_num_threads = 1
+        options.log_severity_level = 4
+        # From bytes, ONNX Runtime refuses external data, so a model cannot name other files to read.
+        self._session = onnxruntime.InferenceSession(content, options, providers=["CPUExecutionProvider"])
+
+    @property
+    def metadata(self) -> dict[str, str]:
+        return dict(self._session.get_modelmeta().custom_metadata_map)
+
+    def run(self, windows: Floats, outputs: list[str]) -> list[Floats]:
+        """`windows` is float32, batch x samples x channels."""
+        results: list[Floats] = self._session.run(outputs, {"window": windows})
+        return results
+
+
+class Model:
+    """A checked model file. It holds no state, so any number of pipelines may share it."""
+
+    def __init__(self, content: bytes, name: str = "The model") -> None:
+        self.content = content
+        try:
+            self._graph = Graph(content)
+        except Exception as error:  # ONNX Runtime's errors share no narrower base
+            raise MyorelayError(f"{name} is damaged, or is not an ONNX file. Copy it again or recalibrate.") from error
+        self.card = _read_card(self._graph.metadata, name)
+        try:
+            scores, embedding = self.run(np.zeros((self.card.window, len(self.card.channels)), np.float32))
+        except Exception as error:
+            raise MyorelayError(f"{name} is damaged: its graph does not take the window that it describes.") from error
+        if (*scores.shape, *embedding.shape) != self.card.classes.means.shape:
+            raise MyorelayError(f"{name} is damaged: its graph does not give the outputs that it describes.")
+
+    def run(self, window: Floats) -> tuple[Floats, Floats]:
+        """The class probabilities and the embedding of one filtered window."""
+        scores, embedding = self._graph.run(window[None], ["scores", "embedding"])
+        return scores[0], embedding[0]
+
+
+def load_model(path: str | os.PathLike[str]) -> Model:
+    """Open a model file that `calibrate` wrote."""
+    path = Path(path)
+    try:
+        size_mib = path.stat().st_size / 2**20
+        if not path.is_file():
+            raise MyorelayError(f"{path} is not a file. Give the .onnx file that `myorelay calibrate` wrote.")
+        if size_mib > MAX_MODEL_MIB:
+            raise MyorelayError(f"{path} is {size_mib:.0f} MiB, and a model may be at most {MAX_MODEL_MIB} MiB.")
+        return Model(path.read_bytes(), str(path))
+    except OSError as error:
+        raise MyorelayError(f"Cannot read the model {path}: {error.strerror}.") from error
+
+
+def _read_card(metadata: dict[str, str], name: str) -> Card:
+    if METADATA_KEY not in metadata:
+        raise MyorelayError(f"{name} is an ONNX file, but not a myorelay model. Make one with `myorelay calibrate`.")
+    try:
+        fields = json.loads(metadata[METADATA_KEY])
+        version = int(fields["format_version"])
+    except (ValueError, KeyError, TypeError, OverflowError, RecursionError) as error:
+        raise MyorelayError(f"{name} is damaged: its metadata cannot be read.") from error
+    if version > FORMAT_VERSION:
+        raise MyorelayError(
+            f"{name} has model format {version}, and this myorelay reads up to {FORMAT_VERSION}. Upgrade myorelay."
+        )
+    try:
+        return Card.model_validate(fields)
+    except ValidationError as error:
+        first = error.errors()[0]
+        place = ".".join(map(str, first["loc"])) or "metadata"
+        raise MyorelayError(f"{name} is damaged: {place}: {first['msg'].removeprefix('Value error, ')}.") from error
