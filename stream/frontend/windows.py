@@ -34,7 +34,11 @@ class Frontend:
         self._raw = Ring(window, channels, np.float64)
         self._filtered = Ring(window, channels, np.float32)
         self._waiting = np.zeros((window + hop, channels))
-        self._last_spoilt: Ints = np.full(channels, -window - 1)
+        self.restart()
+
+    def restart(self) -> None:
+        """Begin a new stream, whose first sample is number 0."""
+        self._last_spoilt: Ints = np.full(self._waiting.shape[1], -1)
         self._clean_from = 0
         self.received = 0
         self.reset()

@@ -9,6 +9,7 @@ from pydantic import ValidationError
 
 from myorelay.stream.arrays import Floats
 from myorelay.stream.errors import MyorelayError
+from myorelay.stream.files import write_atomically
 from myorelay.stream.model.card import FORMAT_VERSION, METADATA_KEY, Card
 
 MAX_MODEL_MIB = 512
@@ -43,10 +44,10 @@ class Model:
     def __init__(self, content: bytes, name: str = "The model") -> None:
         self.content = content
         try:
-            self._graph = Graph(content)
+            self.graph = Graph(content)
         except Exception as error:  # ONNX Runtime's errors share no narrower base
             raise MyorelayError(f"{name} is damaged, or is not an ONNX file. Copy it again or recalibrate.") from error
-        self.card = _read_card(self._graph.metadata, name)
+        self.card = _read_card(self.graph.metadata, name)
         try:
             scores, embedding = self.run(np.zeros((self.card.window, len(self.card.channels)), np.float32))
         except Exception as error:
@@ -56,8 +57,11 @@ class Model:
 
     def run(self, window: Floats) -> tuple[Floats, Floats]:
         """The class probabilities and the embedding of one filtered window."""
-        scores, embedding = self._graph.run(window[None], ["scores", "embedding"])
+        scores, embedding = self.graph.run(window[None], ["scores", "embedding"])
         return scores[0], embedding[0]
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        write_atomically(Path(path), self.content)
 
 
 def load_model(path: str | os.PathLike[str]) -> Model:

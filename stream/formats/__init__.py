@@ -1,0 +1,55 @@
+"""Reading recordings."""
+
+import os
+from pathlib import Path
+
+from myorelay.stream.channels import MAX_CHANNELS
+from myorelay.stream.errors import MyorelayError
+from myorelay.stream.formats.myo import read_myo
+from myorelay.stream.formats.ninapro import read_ninapro
+from myorelay.stream.formats.recording import Recording
+from myorelay.stream.formats.table import read_table
+
+SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".mat")
+
+
+def read_recording(
+    path: str | os.PathLike[str],
+    *,
+    channels: str | None = None,
+    label_column: str | None = None,
+    expected_channels: int | None = None,
+    guess_labels: bool = True,
+) -> Recording:
+    """Read a text table, a Myo .dat file or a NinaPro .mat file.
+
+    `channels` picks and orders the signal's channels, as in `1-4,8` or `EMG2,EMG1`. The other arguments concern
+    tables. `label_column` is a column's name or position. Without a header, a table of `expected_channels` columns
+    is all signal; in any other, a last column that is plainly labels is taken as such if `guess_labels` allows.
+    """
+    path = Path(path)
+    suffix = path.suffix.lower()
+    try:
+        if path.is_dir():
+            raise MyorelayError("it is a folder, and one recording is needed here.")
+        if not path.stat().st_size:
+            raise MyorelayError("the file is empty.")
+        if suffix not in SUFFIXES:
+            raise MyorelayError(f"its name must end in one of {', '.join(SUFFIXES)}.")
+        if suffix == ".dat":
+            recording = read_myo(path)
+        elif suffix == ".mat":
+            recording = read_ninapro(path)
+        else:
+            recording = read_table(path, label_column, expected_channels, guess_labels)
+        if channels:
+            recording = recording.pick(channels)
+        if len(recording.channels) > MAX_CHANNELS:
+            raise MyorelayError(
+                f"it has {len(recording.channels)} channels, and the limit is {MAX_CHANNELS}. Is each row one sample?"
+            )
+    except OSError as error:
+        raise MyorelayError(f"Cannot read {path}: {error.strerror}.") from error
+    except MyorelayError as error:
+        raise MyorelayError(f"Cannot read {path}: {str(error)[0].lower()}{str(error)[1:]}") from error
+    return recording

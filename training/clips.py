@@ -1,0 +1,173 @@
+"""Labelled data as clips: stretches of one label, each of which is one repetition."""
+
+import logging
+import re
+from collections import Counter
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from pathlib import Path
+from statistics import median_low
+from typing import Self
+
+import numpy as np
+
+from myorelay.stream.arrays import Floats, Labels
+from myorelay.stream.errors import MyorelayError
+from myorelay.stream.formats import SUFFIXES, read_recording
+from myorelay.stream.formats.recording import Recording, same_rate
+from myorelay.stream.model.card import MAX_RATE_HZ, Card
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Clip:
+    samples: Floats
+    label: str
+
+
+@dataclass(frozen=True)
+class Clips:
+    """One person's clips, in the order in which they were recorded."""
+
+    name: str
+    rate_hz: float
+    channels: tuple[str, ...]
+    items: tuple[Clip, ...]
+    simulated: bool = False
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        return tuple(sorted({clip.label for clip in self.items}, key=natural_order))
+
+    def trimmed(self, ms: float) -> Self:
+        """Without the start of each clip, where the muscle has not yet followed the cue."""
+        count = round(ms * self.rate_hz / 1000)
+        return replace(self, items=tuple(Clip(clip.samples[count:], clip.label) for clip in self.items))
+
+    def split_last_repetition(self, shortest: int) -> tuple[Self, Self]:
+        """Clips to fit on, and the last repetition of each label that has more than one of `shortest` samples.
+
+        A label that comes more often than the others, as rest does between gestures, gives up a like share.
+        """
+        usable = [clip for clip in self.items if len(clip.samples) >= shortest]
+        counts = Counter(clip.label for clip in usable)
+        repetitions = max(2, median_low(counts.values())) if counts else 2
+        to_keep = {label: n if n == 1 else n - max(1, n // repetitions) for label, n in counts.items()}
+        kept, held = [], []
+        for clip in usable:
+            to_keep[clip.label] -= 1
+            (kept if to_keep[clip.label] >= 0 else held).append(clip)
+        return replace(self, items=tuple(kept)), replace(self, items=tuple(held))
+
+    def check_fits(self, card: Card) -> None:
+        if len(self.channels) != len(card.channels):
+            raise MyorelayError(
+                f"{self.name} has {len(self.channels)} channels, but the model takes {len(card.channels)}. "
+                "Pick them with --channels."
+            )
+        if not same_rate(self.rate_hz, card.rate_hz):
+            raise MyorelayError(f"{self.name} is at {self.rate_hz:g} Hz, but the model takes {card.rate_hz:g} Hz.")
+
+
+def natural_order(name: str) -> list[str | int]:
+    """A sort key under which 2 comes before 10."""
+    return [int(part) if i % 2 else part for i, part in enumerate(re.split(r"([0-9]+)", name))]
+
+
+def runs(labels: Labels) -> list[tuple[int, int]]:
+    """The start and end of each stretch of one label."""
+    return list(pairwise([0, *(np.flatnonzero(labels[1:] != labels[:-1]) + 1).tolist(), len(labels)]))
+
+
+def load_clips(
+    data: Path,
+    *,
+    rate_hz: float | None = None,
+    channels: str | None = None,
+    label_column: str | None = None,
+    like: Card | None = None,
+) -> Clips:
+    """Read a folder with one subfolder a label, a labelled recording, or a folder of labelled recordings.
+
+    Data that is meant for an existing model, `like`, has that model's rate unless it states another.
+    """
+    if not data.exists():
+        raise MyorelayError(f"There is no file or folder {data}.")
+    sources = _find_files(data)
+    expected = len(like.channels) if like and not channels else None
+    read = [
+        read_recording(path, channels=channels, label_column=label_column, expected_channels=expected, guess_labels=not label)
+        for path, label in sources
+    ]
+    items: list[Clip] = []
+    for (path, label), recording in zip(sources, read, strict=True):
+        recording = _in_order_of(read[0], sources[0][0], recording, path)
+        if label:
+            items.append(Clip(recording.samples, label))
+        elif recording.labels is None:
+            raise MyorelayError(
+                f"{path} has no labels. Name their column with --label-column, "
+                "or put each gesture's files in a subfolder of that name."
+            )
+        else:
+            stretches = [Clip(recording.samples[a:b], str(recording.labels[a])) for a, b in runs(recording.labels)]
+            items += [clip for clip in stretches if clip.label not in ("", "nan")]
+    if not items:
+        raise MyorelayError(f"No sample in {data} has a label.")
+    stated = {path: r.rate_hz for (path, _), r in zip(sources, read, strict=True) if r.rate_hz}
+    rate_hz = _one_rate(data, stated, rate_hz, like)
+    clips = Clips(data.resolve().name, rate_hz, read[0].channels, tuple(items))
+    if like:
+        clips.check_fits(like)
+    return clips
+
+
+def _find_files(data: Path) -> list[tuple[Path, str | None]]:
+    """Each recording, with the label that its folder gives it."""
+
+    def listed(folder: Path) -> list[Path]:
+        try:
+            entries = [path for path in folder.iterdir() if not path.name.startswith((".", "__MACOSX"))]
+        except OSError as error:
+            raise MyorelayError(f"Cannot read {folder}: {error.strerror}.") from error
+        return sorted(entries, key=lambda path: natural_order(path.name))
+
+    def recordings(folder: Path) -> list[Path]:
+        return [path for path in listed(folder) if path.is_file() and path.suffix.lower() in SUFFIXES]
+
+    if not data.is_dir():
+        return [(data, None)]
+    by_label = {folder.name: recordings(folder) for folder in listed(data) if folder.is_dir()}
+    if any(by_label.values()):
+        for label in (label for label, paths in by_label.items() if not paths):
+            log.warning("%s holds no recordings, so there will be no such gesture.", data / label)
+        return [(path, label) for label, paths in by_label.items() for path in paths]
+    if loose := recordings(data):
+        return [(path, None) for path in loose]
+    raise MyorelayError(f"{data} holds no recordings. It needs one subfolder a gesture, as in fist/001.csv.")
+
+
+def _in_order_of(first: Recording, first_path: Path, recording: Recording, path: Path) -> Recording:
+    if len(recording.channels) != len(first.channels):
+        raise MyorelayError(f"{path} has {len(recording.channels)} channels, but {first_path} has {len(first.channels)}.")
+    if recording.channels != first.channels and set(recording.channels) == set(first.channels):
+        order = [recording.channels.index(name) for name in first.channels]
+        return replace(recording, samples=recording.samples[:, order], channels=first.channels)
+    return recording
+
+
+def _one_rate(data: Path, stated: dict[Path, float], given_hz: float | None, like: Card | None) -> float:
+    rate_hz = given_hz if given_hz is not None else next(iter(stated.values()), like.rate_hz if like else None)
+    if rate_hz is None:
+        raise MyorelayError(f"{data} does not state its sampling rate. Give it with --rate.")
+    if not 0 < rate_hz <= MAX_RATE_HZ:
+        raise MyorelayError(f"The sampling rate must be above 0 and at most {MAX_RATE_HZ} Hz, not {rate_hz:g}.")
+    for path, file_hz in stated.items():
+        if same_rate(file_hz, rate_hz):
+            continue
+        if given_hz is None:
+            raise MyorelayError(f"{path} is at {file_hz:g} Hz, but {next(iter(stated))} is at {rate_hz:g} Hz.")
+        log.warning("%s states %g Hz, but %g Hz is used, as was asked.", path, file_hz, rate_hz)
+        break
+    return rate_hz
