@@ -8,9 +8,10 @@ import copy
 
 import numpy as np
 import onnx
+from scipy.spatial.distance import cdist
 
 from myorelay.models.features import Features
-from myorelay.stream.adaptation.geometry import Geometry
+from myorelay.stream.adaptation.geometry import Geometry, Placement
 from myorelay.stream.arrays import Floats, Ints
 from myorelay.stream.model.card import Classes
 from myorelay.stream.model.layout import Layout
@@ -32,8 +33,8 @@ def fit_classes(embeddings: Floats, targets: Ints, features: Features, layout: L
 
     if layout.kind == "ring":
         geometry = Geometry(layout, features.table)
-        around = sum(geometry.turn_covariance(covariance, step) for step in range(layout.columns)) / layout.columns
-        covariance = (1 - _RING_SHARE) * covariance + _RING_SHARE * around
+        around = sum(geometry.move_covariance(covariance, Placement(step)) for step in range(layout.columns))
+        covariance = (1 - _RING_SHARE) * covariance + _RING_SHARE * around / layout.columns
 
     kinds, channels, _ = np.array(features.table).T
     kind_variance = np.bincount(kinds, np.diag(covariance)) / np.bincount(kinds)
@@ -45,7 +46,14 @@ def fit_classes(embeddings: Floats, targets: Ints, features: Features, layout: L
 
     whitener = np.linalg.inv(np.linalg.cholesky(covariance))
     spread = [max(float(np.median(np.mean((r @ whitener.T) ** 2, axis=1))), 1e-3) for r in residuals]
-    return Classes(means=means, covariance=covariance, spread=np.array(spread), features=features.table)
+    nearest = cdist(embeddings @ whitener.T, means @ whitener.T).argmin(axis=1)
+    return Classes(
+        means=means,
+        covariance=covariance,
+        spread=np.array(spread),
+        separability=float(np.mean([np.mean(nearest[targets == k] == k) for k in range(len(means))])),
+        features=features.table,
+    )
 
 
 def linear_form(classes: Classes) -> tuple[Floats, Floats, Floats]:

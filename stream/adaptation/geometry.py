@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,15 +10,28 @@ from myorelay.stream.arrays import Floats, Ints
 from myorelay.stream.model.layout import Layout
 
 
-class Geometry:
-    """Moves statistics from the band's place at calibration to another.
+class Placement(NamedTuple):
+    """How the band is worn, compared with calibration.
 
-    After a turn of +1, each electrode lies where the next higher channel lay.
+    After a turn of +1, each electrode lies where the next higher channel lay. A mirrored band, upside down or on
+    the other arm, counts round the arm the other way.
     """
+
+    turn: float = 0.0
+    mirrored: bool = False
+
+    def whole(self, electrodes: int) -> tuple[int, bool]:
+        """Rounded to the nearest electrode."""
+        return math.floor(self.turn + 0.5) % electrodes, self.mirrored
+
+
+class Geometry:
+    """Moves statistics from the band's place at calibration to another."""
 
     def __init__(self, layout: Layout, features: Sequence[tuple[int, int, int]]) -> None:
         self.electrodes = layout.columns
         index = {(kind, frozenset(pair)): i for i, (kind, *pair) in enumerate(features)}
+        # For each feature after a move by whole electrodes, the calibration's feature that it now stands for.
         self._orders: dict[tuple[int, bool], Ints] = {}
         for mirrored in False, True:
             for steps in range(self.electrodes):
@@ -25,19 +39,19 @@ class Geometry:
                 order = [index[kind, frozenset((was[a], was[b]))] for kind, a, b in features]
                 self._orders[steps, mirrored] = np.array(order)
 
-    def order(self, steps: int, mirrored: bool = False) -> Ints:
-        """For each feature after a turn by whole electrodes, the calibration's feature that it now stands for."""
-        return self._orders[steps % self.electrodes, mirrored]
+    def placements(self) -> list[Placement]:
+        """Every way to wear the band, in steps of a quarter electrode."""
+        return [Placement(step / 4, mirrored) for mirrored in (False, True) for step in range(4 * self.electrodes)]
 
-    def turn_means(self, means: Floats, turn: float, mirrored: bool = False) -> Floats:
+    def move_means(self, means: Floats, to: Placement) -> Floats:
         """Between electrodes, features are interpolated by a cubic spline, which blurs less than a straight line."""
-        below = math.floor(turn)
-        t = turn - below
+        below = math.floor(to.turn)
+        t = to.turn - below
         weights = (-t * (1 - t) ** 2, 2 - 5 * t**2 + 3 * t**3, t + 4 * t**2 - 3 * t**3, -(t**2) * (1 - t))
-        turned = [w / 2 * means[..., self.order(below - 1 + i, mirrored)] for i, w in enumerate(weights)]
-        return np.asarray(np.sum(turned, axis=0))
+        orders = [self._orders[(below + step) % self.electrodes, to.mirrored] for step in (-1, 0, 1, 2)]
+        return np.asarray(sum(weight / 2 * means[..., order] for weight, order in zip(weights, orders, strict=True)))
 
-    def turn_covariance(self, covariance: Floats, turn: float, mirrored: bool = False) -> Floats:
+    def move_covariance(self, covariance: Floats, to: Placement) -> Floats:
         """By the nearest whole electrode."""
-        order = self.order(math.floor(turn + 0.5), mirrored)
+        order = self._orders[to.whole(self.electrodes)]
         return covariance[np.ix_(order, order)]

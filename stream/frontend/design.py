@@ -92,12 +92,12 @@ def find_hum(clips: Sequence[Floats], rate_hz: float) -> tuple[float, ...]:
     hz = np.fft.rfftfreq(second, 1 / rate_hz)
     # Averaging logarithms keeps strong contractions from hiding a hum that spoils the quiet stretches.
     level = np.log(spectra + spectra.max() * 1e-15 + 1e-300).mean(axis=-1)
-    chance = 3 / np.sqrt(spectra.shape[-1])
+    chance = 5 / np.sqrt(spectra.shape[-1])
 
     def prominence(line_hz: float) -> float:
         away = np.abs(hz - line_hz)
         by_channel = level[:, away.argmin()] - np.median(level[:, (away > 2.5) & (away < 9)], axis=1)
-        return float(np.quantile(by_channel, 0.75)) - max(float(np.log(_PROMINENCE)), chance)
+        return float(by_channel.max()) - max(float(np.log(_PROMINENCE)), chance)
 
     lines = {mains: {line: prominence(line) for line in _harmonics(mains, rate_hz)} for mains in MAINS_HZ}
     mains = max(lines, key=lambda hz: sum(max(0.0, height) for height in lines[hz].values()))

@@ -73,6 +73,7 @@ class Classes(_Part):
     means: Array  # labels x features
     covariance: Array  # features x features
     spread: Array  # labels: the usual squared Mahalanobis distance from the mean, for each feature
+    separability: float = Field(ge=0, le=1)  # the balanced share of calibration windows that are nearest their own mean
     # For each feature: its kind, and the two channels that it reads (one channel twice, if it reads one).
     # None for a learned embedding, where no feature belongs to a channel.
     features: tuple[tuple[int, int, int], ...] | None

@@ -39,10 +39,7 @@ class Layout(BaseModel):
         return self.kind if self.kind == "free" else f"{self.kind}:{self.rows}x{self.columns}"
 
     def moved(self, steps: int, mirrored: bool = False) -> Ints:
-        """For each channel of a ring that was turned by whole electrodes, the channel that used to be in its place.
-
-        A mirrored band, upside down or on the other arm, counts round the arm the other way.
-        """
+        """For each channel of a ring turned by whole electrodes, the channel that used to be in its place."""
         columns = np.arange(self.columns)
         before = ((-columns if mirrored else columns) + steps) % self.columns
         return (np.arange(self.rows)[:, None] * self.columns + before).ravel()

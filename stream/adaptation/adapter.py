@@ -1,0 +1,167 @@
+"""The adaptation's one interface: an embedding goes in, and a verdict comes out.
+
+It needs only the class statistics in a model's card, so it serves any family. Band tracking and leaving out faulty
+channels also need to know which channel each feature reads, which a learned embedding cannot say.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from myorelay.stream.adaptation.band import BandTracker
+from myorelay.stream.adaptation.drift import Drift
+from myorelay.stream.adaptation.familiarity import Familiarity
+from myorelay.stream.adaptation.geometry import Placement
+from myorelay.stream.adaptation.space import ClassSpace
+from myorelay.stream.arrays import Floats, Mask
+from myorelay.stream.model.card import Adapted, Card
+
+_STRETCH_MS = 250
+_SMOOTHING_MS = 250
+_MOVING = 0.3
+_AGREEMENT = 0.8
+_LEARN = 1.0
+_NOISE = 1.0
+
+
+class Verdict(NamedTuple):
+    scores: Floats
+    label: int
+    strangeness: float  # above 1, the movement is unlike the label's calibration; infinite while the band is in doubt
+
+
+class Adapter:
+    """Scores each window against the adapted classes, and learns from steady stretches unless it is `frozen`."""
+
+    def __init__(self, card: Card, *, frozen: bool = False) -> None:
+        self.frozen = frozen
+        self._card, self._rest = card, card.rest_index
+        self._space = ClassSpace(card)
+        self._spread: list[float] = card.classes.spread.tolist()
+        self._stretch_windows = max(1, round(_STRETCH_MS / card.hop_ms))
+        self._smoothing_windows = max(1.0, _SMOOTHING_MS / card.hop_ms)
+        self._overlap = card.hop / card.window
+        self._familiarity = Familiarity()
+        self.reset()
+
+    def reset(self) -> None:
+        """Return to the state in which the model file was saved."""
+        card, space = self._card, self._space
+        self.placement = self._drift_placement = Placement(card.adapted.turn, card.adapted.mirrored)
+        gestures = [k for k in range(len(card.labels)) if k != self._rest]
+        self._band = BandTracker(space, space.geometry, gestures, self.placement) if space.geometry else None
+        self._drift = Drift(card.classes.means, space.whitener(Placement()), self._rest, card.classes.separability)
+        if card.adapted.drift is not None:
+            self._drift.offsets = card.adapted.drift
+        self._familiarity.reset()
+        self.interrupt()
+        self._place()
+
+    def interrupt(self) -> None:
+        """The next window does not follow on from the last."""
+        self._stretch: list[tuple[Floats, int, float]] = []
+        self._run_label, self._run_length = -1, 0
+        self._run_mean: Floats = np.empty(0)
+
+    def use_channels(self, sound: Mask) -> None:
+        self._space.use_channels(sound)
+        if self._band:
+            self._band.forget()
+        self.interrupt()
+        self._place()
+
+    @property
+    def settled(self) -> bool:
+        return self._band is None or self._band.settled or self.frozen
+
+    def judge(self, scores: Floats, embedding: Floats) -> Verdict:
+        """Take a graph's outputs for one window."""
+        whitened = embedding @ self._whitener
+        odds = self._whitened_means @ whitened + self._bias
+        if self._card.classes.features is None:
+            # A network's own scores stand, shifted by as much as adaptation has shifted the Gaussians' odds.
+            calibrated = self._whitened_anchors @ whitened - 0.5 * np.sum(self._whitened_anchors**2, axis=1)
+            odds += np.log(np.maximum(scores, 1e-30)) - calibrated
+        label = int(odds.argmax())
+        weights = np.exp(odds - odds[label])
+        return Verdict(weights / weights.sum(), label, self._strangeness(whitened, label))
+
+    def learn(self, embedding: Floats, label: int, effort: float) -> None:
+        """Take the window that was just judged, with its effort relative to the label's calibration."""
+        if self.frozen or label == self._rest or effort < _MOVING:
+            self._stretch.clear()
+            return
+        self._stretch.append((embedding, label, self._run_strangeness))
+        if len(self._stretch) < self._stretch_windows:
+            return
+        embeddings, labels, strangeness = zip(*self._stretch, strict=True)
+        self._stretch.clear()
+        mean = np.add.reduce(embeddings, dtype=np.float64) / len(embeddings)
+        seconds = len(embeddings) * self._card.hop_ms / 1000
+        if self._band and self._follow_band(self._band, mean, seconds):
+            return
+        if labels.count(label) >= _AGREEMENT * len(labels):
+            self._familiarity.hear(label, self._misfit(self._whitened_anchors, label), seconds)
+            if strangeness[-1] <= _LEARN:
+                residual = (mean - self._anchors[label] - self._drift.offsets[label]) * self._space.usable
+                self._drift.learn(label, residual, seconds, self._whitener)
+            self._apply_drift()
+
+    def adapted(self) -> Adapted:
+        """What has been learned and is trusted, in the form in which a model file keeps it."""
+        return Adapted(turn=self._drift_placement.turn, mirrored=self._drift_placement.mirrored, drift=self._drift.offsets)
+
+    def summary(self) -> dict[str, Any]:
+        """The state as the wire shows it."""
+        band = None
+        if self._space.geometry:
+            degrees = (360 * self.placement.turn / self._space.geometry.electrodes + 180) % 360 - 180
+            band = {"turn_deg": round(degrees, 1), "mirrored": self.placement.mirrored, "settled": self.settled}
+        drift = math.sqrt(np.mean((self._whitened_means - self._whitened_anchors) ** 2, axis=1).max())
+        return {"frozen": self.frozen, "band": band, "drift": round(drift, 3)}
+
+    def _follow_band(self, band: BandTracker, embedding: Floats, seconds: float) -> bool:
+        """Returns whether the band moved or is in doubt, so that this stretch says nothing of drift."""
+        band.hear(embedding, seconds)
+        if band.placement == self.placement and (not band.settled or band.placement == self._drift_placement):
+            return not band.settled
+        self.placement = band.placement
+        if band.settled:
+            if not band.is_near(self._drift_placement):
+                self._drift.reset()
+                self._familiarity.reset()
+            self._drift_placement = self.placement
+        self._place()
+        return True
+
+    def _place(self) -> None:
+        self._whitener = self._space.whitener(self.placement)
+        self._anchors = self._space.means(self.placement)
+        self._whitened_anchors = self._anchors @ self._whitener
+        self._run_label = -1
+        self._apply_drift()
+
+    def _apply_drift(self) -> None:
+        self._whitened_means = self._whitened_anchors
+        if self._band is None or self._band.is_near(self._drift_placement):
+            self._whitened_means = self._whitened_means + self._drift.offsets @ self._whitener
+        self._bias = -0.5 * np.sum(self._whitened_means**2, axis=1)
+        self._limits = [self._familiarity.limit(self._drift.doubt(k)) for k in range(len(self._bias))]
+
+    def _strangeness(self, whitened: Floats, label: int) -> float:
+        if label != self._run_label:
+            self._run_label, self._run_length, self._run_mean = label, 1, whitened
+        else:
+            self._run_length += 1
+            self._run_mean += (whitened - self._run_mean) / min(self._run_length, self._smoothing_windows)
+        # The calibrated gesture stays familiar wherever drift has gone.
+        misfit = min(self._misfit(self._whitened_means, label), self._misfit(self._whitened_anchors, label))
+        self._run_strangeness = misfit / self._limits[label] if self.settled else math.inf
+        return self._run_strangeness
+
+    def _misfit(self, means: Floats, label: int) -> float:
+        """How far the run's mean lies from a class, less the part that the noise of so few windows explains."""
+        apart = self._run_mean - means[label]
+        independent = 1 + (min(self._run_length, 2 * self._smoothing_windows) - 1) * self._overlap
+        return float(apart @ apart) / len(apart) - _NOISE * self._spread[label] / independent

@@ -1,0 +1,118 @@
+"""Finding how a ring of electrodes is worn, from unlabelled movements.
+
+One movement proves nothing: flexion on a band turned half round looks like extension, and an untaught movement
+looks like a taught one on a turned band. So recent movements are kept as distinct patterns, each with one bounded
+vote however long it is held, and a move is trusted only when two different gestures agree on it.
+"""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from myorelay.stream.adaptation.geometry import Geometry, Placement
+from myorelay.stream.adaptation.space import ClassSpace
+from myorelay.stream.arrays import Floats, Ints
+
+_PATTERNS = 16
+_SAME_PATTERN = 1.0
+_PATTERN_MEMORY_S = 3.0
+_HALF_VOTE_S = 0.5
+_FLOOR = 0.3
+_PRIOR = 0.3
+_PRIOR_FAR = 0.05
+_MIRROR = 0.4
+_CHANGE = 0.6
+_CONFIRM = 0.3
+_NEAR = 0.5
+_FINE = 0.03
+
+
+@dataclass(eq=False)
+class _Pattern:
+    centre: Floats
+    held_s: float = 0.0
+    gestures: Ints = field(init=False)  # under each placement, the gesture that it is nearest to
+    costs: Floats = field(init=False)  # and how badly that fits
+
+
+class BandTracker:
+    """`placement` is the best guess. It is `settled` unless recent movement casts doubt on it."""
+
+    def __init__(self, space: ClassSpace, geometry: Geometry, gestures: list[int], start: Placement) -> None:
+        self._space, self._gestures, self._electrodes = space, gestures, geometry.electrodes
+        self._placements = geometry.placements()
+        self._turns, self._mirrored = np.array(self._placements).T
+        self._best = self._trusted = self._placements.index(Placement(round(4 * start.turn) / 4 % self._electrodes, start.mirrored))
+        self.settled = True
+        self.forget()
+
+    @property
+    def placement(self) -> Placement:
+        return self._placements[self._best]
+
+    def is_near(self, other: Placement) -> bool:
+        """Whether the best guess is a refinement of `other`, rather than a move."""
+        apart = abs(self.placement.turn - other.turn) % self._electrodes
+        return self.placement.mirrored == other.mirrored and min(apart, self._electrodes - apart) <= _NEAR
+
+    def forget(self) -> None:
+        """Drop the patterns and keep the placement, as when the set of sound channels changes."""
+        self._patterns: list[_Pattern] = []  # the most recently heard first
+        self._targets: tuple[Floats, Ints, Floats] | None = None
+
+    def hear(self, embedding: Floats, seconds: float) -> None:
+        """Take the mean embedding of a short stretch of movement."""
+        self._remember(embedding, seconds)
+        held_s = np.array([pattern.held_s for pattern in self._patterns])
+        costs = np.array([pattern.costs for pattern in self._patterns])
+        votes = (held_s / (held_s + _HALF_VOTE_S))[:, None] * (costs[:, [self._trusted]] - costs)
+        apart = np.abs(self._turns - self._turns[self._trusted])
+        apart = np.minimum(apart, self._electrodes - apart)
+        flipped = self._mirrored != self._mirrored[self._trusted]
+        far = flipped | (apart > _NEAR)
+        prior = np.where(flipped, _PRIOR + _MIRROR, np.where(far, _PRIOR + _PRIOR_FAR * apart, _FINE * (apart > 0)))
+
+        # Row n: the band moved just before the newest n + 1 patterns. In the last row it has been there all along.
+        support = np.cumsum(votes, axis=0) - prior
+        support[:-1] -= np.where(far, _CHANGE, np.inf)
+        row, best = map(int, np.unravel_index(support.argmax(), support.shape))
+        gestures = [pattern.gestures[best] for pattern in self._patterns[: row + 1]]
+        backing = np.bincount(gestures, votes[: row + 1, best])
+        self.settled = not far[best]
+        if backing.sum() - backing.max() > _CONFIRM + _MIRROR * flipped[best]:
+            self._best = self._trusted = best
+            self.settled = True
+            del self._patterns[row + 1 :]
+        else:
+            self._best = int(support[-1].argmax())
+
+    def _remember(self, embedding: Floats, seconds: float) -> None:
+        pattern = _Pattern(embedding)
+        if self._patterns:
+            centres = np.array([known.centre for known in self._patterns])
+            distances = np.mean(((centres - embedding) @ self._space.whitener(self.placement)) ** 2, axis=1)
+            if distances.min() < _SAME_PATTERN:
+                pattern = self._patterns.pop(int(distances.argmin()))
+        pattern.held_s = min(pattern.held_s + seconds, _PATTERN_MEMORY_S)
+        pattern.centre = pattern.centre + (embedding - pattern.centre) * seconds / pattern.held_s
+        misfits = self._misfits(pattern.centre)
+        # The logarithm makes a vote depend on how much better a placement fits, not on how good the day's fit is.
+        pattern.gestures, pattern.costs = misfits.argmin(axis=1), np.log(_FLOOR + misfits.min(axis=1))
+        self._patterns.insert(0, pattern)
+        if len(self._patterns) > _PATTERNS:
+            older = self._patterns[_PATTERNS // 2 :]
+            self._patterns.remove(min(reversed(older), key=lambda known: known.held_s))
+
+    def _misfits(self, centre: Floats) -> Floats:
+        """Placements x gestures: the squared distance for each feature."""
+        if self._targets is None:
+            wholes = [placement.whole(self._electrodes) for placement in self._placements]
+            distinct = sorted(set(wholes))
+            self._targets = (
+                np.array([self._space.whitener(Placement(*whole)) for whole in distinct]),
+                np.array([distinct.index(whole) for whole in wholes]),
+                np.array([self._space.means(p)[self._gestures] @ self._space.whitener(p) for p in self._placements]),
+            )
+        whiteners, which, means = self._targets
+        apart = means - (centre @ whiteners)[which, None]
+        return np.asarray(np.einsum("pgf,pgf->pg", apart, apart) / apart.shape[2])

@@ -1,0 +1,46 @@
+"""The classes in a model's embedding, for any place of the band and any set of sound channels."""
+
+import numpy as np
+
+from myorelay.stream.adaptation.geometry import Geometry, Placement
+from myorelay.stream.arrays import Floats, Mask
+from myorelay.stream.model.card import Card
+
+_MOST_TRACKED_FEATURES = 512  # the band tracker keeps two square matrices of this size for each electrode
+
+
+class ClassSpace:
+    """`geometry` is None where there is no ring, or where features do not belong to channels."""
+
+    def __init__(self, card: Card) -> None:
+        self._classes = card.classes
+        features = card.classes.features
+        self.geometry = None
+        if features and card.layout.kind == "ring" and len(features) <= _MOST_TRACKED_FEATURES:
+            self.geometry = Geometry(card.layout, features)
+        self._reads = np.array(features)[:, 1:] if features else None
+        self.usable: Mask = np.ones(card.classes.means.shape[1], dtype=bool)
+        self._whiteners: dict[tuple[int, bool], Floats] = {}
+
+    def use_channels(self, sound: Mask) -> None:
+        """Leave out every feature that reads a faulty channel. A Gaussian loses nothing else by that."""
+        if self._reads is not None and not np.array_equal(usable := sound[self._reads].all(axis=1), self.usable):
+            self.usable, self._whiteners = np.asarray(usable), {}
+
+    def means(self, placement: Placement) -> Floats:
+        """Labels x features."""
+        return self.geometry.move_means(self._classes.means, placement) if self.geometry else self._classes.means
+
+    def covariance(self, placement: Placement) -> Floats:
+        covariance = self._classes.covariance
+        return self.geometry.move_covariance(covariance, placement) if self.geometry else covariance
+
+    def whitener(self, placement: Placement) -> Floats:
+        """Features x usable features: `embedding @ whitener` has unit covariance within a class."""
+        key = placement.whole(self.geometry.electrodes if self.geometry else 1)
+        if key not in self._whiteners:
+            covariance = self.covariance(placement)[np.ix_(self.usable, self.usable)]
+            whitener = np.zeros((len(self.usable), len(covariance)))
+            whitener[self.usable] = np.linalg.inv(np.linalg.cholesky(covariance)).T
+            self._whiteners[key] = whitener
+        return self._whiteners[key]
