@@ -1,1 +1,55 @@
-"""Real-time gestures from forearm EMG."""
+"""Real-time gestures from forearm EMG.
+
+The names here are the public API, as docs/python.md describes it. The subpackages are internal.
+Each name is imported when it is first used, so a program that only wants the client does not load NumPy.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from myorelay.api import adapted_model, calibrate
+    from myorelay.clients.follower import ClientError, Command
+    from myorelay.clients.python import AsyncClient, Client
+    from myorelay.stream.errors import MyorelayError
+    from myorelay.stream.formats import read_recording
+    from myorelay.stream.formats.recording import Recording
+    from myorelay.stream.model.runtime import Model, load_model
+    from myorelay.stream.pipeline import Pipeline, Prediction
+
+__all__ = [
+    "AsyncClient",
+    "Client",
+    "ClientError",
+    "Command",
+    "Model",
+    "MyorelayError",
+    "Pipeline",
+    "Prediction",
+    "Recording",
+    "adapted_model",
+    "calibrate",
+    "load_model",
+    "read_recording",
+]
+
+_HOMES = {
+    "api": ("adapted_model", "calibrate"),
+    "clients.follower": ("ClientError", "Command"),
+    "clients.python": ("AsyncClient", "Client"),
+    "stream.errors": ("MyorelayError",),
+    "stream.formats": ("Recording", "read_recording"),
+    "stream.model.runtime": ("Model", "load_model"),
+    "stream.pipeline": ("Pipeline", "Prediction"),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"myorelay.{home}"), name)
+    raise AttributeError(f"module 'myorelay' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

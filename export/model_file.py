@@ -7,7 +7,7 @@ import onnx
 
 from myorelay.stream.arrays import Floats
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.model.card import METADATA_KEY, Adapted, Card
+from myorelay.stream.model.card import METADATA_KEY, Card
 from myorelay.stream.model.runtime import Model
 
 _PARITY = 0.01  # in probability
@@ -20,9 +20,9 @@ def pack(graph: onnx.ModelProto, card: Card) -> Model:
     return Model(graph.SerializeToString())
 
 
-def with_adaptation(model: Model, adapted: Adapted) -> Model:
-    """The same graph and calibration, starting from what has been learned since."""
-    return pack(onnx.load_from_string(model.content), model.card.model_copy(update={"adapted": adapted}))
+def revised(model: Model, **changes: object) -> Model:
+    """The same graph, with some fields of its card replaced."""
+    return pack(onnx.load_from_string(model.content), model.card.model_copy(update=changes))
 
 
 def check_parity(model: Model, windows: Sequence[Floats], expected_scores: Floats) -> None:

@@ -47,7 +47,10 @@ def build_features(window: int, rate_hz: float, layout: Layout, envelope: bool, 
         newer, older = graph.op("Slice", x, [1], [window], [1]), graph.op("Slice", x, [0], [-1], [1])
         views = x, graph.op("Sub", newer, older), graph.op("Add", newer, older)
         sizes = [_mean(graph, graph.op("Abs", view), window - (view != x)) for view in views]
-        parts = [graph.op("Log", graph.op("Add", graph.op("Concat", *sizes, axis=1), _FLOOR)), graph.op("Sqrt", sizes[0])]
+        parts = [
+            graph.op("Log", graph.op("Add", graph.op("Concat", *sizes, axis=1), _FLOOR)),
+            graph.op("Sqrt", sizes[0]),
+        ]
         gains = [1.0] * 3 + [0.5]
         if rate_hz > _BANDS_ABOVE_HZ and channels <= _LARGE_ARRAY:
             bands, count = _band_amplitudes(graph, x, window, rate_hz)

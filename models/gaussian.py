@@ -46,14 +46,20 @@ def fit_classes(embeddings: Floats, targets: Ints, features: Features, layout: L
 
     whitener = np.linalg.inv(np.linalg.cholesky(covariance))
     spread = [max(float(np.median(np.mean((r @ whitener.T) ** 2, axis=1))), 1e-3) for r in residuals]
-    nearest = cdist(embeddings @ whitener.T, means @ whitener.T).argmin(axis=1)
     return Classes(
         means=means,
         covariance=covariance,
         spread=np.array(spread),
-        separability=float(np.mean([np.mean(nearest[targets == k] == k) for k in range(len(means))])),
+        separability=separability(embeddings, targets, means, covariance),
         features=features.table,
     )
+
+
+def separability(embeddings: Floats, targets: Ints, means: Floats, covariance: Floats) -> float:
+    """The balanced share of embeddings that lie nearest to their own class."""
+    whitener = np.linalg.inv(np.linalg.cholesky(covariance)).T
+    nearest = cdist(embeddings @ whitener, means @ whitener).argmin(axis=1)
+    return float(np.mean([np.mean(nearest[targets == k] == k) for k in np.unique(targets)]))
 
 
 def linear_form(classes: Classes) -> tuple[Floats, Floats, Floats]:

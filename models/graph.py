@@ -38,5 +38,7 @@ class GraphBuilder:
     def _constant(self, value: ArrayLike) -> str:
         array = np.asarray(value)
         name = f"constant_{len(self._constants)}"
-        self._constants.append(numpy_helper.from_array(array.astype(np.int64 if array.dtype.kind == "i" else "f4"), name))
+        self._constants.append(
+            numpy_helper.from_array(array.astype(np.int64 if array.dtype.kind == "i" else "f4"), name)
+        )
         return name

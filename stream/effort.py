@@ -16,18 +16,21 @@ class EffortMeter:
 
     def use_channels(self, sound: Mask) -> None:
         self._over_channels = (sound / np.count_nonzero(sound)).astype(np.float32)
-        levels = self._amplitude @ self._over_channels
-        self._floor = 0.0 if self._rest is None else float(levels[self._rest])
-        # A gesture that barely rises above rest would otherwise turn noise into effort.
-        rises = np.maximum(levels - self._floor, max(0.25 * self._floor, 1e-3 * float(self._amplitude.max())))
+        levels = np.maximum(self._amplitude @ self._over_channels, 1e-3 * self._amplitude.max())
+        resting = 0.0 if self._rest is None else levels[self._rest]
+        # Some gestures, supination above all, are hardly louder than rest. Their scale starts lower.
+        floors = np.minimum(resting, 0.6 * levels)
+        rises = levels - floors
+        self._middling = float(resting), float(np.median(rises if self._rest is None else np.delete(rises, self._rest)))
+        self._scales: list[tuple[float, float]] = list(zip(floors.tolist(), rises.tolist(), strict=True))
         if self._rest is not None:
-            rises[self._rest] = np.median(np.delete(rises, self._rest))
-        self._rises: list[float] = rises.tolist()
+            self._scales[self._rest] = self._middling
 
     def level(self, filtered: Floats) -> float:
-        """A window's mean amplitude above rest."""
-        return max(0.0, float(self._over_time @ np.abs(filtered) @ self._over_channels) - self._floor)
+        """A window's mean amplitude."""
+        return float(self._over_time @ np.abs(filtered) @ self._over_channels)
 
-    def relative(self, level: float, label: int) -> float:
-        """Against a gesture's own level or, for rest, against that of a middling gesture."""
-        return level / self._rises[label]
+    def relative(self, level: float, label: int | None = None) -> float:
+        """Against a gesture's own level or, for rest or no label, against that of a middling gesture."""
+        floor, rise = self._middling if label is None else self._scales[label]
+        return max(0.0, level - floor) / rise

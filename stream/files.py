@@ -25,7 +25,7 @@ def write_atomically(path: Path, content: bytes) -> None:
             partial.unlink()
 
 
-def refuse_overwrite(output: Path, original: Path) -> None:
-    """A model that is derived from a calibration never takes its place."""
-    if output.exists() and original.exists() and output.samefile(original):
-        raise MyorelayError(f"{output} is the calibration itself, which is never overwritten. Choose a new file name.")
+def refuse_overwrite(output: Path, *inputs: Path | None) -> None:
+    """What is made from a calibration or a recording never takes its place."""
+    if output.exists() and any(source and source.exists() and output.samefile(source) for source in inputs):
+        raise MyorelayError(f"{output} is an input, which is never overwritten. Choose a new file name.")

@@ -35,7 +35,7 @@ class Quality:
 
     def __init__(self, card: Card) -> None:
         levels, count = card.levels, len(card.channels)
-        scale = float(levels.amplitude.mean())
+        scale = levels.scale
         self._names, self._envelope = card.channels, card.filters.envelope
         self._every = round(_CHECK_EVERY_MS * card.rate_hz / 1000)
         self._probation = max(card.window, round(_PROBATION_MS * card.rate_hz / 1000))

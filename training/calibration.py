@@ -45,7 +45,7 @@ def fit(clips: Clips, settings: Settings) -> Model:
     filters = choose_filters([clip.samples for clip in clips.items], clips.rate_hz, settings.filters)
     windows = Windows(clips, filters, window, hop)
     levels = windows.levels()
-    features = build_features(window, clips.rate_hz, layout, filters.envelope, float(levels.amplitude.mean()))
+    features = build_features(window, clips.rate_hz, layout, filters.envelope, levels.scale)
     embeddings, targets = windows.embed(features_graph(features))
     card = Card(
         family=gaussian.FAMILY,
@@ -80,12 +80,16 @@ def export(card: Card, features: Features, windows: Windows) -> Model:
 
 def provenance(clips: Clips, windows: int) -> Provenance:
     created = datetime.now(UTC).isoformat(timespec="seconds")
-    return Provenance(myorelay=version("myorelay"), created=created, data=clips.name, simulated=clips.simulated, windows=windows)
+    return Provenance(
+        myorelay=version("myorelay"), created=created, data=clips.name, simulated=clips.simulated, windows=windows
+    )
 
 
 def find_rest(labels: tuple[str, ...], asked: str | None) -> str | None:
     if asked is None:
-        return next((label for label in labels if label.lower().replace(" ", "_").replace("-", "_") in REST_NAMES), None)
+        return next(
+            (label for label in labels if label.lower().replace(" ", "_").replace("-", "_") in REST_NAMES), None
+        )
     if asked not in labels:
         raise unknown_name("class", asked, labels)
     return asked
@@ -102,5 +106,7 @@ def window_and_hop(settings: Settings, rate_hz: float) -> tuple[int, int]:
             f"and must be {_SHORTEST_WINDOW} to {MAX_WINDOW}. Check --window-ms and --rate."
         )
     if hop > window:
-        raise MyorelayError(f"A hop of {settings.hop_ms:g} ms would pass over samples: the window is {settings.window_ms:g} ms.")
+        raise MyorelayError(
+            f"A hop of {settings.hop_ms:g} ms would pass over samples: the window is {settings.window_ms:g} ms."
+        )
     return window, max(1, hop)

@@ -14,8 +14,8 @@ import numpy as np
 from myorelay.stream.arrays import Floats, Labels
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.formats import SUFFIXES, read_recording
-from myorelay.stream.formats.recording import Recording, same_rate
-from myorelay.stream.model.card import MAX_RATE_HZ, Card
+from myorelay.stream.formats.recording import Recording, checked_rate, same_rate
+from myorelay.stream.model.card import Card
 
 log = logging.getLogger(__name__)
 
@@ -61,13 +61,8 @@ class Clips:
         return replace(self, items=tuple(kept)), replace(self, items=tuple(held))
 
     def check_fits(self, card: Card) -> None:
-        if len(self.channels) != len(card.channels):
-            raise MyorelayError(
-                f"{self.name} has {len(self.channels)} channels, but the model takes {len(card.channels)}. "
-                "Pick them with --channels."
-            )
-        if not same_rate(self.rate_hz, card.rate_hz):
-            raise MyorelayError(f"{self.name} is at {self.rate_hz:g} Hz, but the model takes {card.rate_hz:g} Hz.")
+        if reason := card.misfit(self.name, self.rate_hz, len(self.channels)):
+            raise MyorelayError(reason)
 
 
 def natural_order(name: str) -> list[str | int]:
@@ -97,9 +92,13 @@ def load_clips(
     sources = _find_files(data)
     expected = len(like.channels) if like and not channels else None
     read = [
-        read_recording(path, channels=channels, label_column=label_column, expected_channels=expected, guess_labels=not label)
+        read_recording(
+            path, channels=channels, label_column=label_column, expected_channels=expected, guess_labels=not label
+        )
         for path, label in sources
     ]
+    if like:
+        read = [recording.in_order(like.channels) for recording in read]
     items: list[Clip] = []
     for (path, label), recording in zip(sources, read, strict=True):
         recording = _in_order_of(read[0], sources[0][0], recording, path)
@@ -150,19 +149,15 @@ def _find_files(data: Path) -> list[tuple[Path, str | None]]:
 
 def _in_order_of(first: Recording, first_path: Path, recording: Recording, path: Path) -> Recording:
     if len(recording.channels) != len(first.channels):
-        raise MyorelayError(f"{path} has {len(recording.channels)} channels, but {first_path} has {len(first.channels)}.")
-    if recording.channels != first.channels and set(recording.channels) == set(first.channels):
-        order = [recording.channels.index(name) for name in first.channels]
-        return replace(recording, samples=recording.samples[:, order], channels=first.channels)
-    return recording
+        raise MyorelayError(
+            f"{path} has {len(recording.channels)} channels, but {first_path} has {len(first.channels)}."
+        )
+    return recording.in_order(first.channels)
 
 
 def _one_rate(data: Path, stated: dict[Path, float], given_hz: float | None, like: Card | None) -> float:
     rate_hz = given_hz if given_hz is not None else next(iter(stated.values()), like.rate_hz if like else None)
-    if rate_hz is None:
-        raise MyorelayError(f"{data} does not state its sampling rate. Give it with --rate.")
-    if not 0 < rate_hz <= MAX_RATE_HZ:
-        raise MyorelayError(f"The sampling rate must be above 0 and at most {MAX_RATE_HZ} Hz, not {rate_hz:g}.")
+    rate_hz = checked_rate(rate_hz, data)
     for path, file_hz in stated.items():
         if same_rate(file_hz, rate_hz):
             continue

@@ -54,8 +54,10 @@ class Windows:
         if not np.max(spans) > 0:
             raise MyorelayError(f"Every channel of {self.clips.name} is flat. Check that the electrodes were on.")
         by_window, by_target = np.array(amplitudes), np.array(targets)
+        amplitude = np.array([by_window[by_target == k].mean(axis=0) for k in range(len(counts))])
         return Levels(
-            amplitude=np.array([by_window[by_target == k].mean(axis=0) for k in range(len(counts))]),
+            scale=float(amplitude.mean()),
+            amplitude=amplitude,
             quiet_span=np.quantile(spans, 0 if self.filters.envelope else 0.01, axis=0),
             hum=np.median(hums, axis=0),
         )

@@ -17,12 +17,10 @@ from myorelay.stream.adaptation.space import ClassSpace
 from myorelay.stream.arrays import Floats, Mask
 from myorelay.stream.model.card import Adapted, Card
 
-_STRETCH_MS = 250
-_SMOOTHING_MS = 250
-_MOVING = 0.3
-_AGREEMENT = 0.8
-_LEARN = 1.0
-_NOISE = 1.0
+_STRETCH_MS = 250  # learning takes the mean of this much movement at a time
+_SMOOTHING_MS = 250  # strangeness is judged on a running mean, since one window is too noisy
+_MOVING = 0.3  # the least effort that is learned from
+_AGREEMENT = 0.8  # the share of a stretch that must have one label
 
 
 class Verdict(NamedTuple):
@@ -103,21 +101,23 @@ class Adapter:
             return
         if labels.count(label) >= _AGREEMENT * len(labels):
             self._familiarity.hear(label, self._misfit(self._whitened_anchors, label), seconds)
-            if strangeness[-1] <= _LEARN:
+            if strangeness[-1] <= 1:
                 residual = (mean - self._anchors[label] - self._drift.offsets[label]) * self._space.usable
                 self._drift.learn(label, residual, seconds, self._whitener)
             self._apply_drift()
 
     def adapted(self) -> Adapted:
         """What has been learned and is trusted, in the form in which a model file keeps it."""
-        return Adapted(turn=self._drift_placement.turn, mirrored=self._drift_placement.mirrored, drift=self._drift.offsets)
+        return Adapted(
+            turn=self._drift_placement.turn, mirrored=self._drift_placement.mirrored, drift=self._drift.offsets
+        )
 
     def summary(self) -> dict[str, Any]:
         """The state as the wire shows it."""
         band = None
         if self._space.geometry:
-            degrees = (360 * self.placement.turn / self._space.geometry.electrodes + 180) % 360 - 180
-            band = {"turn_deg": round(degrees, 1), "mirrored": self.placement.mirrored, "settled": self.settled}
+            degrees = self._card.layout.degrees(self.placement.turn)
+            band = {"turn_deg": degrees, "mirrored": self.placement.mirrored, "settled": self.settled}
         drift = math.sqrt(np.mean((self._whitened_means - self._whitened_anchors) ** 2, axis=1).max())
         return {"frozen": self.frozen, "band": band, "drift": round(drift, 3)}
 
@@ -164,4 +164,4 @@ class Adapter:
         """How far the run's mean lies from a class, less the part that the noise of so few windows explains."""
         apart = self._run_mean - means[label]
         independent = 1 + (min(self._run_length, 2 * self._smoothing_windows) - 1) * self._overlap
-        return float(apart @ apart) / len(apart) - _NOISE * self._spread[label] / independent
+        return float(apart @ apart) / len(apart) - self._spread[label] / independent

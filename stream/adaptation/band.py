@@ -14,17 +14,18 @@ from myorelay.stream.adaptation.space import ClassSpace
 from myorelay.stream.arrays import Floats, Ints
 
 _PATTERNS = 16
-_SAME_PATTERN = 1.0
+_SAME_PATTERN = 1.0  # squared distance for each feature
 _PATTERN_MEMORY_S = 3.0
-_HALF_VOTE_S = 0.5
-_FLOOR = 0.3
-_PRIOR = 0.3
-_PRIOR_FAR = 0.05
-_MIRROR = 0.4
-_CHANGE = 0.6
-_CONFIRM = 0.3
-_NEAR = 0.5
-_FINE = 0.03
+_HALF_VOTE_S = 0.5  # a pattern that was held this long has half a vote
+_MISFIT_FLOOR = 0.3  # any fit that is better than this is about as good
+_NEAR = 0.5  # electrodes; a smaller move is a refinement, and needs no second gesture
+
+# What a hypothesis must overcome, in votes: logarithms of the ratio between two misfits.
+_REFINING = 0.03
+_MOVING, _EACH_ELECTRODE = 0.3, 0.05
+_MIRRORING = 0.4
+_MID_STREAM = 0.6  # a move that only the newest patterns show
+_CONFIRMING = 0.3  # from gestures other than its chief backer
 
 
 @dataclass(eq=False)
@@ -42,7 +43,8 @@ class BandTracker:
         self._space, self._gestures, self._electrodes = space, gestures, geometry.electrodes
         self._placements = geometry.placements()
         self._turns, self._mirrored = np.array(self._placements).T
-        self._best = self._trusted = self._placements.index(Placement(round(4 * start.turn) / 4 % self._electrodes, start.mirrored))
+        on_grid = Placement(round(4 * start.turn) / 4 % self._electrodes, start.mirrored)
+        self._best = self._trusted = self._placements.index(on_grid)
         self.settled = True
         self.forget()
 
@@ -70,16 +72,18 @@ class BandTracker:
         apart = np.minimum(apart, self._electrodes - apart)
         flipped = self._mirrored != self._mirrored[self._trusted]
         far = flipped | (apart > _NEAR)
-        prior = np.where(flipped, _PRIOR + _MIRROR, np.where(far, _PRIOR + _PRIOR_FAR * apart, _FINE * (apart > 0)))
+        prior = np.where(
+            flipped, _MOVING + _MIRRORING, np.where(far, _MOVING + _EACH_ELECTRODE * apart, _REFINING * (apart > 0))
+        )
 
         # Row n: the band moved just before the newest n + 1 patterns. In the last row it has been there all along.
         support = np.cumsum(votes, axis=0) - prior
-        support[:-1] -= np.where(far, _CHANGE, np.inf)
+        support[:-1] -= np.where(far, _MID_STREAM, np.inf)
         row, best = map(int, np.unravel_index(support.argmax(), support.shape))
         gestures = [pattern.gestures[best] for pattern in self._patterns[: row + 1]]
         backing = np.bincount(gestures, votes[: row + 1, best])
         self.settled = not far[best]
-        if backing.sum() - backing.max() > _CONFIRM + _MIRROR * flipped[best]:
+        if backing.sum() - backing.max() > _CONFIRMING + _MIRRORING * flipped[best]:
             self._best = self._trusted = best
             self.settled = True
             del self._patterns[row + 1 :]
@@ -97,7 +101,7 @@ class BandTracker:
         pattern.centre = pattern.centre + (embedding - pattern.centre) * seconds / pattern.held_s
         misfits = self._misfits(pattern.centre)
         # The logarithm makes a vote depend on how much better a placement fits, not on how good the day's fit is.
-        pattern.gestures, pattern.costs = misfits.argmin(axis=1), np.log(_FLOOR + misfits.min(axis=1))
+        pattern.gestures, pattern.costs = misfits.argmin(axis=1), np.log(_MISFIT_FLOOR + misfits.min(axis=1))
         self._patterns.insert(0, pattern)
         if len(self._patterns) > _PATTERNS:
             older = self._patterns[_PATTERNS // 2 :]

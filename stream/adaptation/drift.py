@@ -23,7 +23,8 @@ class Drift:
         if rest is not None:
             self._prior[rest] = self._prior[:, rest] = 0
         whitened = means @ whitener
-        apart = np.sqrt([np.mean((np.delete(whitened, k, axis=0) - whitened[k]) ** 2, axis=1).min() for k in range(count)])
+        others = (np.delete(whitened, k, axis=0) - whitened[k] for k in range(count))
+        apart = np.sqrt([np.mean(offsets**2, axis=1).min() for offsets in others])
         self._bounds = np.minimum(_FURTHEST, apart * separability**20)
         self.offsets: Floats = np.zeros_like(means)
         self.reset()

@@ -2,12 +2,11 @@
 
 from statistics import median_low
 
-_BASE = 0.6
-_WIDEN = 2.0
-_USUAL = 0.2
-_MOST = 3.0
-_FORGET_S = 30.0
-_KEEP = 0.3
+# Misfits are squared Mahalanobis distances for each feature.
+_USUAL = 0.2  # the misfit of a taught gesture in the session of its calibration
+_BASE, _WIDEN, _MOST = 0.6, 2.0, 3.0  # the limit is _BASE + _WIDEN * the day's misfit, up to _MOST
+_KEEP = 0.3  # the share of that widening that stays when drift has been learned
+_FORGET_S = 30.0  # of a gesture, over which its best misfit is forgotten
 
 
 class Familiarity:

@@ -1,10 +1,14 @@
 """A recording in memory, whatever file it came from."""
 
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Self
 
 from myorelay.stream.arrays import Floats, Labels
 from myorelay.stream.channels import pick_channels
+from myorelay.stream.errors import MyorelayError
+
+MAX_RATE_HZ = 100_000
 
 
 @dataclass(frozen=True)
@@ -19,6 +23,20 @@ class Recording:
     def pick(self, picks: str) -> Self:
         chosen = pick_channels(picks, self.channels)
         return replace(self, samples=self.samples[:, chosen], channels=tuple(self.channels[i] for i in chosen))
+
+    def in_order(self, names: tuple[str, ...]) -> Self:
+        """If it has these very channels in another order, put them in this one."""
+        if names == self.channels or set(names) != set(self.channels):
+            return self
+        return replace(self, samples=self.samples[:, [self.channels.index(name) for name in names]], channels=names)
+
+
+def checked_rate(rate_hz: float | None, data: Path | str) -> float:
+    if rate_hz is None:
+        raise MyorelayError(f"{data} does not state its sampling rate. Give it with --rate.")
+    if not 0 < rate_hz <= MAX_RATE_HZ:
+        raise MyorelayError(f"The sampling rate must be above 0 and at most {MAX_RATE_HZ} Hz, not {rate_hz:g}.")
+    return rate_hz
 
 
 def same_rate(a_hz: float, b_hz: float) -> bool:

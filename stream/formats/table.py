@@ -35,7 +35,9 @@ def read_table(path: Path, label_column: str | None, expected_channels: int | No
         log.info("%s: the last column is taken as labels.", path)
     else:
         label_at = None
-    signal = [i for i in signal if i != label_at and not _LABEL.fullmatch(names[i]) and not _COUNTER.fullmatch(names[i])]
+    signal = [
+        i for i in signal if i != label_at and not _LABEL.fullmatch(names[i]) and not _COUNTER.fullmatch(names[i])
+    ]
 
     rate_hz = None
     for i in signal.copy():

@@ -37,7 +37,9 @@ def choose_filters(clips: Sequence[Floats], rate_hz: float, choices: FilterChoic
     lowpass_hz = choices.lowpass_hz or 0.0
     for name, hz in ("high-pass", highpass_hz), ("low-pass", lowpass_hz), ("mains", choices.mains_hz or 0.0):
         if hz and not 0.01 <= hz < rate_hz / 2:
-            raise MyorelayError(f"The {name} frequency, {hz:g} Hz, must be from 0.01 Hz to under half of {rate_hz:g} Hz.")
+            raise MyorelayError(
+                f"The {name} frequency, {hz:g} Hz, must be from 0.01 Hz to under half of {rate_hz:g} Hz."
+            )
     if lowpass_hz and lowpass_hz <= highpass_hz:
         raise MyorelayError(f"The low-pass at {lowpass_hz:g} Hz must lie above the high-pass at {highpass_hz:g} Hz.")
 

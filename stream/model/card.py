@@ -8,13 +8,13 @@ from pydantic import BaseModel, ConfigDict, Field, PlainSerializer, PlainValidat
 
 from myorelay.stream.arrays import Floats
 from myorelay.stream.channels import MAX_CHANNELS
+from myorelay.stream.formats.recording import MAX_RATE_HZ, same_rate
 from myorelay.stream.frontend.filters import Section, is_stable
 from myorelay.stream.model.layout import Layout
 
 FORMAT_VERSION = 1
 METADATA_KEY = "myorelay"
 MAX_WINDOW = 20_000  # samples
-MAX_RATE_HZ = 100_000
 
 
 def _decode(value: Any) -> Floats:
@@ -62,6 +62,7 @@ class Filters(_Part):
 class Levels(_Part):
     """How the calibration's signal looked, in its own unit. Signal checks and effort are judged against this."""
 
+    scale: float = Field(gt=0)  # the mean amplitude by which the graph divides its input
     amplitude: Array  # labels x channels: mean absolute value after the filters
     quiet_span: Array  # channels: the raw peak-to-peak span of the quietest windows
     hum: Array  # channels: raw amplitude at the mains frequency
@@ -128,6 +129,18 @@ class Card(_Part):
     @property
     def rest_index(self) -> int | None:
         return None if self.rest is None else self.labels.index(self.rest)
+
+    def misfit(self, name: str, rate_hz: float, channels: int) -> str | None:
+        """Why a stream or recording cannot be used with this model, if it cannot."""
+        reasons = []
+        if channels != len(self.channels):
+            remedy = " Pick them with --channels." if channels > len(self.channels) else ""
+            reasons.append(f"{name} has {channels} channels, but the model takes {len(self.channels)}.{remedy}")
+        if not same_rate(rate_hz, self.rate_hz):
+            reasons.append(
+                f"{name} is at {rate_hz:g} Hz, but the model takes {self.rate_hz:g} Hz. Calibrate at the rate in use."
+            )
+        return " ".join(reasons) or None
 
     def summary(self) -> dict[str, Any]:
         """The card without its arrays, as `inspect` and the wire show it."""

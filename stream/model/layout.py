@@ -38,6 +38,10 @@ class Layout(BaseModel):
     def __str__(self) -> str:
         return self.kind if self.kind == "free" else f"{self.kind}:{self.rows}x{self.columns}"
 
+    def degrees(self, turn: float) -> float:
+        """A turn in electrodes, as an angle from -180 to 180."""
+        return round((360 * turn / self.columns + 180) % 360 - 180, 1)
+
     def moved(self, steps: int, mirrored: bool = False) -> Ints:
         """For each channel of a ring turned by whole electrodes, the channel that used to be in its place."""
         columns = np.arange(self.columns)

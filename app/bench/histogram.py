@@ -1,0 +1,52 @@
+"""The histogram of delays against the budget, for a terminal or a file."""
+
+import io
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+
+from myorelay.bench.rig import need
+from myorelay.stream.arrays import Floats
+from myorelay.stream.budget import BUDGET_MS
+from myorelay.stream.errors import MyorelayError
+from myorelay.stream.files import write_atomically
+
+_EDGES_MS = (0, 0.5, 1, 2, 5, 10, 20, 50, 100, 200)
+_BAR = 40  # characters
+
+
+def as_text(delays_ms: Floats, window_ms: float) -> str:
+    """In rows of growing width, with a rule where the budget ends."""
+    left_ms = max(0.0, BUDGET_MS - window_ms)
+    edges = sorted({*(edge for edge in _EDGES_MS if edge < max(left_ms, delays_ms.max())), left_ms, np.inf})
+    counts, _ = np.histogram(delays_ms, edges)
+    lines = [f"End to end, on top of the {window_ms:g} ms window:"]
+    for (low, high), count in zip(pairwise(edges), counts, strict=True):
+        if low == left_ms:
+            lines.append(f"{'':>16}{f' the {BUDGET_MS:g} ms budget ':-^{_BAR}}")
+        span = f"{low:g} - {high:g} ms" if high < np.inf else f"over {low:g} ms"
+        lines.append(f"{span:>15} {'#' * int(np.ceil(_BAR * count / counts.max())):<{_BAR}} {count}")
+    return "\n".join(lines)
+
+
+def check_can_plot(path: Path) -> None:
+    if path.suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise MyorelayError(f"The plot's name must end in .png, .svg or .pdf, and {path} does not.")
+    need("matplotlib", "bench")
+
+
+def plot(delays_ms: Floats, window_ms: float, path: Path) -> None:
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(7, 3.2), layout="constrained")
+    axes = figure.subplots()
+    left_ms = max(BUDGET_MS - window_ms, 0.1)
+    axes.hist(delays_ms, np.geomspace(0.1, 2 * max(left_ms, float(delays_ms.max())), 80).tolist())
+    axes.axvline(float(np.percentile(delays_ms, 99)), color="black", linestyle=":", label="p99")
+    axes.axvline(left_ms, color="crimson", label=f"{BUDGET_MS:g} ms budget, less the {window_ms:g} ms window")
+    axes.set(xscale="log", xlabel="from a sample's due time to the client, ms", ylabel="windows")
+    axes.legend()
+    picture = io.BytesIO()
+    figure.savefig(picture, format=path.suffix[1:].lower(), dpi=150)
+    write_atomically(path, picture.getvalue())

@@ -1,0 +1,127 @@
+"""From a sample's due time to a client's receipt, through three processes that share one monotonic clock."""
+
+import json
+import time
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from websockets.sync.client import connect
+
+from myorelay.bench.pusher import STREAM
+from myorelay.bench.rig import Rig, open_rig
+from myorelay.stream.arrays import Floats, Ints, Labels
+from myorelay.stream.budget import BUDGET_MS
+from myorelay.stream.errors import MyorelayError
+from myorelay.stream.latency import percentiles
+from myorelay.stream.model.card import Card
+from myorelay.stream.model.runtime import load_model
+from myorelay.stream.sources import open_recording
+from myorelay.stream.sources.arm import SimulatedArm
+from myorelay.stream.wire import Message
+from myorelay.training.simulated import demo_model
+from myorelay.training.stream_metrics import stream_metrics
+
+_PATIENCE_S = 10.0
+
+
+@dataclass(frozen=True)
+class _Run:
+    """Arrays hold one instant for each window that the samples should have given."""
+
+    due: Floats
+    pushed: Floats
+    received: Floats  # a skipped window counts as received with the next one that was not
+    heard: list[tuple[float, Message]]
+    ends: Ints
+
+
+def measure(
+    model_path: Path | None, source: str, seconds: float, *, adapt: bool, channels: str | None, relay: bool
+) -> tuple[dict[str, Any], Floats]:
+    """The report, and each window's delay from end to end."""
+    model = load_model(model_path) if model_path else demo_model()
+    card = model.card
+    samples, labels = _samples(card, source, card.window + int(seconds * card.rate_hz) // card.hop * card.hop, channels)
+    with open_rig() as rig:
+        model.save(rig.folder / "model.onnx")
+        np.save(rig.folder / "samples.npy", samples.astype(np.float32))
+        flags = ["--model", rig.folder / "model.onnx", "--source", f"lsl:{STREAM}", "--port", 0]
+        run = _run(rig, card, len(samples), "myorelay", "serve", *flags, *["--no-adapt"] * (not adapt))
+        bare = _run(rig, card, len(samples), "myorelay.bench.relay") if relay else None
+
+    receipts, messages = np.array([at for at, _ in run.heard]), [message for _, message in run.heard]
+    arrivals = np.array([message["time"] for message in messages])
+    inside = {stage: np.array([m["latency_ms"][stage] for m in messages]) for stage in messages[0]["latency_ms"]}
+    pushed = run.pushed[np.searchsorted(run.ends, [message["sample"] for message in messages])]
+    delays_ms = {
+        "lsl": 1000 * np.maximum(arrivals - pushed, 0),
+        "queue": inside["queue"],
+        "filter": inside["filter"],
+        "model": inside["model"],
+        "websocket": 1000 * (receipts - arrivals) - inside["total"],
+        "push_to_client": 1000 * (run.received - run.pushed),
+        "end_to_end": 1000 * (run.received - run.due),
+    }
+    if bare:
+        delays_ms["bare_relay"] = 1000 * (bare.received - bare.pushed)
+    stages = {stage: percentiles(each) for stage, each in delays_ms.items()}
+    commands = [(message["sample"], message["gesture"]) for message in messages]
+    onset_ms = None if labels is None else stream_metrics(samples, labels, commands, card)["median_onset_delay_ms"]
+    report = {
+        "source": source,
+        "simulated": source == "sim",
+        "adapt": adapt,
+        "family": card.family,
+        "windows": len(run.ends),
+        "skipped": len(run.ends) - len(messages),
+        "latency_ms": stages,
+        "relay_ratio": round(stages["push_to_client"]["p50"] / stages["bare_relay"]["p50"], 2) if bare else None,
+        "filter_delay_ms": card.filters.delay_ms,
+        "onset_delay_ms": onset_ms,
+        "window_ms": card.window_ms,
+        "p99_ms": stages["end_to_end"]["p99"],
+        "budget_ms": BUDGET_MS,
+        "within_budget": card.window_ms + stages["end_to_end"]["p99"] <= BUDGET_MS,
+    }
+    return report, delays_ms["end_to_end"]
+
+
+def _samples(card: Card, source: str, count: int, channels: str | None) -> tuple[Floats, Labels | None]:
+    """A recording is looped or cut to length."""
+    if source == "sim":
+        return SimulatedArm.like(card).tour(count)
+    if source.startswith("lsl:"):
+        raise MyorelayError("The benchmark pushes its own stream, from a file or sim. For a live one, see /v1/latency.")
+    recording, _ = open_recording(Path(source), card, channels=channels)
+    rows = np.arange(count) % len(recording.samples)
+    return recording.samples[rows], None if recording.labels is None else recording.labels[rows]
+
+
+def _run(rig: Rig, card: Card, count: int, *service: Any) -> _Run:
+    texts: list[tuple[float, str | bytes]] = []
+    with (
+        rig.run("myorelay.bench.pusher", rig.folder / "samples.npy", card.rate_hz, card.window, card.hop) as pusher,
+        rig.run(*service) as server,
+        connect(server.url(), proxy=None, compression=None, max_queue=None) as client,
+    ):
+        pusher.line()
+        time.sleep(0.5)
+        pusher.tell()
+        deadline, last = time.perf_counter() + count / card.rate_hz + _PATIENCE_S, f'"sample":{count - 1}'
+        with suppress(TimeoutError):
+            while not texts or last not in str(texts[-1][1]):
+                text = client.recv(max(0, deadline - time.perf_counter()))
+                texts.append((time.perf_counter(), text))
+        played = json.loads(pusher.line())
+
+    heard = [(at, message) for at, text in texts if (message := json.loads(text))["type"] == "prediction"]
+    if not heard or heard[-1][1]["sample"] != count - 1:
+        raise MyorelayError(f"The budget is missed: the last window had not come {_PATIENCE_S:g} s after its samples.")
+    ends = np.arange(card.window - 1, count, card.hop)
+    counts, instants = np.array(played["pushes"]).T
+    receipts = np.array([at for at, _ in heard])[np.searchsorted([m["sample"] for _, m in heard], ends)]
+    due = played["began"] + (ends + 1) / card.rate_hz
+    return _Run(due, instants[np.searchsorted(counts, ends + 1)], receipts, heard, ends)

@@ -1,0 +1,94 @@
+"""The processes of a benchmark: one that pushes over LSL, and a service. All their traffic stays on this machine."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from importlib import import_module
+from pathlib import Path
+from types import ModuleType
+from typing import IO
+
+from myorelay.stream.errors import MyorelayError
+
+_LOOPBACK_LSL = """\
+[ports]
+IPv6 = disable
+[multicast]
+ResolveScope = machine
+ListenAddress = 127.0.0.1
+MachineAddresses = {127.0.0.1}
+AddressesOverride = {127.0.0.1}
+Interfaces = {127.0.0.1}
+TTLOverride = 0
+[lab]
+KnownPeers = {127.0.0.1}
+SessionID = SESSION
+[log]
+level = -2
+"""
+
+
+def write_loopback_config(folder: Path) -> Path:
+    """An LSL config under which discovery stays on loopback, and finds only the streams of those who share it."""
+    path = folder / "lsl_api.cfg"
+    path.write_text(_LOOPBACK_LSL.replace("SESSION", f"myorelay-{uuid.uuid4().hex}"))
+    return path
+
+
+def need(module: str, extra: str) -> ModuleType:
+    try:
+        return import_module(module)
+    except ImportError as error:
+        raise MyorelayError(f"This needs {module}. In the myorelay folder, run: pip install '.[{extra}]'") from error
+
+
+@dataclass(frozen=True)
+class Rig:
+    folder: Path
+    environment: dict[str, str]
+
+    @contextmanager
+    def run(self, module: str, *arguments: object) -> Iterator["Child"]:
+        with tempfile.TemporaryFile("w+", dir=self.folder, errors="replace") as errors:
+            command = [sys.executable, "-m", module, *map(str, arguments)]
+            pipe = subprocess.PIPE
+            with subprocess.Popen(
+                command, env=self.environment, stdin=pipe, stdout=pipe, stderr=errors, text=True
+            ) as process:
+                try:
+                    yield Child(process, errors)
+                finally:
+                    process.kill()
+
+
+@dataclass(frozen=True)
+class Child:
+    process: "subprocess.Popen[str]"
+    errors: IO[str]
+
+    def line(self) -> str:
+        assert self.process.stdout
+        if line := self.process.stdout.readline():
+            return line.strip()
+        self.errors.seek(0)
+        raise MyorelayError(f"A process of the benchmark ended early: {self.errors.read().strip()[-300:]}")
+
+    def tell(self) -> None:
+        """Give it a line of input."""
+        print(file=self.process.stdin, flush=True)
+
+    def url(self) -> str:
+        """A service's first line ends in its address."""
+        return self.line().split()[-1]
+
+
+@contextmanager
+def open_rig() -> Iterator[Rig]:
+    with tempfile.TemporaryDirectory(prefix="myorelay-") as name:
+        own = {"LSLAPICFG": str(write_loopback_config(Path(name))), "OPENBLAS_NUM_THREADS": "1", "MYORELAY_TOKEN": ""}
+        yield Rig(Path(name), os.environ | own)

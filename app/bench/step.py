@@ -1,0 +1,88 @@
+"""One step of the pipeline, in rounds that alternate with LibEMG's so that both meet the same load."""
+
+import json
+import subprocess
+import tempfile
+from contextlib import ExitStack
+from pathlib import Path
+from statistics import median
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from myorelay.stream.arrays import Floats
+from myorelay.stream.channels import channel_names
+from myorelay.stream.errors import MyorelayError
+from myorelay.stream.frontend.design import FilterChoices
+from myorelay.stream.pipeline import Pipeline
+from myorelay.stream.sources.arm import SimulatedArm, usual_profiles
+from myorelay.training.calibration import Settings, fit
+from myorelay.training.clips import Clip, Clips, runs
+
+_SHAPES = ((8, 200, 260, "ring"), (128, 1000, 250, "grid:16x8"))  # channels, Hz, window in ms, layout
+_HOP_MS = 25
+_ROUNDS = 7
+_TOUR_S = 18
+
+
+def measure(libemg: Path | None) -> list[dict[str, Any]]:
+    """A round's time is its mean, so the steps on which adaptation learns count in full."""
+    return [_measure_shape(libemg, *shape) for shape in _SHAPES]
+
+
+def _measure_shape(libemg: Path | None, channels: int, rate_hz: int, window_ms: int, layout: str) -> dict[str, Any]:
+    arm = SimulatedArm(usual_profiles(channels), rate_hz=rate_hz)
+    taught, labels = arm.tour(_TOUR_S * rate_hz)
+    items = tuple(Clip(taught[a:b], str(labels[a])) for a, b in runs(labels))
+    clips = Clips("simulated arm", rate_hz, channel_names([""] * channels), items, simulated=True)
+    model = fit(clips, Settings(window_ms, _HOP_MS, layout, filters=FilterChoices(highpass_hz=20, mains_hz=50)))
+    card, (samples, _) = model.card, arm.tour(_TOUR_S * rate_hz)
+    pipelines = {"fixed_ms": Pipeline(model, adapt=False), "adaptive_ms": Pipeline(model)}
+    times: dict[str, list[float]] = {name: [] for name in [*pipelines, *(["libemg_ms"] if libemg else [])]}
+    with ExitStack() as stack:
+        if libemg:
+            data = Path(stack.enter_context(tempfile.TemporaryDirectory())) / "data.npz"
+            np.savez(data, taught=taught, labels=labels, samples=samples, shape=[rate_hz, card.window, card.hop])
+            peer = stack.enter_context(_start_peer(libemg, data))
+        for _ in range(_ROUNDS):
+            for name, pipeline in pipelines.items():
+                times[name].append(_time_round(pipeline, samples, card.hop))
+            if libemg:
+                times["libemg_ms"].append(_ask_peer(peer))
+    figures = {name: median(each) for name, each in times.items()}
+    row: dict[str, Any] = {"shape": f"{channels} x {card.window}"} | {
+        name: round(ms, 3) for name, ms in figures.items()
+    }
+    if libemg:
+        row |= {
+            f"{kind}_times_faster": round(figures["libemg_ms"] / figures[f"{kind}_ms"], 1)
+            for kind in ("fixed", "adaptive")
+        }
+    return row
+
+
+def _time_round(pipeline: Pipeline, samples: Floats, hop: int) -> float:
+    chunks = np.split(samples, len(samples) // hop)
+    began = perf_counter()
+    steps = sum(len(pipeline.push(chunk)) for chunk in chunks)
+    return 1000 * (perf_counter() - began) / steps
+
+
+def _start_peer(python: Path, data: Path) -> "subprocess.Popen[str]":
+    # -I keeps the script's folder, whose modules could shadow others, off the import path.
+    command = [str(python), "-I", str(Path(__file__).with_name("libemg_step.py")), str(data)]
+    try:
+        return subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, bufsize=1)
+    except OSError as error:
+        raise MyorelayError(f"Cannot run {python}: {error.strerror}.") from error
+
+
+def _ask_peer(peer: "subprocess.Popen[str]") -> float:
+    assert peer.stdin
+    assert peer.stdout
+    peer.stdin.write("\n")
+    for line in peer.stdout:
+        if line.startswith("{"):
+            return float(json.loads(line)["step_ms"])
+    raise MyorelayError("LibEMG could not be timed. Give a Python in which `pip install libemg==2.0.3` was run.")

@@ -1,0 +1,58 @@
+"""The command line. Each command imports what it needs when it runs, so that `--help` and the service start fast."""
+
+import logging
+import os
+import sys
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from myorelay.cli import bench, calibrate, demo, inspect, lsl, predict, serve
+from myorelay.cli.output import Formatter
+from myorelay.clients.follower import ClientError
+from myorelay.stream.errors import MyorelayError
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
+for command in (
+    demo.demo,
+    calibrate.calibrate,
+    calibrate.refit,
+    serve.serve,
+    predict.predict,
+    predict.score,
+    inspect.inspect,
+    lsl.replay,
+    lsl.streams,
+):
+    app.command()(command)
+app.add_typer(bench.app, name="bench")
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"myorelay {version('myorelay')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Real-time gestures from forearm EMG. Start with `myorelay demo`."""
+
+
+def main() -> None:
+    # The matrices here are small, and a pool of BLAS threads would only spin. NumPy reads this when it loads.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    handler = logging.StreamHandler()
+    handler.setFormatter(Formatter())
+    logging.basicConfig(handlers=[handler])
+    logging.getLogger("myorelay").setLevel(logging.INFO)
+    try:
+        app(prog_name="myorelay")
+    except (MyorelayError, ClientError) as error:
+        logging.getLogger("myorelay").error("%s", error)
+        sys.exit(1)

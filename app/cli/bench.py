@@ -1,0 +1,82 @@
+"""`bench`."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+from typer import Exit, Option, Typer
+
+from myorelay.cli import options
+from myorelay.cli.output import say, show_json, show_table
+from myorelay.stream.files import write_atomically
+
+app = Typer(no_args_is_help=True, help="Measure speed on this machine.")
+
+Seconds = Annotated[float, Option(min=1, max=3600, callback=options.positive, help="How long to measure.")]
+
+
+@app.command()
+def latency(
+    model: Annotated[Path | None, Option("--model", metavar="MODEL", help="Default: the demo's.")] = None,
+    source: Annotated[str, Option(metavar="FILE|sim", help="What is pushed over LSL.")] = "sim",
+    seconds: Seconds = 10,
+    no_adapt: options.NoAdapt = False,
+    channels: options.Channels = None,
+    relay: Annotated[bool, Option("--relay", help="Also time a bare relay that computes nothing.")] = False,
+    output: Annotated[Path | None, Option("--output", "-o", help="Write the report as JSON.")] = None,
+    plot: Annotated[Path | None, Option(metavar="FILE", help="Draw the histogram as PNG, SVG or PDF.")] = None,
+    as_json: options.Json = False,
+) -> None:
+    """Time a real service from an LSL push to a client's receipt. The exit status is 1 if the budget is missed."""
+    from myorelay.bench import histogram
+    from myorelay.bench.latency import measure
+
+    if plot:
+        histogram.check_can_plot(plot)
+    report, delays_ms = measure(model, source, seconds, adapt=not no_adapt, channels=channels, relay=relay)
+    if output:
+        write_atomically(output, json.dumps(report, indent=2).encode())
+    if plot:
+        histogram.plot(delays_ms, report["window_ms"], plot)
+    if as_json:
+        show_json(report)
+    else:
+        rows = [(stage.replace("_", " "), *figures.values()) for stage, figures in report["latency_ms"].items()]
+        show_table(rows, ("ms", "p50", "p99", "max"))
+        say("\n" + histogram.as_text(delays_ms, report["window_ms"]))
+        say("\n{windows} windows, {skipped} skipped. Filter delay: {filter_delay_ms:g} ms.".format(**report))
+        if report["onset_delay_ms"] is not None:
+            say(f"Muscle onset to gesture: {report['onset_delay_ms']:g} ms{' (simulated EMG)' * report['simulated']}.")
+        if relay:
+            say(f"Push to client takes {report['relay_ratio']:g} times as long as through a bare relay.")
+        verdict = "within" if report["within_budget"] else "OVER"
+        say("Window {window_ms:g} ms + p99 {p99_ms:g} ms is {0} the {budget_ms:g} ms budget.".format(verdict, **report))
+        say("The device's own delay is outside these figures.")
+    raise Exit(0 if report["within_budget"] else 1)
+
+
+@app.command()
+def step(
+    libemg: Annotated[Path | None, Option(metavar="PYTHON", help="A Python that has LibEMG, to compare.")] = None,
+    as_json: options.Json = False,
+) -> None:
+    """Time one step of the pipeline: filter, window, model, checks and decision."""
+    from myorelay.bench.step import measure
+
+    rows = measure(libemg)
+    if as_json:
+        show_json(rows)
+    else:
+        show_table([list(row.values()) for row in rows], [name.replace("_", " ") for name in rows[0]])
+
+
+@app.command()
+def footprint(seconds: Seconds = 10, as_json: options.Json = False) -> None:
+    """Measure the service's CPU and memory while it waits for a stream, while that is silent, and while it runs."""
+    from myorelay.bench.footprint import measure
+
+    rows = measure(seconds)
+    if as_json:
+        show_json(rows)
+    else:
+        show_table([list(row.values()) for row in rows], ("", "% of a core", "MiB"))

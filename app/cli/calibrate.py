@@ -1,0 +1,114 @@
+"""`calibrate` and `refit`."""
+
+import logging
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+from typer import Context, Option
+
+from myorelay.cli import options
+from myorelay.cli.output import say, show_json
+from myorelay.stream.errors import MyorelayError
+from myorelay.stream.files import refuse_overwrite
+
+if TYPE_CHECKING:
+    from myorelay.training.holdout import Calibration
+
+log = logging.getLogger(__name__)
+
+_FIXED_BY_BLEND = ("window_ms", "hop_ms", "ring", "layout", "highpass", "lowpass", "mains", "signal")
+
+
+def calibrate(
+    context: Context,
+    data: options.Data,
+    output: options.Output,
+    rate: options.Rate = None,
+    window_ms: Annotated[float, Option(help="The length of a window.")] = 200,
+    hop_ms: Annotated[float, Option(help="The time between windows.")] = 25,
+    ring: Annotated[bool, Option("--ring", help="The channels circle the arm in order.")] = False,
+    layout: Annotated[str | None, Option(help="Several rings or a grid, row by row: ring:2x8, grid:16x8.")] = None,
+    rest: Annotated[str | None, Option(metavar="LABEL", help="The rest class, unless it is named so.")] = None,
+    channels: options.Channels = None,
+    label_column: options.LabelColumn = None,
+    trim_ms: options.TrimMs = 0,
+    highpass: Annotated[float | None, Option(metavar="HZ", help="0 for none. Default: to suit the data.")] = None,
+    lowpass: Annotated[float | None, Option(metavar="HZ", help="Default: none.")] = None,
+    mains: Annotated[float | None, Option(metavar="HZ", help="Notch this and its harmonics; 0 for none.")] = None,
+    signal: Annotated[Literal["raw", "envelope"] | None, Option(help="Default: judged from the data.")] = None,
+    blend: Annotated[Path | None, Option(metavar="MODEL", help="Blend DATA into this model, or add gestures.")] = None,
+    weight: Annotated[float, Option(help="The share of the new data in a blend.")] = 0.5,
+    as_json: options.Json = False,
+) -> None:
+    """Fit the default recogniser to one person, and write it as one ONNX file."""
+    from myorelay.stream.frontend.design import FilterChoices
+    from myorelay.stream.model.runtime import load_model
+    from myorelay.training import calibration, revision
+    from myorelay.training.clips import load_clips
+    from myorelay.training.holdout import fit_and_score
+
+    refuse_overwrite(output, data, blend)
+    old = load_model(blend) if blend else None
+    if old and (given := options.given(context, _FIXED_BY_BLEND)):
+        raise MyorelayError(f"A blend keeps the old model's window, layout and filters, so leave out {given}.")
+    clips = load_clips(data, rate_hz=rate, channels=channels, label_column=label_column, like=old.card if old else None)
+    filters = FilterChoices(highpass, lowpass, mains, signal)
+    settings = calibration.Settings(window_ms, hop_ms, layout or ("ring" if ring else "free"), rest, filters)
+    result = fit_and_score(
+        clips.trimmed(trim_ms),
+        lambda some: revision.blend(old, some, weight, rest) if old else calibration.fit(some, settings),
+    )
+    result.model.save(output)
+    report(result, output, as_json)
+
+
+def report(result: "Calibration", output: Path, as_json: bool) -> None:
+    from myorelay.stream.budget import BUDGET_MS
+
+    card, held_out = result.model.card, result.held_out
+    if card.rest is None:
+        log.warning("No class is rest, so only effort tells rest from a gesture. If one is, name it with --rest.")
+    if card.window_ms >= BUDGET_MS:
+        log.warning("A window of %g ms cannot meet the %g ms budget in live use.", card.window_ms, BUDGET_MS)
+    if as_json:
+        show_json({"model": card.summary(), "held_out": held_out.summary() if held_out else None})
+        return
+    say(f"Wrote {output}: {', '.join(card.labels)}.")
+    say(f"Signal: {len(card.channels)} channels ({card.layout}) at {card.rate_hz:g} Hz; {card.filters}.")
+    say(f"Windows: {card.window_ms:g} ms, every {card.hop_ms:g} ms.")
+    if held_out is None:
+        say("No held-out score: that needs a second repetition.")
+        return
+    unscored = [label for label in card.labels if label not in held_out.recalls]
+    without = f" (not scored: {', '.join(unscored)})" if unscored else ""
+    say(f"Held-out repetition: {held_out.balanced:.1f} % balanced accuracy{without}.")
+    for true, said, percent in held_out.confusions[:10]:
+        say(f"Confused: {true} is taken for {said} in {percent:.0f} % of its windows.")
+    if not held_out.confusions:
+        say("No gestures are confused.")
+
+
+def refit(
+    model: options.ModelArgument,
+    data: options.Data,
+    output: options.Output,
+    mirrored: Annotated[
+        bool | None,
+        Option("--mirrored/--not-mirrored", help="The band is upside down or on the other arm. Default: found."),
+    ] = None,
+    channels: options.Channels = None,
+    label_column: options.LabelColumn = None,
+    trim_ms: options.TrimMs = 0,
+) -> None:
+    """Find how the band now sits from one or two cued gestures, and write a model that starts from there."""
+    from myorelay.stream.model.runtime import load_model
+    from myorelay.training import revision
+    from myorelay.training.clips import load_clips
+
+    refuse_overwrite(output, model, data)
+    old = load_model(model)
+    clips = load_clips(data, channels=channels, label_column=label_column, like=old.card)
+    new = revision.refit(old, clips.trimmed(trim_ms), mirrored)
+    new.save(output)
+    turn_deg, flipped = new.card.layout.degrees(new.card.adapted.turn), new.card.adapted.mirrored
+    say(f"Wrote {output}: the band is {'mirrored and ' if flipped else ''}turned by {turn_deg:g} degrees.")

@@ -1,0 +1,27 @@
+"""`demo`."""
+
+import logging
+from typing import Annotated
+
+from typer import Option
+
+from myorelay.cli import options
+
+log = logging.getLogger(__name__)
+
+
+def demo(
+    port: options.Port = options.DEFAULT_PORT,
+    no_browser: Annotated[bool, Option("--no-browser", help="Do not open the page.")] = False,
+) -> None:
+    """Serve a simulated arm through the real pipeline. It needs no hardware and no download."""
+    from myorelay.hosting import host_service
+    from myorelay.server.guard import Access
+    from myorelay.stream.engine import Engine
+    from myorelay.stream.pipeline import Pipeline
+    from myorelay.stream.sources.arm import SimulatedArm
+    from myorelay.training.simulated import demo_model
+
+    log.info("Calibrating on the simulated arm.")
+    model = demo_model()
+    host_service(Engine(SimulatedArm.like(model.card), Pipeline(model)), Access(), port, browser=not no_browser)

@@ -1,0 +1,51 @@
+"""Arguments and flags that several commands share."""
+
+import math
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, BadParameter, Context, Option
+
+
+def positive(value: float | None) -> float | None:
+    if value is not None and not 0 < value < math.inf:
+        raise BadParameter("it must be a number above 0.")
+    return value
+
+
+def not_negative(value: float) -> float:
+    if not 0 <= value < math.inf:
+        raise BadParameter("it must be 0 or more.")
+    return value
+
+
+ModelArgument = Annotated[Path, Argument(metavar="MODEL", help="A model file.")]
+Data = Annotated[Path, Argument(metavar="DATA", help="A folder with one subfolder a label, or labelled recordings.")]
+Output = Annotated[Path, Option("--output", "-o", help="The model file to write.")]
+Json = Annotated[bool, Option("--json", help="Print JSON.")]
+
+Rate = Annotated[float | None, Option("--rate", metavar="HZ", callback=positive, help="For files that state no rate.")]
+Channels = Annotated[
+    str | None, Option(metavar="LIST", help="Pick and order channels, by name or from 1: 1-4,8,7 or EMG2,EMG1.")
+]
+LabelColumn = Annotated[str | None, Option(metavar="COLUMN", help="A table's column of labels, by name or from 1.")]
+TrimMs = Annotated[
+    float, Option(callback=not_negative, help="Leave out the start of each hold, where labels follow a cue.")
+]
+
+NoAdapt = Annotated[bool, Option("--no-adapt", help="Freeze learning and band tracking.")]
+Caution = Annotated[float, Option(help="From 0, quick to obey, to 1, slow and sure.")]
+Wake = Annotated[str | None, Option(metavar="GESTURE", help="Give commands only after this gesture has been held.")]
+
+Speed = Annotated[float, Option(callback=positive, help="Replay a file this many times faster.")]
+Loop = Annotated[bool, Option("--loop", help="Replay a file without end.")]
+Port = Annotated[int, Option(min=0, max=65535, metavar="N", help="0 takes any free port.")]
+
+DEFAULT_PORT = 8765
+
+
+def given(context: Context, names: Iterable[str]) -> str:
+    """Those of these flags that the user typed."""
+    typed = [name for name in names if getattr(context.get_parameter_source(name), "name", None) == "COMMANDLINE"]
+    return ", ".join(f"--{name.replace('_', '-')}" for name in typed)

@@ -1,0 +1,41 @@
+"""Printing. Names come from users' files and from the network, so they are shown as text and never obeyed."""
+
+import json
+import logging
+import re
+from collections.abc import Iterable, Sequence
+
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+
+def plain(text: object) -> str:
+    """With control characters, which a terminal would act on, spelt out."""
+    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\ud800-\udfff]", lambda match: ascii(match[0])[1:-1], str(text))
+
+
+def say(text: str) -> None:
+    print(plain(text), flush=True)
+
+
+def show_json(value: object) -> None:
+    print(json.dumps(value, indent=2))
+
+
+def show_table(rows: Iterable[Sequence[object]], header: Sequence[str] = (), *, stderr: bool = False) -> None:
+    table = Table(*header, box=None, show_header=bool(header), pad_edge=False)
+    for row in rows:
+        table.add_row(*(Text(plain(cell)) for cell in row))
+    console = Console(stderr=stderr)
+    for column in table.columns:
+        column.overflow = "fold"
+    Console(stderr=stderr, width=None if console.is_terminal else 1000).print(table)
+
+
+class Formatter(logging.Formatter):
+    """Notices as they are, and warnings and errors with that word in front."""
+
+    def format(self, record: logging.LogRecord) -> str:
+        prefix = f"{record.levelname.lower()}: " if record.levelno > logging.INFO else ""
+        return prefix + plain(super().format(record))

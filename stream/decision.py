@@ -1,0 +1,100 @@
+"""From a label for each window to a steady command: a state machine over sample time.
+
+A gesture starts when evidence for it has built up past one threshold, and ends at a far lower one. Evidence is time
+weighted by vigour, so a firm gesture starts at once, while the faint ones that fidgeting resembles must be held.
+"""
+
+from typing import Literal, NamedTuple, TypeAlias
+
+from myorelay.stream.errors import MyorelayError
+
+State: TypeAlias = Literal["rest", "active", "unknown", "no_signal"]
+
+DEFAULT_CAUTION = 0.5
+
+_CONFIDENT = 0.95
+_FAINTEST, _FIRMEST = 0.2, 2.0  # the vigour that is credited; without a floor, a quiet gesture could never start
+_GENTLE, _GENTLE_MS = 0.35, 1000  # an effort too low to start at once does so when it is held this long
+_REBOUND_MS, _REBOUND_PACE = 700, 0.12  # letting go of a gesture briefly looks like its opposite
+_OFF = 0.15  # effort
+_FAR_TOO_STRANGE = 1.3
+_END_MS = {"relaxed": 150, "strange": 200, "other": 300}
+_UNKNOWN_MS = 150
+
+
+class Evidence(NamedTuple):
+    """What one window shows."""
+
+    label: int
+    confidence: float
+    effort: float  # 1 is the level at which the label was calibrated
+    strangeness: float  # above 1, the movement is unlike the label's calibration
+    vigour: float  # 1 is the level of a middling gesture
+
+
+class Decider:
+    """After each `step`, `state` and `gesture` say what a device should do."""
+
+    def __init__(self, rest: int | None, caution: float = DEFAULT_CAUTION) -> None:
+        if not 0 <= caution <= 1:
+            raise MyorelayError(f"Caution must be from 0 to 1, not {caution:g}.")
+        self._rest = rest
+        self._dwell_ms = 30 * 8 ** (2 * caution - 1)
+        self._on = 0.4 + 0.4 * caution  # effort
+        self.interrupt()
+
+    def interrupt(self) -> None:
+        self.state: State = "rest"
+        self.gesture: int | None = None
+        self._candidate = self._last = -1
+        self._progress = self._steady_ms = self._fading = self._puzzled_ms = 0.0
+        self._since_ms = float(_REBOUND_MS)
+
+    def step(self, evidence: Evidence, elapsed_ms: float) -> None:
+        label, confidence, effort, strangeness, vigour = evidence
+        moving = label != self._rest and effort >= _OFF
+        self._since_ms += elapsed_ms
+        if self.gesture is not None:
+            self._hold(evidence, moving, elapsed_ms)
+        if moving and label != self.gesture and confidence >= _CONFIDENT:
+            self._build_up(evidence, elapsed_ms)
+        else:
+            self._progress, self._steady_ms = max(0.0, self._progress - elapsed_ms / self._dwell_ms), 0.0
+
+        puzzling = vigour >= _GENTLE and (strangeness > 1 or confidence < _CONFIDENT) and self.gesture is None
+        self._puzzled_ms = min(max(self._puzzled_ms + (elapsed_ms if puzzling else -elapsed_ms), 0), _UNKNOWN_MS)
+        if self.gesture is not None:
+            self.state = "active"
+        elif self._puzzled_ms >= _UNKNOWN_MS:
+            self.state = "unknown"
+        elif self.state == "active" or not self._puzzled_ms:
+            self.state = "rest"
+
+    def _hold(self, evidence: Evidence, moving: bool, elapsed_ms: float) -> None:
+        self._since_ms = 0.0
+        if not moving:
+            self._fading += elapsed_ms / _END_MS["relaxed"]
+        elif evidence.label != self.gesture:
+            self._fading += elapsed_ms / _END_MS["other"]
+        elif evidence.strangeness > _FAR_TOO_STRANGE:
+            self._fading += elapsed_ms / _END_MS["strange"]
+        else:
+            self._fading = 0.0
+        if self._fading > 0.999:
+            self.gesture = None
+
+    def _build_up(self, evidence: Evidence, elapsed_ms: float) -> None:
+        label, _, effort, strangeness, vigour = evidence
+        if label != self._candidate:
+            self._candidate, self._progress, self._steady_ms = label, 0.0, 0.0
+        pace = min(max(vigour, _FAINTEST), _FIRMEST) ** 1.5
+        if strangeness > 1:  # as the first burst of a taught gesture often is
+            pace /= 2
+        if self._since_ms < _REBOUND_MS and label != self._last:
+            pace *= _REBOUND_PACE
+        self._progress = min(1.0, self._progress + pace * elapsed_ms / self._dwell_ms)
+        self._steady_ms += elapsed_ms
+        needed = _GENTLE if self._steady_ms >= _GENTLE_MS else self._on
+        if self._progress >= 1 and effort >= needed and strangeness <= 1:
+            self.gesture = self._last = label
+            self._progress = self._fading = self._steady_ms = 0.0

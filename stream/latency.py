@@ -1,0 +1,42 @@
+"""Keeping recent delays, and summing them up."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+STAGES = ("queue", "filter", "model", "total")
+_KEPT = 4096  # windows
+
+
+def percentiles(delays_ms: ArrayLike) -> dict[str, float]:
+    p50, p99, most = np.percentile(np.asarray(delays_ms), [50, 99, 100]).round(3).tolist()
+    return {"p50": p50, "p99": p99, "max": most}
+
+
+def stage_delays(arrived: float, began: float, filtered: float, done: float) -> dict[str, float]:
+    """The `latency_ms` of a prediction, from four instants in seconds."""
+    return {
+        "queue": round(1000 * (began - arrived), 3),
+        "filter": round(1000 * (filtered - began), 3),
+        "model": round(1000 * (done - filtered), 3),
+        "total": round(1000 * (done - arrived), 3),
+    }
+
+
+class LatencyLog:
+    """Each stage's delay for the most recent windows."""
+
+    def __init__(self) -> None:
+        self._delays_ms = np.zeros((_KEPT, len(STAGES)))
+        self._count = 0
+
+    def __len__(self) -> int:
+        return min(self._count, _KEPT)
+
+    def add(self, latency_ms: dict[str, float]) -> None:
+        self._delays_ms[self._count % _KEPT] = tuple(latency_ms.values())
+        self._count += 1
+
+    def summary(self) -> dict[str, dict[str, float]]:
+        if not self._count:
+            return {}
+        return {stage: percentiles(self._delays_ms[: len(self), i]) for i, stage in enumerate(STAGES)}

@@ -1,0 +1,167 @@
+"""The one way from samples to predictions, for evaluation, `predict` and `serve` alike."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from myorelay.stream.adaptation.adapter import Adapter
+from myorelay.stream.arrays import Floats
+from myorelay.stream.decision import DEFAULT_CAUTION, Decider, Evidence, State
+from myorelay.stream.effort import EffortMeter
+from myorelay.stream.errors import MyorelayError, unknown_name
+from myorelay.stream.frontend.windows import Frontend, Window
+from myorelay.stream.model.runtime import Model
+from myorelay.stream.quality import Quality
+from myorelay.stream.wake import WakeLock
+
+_STRENGTH_SLOPE = 0.7  # a gesture at its calibrated effort has strength 0.6, which leaves room to push harder
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Prediction:
+    """What one window shows, and what a device should do. docs/wire.md describes each field."""
+
+    sample: int
+    label: str | None
+    confidence: float
+    scores: dict[str, float]
+    state: State
+    gesture: str | None
+    strength: float
+    faults: dict[str, str]
+    awake: bool
+
+
+class Pipeline:
+    """Takes samples and gives predictions. It knows no clock, and answers the same however its input is chunked.
+
+    `adapt=False` freezes learning and band tracking. `caution` runs from 0, quick, to 1, careful. With `wake`, no
+    command is given until that gesture has been held.
+    """
+
+    def __init__(
+        self, model: Model, *, adapt: bool = True, caution: float = DEFAULT_CAUTION, wake: str | None = None
+    ) -> None:
+        card = model.card
+        gestures = [label for label in card.labels if label != card.rest]
+        if wake is not None and wake not in gestures:
+            raise unknown_name("gesture", wake, gestures)
+        self.model = model
+        self._card = card
+        self._frontend = Frontend(card.filters.sections, len(card.channels), card.window, card.hop)
+        self._quality = Quality(card)
+        self._effort = EffortMeter(card)
+        self.adapter = Adapter(card, frozen=not adapt)
+        self._decider = Decider(card.rest_index, caution)
+        self._lock = None if wake is None else WakeLock(card.labels.index(wake))
+        self._last_sample = -1
+
+    def push(self, samples: ArrayLike) -> list[Prediction]:
+        """Take any number of samples x channels, and give a prediction for each window that they complete."""
+        try:
+            array = np.asarray(samples, dtype=np.float64)
+        except (TypeError, ValueError) as error:
+            raise MyorelayError("Samples must be an array of numbers, samples x channels.") from error
+        if not array.size:
+            return []
+        if array.ndim != 2 or array.shape[1] != len(self._card.channels):
+            raise MyorelayError(f"The model takes samples x {len(self._card.channels)} channels, not {array.shape}.")
+        return [self.recognise(window) for window in self.windows(array)]
+
+    @property
+    def adapt(self) -> bool:
+        """Set it to False to freeze what has been learned, and to True to go on."""
+        return not self.adapter.frozen
+
+    @adapt.setter
+    def adapt(self, on: bool) -> None:
+        self.adapter.frozen = not on
+
+    def reset_adaptation(self) -> None:
+        """Forget what has been learned since the model file was saved. Any command ends."""
+        self.adapter.reset()
+        self.interrupt()
+
+    @property
+    def received(self) -> int:
+        return self._frontend.received
+
+    def gap(self, skip: int = 0) -> None:
+        """Declare that samples were lost. Any command ends, and no window spans the gap. What was learned stays.
+
+        `skip` samples are added to the count.
+        """
+        self._frontend.received += skip
+        self._frontend.reset()
+        self._quality.reset()
+        self.interrupt()
+
+    def windows(self, samples: Floats) -> Iterator[Window]:
+        """The first half of `push`, for the live engine, which times the halves and may skip a window."""
+        return self._frontend.push(samples)
+
+    def interrupt(self) -> None:
+        """End any command, as when samples are late but not lost."""
+        self.adapter.interrupt()
+        self._decider.interrupt()
+
+    def recognise(self, window: Window) -> Prediction:
+        """The second half of `push`."""
+        card, quality = self._card, self._quality
+        # Windows that were skipped are no evidence, or one slow window could start a command alone.
+        elapsed_ms = card.hop_ms * min(2, (window.sample - self._last_sample) / card.hop)
+        self._last_sample = window.sample
+        if quality.update(window):
+            # With too few sound channels nothing is commanded, and the label is a best guess from all of them.
+            channels = quality.sound if quality.enough else np.ones_like(quality.sound)
+            self.adapter.use_channels(channels)
+            self._effort.use_channels(channels)
+        if window.spoilt is not None and not quality.enough:
+            return self._without_signal(window, None, {})
+
+        graph_scores, embedding = self.model.run(window.filtered)
+        if not math.isfinite(embedding.sum() + graph_scores[0]):
+            return self._without_signal(window, None, {})
+        probabilities, label, strangeness = self.adapter.judge(graph_scores, embedding)
+        scores = dict(zip(card.labels, probabilities.tolist(), strict=True))
+        name = card.labels[label]
+        if not quality.enough:
+            return self._without_signal(window, name, scores)
+
+        level = self._effort.level(window.filtered)
+        effort = self._effort.relative(level, label)
+        self.adapter.learn(embedding, label, effort)
+        self._decider.step(Evidence(label, scores[name], effort, strangeness, self._effort.relative(level)), elapsed_ms)
+        state, gesture = self._decider.state, self._decider.gesture
+        if gesture is not None:
+            effort = self._effort.relative(level, gesture)
+        if self._lock and (gesture := self._lock.admit(gesture, elapsed_ms)) is None and state == "active":
+            state = "rest"
+        return Prediction(
+            sample=window.sample,
+            label=name,
+            confidence=scores[name],
+            scores=scores,
+            state=state,
+            gesture=None if gesture is None else card.labels[gesture],
+            strength=math.tanh(_STRENGTH_SLOPE * effort),
+            faults=quality.faults,
+            awake=self._lock is None or self._lock.awake,
+        )
+
+    def _without_signal(self, window: Window, label: str | None, scores: dict[str, float]) -> Prediction:
+        self.interrupt()
+        return Prediction(
+            sample=window.sample,
+            label=label,
+            confidence=max(scores.values(), default=0.0),
+            scores=scores,
+            state="no_signal",
+            gesture=None,
+            strength=0.0,
+            faults=self._quality.faults,
+            awake=self._lock is None or self._lock.awake,
+        )

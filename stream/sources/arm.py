@@ -1,0 +1,150 @@
+"""A simulated forearm under a ring of electrodes. It is for demos and plumbing, and says nothing of accuracy."""
+
+import zlib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from myorelay.stream.arrays import Floats, Labels
+from myorelay.stream.channels import channel_names
+from myorelay.stream.model.card import Card
+from myorelay.stream.sources.pacing import Pacer, usual_chunks
+from myorelay.stream.sources.source import Chunk, SourceInfo
+
+# For each gesture, the muscles that it uses: (degrees round the arm, amplitude in units of the resting noise).
+# No gesture is another one turned, as none is on a real arm.
+_MUSCLES = {
+    "rest": (),
+    "close": ((20, 16), (110, 9), (200, 13), (300, 6)),
+    "open": ((170, 15), (265, 8), (60, 3)),
+    "flexion": ((10, 22), (65, 9)),
+    "extension": ((185, 20), (225, 19), (130, 5)),
+    "pronation": ((315, 14), (90, 4)),
+    "supination": ((120, 12), (250, 10)),
+}
+GESTURES = tuple(_MUSCLES)
+_RISE_S = 0.05
+_HOLD_S, _PAUSE_S = 2.0, 1.0
+
+
+@dataclass(frozen=True)
+class Controls:
+    """What the arm does, and what goes wrong with its band."""
+
+    gesture: str | None = None  # None: it tours its gestures by itself
+    effort: float = 1.0
+    turn_deg: float = 0.0
+    dead: tuple[int, ...] = ()  # channels, counted from 1
+    hum: tuple[int, ...] = ()
+    unplugged: bool = False
+
+
+class SimulatedArm:
+    """Noise whose amplitude on each channel follows the gesture. `profiles` gives each gesture's amplitudes."""
+
+    def __init__(
+        self,
+        profiles: Mapping[str, Floats] | None = None,
+        *,
+        rest: str | None = "rest",
+        rate_hz: float = 200.0,
+        envelope: bool = False,
+        chunks: tuple[int, int] | None = None,
+        seed: int = 0,
+    ) -> None:
+        self._profiles = dict(profiles or usual_profiles(8))
+        self._quiet = self._profiles[rest] if rest else 0.2 * np.min(list(self._profiles.values()), axis=0)
+        self._rest, self._rate_hz, self._envelope = rest, rate_hz, envelope
+        self._level: Floats = self._quiet
+        self._random = np.random.default_rng(seed)
+        self._pacer = Pacer(rate_hz, *(chunks or usual_chunks(rate_hz)))
+        self._made = 0
+        self._was_unplugged = False
+        self.gestures = tuple(name for name in self._profiles if name != rest)
+        self.controls = Controls()
+        self.info = SourceInfo("sim", "simulated arm", rate_hz, channel_names([""] * len(self._quiet)), simulated=True)
+        self.problem: str | None = None
+
+    @classmethod
+    def like(cls, card: Card) -> Self:
+        """The usual arm for a model that was calibrated on it, and else one with the amplitudes of the calibration."""
+        usual = cls(chunks=(card.window, card.hop))
+        if card.provenance.simulated and not card.misfit("", usual._rate_hz, len(usual._quiet)):
+            return usual
+        return cls(
+            dict(zip(card.labels, card.levels.amplitude, strict=True)),
+            rest=card.rest,
+            rate_hz=card.rate_hz,
+            envelope=card.filters.envelope,
+            chunks=(card.window, card.hop),
+        )
+
+    @property
+    def doing(self) -> str | None:
+        if self.controls.gesture is not None:
+            return self.controls.gesture
+        turn, into_s = divmod(self._made / self._rate_hz, _PAUSE_S + _HOLD_S)
+        return self._rest if into_s < _PAUSE_S else self.gestures[int(turn) % len(self.gestures)]
+
+    def make(self, count: int) -> Floats:
+        """The next samples, at once."""
+        controls, channels = self.controls, len(self._quiet)
+        target = self._quiet + controls.effort * (self._amplitudes(self.doing) - self._quiet)
+        places = np.arange(channels)
+        turned = places + controls.turn_deg / 360 * channels
+        target = np.exp(np.interp(turned, places, np.log(np.maximum(target, 1e-30)), period=channels))
+        seconds = np.arange(1, count + 1)[:, None] / self._rate_hz
+        levels = target + (self._level - target) * np.exp(-seconds / _RISE_S)
+        self._level = levels[-1]
+        seconds += self._made / self._rate_hz
+        self._made += count
+
+        noise = self._random.standard_normal((count, channels))
+        noise = (noise + 0.3 * np.roll(noise, 1, axis=1)) / np.hypot(1, 0.3)  # neighbours hear the same muscles
+        wavering = 1 + 0.1 * np.sin(2 * np.pi * 0.7 * seconds)
+        samples = levels * wavering * (np.abs(1 + 0.2 * noise) if self._envelope else np.sqrt(np.pi / 2) * noise)
+        samples[:, [channel - 1 for channel in controls.hum]] += 60 * self._quiet.mean() * np.sin(100 * np.pi * seconds)
+        samples[:, [channel - 1 for channel in controls.dead]] = 0
+        return np.asarray(samples)
+
+    def tour(self, count: int) -> tuple[Floats, Labels]:
+        """The next samples, with what the arm was doing at each."""
+        step = usual_chunks(self._rate_hz)[0]
+        doings, parts = zip(*[(self.doing or "", self.make(step)) for _ in range(0, count, step)], strict=True)
+        return np.concatenate(parts)[:count], np.repeat(doings, step)[:count]
+
+    def read(self, timeout_s: float) -> Chunk | None:
+        due = self._pacer.wait(timeout_s, round(self._rate_hz) + 1)
+        if self.controls.unplugged:
+            self._was_unplugged = True
+            return None
+        if not len(due):
+            return None
+        after_gap, self._was_unplugged = self._was_unplugged, False
+        return Chunk(self.make(len(due)), due, after_gap)
+
+    def close(self) -> None:
+        """There is nothing to release."""
+
+    def _amplitudes(self, gesture: str | None) -> Floats:
+        """A name that the arm does not know stands for a movement of its own, the same each time."""
+        if gesture is None:
+            return self._quiet
+        if gesture in self._profiles:
+            return self._profiles[gesture]
+        random = np.random.default_rng(zlib.crc32(gesture.encode(errors="replace")))
+        return self._quiet * (1 + 24 * random.permutation(np.linspace(0, 1, len(self._quiet))) ** 2)
+
+
+def usual_profiles(channels: int) -> dict[str, Floats]:
+    return {name: _profile(muscles, channels) for name, muscles in _MUSCLES.items()}
+
+
+def _profile(muscles: tuple[tuple[int, int], ...], channels: int) -> Floats:
+    angles = 2 * np.pi * np.arange(channels) / channels
+    power = np.ones(channels)
+    for degrees, amplitude in muscles:
+        power += (amplitude * np.exp(2.5 * (np.cos(angles - np.radians(degrees)) - 1))) ** 2
+    return np.sqrt(power)

@@ -1,0 +1,105 @@
+"""The messages of /v1/predictions, which `predict` prints too. docs/wire.md is their reference."""
+
+from importlib.metadata import version
+from typing import Any, TypeAlias
+
+from pydantic_core import to_json
+
+from myorelay.stream.budget import BUDGET_MS
+from myorelay.stream.decision import State
+from myorelay.stream.pipeline import Prediction
+
+Message: TypeAlias = dict[str, Any]
+
+
+def encode(message: Message) -> str:
+    """Strict JSON, in a fifth of the standard library's time."""
+    return to_json(message, inf_nan_mode="null").decode()
+
+
+def hello(model: Message | None, source: Message, time: float) -> Message:
+    return {
+        "type": "hello",
+        "protocol": 1,
+        "myorelay": version("myorelay"),
+        "time": time,
+        "budget_ms": BUDGET_MS,
+        "model": model,
+        "source": source,
+    }
+
+
+class Narrator:
+    """Numbers the predictions, and adds an event for each change in what a device should do."""
+
+    def __init__(self, reason: str) -> None:
+        self.state: State = "no_signal"
+        self.reason: str | None = reason
+        self.gesture: str | None = None
+        self.faults: dict[str, str] = {}
+        self.predictions = 0
+        self._awake: bool | None = None
+        self._sample: int | None = None
+        self._told: tuple[object, ...] = ()
+
+    def tell(self, prediction: Prediction, time: float, latency_ms: dict[str, float]) -> list[Message]:
+        """The prediction first, then its events."""
+        message = {
+            "type": "prediction",
+            "seq": self.predictions,
+            "sample": prediction.sample,
+            "time": round(time, 6),
+            "label": prediction.label,
+            "confidence": round(prediction.confidence, 4),
+            "scores": {label: round(score, 4) for label, score in prediction.scores.items()},
+            "state": prediction.state,
+            "gesture": prediction.gesture,
+            "strength": round(prediction.strength, 4),
+            "faults": prediction.faults,
+            "awake": prediction.awake,
+            "latency_ms": latency_ms,
+        }
+        self.predictions += 1
+        self._sample, self.state, self.faults = prediction.sample, prediction.state, prediction.faults
+        self.reason = _fault_reason(self.faults) if self.state == "no_signal" else None
+        messages = [message, *self._command(prediction.gesture, time)]
+        if self._awake not in (None, prediction.awake):
+            messages.append(self._event("wake" if prediction.awake else "sleep", None, time))
+        self._awake = prediction.awake
+        return messages
+
+    def lose(self, reason: str, time: float) -> list[Message]:
+        """There are no windows to tell of."""
+        self.state, self.reason = "no_signal", reason
+        return self._command(None, time)
+
+    @property
+    def has_news(self) -> bool:
+        """Whether anything has changed since the last status."""
+        return self._told != (self.state, self.reason, self.faults)
+
+    def status(self, time: float) -> Message:
+        self._told = (self.state, self.reason, self.faults)
+        return {
+            "type": "status",
+            "time": round(time, 6),
+            "state": self.state,
+            "reason": self.reason,
+            "faults": self.faults,
+        }
+
+    def _command(self, gesture: str | None, time: float) -> list[Message]:
+        if gesture == self.gesture:
+            return []
+        changes = ("end", self.gesture), ("start", gesture)
+        self.gesture = gesture
+        return [self._event(event, name, time) for event, name in changes if name is not None]
+
+    def _event(self, event: str, gesture: str | None, time: float) -> Message:
+        return {"type": "event", "event": event, "gesture": gesture, "sample": self._sample, "time": round(time, 6)}
+
+
+def _fault_reason(faults: dict[str, str]) -> str:
+    if not faults:
+        return "the model's output is not finite"
+    return f"too few sound channels: {len(faults)} are faulty ({', '.join(sorted(set(faults.values())))})"

@@ -1,0 +1,34 @@
+"""A model fitted to everything, with a score from one fitted without the last repetition."""
+
+import logging
+from collections.abc import Callable
+from typing import NamedTuple
+
+from myorelay.export.model_file import revised
+from myorelay.stream.errors import MyorelayError
+from myorelay.stream.model.runtime import Model
+from myorelay.training.clips import Clips
+from myorelay.training.scoring import Accuracy, score_clips
+
+log = logging.getLogger(__name__)
+
+SPLIT = "the last repetition of each class, held out before windowing"
+
+
+class Calibration(NamedTuple):
+    model: Model
+    held_out: Accuracy | None  # None where no class has a second repetition
+
+
+def fit_and_score(clips: Clips, fit: Callable[[Clips], Model]) -> Calibration:
+    model = fit(clips)
+    kept, held = clips.split_last_repetition(model.card.window + model.card.hop)
+    if not held.items:
+        return Calibration(model, None)
+    try:
+        accuracy = score_clips(fit(kept), held)
+    except MyorelayError as error:
+        log.warning("There is no held-out score, since the data is too little without its last repetition. %s", error)
+        return Calibration(model, None)
+    score = {"split": SPLIT, "held_out_accuracy": round(accuracy.balanced, 2)}
+    return Calibration(revised(model, provenance=model.card.provenance.model_copy(update=score)), accuracy)
