@@ -86,7 +86,7 @@ class Client(_Base):
             yield self.latest()
 
     def _connect(self) -> sockets.ClientConnection:
-        socket = sockets.connect(self._url, **self._options).__enter__()
+        socket: sockets.ClientConnection = sockets.connect(self._url, **self._options).__enter__()
         try:
             self._follower.hear(socket.recv(_TIMEOUT_S), monotonic())
         except _FAILURES:

@@ -19,6 +19,7 @@ _ENVELOPE_FLOOR = 0.1
 _BANDS = 10
 _LOWEST_BAND_HZ = 20.0
 _BANDS_ABOVE_HZ = 500.0
+_SHORT_WINDOW = 64  # samples; up to here, one larger product is quicker than several small operators
 _SMALL_ARRAY = 16  # up to this many channels, every pair is correlated
 _LARGE_ARRAY = 32  # beyond this many, space says more than spectra do, and the covariance must stay small
 
@@ -44,12 +45,10 @@ def build_features(window: int, rate_hz: float, layout: Layout, envelope: bool, 
         parts = [graph.op("Log", graph.op("Add", levels, _ENVELOPE_FLOOR)), graph.op("Sqrt", levels)]
         gains = [1.0] * 4 + [0.5] * 4
     else:
-        newer, older = graph.op("Slice", x, [1], [window], [1]), graph.op("Slice", x, [0], [-1], [1])
-        views = x, graph.op("Sub", newer, older), graph.op("Add", newer, older)
-        sizes = [_mean(graph, graph.op("Abs", view), window - (view != x)) for view in views]
+        sizes = _sizes(graph, x, window)
         parts = [
-            graph.op("Log", graph.op("Add", graph.op("Concat", *sizes, axis=1), _FLOOR)),
-            graph.op("Sqrt", sizes[0]),
+            graph.op("Log", graph.op("Add", sizes, _FLOOR)),
+            graph.op("Sqrt", graph.op("Slice", sizes, [0], [1], [1])),
         ]
         gains = [1.0] * 3 + [0.5]
         if rate_hz > _BANDS_ABOVE_HZ and channels <= _LARGE_ARRAY:
@@ -71,6 +70,20 @@ def build_features(window: int, rate_hz: float, layout: Layout, envelope: bool, 
 def _mean(graph: GraphBuilder, x: str, length: int) -> str:
     """The mean over time, as a product: ONNX Runtime's reductions are slow across rows."""
     return graph.op("MatMul", np.full((1, length), 1 / length), x)
+
+
+def _sizes(graph: GraphBuilder, x: str, window: int) -> str:
+    """The mean absolute value of the signal, of its difference and of its two-sample sum."""
+    if window <= _SHORT_WINDOW:
+        same = np.eye(window)
+        views = np.concatenate((same, same[1:] - same[:-1], same[1:] + same[:-1]))
+        means = np.repeat(np.eye(3), (window, window - 1, window - 1), axis=1)
+        return graph.op(
+            "MatMul", means / means.sum(axis=1, keepdims=True), graph.op("Abs", graph.op("MatMul", views, x))
+        )
+    newer, older = graph.op("Slice", x, [1], [window], [1]), graph.op("Slice", x, [0], [-1], [1])
+    each = x, graph.op("Sub", newer, older), graph.op("Add", newer, older)
+    return graph.op("Concat", *(_mean(graph, graph.op("Abs", view), window - (view != x)) for view in each), axis=1)
 
 
 def _envelope_levels(graph: GraphBuilder, x: str, window: int) -> str:
@@ -99,14 +112,24 @@ def _band_amplitudes(graph: GraphBuilder, x: str, window: int, rate_hz: float) -
 
 
 def _correlations(graph: GraphBuilder, x: str, pairs: list[tuple[int, int, int]], channels: int, window: int) -> str:
-    products = graph.op("Flatten", graph.op("MatMul", graph.op("Transpose", x, perm=[0, 2, 1]), x))
     _, a, b = np.array(pairs).T
-
-    def product(rows: Floats, columns: Floats) -> str:
-        return graph.op("Gather", products, rows * channels + columns, axis=1)
-
-    norms = graph.op("Sqrt", graph.op("Mul", product(a, a), product(b, b)))
-    return graph.op("Div", product(a, b), graph.op("Add", norms, 1e-6 * window))
+    if channels <= _SMALL_ARRAY:
+        products = graph.op("MatMul", graph.op("Transpose", x, perm=[0, 2, 1]), x)
+        powers, wanted = np.arange(channels) * (channels + 1), a * channels + b
+    else:
+        # Neighbours lie at a few fixed offsets, so multiplying shifted copies is far cheaper than every pair.
+        offsets = np.unique([0, *(b - a)])
+        sums = []
+        for offset in offsets.tolist():
+            left = graph.op("Slice", x, [0], [channels - offset], [2]) if offset else x
+            right = graph.op("Slice", x, [offset], [channels], [2]) if offset else x
+            sums.append(graph.op("MatMul", np.ones((1, window)), graph.op("Mul", left, right)))
+        products, starts = graph.op("Concat", *sums, axis=2), np.cumsum([0, *(channels - offsets)])
+        powers, wanted = np.arange(channels), starts[np.searchsorted(offsets, b - a)] + a
+    products = graph.op("Flatten", products)
+    power_a, power_b, shared = (graph.op("Gather", products, at, axis=1) for at in (powers[a], powers[b], wanted))
+    norms = graph.op("Sqrt", graph.op("Mul", power_a, power_b))
+    return graph.op("Div", shared, graph.op("Add", norms, 1e-6 * window))
 
 
 def _pairs(layout: Layout) -> list[tuple[int, int, int]]:

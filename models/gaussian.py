@@ -29,12 +29,12 @@ def fit_classes(embeddings: Floats, targets: Ints, features: Features, layout: L
     groups = [embeddings[targets == k].astype(np.float64) for k in range(targets.max() + 1)]
     means = np.array([group.mean(axis=0) for group in groups])
     residuals = [group - mean for group, mean in zip(groups, means, strict=True)]
-    covariance = sum(r.T @ r / len(r) for r in residuals) / len(groups)
+    covariance = np.mean([r.T @ r / len(r) for r in residuals], axis=0)
 
     if layout.kind == "ring":
         geometry = Geometry(layout, features.table)
-        around = sum(geometry.move_covariance(covariance, Placement(step)) for step in range(layout.columns))
-        covariance = (1 - _RING_SHARE) * covariance + _RING_SHARE * around / layout.columns
+        turned = [geometry.move_covariance(covariance, Placement(step)) for step in range(layout.columns)]
+        covariance = (1 - _RING_SHARE) * covariance + _RING_SHARE * np.mean(turned, axis=0)
 
     kinds, channels, _ = np.array(features.table).T
     kind_variance = np.bincount(kinds, np.diag(covariance)) / np.bincount(kinds)

@@ -11,7 +11,7 @@ from fastapi import WebSocket, WebSocketDisconnect
 from myorelay.stream.wire import Message, encode
 
 QUEUE_LENGTH = 256  # messages
-_SEND_TIMEOUT_S = 30.0
+_MOST_DROPPED_IN_A_ROW = 2000  # about a minute; a client that takes nothing for so long is let go
 
 
 class Letter(NamedTuple):
@@ -39,6 +39,8 @@ class Mailbox:
         self._letters: deque[Letter] = deque()
         self._ready = asyncio.Event()
         self._unanswered = False
+        self._dropped_in_a_row = 0
+        self.abandoned = asyncio.Event()
 
     def __len__(self) -> int:
         return len(self._letters)
@@ -51,6 +53,9 @@ class Mailbox:
             self._letters = deque(old for old in self._letters if old.kind not in outdated)
         if len(self._letters) >= QUEUE_LENGTH:
             del self._letters[int(self._letters[0].kind == "hello")]
+            self._dropped_in_a_row += 1
+            if self._dropped_in_a_row > _MOST_DROPPED_IN_A_ROW:
+                self.abandoned.set()
         self._letters.append(letter)
         self._ready.set()
         return before + 1 - len(self._letters)
@@ -63,7 +68,7 @@ class Mailbox:
         while self._unanswered or not self._letters:
             self._ready.clear()
             await self._ready.wait()
-        letter = self._letters.popleft()
+        letter, self._dropped_in_a_row = self._letters.popleft(), 0
         self._unanswered = self._acknowledging and letter.kind == "prediction"
         return letter.text
 
@@ -100,7 +105,9 @@ class Hub:
         self._mailboxes.add(mailbox)
         if joined:
             joined()
-        tasks = [asyncio.create_task(job(client, mailbox)) for job in (_send, _receive)]
+        tasks = list(
+            map(asyncio.ensure_future, (_send(client, mailbox), _receive(client, mailbox), mailbox.abandoned.wait()))
+        )
         try:
             await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
         finally:
@@ -115,11 +122,9 @@ class Hub:
 
 
 async def _send(client: WebSocket, mailbox: Mailbox) -> None:
-    with suppress(WebSocketDisconnect, RuntimeError, TimeoutError):  # RuntimeError: the socket has just closed
+    with suppress(WebSocketDisconnect, RuntimeError):  # RuntimeError: the socket has just closed
         while True:
-            text = await mailbox.take()
-            async with asyncio.timeout(_SEND_TIMEOUT_S):
-                await client.send_text(text)
+            await client.send_text(await mailbox.take())
 
 
 async def _receive(client: WebSocket, mailbox: Mailbox) -> None:

@@ -4,7 +4,7 @@ import logging
 import threading
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
-from time import perf_counter
+from time import perf_counter, sleep
 
 from myorelay.stream import wire
 from myorelay.stream.budget import BUDGET_MS, budget_warnings
@@ -17,6 +17,7 @@ log = logging.getLogger(__name__)
 
 DEFAULT_STALL_MS = 200.0
 _POLL_S = 0.05
+_GIVE_WAY_S = 0.0005  # after the newest window, so that the thread that sends it has the interpreter to itself
 _STATUS_EVERY_S = 0.5
 _RATE_TOLERANCE = 0.05
 
@@ -159,7 +160,10 @@ class Engine:
                 prediction = pipeline.recognise(window)
                 done = perf_counter()
                 latency_ms = stage_delays(arrived, began, filtered, done)
-                self._send(self._narrator.tell(prediction, arrived, latency_ms))
+                self.publish(self._narrator.tell(prediction, arrived, latency_ms))
+                if behind < card.hop:
+                    sleep(_GIVE_WAY_S)
+                self._send([])
                 self.latency.add(latency_ms)
                 # A window from early in a burst arrived just now, and is old all the same.
                 self.counts.late += max(done - arrived, behind / card.rate_hz / self.source.info.speed) > allowed_s

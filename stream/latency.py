@@ -15,10 +15,10 @@ def percentiles(delays_ms: ArrayLike) -> dict[str, float]:
 def stage_delays(arrived: float, began: float, filtered: float, done: float) -> dict[str, float]:
     """The `latency_ms` of a prediction, from four instants in seconds."""
     return {
-        "queue": round(1000 * (began - arrived), 3),
-        "filter": round(1000 * (filtered - began), 3),
-        "model": round(1000 * (done - filtered), 3),
-        "total": round(1000 * (done - arrived), 3),
+        "queue": round(1e6 * (began - arrived)) / 1000,
+        "filter": round(1e6 * (filtered - began)) / 1000,
+        "model": round(1e6 * (done - filtered)) / 1000,
+        "total": round(1e6 * (done - arrived)) / 1000,
     }
 
 

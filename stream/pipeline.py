@@ -52,6 +52,7 @@ class Pipeline:
         self.model = model
         self._card = card
         self._frontend = Frontend(card.filters.sections, len(card.channels), card.window, card.hop)
+        self._run = model.graph.bind((card.window, len(card.channels)), *card.classes.means.shape)
         self._quality = Quality(card)
         self._effort = EffortMeter(card)
         self.adapter = Adapter(card, frozen=not adapt)
@@ -112,7 +113,7 @@ class Pipeline:
         """The second half of `push`."""
         card, quality = self._card, self._quality
         # Windows that were skipped are no evidence, or one slow window could start a command alone.
-        elapsed_ms = card.hop_ms * min(2, (window.sample - self._last_sample) / card.hop)
+        elapsed_ms = min(2 * card.hop, window.sample - self._last_sample) * 1000 / card.rate_hz
         self._last_sample = window.sample
         if quality.update(window):
             # With too few sound channels nothing is commanded, and the label is a best guess from all of them.
@@ -122,11 +123,11 @@ class Pipeline:
         if window.spoilt is not None and not quality.enough:
             return self._without_signal(window, None, {})
 
-        graph_scores, embedding = self.model.run(window.filtered)
-        if not math.isfinite(embedding.sum() + graph_scores[0]):
+        graph_scores, embedding = self._run(window.filtered)
+        if not math.isfinite(graph_scores[0]):  # a softmax spreads any NaN to every score
             return self._without_signal(window, None, {})
         probabilities, label, strangeness = self.adapter.judge(graph_scores, embedding)
-        scores = dict(zip(card.labels, probabilities.tolist(), strict=True))
+        scores = dict(zip(card.labels, probabilities, strict=True))
         name = card.labels[label]
         if not quality.enough:
             return self._without_signal(window, name, scores)

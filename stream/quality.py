@@ -8,7 +8,7 @@ from myorelay.stream.arrays import Floats, Mask
 from myorelay.stream.frontend.windows import Window
 from myorelay.stream.model.card import Card
 
-_CHECK_EVERY_MS = 50
+_CHECK_EVERY_MS = 100
 _PROBATION_MS = 500  # a channel must be sound for this long, so that its filters settle, before it is taken back
 _PINNED_SHARE = 0.7  # strong contractions touch a Myo's limits often, but do not stay there
 _TONE_SHARE = 0.7
@@ -38,6 +38,7 @@ class Quality:
         scale = levels.scale
         self._names, self._envelope = card.channels, card.filters.envelope
         self._every = round(_CHECK_EVERY_MS * card.rate_hz / 1000)
+        self._glance_every = max(1, card.window // 40)
         self._probation = max(card.window, round(_PROBATION_MS * card.rate_hz / 1000))
         self._needed = max(min(2, count), math.ceil(count / 2))
         # Without a rest class, calibration never saw how quiet a sound channel can be.
@@ -83,19 +84,21 @@ class Quality:
         return True
 
     def _inspect(self, window: Window) -> dict[int, str]:
-        raw = np.ascontiguousarray(window.raw.T)  # NumPy reduces along rows several times faster
-        high, low = raw.max(axis=1), raw.min(axis=1)
+        raw = window.raw
+        high, low = raw.max(axis=0), raw.min(axis=0)
         flat = high - low < self._flat_below
+        glance = raw[:: self._glance_every]
         if self._envelope:  # it lies on its floor when at rest
-            loud, pinned = high > self._loud, raw == high[:, None]
+            loud, pinned = high > self._loud, glance == high
         else:
-            loud, pinned = high - low > self._loud, (raw == high[:, None]) | (raw == low[:, None])
-        clipped = loud & (pinned.sum(axis=1) >= _PINNED_SHARE * raw.shape[1])
-        tones = self._meter.amplitudes(window.raw)
-        humming = tones > self._hum_above
+            loud, pinned = high - low > self._loud, (glance == high) | (glance == low)
+        clipped = loud & (pinned.sum(axis=0) >= _PINNED_SHARE * len(glance))
+        tones = self._meter.amplitudes(raw)
+        # A tone that dominates its channel also makes up much of its span, which is cheaper to test.
+        humming = tones > np.maximum(self._hum_above, (high - low) / 4)
         if humming.any():
-            humming &= tones**2 / 2 > _TONE_SHARE * raw.var(axis=1)
-        elif window.spoilt is None and not (flat | clipped).any():
+            humming &= tones**2 / 2 > _TONE_SHARE * raw.var(axis=0)
+        if window.spoilt is None and not (humming.any() or (flat | clipped).any()):
             return {}
         findings = {
             "hum": humming.any(axis=0),

@@ -48,13 +48,13 @@ class Narrator:
             "type": "prediction",
             "seq": self.predictions,
             "sample": prediction.sample,
-            "time": round(time, 6),
+            "time": _rounded(time, 1e6),
             "label": prediction.label,
-            "confidence": round(prediction.confidence, 4),
-            "scores": {label: round(score, 4) for label, score in prediction.scores.items()},
+            "confidence": _rounded(prediction.confidence),
+            "scores": {label: _rounded(score) for label, score in prediction.scores.items()},
             "state": prediction.state,
             "gesture": prediction.gesture,
-            "strength": round(prediction.strength, 4),
+            "strength": _rounded(prediction.strength),
             "faults": prediction.faults,
             "awake": prediction.awake,
             "latency_ms": latency_ms,
@@ -82,7 +82,7 @@ class Narrator:
         self._told = (self.state, self.reason, self.faults)
         return {
             "type": "status",
-            "time": round(time, 6),
+            "time": _rounded(time, 1e6),
             "state": self.state,
             "reason": self.reason,
             "faults": self.faults,
@@ -96,7 +96,18 @@ class Narrator:
         return [self._event(event, name, time) for event, name in changes if name is not None]
 
     def _event(self, event: str, gesture: str | None, time: float) -> Message:
-        return {"type": "event", "event": event, "gesture": gesture, "sample": self._sample, "time": round(time, 6)}
+        return {
+            "type": "event",
+            "event": event,
+            "gesture": gesture,
+            "sample": self._sample,
+            "time": _rounded(time, 1e6),
+        }
+
+
+def _rounded(value: float, steps: float = 1e4) -> float:
+    """Several times faster than `round` with digits, which goes by way of decimal text."""
+    return round(value * steps) / steps
 
 
 def _fault_reason(faults: dict[str, str]) -> str:

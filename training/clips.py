@@ -54,7 +54,8 @@ class Clips:
         counts = Counter(clip.label for clip in usable)
         repetitions = max(2, median_low(counts.values())) if counts else 2
         to_keep = {label: n if n == 1 else n - max(1, n // repetitions) for label, n in counts.items()}
-        kept, held = [], []
+        kept: list[Clip] = []
+        held: list[Clip] = []
         for clip in usable:
             to_keep[clip.label] -= 1
             (kept if to_keep[clip.label] >= 0 else held).append(clip)

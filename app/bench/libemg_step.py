@@ -1,4 +1,6 @@
-"""Times LibEMG's live step: its filter on the window, WENG features and LDA. One round for each line of input.
+"""Times LibEMG's live step: its filter, WENG features and LDA.
+
+Each line of input asks for a round, and gives the number of samples to filter on each step.
 
 LibEMG pins NumPy 1, so this runs in a Python of its own and imports nothing of myorelay.
 """
@@ -13,7 +15,7 @@ from libemg.feature_extractor import FeatureExtractor
 from libemg.filtering import Filter
 from libemg.utils import get_windows
 
-_STEPS = 150
+_STEPS = 100
 
 
 def main(path: str) -> None:
@@ -28,10 +30,10 @@ def main(path: str) -> None:
     classifier.fit({"training_features": taught, "training_labels": targets})
 
     samples = data["samples"]
-    for _ in sys.stdin:
+    for filtered in map(int, sys.stdin):
         began = perf_counter()
         for start in range(0, _STEPS * hop, hop):
-            newest = get_windows(filters.filter(samples[start : start + window]), window, window)
+            newest = get_windows(filters.filter(samples[start : start + filtered])[-window:], window, window)
             classifier.model.predict_proba(extractor.extract_features(["WENG"], newest, options)["WENG"]).argmax()
         print(json.dumps({"step_ms": 1000 * (perf_counter() - began) / _STEPS}), flush=True)
 

@@ -4,8 +4,8 @@ import json
 import subprocess
 import tempfile
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
-from statistics import median
 from time import perf_counter
 from typing import Any
 
@@ -20,7 +20,9 @@ from myorelay.stream.sources.arm import SimulatedArm, usual_profiles
 from myorelay.training.calibration import Settings, fit
 from myorelay.training.clips import Clip, Clips, runs
 
-_SHAPES = ((8, 200, 260, "ring"), (128, 1000, 250, "grid:16x8"))  # channels, Hz, window in ms, layout
+# Channels, Hz, window in ms, layout, and LibEMG's buffer in samples. Live, it filters all of that buffer on each
+# step; these are the sizes in its Myo and Muovi+ streamers. It is also timed on the window alone, which is its best.
+_SHAPES = ((8, 200, 260, "ring", 1000), (128, 1000, 250, "grid:16x8", 2000))
 _HOP_MS = 25
 _ROUNDS = 7
 _TOUR_S = 18
@@ -31,34 +33,35 @@ def measure(libemg: Path | None) -> list[dict[str, Any]]:
     return [_measure_shape(libemg, *shape) for shape in _SHAPES]
 
 
-def _measure_shape(libemg: Path | None, channels: int, rate_hz: int, window_ms: int, layout: str) -> dict[str, Any]:
+def _measure_shape(
+    libemg: Path | None, channels: int, rate_hz: int, window_ms: int, layout: str, buffer: int
+) -> dict[str, Any]:
     arm = SimulatedArm(usual_profiles(channels), rate_hz=rate_hz)
     taught, labels = arm.tour(_TOUR_S * rate_hz)
     items = tuple(Clip(taught[a:b], str(labels[a])) for a, b in runs(labels))
     clips = Clips("simulated arm", rate_hz, channel_names([""] * channels), items, simulated=True)
     model = fit(clips, Settings(window_ms, _HOP_MS, layout, filters=FilterChoices(highpass_hz=20, mains_hz=50)))
     card, (samples, _) = model.card, arm.tour(_TOUR_S * rate_hz)
-    pipelines = {"fixed_ms": Pipeline(model, adapt=False), "adaptive_ms": Pipeline(model)}
-    times: dict[str, list[float]] = {name: [] for name in [*pipelines, *(["libemg_ms"] if libemg else [])]}
+    timers = {
+        "fixed": partial(_time_round, Pipeline(model, adapt=False), samples, card.hop),
+        "adaptive": partial(_time_round, Pipeline(model), samples, card.hop),
+    }
     with ExitStack() as stack:
         if libemg:
             data = Path(stack.enter_context(tempfile.TemporaryDirectory())) / "data.npz"
             np.savez(data, taught=taught, labels=labels, samples=samples, shape=[rate_hz, card.window, card.hop])
             peer = stack.enter_context(_start_peer(libemg, data))
-        for _ in range(_ROUNDS):
-            for name, pipeline in pipelines.items():
-                times[name].append(_time_round(pipeline, samples, card.hop))
-            if libemg:
-                times["libemg_ms"].append(_ask_peer(peer))
-    figures = {name: median(each) for name, each in times.items()}
+            timers |= {
+                "libemg": partial(_ask_peer, peer, buffer),
+                "libemg_window_only": partial(_ask_peer, peer, card.window),
+            }
+        rounds = [[timer() for timer in timers.values()] for _ in range(_ROUNDS)]
+    figures = dict(zip(timers, np.median(rounds, axis=0).tolist(), strict=True))
     row: dict[str, Any] = {"shape": f"{channels} x {card.window}"} | {
-        name: round(ms, 3) for name, ms in figures.items()
+        f"{name}_ms": round(ms, 3) for name, ms in figures.items()
     }
     if libemg:
-        row |= {
-            f"{kind}_times_faster": round(figures["libemg_ms"] / figures[f"{kind}_ms"], 1)
-            for kind in ("fixed", "adaptive")
-        }
+        row |= {f"{kind}_times_faster": round(figures["libemg"] / figures[kind], 1) for kind in ("fixed", "adaptive")}
     return row
 
 
@@ -78,10 +81,10 @@ def _start_peer(python: Path, data: Path) -> "subprocess.Popen[str]":
         raise MyorelayError(f"Cannot run {python}: {error.strerror}.") from error
 
 
-def _ask_peer(peer: "subprocess.Popen[str]") -> float:
+def _ask_peer(peer: "subprocess.Popen[str]", filtered: int) -> float:
     assert peer.stdin
     assert peer.stdout
-    peer.stdin.write("\n")
+    peer.stdin.write(f"{filtered}\n")
     for line in peer.stdout:
         if line.startswith("{"):
             return float(json.loads(line)["step_ms"])

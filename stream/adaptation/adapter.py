@@ -24,7 +24,7 @@ _AGREEMENT = 0.8  # the share of a stretch that must have one label
 
 
 class Verdict(NamedTuple):
-    scores: Floats
+    scores: list[float]
     label: int
     strangeness: float  # above 1, the movement is unlike the label's calibration; infinite while the band is in doubt
 
@@ -75,15 +75,17 @@ class Adapter:
 
     def judge(self, scores: Floats, embedding: Floats) -> Verdict:
         """Take a graph's outputs for one window."""
-        whitened = embedding @ self._whitener
+        whitened = (embedding @ self._quick_whitener).astype(np.float64)
         odds = self._whitened_means @ whitened + self._bias
         if self._card.classes.features is None:
             # A network's own scores stand, shifted by as much as adaptation has shifted the Gaussians' odds.
             calibrated = self._whitened_anchors @ whitened - 0.5 * np.sum(self._whitened_anchors**2, axis=1)
             odds += np.log(np.maximum(scores, 1e-30)) - calibrated
-        label = int(odds.argmax())
-        weights = np.exp(odds - odds[label])
-        return Verdict(weights / weights.sum(), label, self._strangeness(whitened, label))
+        listed: list[float] = odds.tolist()  # on so few values, Python is quicker than NumPy
+        best = max(listed)
+        weights = [math.exp(value - best) for value in listed]
+        label, total = listed.index(best), sum(weights)
+        return Verdict([weight / total for weight in weights], label, self._strangeness(whitened, label))
 
     def learn(self, embedding: Floats, label: int, effort: float) -> None:
         """Take the window that was just judged, with its effort relative to the label's calibration."""
@@ -103,7 +105,7 @@ class Adapter:
             self._familiarity.hear(label, self._misfit(self._whitened_anchors, label), seconds)
             if strangeness[-1] <= 1:
                 residual = (mean - self._anchors[label] - self._drift.offsets[label]) * self._space.usable
-                self._drift.learn(label, residual, seconds, self._whitener)
+                self._drift.learn(label, residual, seconds, self._quick_whitener)
             self._apply_drift()
 
     def adapted(self) -> Adapted:
@@ -137,6 +139,7 @@ class Adapter:
 
     def _place(self) -> None:
         self._whitener = self._space.whitener(self.placement)
+        self._quick_whitener = self._whitener.astype(np.float32)  # on a large array, reading it is most of a step
         self._anchors = self._space.means(self.placement)
         self._whitened_anchors = self._anchors @ self._whitener
         self._run_label = -1
@@ -145,7 +148,8 @@ class Adapter:
     def _apply_drift(self) -> None:
         self._whitened_means = self._whitened_anchors
         if self._band is None or self._band.is_near(self._drift_placement):
-            self._whitened_means = self._whitened_means + self._drift.offsets @ self._whitener
+            self._whitened_means = self._whitened_means + self._drift.offsets.astype(np.float32) @ self._quick_whitener
+        self._drifted = not np.array_equal(self._whitened_means, self._whitened_anchors)
         self._bias = -0.5 * np.sum(self._whitened_means**2, axis=1)
         self._limits = [self._familiarity.limit(self._drift.doubt(k)) for k in range(len(self._bias))]
 
@@ -156,7 +160,9 @@ class Adapter:
             self._run_length += 1
             self._run_mean += (whitened - self._run_mean) / min(self._run_length, self._smoothing_windows)
         # The calibrated gesture stays familiar wherever drift has gone.
-        misfit = min(self._misfit(self._whitened_means, label), self._misfit(self._whitened_anchors, label))
+        misfit = self._misfit(self._whitened_means, label)
+        if self._drifted:
+            misfit = min(misfit, self._misfit(self._whitened_anchors, label))
         self._run_strangeness = misfit / self._limits[label] if self.settled else math.inf
         return self._run_strangeness
 

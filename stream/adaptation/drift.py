@@ -43,5 +43,5 @@ class Drift:
         gain = self._doubt[label] / (self._doubt[label, label] + _EVIDENCE_S / seconds)
         self._doubt -= np.outer(gain, self._doubt[label])
         offsets = self.offsets + np.outer(gain, residual)
-        sizes = np.sqrt(np.mean((offsets @ whitener) ** 2, axis=1))
+        sizes = np.sqrt(np.mean((offsets.astype(whitener.dtype) @ whitener) ** 2, axis=1))
         self.offsets = offsets * np.minimum(1, self._bounds / np.maximum(sizes, 1e-12))[:, None]

@@ -54,4 +54,4 @@ class Geometry:
     def move_covariance(self, covariance: Floats, to: Placement) -> Floats:
         """By the nearest whole electrode."""
         order = self._orders[to.whole(self.electrodes)]
-        return covariance[np.ix_(order, order)]
+        return np.asarray(covariance[np.ix_(order, order)])

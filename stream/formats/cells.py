@@ -24,7 +24,7 @@ class Cells:
 
     @property
     def width(self) -> int:
-        return len(self.texts[0]) if self.texts else np.shape(self.plain)[1]
+        return len((self.texts or [[]])[0]) if self.plain is None else int(self.plain.shape[1])
 
     def words(self, column: int) -> list[str]:
         """A column as labels. A whole number reads the same however it was written."""

@@ -18,13 +18,13 @@ def read_ninapro(path: Path) -> Recording:
     """Labels come from `restimulus`, which follows the muscle, or else `stimulus`. 0 becomes `rest`."""
     from scipy.io import loadmat
 
-    with path.open("rb") as file:
-        try:
-            variables = loadmat(file, variable_names=["emg", "restimulus", "stimulus", "frequency"])
-        except NotImplementedError as error:
-            raise MyorelayError("it is a MATLAB 7.3 file. Save it again with the -v7 option.") from error
-        except Exception as error:  # SciPy raises whatever the damaged bytes lead to
-            raise MyorelayError("it is damaged, or is not a MATLAB file.") from error
+    path.open("rb").close()  # a file that cannot be opened is not thereby damaged
+    try:
+        variables = loadmat(str(path), appendmat=False, variable_names=["emg", "restimulus", "stimulus", "frequency"])
+    except NotImplementedError as error:
+        raise MyorelayError("it is a MATLAB 7.3 file. Save it again with the -v7 option.") from error
+    except Exception as error:  # SciPy raises whatever the damaged bytes lead to
+        raise MyorelayError("it is damaged, or is not a MATLAB file.") from error
     numeric = {k: v for k, v in variables.items() if isinstance(v, np.ndarray) and v.dtype.kind in "iuf" and v.size}
     if "emg" not in numeric or numeric["emg"].ndim != 2:
         raise MyorelayError("it has no `emg` matrix of samples x channels, as a NinaPro file does.")

@@ -67,7 +67,7 @@ def _plainly_labels(cells: Cells, expected_channels: int | None) -> bool:
     whole_or_words = all(re.fullmatch(r"-?[0-9]+|[^-+.0-9].*", kind) and kind != "nan" for kind in kinds)
     # A column that never changes may as well be a dead electrode, unless it is a word or one column too many.
     telling = len(kinds) > 1 or kinds[0][:1].isalpha() or cells.width - 1 == expected_channels
-    return whole_or_words and telling and stays >= 50
+    return bool(whole_or_words and telling and stays >= 50)
 
 
 def _plainly_counts(values: Floats) -> bool:

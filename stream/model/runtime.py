@@ -2,6 +2,7 @@
 
 import json
 import os
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -36,6 +37,21 @@ class Graph:
         """`windows` is float32, batch x samples x channels."""
         results: list[Floats] = self._session.run(outputs, {"window": windows})
         return results
+
+    def bind(self, window: tuple[int, int], labels: int, features: int) -> Callable[[Floats], tuple[Floats, Floats]]:
+        """A function from one window to its scores and embedding, for one thread. Its buffers are allocated once."""
+        given, scores, embedding = (np.zeros((1, *shape), np.float32) for shape in (window, (labels,), (features,)))
+        binding = self._session.io_binding()
+        binding.bind_input("window", "cpu", 0, np.float32, given.shape, given.ctypes.data)
+        for name, output in ("scores", scores), ("embedding", embedding):
+            binding.bind_output(name, "cpu", 0, np.float32, output.shape, output.ctypes.data)
+
+        def run(samples: Floats) -> tuple[Floats, Floats]:
+            given[0] = samples
+            self._session.run_with_iobinding(binding)
+            return scores[0].copy(), embedding[0].copy()
+
+        return run
 
 
 class Model:

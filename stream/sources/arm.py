@@ -135,7 +135,7 @@ class SimulatedArm:
         if gesture in self._profiles:
             return self._profiles[gesture]
         random = np.random.default_rng(zlib.crc32(gesture.encode(errors="replace")))
-        return self._quiet * (1 + 24 * random.permutation(np.linspace(0, 1, len(self._quiet))) ** 2)
+        return np.asarray(self._quiet * (1 + 24 * random.permutation(np.linspace(0, 1, len(self._quiet))) ** 2))
 
 
 def usual_profiles(channels: int) -> dict[str, Floats]:

@@ -46,8 +46,9 @@ class StampWatch:
 
     def sift(self, samples: Floats, stamps: Floats) -> list[tuple[Floats, bool, bool]]:
         """The samples in pieces, each as (samples, whether a gap comes first, whether stamps went back)."""
-        last = self._history[-1][1][-1] if self._history else stamps[0]
-        if last < stamps[0] and stamps[-1] - last < 2 * _JITTER_S and last < stamps.min():
+        last = float(self._history[-1][1][-1] if self._history else stamps[0])
+        listed = stamps.tolist()  # on a few values, Python is quicker than NumPy
+        if last < min(listed) and listed[-1] - last < 2 * _JITTER_S:
             self._remember(samples, stamps)
             return [(samples, False, False)]
         steps = np.diff(stamps, prepend=last)
