@@ -1,0 +1,33 @@
+"""That the benchmarks run and add up. Nothing here judges speed."""
+
+import json
+
+import numpy as np
+
+from myorelay import calibrate
+from myorelay.bench.histogram import as_text
+from tests.support import act, cli
+
+
+def test_a_missed_budget_is_reported_with_every_stage_and_fails(tmp_path):
+    model, report, plot = (tmp_path / name for name in ("long.onnx", "report.json", "plot.svg"))
+    calibrate({g: [act((g, 2))] for g in ("rest", "close")}, rate_hz=200, window_ms=300).save(model)
+    flags = "--model", model, "--seconds", 2, "--relay", "-o", report, "--plot", plot
+    assert "OVER the 300 ms budget" in cli("bench", "latency", *flags, status=1).stdout
+    figures = json.loads(report.read_text())
+    assert (figures["windows"], figures["within_budget"], figures["simulated"]) == (81, False, True)
+    stages = figures["latency_ms"]
+    assert {"lsl", "queue", "filter", "model", "websocket", "end_to_end", "bare_relay"} < set(stages)
+    assert all(0 <= stage["p50"] <= stage["p99"] <= stage["max"] for stage in stages.values())
+    assert stages["model"]["p50"] < stages["push_to_client"]["p50"] <= stages["end_to_end"]["p50"]
+    assert "<svg" in plot.read_text()
+
+
+def test_the_histogram_puts_each_delay_on_its_side_of_the_budget():
+    within, over = as_text(np.array([1, 1.5, 39, 41, 700]), window_ms=260).split("budget")
+    assert [sum(int(line.split()[-1]) for line in part.splitlines() if "#" in line) for part in (within, over)] == [3, 2]
+
+
+def test_the_other_benchmarks_run():
+    assert [row["shape"] for row in json.loads(cli("bench", "step", "--json").stdout)] == ["8 x 52", "128 x 250"]
+    assert len(json.loads(cli("bench", "footprint", "--seconds", 1, "--json").stdout)) == 3

@@ -1,0 +1,101 @@
+import asyncio
+import json
+import signal
+import socket
+import subprocess
+import sys
+import time
+from itertools import islice
+
+import pytest
+
+from myorelay import AsyncClient, Client, ClientError
+from myorelay.clients.follower import Follower
+from tests.support import act, save, until
+
+
+def prediction(time, **changes):
+    return json.dumps({"type": "prediction", "time": time, "state": "active", "gesture": "close", "strength": 0.5} | changes)
+
+
+@pytest.fixture
+def fist(start, model_path, tmp_path):
+    """Starts a service that holds a fist for ever."""
+    source = save(tmp_path / "fist.csv", act(("close", 5)))
+    return lambda **more: start("serve", "--model", model_path, "--source", source, "--loop", **more)
+
+
+def test_age_is_judged_by_the_services_clock_so_a_backlog_is_stale_on_arrival():
+    follower = Follower(200)
+    follower.hear(prediction(5000.0), now=10.0)
+    assert [follower.command(now).gesture for now in (10.1, 10.21)] == ["close", None]
+    follower.hear(prediction(5000.025), now=12.0)
+    assert follower.command(12.0).state == "no_signal"
+    follower.hear(prediction(5002.0), now=12.01)
+    assert follower.command(12.01).gesture == "close"
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["{", "[]", '{"type": "status", "state": "no_signal"}', prediction(0, strength=float("nan")), prediction(0, state="unknown"), prediction(float("nan"))],
+)
+def test_anything_but_a_sound_active_prediction_ends_the_command(text):
+    follower = Follower(200)
+    follower.hear(prediction(0), now=0)
+    follower.hear(text, now=0)
+    assert (follower.command(0).gesture, follower.command(0).strength) == (None, 0)
+
+
+def test_a_slow_consumer_gets_the_newest_and_acquisition_loses_nothing(fist):
+    service = fist()
+    with Client(service.url) as client:
+        assert client.hello["model"]["rest"] == "rest"
+        commands = (command for command in client if command.gesture)
+        next(commands)
+        time.sleep(2)
+        produced = service.get("/v1/health")["counts"]
+        assert next(commands).message["seq"] >= produced["predictions"] - 9  # 200 ms of windows
+        assert produced["gaps"] == 0
+
+
+def test_a_frozen_or_lost_service_is_no_signal_again_and_again_until_it_returns(fist):
+    service = fist()
+    with Client(service.url) as client:
+        until(lambda: client.latest().gesture)
+        service.process.send_signal(signal.SIGSTOP)
+        until(lambda: "no fresh prediction" in (client.latest().reason or ""))
+        assert {command.state for command in islice(client, 3)} == {"no_signal"}
+        service.process.kill()
+        service.process.wait()
+        until(lambda: "lost" in client.latest().reason)
+        fist(port=service.port)
+        until(lambda: client.latest().gesture)
+
+
+def test_the_async_client_gives_nothing_stale_after_its_loop_was_blocked(fist):
+    service = fist()
+
+    async def follow():
+        async with AsyncClient(service.url) as client:
+            commands = (command async for command in client if command.gesture)
+            await anext(commands)
+            time.sleep(1)
+            produced = service.get("/v1/health")["counts"]["predictions"]
+            assert client.latest().state == "no_signal"
+            assert (await anext(commands)).message["seq"] >= produced - 9
+
+    asyncio.run(follow())
+
+
+def test_a_bad_address_is_explained():
+    with socket.socket() as unused:
+        unused.bind(("127.0.0.1", 0))
+        closed = f"ws://127.0.0.1:{unused.getsockname()[1]}"
+        for url, message in (closed, "Is `myorelay serve` running"), ("localhost", "not a WebSocket address"):
+            with pytest.raises(ClientError, match=message), Client(url):
+                pass
+
+
+def test_the_client_loads_nothing_heavy():
+    code = "import sys; from myorelay import Client; sys.exit('numpy' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0

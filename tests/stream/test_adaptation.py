@@ -1,0 +1,86 @@
+import numpy as np
+import pytest
+
+from myorelay import Pipeline, adapted_model
+from myorelay.stream.adaptation.adapter import Adapter
+from myorelay.stream.sources.arm import GESTURES
+from tests.support import act
+
+TOUR = [step for gesture in GESTURES[1:] for step in (("rest", 0.5), (gesture, 1.5))]
+
+
+def obeyed(pipeline, change=lambda samples: samples, **controls):
+    """How many of the six gestures are commanded at the end of their holds."""
+    at = pipeline.push(change(act(*TOUR, **controls)))[::-80][::-1]
+    return sum(p.gesture == gesture for p, gesture in zip(at, GESTURES[1:], strict=True))
+
+
+def band(pipeline):
+    return pipeline.adapter.summary()["band"]
+
+
+@pytest.mark.parametrize("turn_deg", [22.5, 67.5, -135, 180])
+def test_a_turn_in_mid_stream_is_found_and_reported(model, turn_deg):
+    pipeline = Pipeline(model)
+    assert obeyed(pipeline) == 6
+    obeyed(pipeline, turn_deg=turn_deg)
+    assert obeyed(pipeline, turn_deg=turn_deg) == 6
+    assert abs((band(pipeline)["turn_deg"] - turn_deg + 180) % 360 - 180) <= 11.3
+    assert obeyed(Pipeline(model, adapt=False), turn_deg=turn_deg) < 6 or turn_deg == 22.5
+
+
+def test_a_band_worn_upside_down_is_found(model):
+    pipeline = Pipeline(model)
+    obeyed(pipeline, np.fliplr)
+    assert obeyed(pipeline, np.fliplr) == 6
+    assert band(pipeline)["mirrored"]
+
+
+def test_an_untaught_movement_is_unknown_and_teaches_nothing(model):
+    pipeline = Pipeline(model)
+    obeyed(pipeline)
+    before = pipeline.adapter.adapted()
+    predictions = pipeline.push(act(("rest", 1), ("a shrug", 20)))
+    assert {p.state for p in predictions[100:]} == {"unknown"}
+    after = pipeline.adapter.adapted()
+    assert after.turn == before.turn
+    np.testing.assert_array_equal(after.drift, before.drift)
+    assert obeyed(pipeline) == 6
+
+
+@pytest.mark.parametrize("what", ["rest", "noise", "close"])
+def test_an_hour_of_one_thing_ruins_nothing(model, what):
+    pipeline = Pipeline(model)
+    minute = act((what, 60)) if what != "noise" else 12 * np.random.default_rng(0).standard_normal((12000, 8))
+    judged = [(*model.run(w.filtered), 0.0 if what == "rest" else 1.0) for w in Pipeline(model).windows(minute)]
+    for _ in range(60):
+        for scores, embedding, effort in judged:
+            pipeline.adapter.learn(embedding, pipeline.adapter.judge(scores, embedding).label, effort)
+    assert obeyed(pipeline) == 6
+
+
+def test_freezing_resetting_and_saving(model):
+    pipeline = Pipeline(model)
+    obeyed(pipeline, turn_deg=90)
+    saved, learned = adapted_model(pipeline), pipeline.adapter.summary()
+    assert obeyed(Pipeline(saved, adapt=False), turn_deg=90) == 6
+    np.testing.assert_array_equal(saved.card.classes.means, model.card.classes.means)
+
+    pipeline.adapt = False
+    obeyed(pipeline, turn_deg=180)
+    assert pipeline.adapter.summary() == learned | {"frozen": True}
+    pipeline.reset_adaptation()
+    assert (band(pipeline)["turn_deg"], pipeline.adapter.summary()["drift"]) == (0, 0)
+
+
+def test_a_learned_embedding_keeps_its_own_scores_until_it_drifts(model):
+    classes = model.card.classes.model_copy(update={"features": None})
+    adapter = Adapter(model.card.model_copy(update={"classes": classes}))
+    own = np.array([0.7, 0.1, 0.1, 0.025, 0.025, 0.025, 0.025])
+    shifted = classes.means[0] + 0.3 * np.sqrt(np.diag(classes.covariance)) * np.resize([1, -1], len(classes.covariance))
+    first = adapter.judge(own, shifted)
+    np.testing.assert_allclose(first.scores, own, atol=1e-3)
+    for _ in range(400):
+        adapter.learn(shifted, adapter.judge(own, shifted).label, 1.0)
+    assert adapter.judge(own, shifted).strangeness < first.strangeness
+    assert adapter.summary()["band"] is None

@@ -1,0 +1,75 @@
+import numpy as np
+import pytest
+
+from myorelay import MyorelayError, Pipeline
+from myorelay.stream.decision import Decider, Evidence
+from tests.support import act
+
+REST = Evidence(label=0, confidence=1, effort=0, strangeness=0, vigour=0)
+
+
+def gesture(label=1, effort=1.0, confidence=1.0, strangeness=0.0):
+    return Evidence(label, confidence, effort, strangeness, effort)
+
+
+def told(*steps, caution=0.5, hop_ms=25):
+    """The state and gesture after each step of (evidence, ms)."""
+    decider, after = Decider(0, caution), []
+    for evidence, ms in steps:
+        for _ in range(ms // hop_ms):
+            decider.step(evidence, hop_ms)
+        after.append((decider.state, decider.gesture))
+    return after
+
+
+def test_an_effort_that_cannot_start_a_gesture_can_keep_it():
+    faint = gesture(effort=0.25), 3000
+    assert told(faint, (gesture(), 100), faint, (REST, 150)) == [("rest", None), *[("active", 1)] * 2, ("rest", None)]
+
+
+def test_a_gentle_gesture_starts_when_it_is_held():
+    assert told((gesture(effort=0.4), 900), (gesture(effort=0.4), 200)) == [("rest", None), ("active", 1)]
+
+
+@pytest.mark.parametrize("hop_ms", [5, 25, 50])
+def test_the_rebound_after_a_gesture_is_no_command(hop_ms):
+    steps = (gesture(1), 500), (gesture(2), 150), (REST, 200), (gesture(2), 500)
+    assert [label for _, label in told(*steps, hop_ms=hop_ms)] == [1, 1, None, 2]
+
+
+@pytest.mark.parametrize("doubtful", [gesture(strangeness=2), gesture(confidence=0.6)])
+def test_doubt_is_unknown(doubtful):
+    assert told((doubtful, 500), (REST, 200)) == [("unknown", None), ("rest", None)]
+
+
+def test_a_gesture_that_turns_strange_ends():
+    assert told((gesture(), 200), (gesture(strangeness=2), 400))[-1] == ("unknown", None)
+
+
+def test_caution_delays_the_start(model):
+    samples = act(("rest", 1), ("close", 2))
+    starts = [next(p.sample for p in Pipeline(model, caution=c).push(samples) if p.gesture) for c in (0, 0.7, 1)]
+    assert starts[0] < starts[1] < starts[2]
+    with pytest.raises(MyorelayError, match="from 0 to 1"):
+        Pipeline(model, caution=np.nan)
+
+
+def test_strength_follows_effort(model):
+    strengths = [Pipeline(model).push(act(("close", 1), effort=e))[-1].strength for e in (0, 0.5, 1, 2)]
+    assert strengths == sorted(set(strengths))
+    assert strengths[0] < 0.05
+    assert strengths[2] == pytest.approx(0.6, abs=0.1)
+
+
+def test_the_wake_gesture_opens_and_closes_the_lock_and_is_never_a_command(model):
+    pipeline = Pipeline(model, wake="open")
+
+    def commands(*steps):
+        return {p.gesture for p in pipeline.push(act(*steps, ("rest", 1)))} - {None}
+
+    assert commands(("close", 1)) == commands(("open", 0.3), ("rest", 1), ("close", 1)) == set()
+    assert commands(("open", 1.5), ("rest", 1), ("close", 1)) == {"close"}
+    assert commands(("open", 1.5), ("rest", 1), ("close", 1)) == set()
+    assert commands(("open", 1.5), ("rest", 31), ("close", 1)) == set()
+    with pytest.raises(MyorelayError, match="Did you mean 'open'"):
+        Pipeline(model, wake="opne")

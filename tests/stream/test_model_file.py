@@ -1,0 +1,72 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import onnx
+import pytest
+
+from myorelay import MyorelayError, Pipeline, load_model
+from myorelay.stream.files import write_atomically
+from myorelay.stream.model.card import FORMAT_VERSION
+from myorelay.stream.model.runtime import MAX_MODEL_MIB
+
+FORMATS = Path(__file__).parents[1] / "formats"
+
+
+def with_card(model, path, **changes):
+    graph = onnx.load_from_string(model.content)
+    onnx.helper.set_model_props(graph, {"myorelay": json.dumps(json.loads(model.card.model_dump_json()) | changes)})
+    path.write_bytes(graph.SerializeToString())
+    return path
+
+
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+def test_a_model_of_every_format_opens_whole(version):
+    """The stored model was saved after adapting to a band turned by 90 degrees, and so was the stored recording."""
+    model = load_model(FORMATS / f"model-{version}.onnx")
+    assert (model.card.format_version, model.card.adapted.turn, model.card.provenance.simulated) == (version, 2, True)
+    assert model.card.adapted.drift.any()
+    predictions = Pipeline(model, adapt=False).push(np.loadtxt(FORMATS / "turned.csv", delimiter=","))
+    assert [p.gesture for p in predictions[::-40][::-1]] == [None, "close", "open"]
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"format_version": 99}, "format 99.*Upgrade"),
+        ({"format_version": None}, "metadata cannot be read"),
+        ({"window": 41}, "does not take the window"),
+        ({"hop": 0}, "damaged: hop"),
+        ({"labels": ["a", "b"]}, "labels do not fit"),
+        ({"levels": {"scale": 1, "amplitude": {"shape": [9]}}}, "damaged: levels"),
+    ],
+)
+def test_a_bad_card_is_refused(model, tmp_path, changes, message):
+    with pytest.raises(MyorelayError, match=message):
+        load_model(with_card(model, tmp_path / "bad.onnx", **changes))
+
+
+def test_other_files_are_refused(model, tmp_path):
+    path, bare = tmp_path / "model.onnx", onnx.load_from_string(model.content)
+    del bare.metadata_props[:]
+    for content, message in (b"", "damaged"), (model.content[:999], "damaged"), (bare.SerializeToString(), "not a myo"):
+        path.write_bytes(content)
+        with pytest.raises(MyorelayError, match=message):
+            load_model(path)
+    with path.open("wb") as file:
+        file.truncate((MAX_MODEL_MIB + 1) << 20)
+    for wrong, message in (path, "at most 512 MiB"), (tmp_path, "not a file"), (tmp_path / "none", "No such file"):
+        with pytest.raises(MyorelayError, match=message):
+            load_model(wrong)
+
+
+def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
+    def full(descriptor):
+        raise OSError(28, "No space left on device")
+
+    path = tmp_path / "model.onnx"
+    path.write_bytes(b"old")
+    monkeypatch.setattr("os.fsync", full)
+    with pytest.raises(MyorelayError, match="No space left"):
+        write_atomically(path, b"new")
+    assert [(file, file.read_bytes()) for file in tmp_path.iterdir()] == [(path, b"old")]

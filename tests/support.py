@@ -1,0 +1,185 @@
+"""Real parts for tests: the command, a service, a WebSocket client and an LSL outlet."""
+
+import json
+import subprocess
+import sys
+import threading
+import time
+import urllib.error
+import urllib.request
+import uuid
+from contextlib import ExitStack, suppress
+
+import numpy as np
+from websockets.exceptions import ConnectionClosed
+from websockets.sync.client import connect
+
+from myorelay.stream.sources.arm import Controls, SimulatedArm
+from myorelay.stream.sources.discovery import load_pylsl
+
+COMMAND = [sys.executable, "-m", "myorelay"]
+PATIENCE_S = 30  # never reached unless something is broken; no test depends on speed
+
+
+def cli(*arguments, status=0, **more):
+    done = subprocess.run([*COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=240, **more)
+    assert done.returncode == status, done.stderr
+    assert "Traceback" not in done.stderr
+    return done
+
+
+def refusal(*arguments):
+    """The one line with which the command refuses."""
+    done = cli(*arguments, status=1)
+    (line,) = [line for line in done.stderr.splitlines() if line.startswith("error: ")]
+    assert not done.stdout
+    return line
+
+
+def until(condition):
+    deadline = time.monotonic() + PATIENCE_S
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.002)
+    return result
+
+
+def act(*steps, seed=5, **controls):
+    """Simulated samples at 200 Hz, for steps of (gesture, seconds)."""
+    arm, parts = SimulatedArm(seed=seed), []
+    for gesture, seconds in steps:
+        arm.controls = Controls(gesture, **controls)
+        parts.append(arm.make(round(200 * seconds)))
+    return np.concatenate(parts)
+
+
+def save(path, samples):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    np.savetxt(path, samples, fmt="%.9g", delimiter=",")
+    return path
+
+
+def save_clips(folder, clips):
+    for i, clip in enumerate(clips.items):
+        save(folder / clip.label / f"{i}.csv", clip.samples)
+    return folder
+
+
+class Service:
+    def __init__(self, arguments, folder, port=0, command=COMMAND):
+        self._log = folder / f"{uuid.uuid4().hex}.log"
+        self._stack = ExitStack()
+        with self._log.open("w") as log:
+            line = [*command, *map(str, arguments), "--port", str(port)]
+            self.process = subprocess.Popen(line, stdout=subprocess.PIPE, stderr=log, text=True, cwd=folder)
+        announced = self.process.stdout.readline()
+        assert announced, self.log
+        self.url = announced.split()[-1]
+        self.address = self.url.split("/")[2]
+        self.port = int(self.address.split(":")[1])
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *details):
+        self.process.kill()
+        self.process.communicate()
+        self._stack.close()
+        assert "Traceback" not in self.log, self.log
+
+    @property
+    def log(self):
+        return self._log.read_text()
+
+    def listen(self):
+        return Listener(self._stack.enter_context(connect(self.url, proxy=None, max_queue=None)))
+
+    def request(self, path, method="GET", body=None, **headers):
+        """The status, and the body as JSON or else as bytes."""
+        content = None if body is None else json.dumps(body).encode()
+        headers["Content-Type"] = "application/json"
+        request = urllib.request.Request(f"http://{self.address}{path}", content, headers, method=method)
+        try:
+            response = urllib.request.build_opener(urllib.request.ProxyHandler({})).open(request, timeout=PATIENCE_S)
+        except urllib.error.HTTPError as error:
+            response = error
+        with response:
+            is_json = response.headers.get_content_type() == "application/json"
+            return response.status, json.load(response) if is_json else response.read()
+
+    def get(self, path):
+        status, body = self.request(path)
+        assert status == 200, body
+        return body
+
+    def post(self, path, body=None):
+        status, answer = self.request(path, "POST", body)
+        assert status == 200, answer
+        return answer
+
+
+class Listener:
+    """Keeps every message that a client gets."""
+
+    def __init__(self, socket):
+        self.messages = []
+        self._seen = 0
+        threading.Thread(target=self._read, args=(socket,), daemon=True).start()
+
+    def _read(self, socket):
+        with suppress(ConnectionClosed):
+            for text in socket:
+                self.messages.append(json.loads(text, parse_constant=int))  # a bare NaN is not JSON, and raises
+
+    @property
+    def predictions(self):
+        return [message for message in self.messages if message["type"] == "prediction"]
+
+    def wait(self, kind, test=lambda message: True, **fields):
+        """The next such message after the last one that was waited for."""
+
+        def search():
+            while self._seen < len(self.messages):
+                message = self.messages[self._seen]
+                self._seen += 1
+                if message["type"] == kind and fields.items() <= message.items() and test(message):
+                    return message
+            return None
+
+        return until(search)
+
+    def wait_for_reason(self, *words):
+        return self.wait("status", lambda m: all(word in (m["reason"] or "") for word in words), state="no_signal")
+
+
+class Outlet:
+    """Its stamps count samples, so a busy machine cannot make a gap."""
+
+    def __init__(self, name=None, channels=8, rate_hz=200, kind="EMG", form="float32", source_id=None, labels=None):
+        lsl = load_pylsl()
+        self.name = name or f"test-{uuid.uuid4().hex}"
+        info = lsl.StreamInfo(self.name, kind, channels, rate_hz, form, source_id or uuid.uuid4().hex)
+        if labels:
+            info.set_channel_labels(labels)
+        self._outlet, self._rate_hz = lsl.StreamOutlet(info), rate_hz
+        self.clock = lsl.local_clock()
+
+    def wait(self):
+        assert self._outlet.wait_for_consumers(PATIENCE_S)
+        time.sleep(0.2)  # liblsl can miss a push that follows the connection too closely
+        return self
+
+    def push(self, samples, stamps=None):
+        if stamps is None:
+            stamps = self.clock + np.arange(1, len(samples) + 1) / self._rate_hz
+        self.clock = max(self.clock, stamps[-1])
+        self._outlet.push_chunk(np.ascontiguousarray(samples, dtype=np.float32), list(stamps))
+        return stamps
+
+    def play(self, samples, pause_s=0.005):
+        for i in range(0, len(samples), 5):
+            self.push(samples[i : i + 5])
+            time.sleep(pause_s)
+
+    def close(self):
+        self._outlet = None

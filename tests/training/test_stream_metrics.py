@@ -1,0 +1,25 @@
+import numpy as np
+import pytest
+
+from myorelay.training.stream_metrics import stream_metrics
+from tests.support import act
+
+
+def test_each_kind_of_mistake_is_counted(model):
+    steps = ("rest", 10), ("close", 4), ("rest", 10), ("open", 4), ("rest", 7)
+    labels = np.repeat([label for label, _ in steps], [200 * seconds for _, seconds in steps])
+    told = np.full(len(labels), None)
+    told[400:440] = "open"  # a false start
+    told[2040:2650] = "close"  # 200 ms late, and lost for the last quarter of the settled hold
+    told[2850:2900] = "open"  # a wrong start on release; the real "open" is missed
+    metrics = stream_metrics(act(*steps), labels, list(enumerate(told)), model.card)
+    assert metrics == {
+        "gestures": 2,
+        "missed_gestures": 1,
+        "wrong_starts": 1,
+        "false_starts": 1,
+        "idle_minutes": 0.37,
+        "false_starts_per_minute": round(60 / 22, 2),
+        "hold_kept_percent": 37.5,
+        "median_onset_delay_ms": pytest.approx(200, abs=30),
+    }
