@@ -3,6 +3,7 @@
 import logging
 import threading
 import webbrowser
+from urllib.parse import urlencode
 
 from myorelay.server.guard import Access
 from myorelay.server.service import create_app, listen, run
@@ -21,10 +22,8 @@ def host_service(engine: Engine, access: Access, port: int, *, start: bool = Tru
         def announce() -> None:
             info = engine.source.info
             log.info("Source: %s%s. Ctrl-C stops the service.", info.name, " (simulated EMG)" * info.simulated)
-            print(
-                f"Predictions: ws://{address}/v1/predictions{f'?token={access.token}' if access.token else ''}",
-                flush=True,
-            )
+            query = f"?{urlencode({'token': access.token})}" if access.token else ""
+            print(f"Predictions: ws://{address}/v1/predictions{query}", flush=True)
             if browser:  # a text browser would block
                 threading.Thread(target=webbrowser.open, args=(f"http://{address}/",), daemon=True).start()
 

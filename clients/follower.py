@@ -47,6 +47,8 @@ class Follower:
         try:
             message = json.loads(text)
             kind, sent = message["type"], float(message.get("time", now))
+            if not math.isfinite(sent):
+                raise ValueError("not a time")
             self._offset = min(self._offset + _CLOCK_DRIFT * (now - self._heard), now - sent)
             self._heard = now
             if kind == "prediction":

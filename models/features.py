@@ -13,11 +13,11 @@ from myorelay.stream.arrays import Floats
 from myorelay.stream.model.layout import Layout
 
 # Floors under the logarithms, as shares of the calibration's mean amplitude. They keep noise at rest from counting.
-_FLOOR = 0.05
+_FLOOR = 0.1
 _BAND_FLOOR = 0.002
 _ENVELOPE_FLOOR = 0.1
 _BANDS = 10
-_LOWEST_BAND_HZ = 20.0
+_LOWEST_BAND_HZ = 35.0  # below it, movement of the electrodes outweighs the muscles
 _BANDS_ABOVE_HZ = 500.0
 _SHORT_WINDOW = 64  # samples; up to here, one larger product is quicker than several small operators
 _SMALL_ARRAY = 16  # up to this many channels, every pair is correlated
@@ -45,12 +45,9 @@ def build_features(window: int, rate_hz: float, layout: Layout, envelope: bool, 
         parts = [graph.op("Log", graph.op("Add", levels, _ENVELOPE_FLOOR)), graph.op("Sqrt", levels)]
         gains = [1.0] * 4 + [0.5] * 4
     else:
-        sizes = _sizes(graph, x, window)
-        parts = [
-            graph.op("Log", graph.op("Add", sizes, _FLOOR)),
-            graph.op("Sqrt", graph.op("Slice", sizes, [0], [1], [1])),
-        ]
-        gains = [1.0] * 3 + [0.5]
+        # Only logarithms: in them, a change of effort is one direction, which the classifier can learn to ignore.
+        parts = [graph.op("Log", graph.op("Add", _sizes(graph, x, window), _FLOOR))]
+        gains = [1.0] * 3
         if rate_hz > _BANDS_ABOVE_HZ and channels <= _LARGE_ARRAY:
             bands, count = _band_amplitudes(graph, x, window, rate_hz)
             parts.append(graph.op("Log", graph.op("Add", bands, _BAND_FLOOR)))

@@ -18,10 +18,11 @@ from myorelay.stream.model.layout import Layout
 
 FAMILY = "gaussian"
 
-_SHRINKAGE = 0.05
-_RING_SHARE = 0.3  # how much of the covariance is its own average over all turns of the ring
-_EFFORT_SD = 0.15  # in natural logarithms of amplitude
+_SHRINKAGE = 0.02
+_RING_SHARE = 0.5  # how much of the covariance is its own average over all turns of the ring
+_EFFORT_SD = 0.2  # in natural logarithms of amplitude
 _GAIN_SD = 0.1
+_CORRELATION_SD = 0.1
 
 
 def fit_classes(embeddings: Floats, targets: Ints, features: Features, layout: Layout) -> Classes:
@@ -41,6 +42,7 @@ def fit_classes(embeddings: Floats, targets: Ints, features: Features, layout: L
     # With fewer windows than features, most directions were never seen to vary, and must not be trusted.
     shrinkage = max(_SHRINKAGE, min(0.5, len(kinds) / len(embeddings) / 4))
     covariance = (1 - shrinkage) * covariance + np.diag(shrinkage * kind_variance[kinds] + 1e-6)
+    covariance += np.diag(_CORRELATION_SD**2 * (features.gain == 0))
     same_channel = channels[:, None] == channels
     covariance += np.outer(features.gain, features.gain) * (_EFFORT_SD**2 + _GAIN_SD**2 * same_channel)
 

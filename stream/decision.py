@@ -12,10 +12,11 @@ State: TypeAlias = Literal["rest", "active", "unknown", "no_signal"]
 
 DEFAULT_CAUTION = 0.5
 
-_CONFIDENT = 0.95
+_CONFIDENT = 0.98
+LEAST_VIGOUR = 0.1  # an arm that is no louder than at rest starts nothing, whatever it looks like
 _FAINTEST, _FIRMEST = 0.2, 2.0  # the vigour that is credited; without a floor, a quiet gesture could never start
 _GENTLE, _GENTLE_MS = 0.35, 1000  # an effort too low to start at once does so when it is held this long
-_REBOUND_MS, _REBOUND_PACE = 700, 0.12  # letting go of a gesture briefly looks like its opposite
+_REBOUND_MS, _REBOUND_PACE = 800, 0.08  # letting go of a gesture briefly looks like its opposite
 _OFF = 0.15  # effort
 _FAR_TOO_STRANGE = 1.3
 _END_MS = {"relaxed": 150, "strange": 200, "other": 300}
@@ -87,7 +88,8 @@ class Decider:
         label, _, effort, strangeness, vigour = evidence
         if label != self._candidate:
             self._candidate, self._progress, self._steady_ms = label, 0.0, 0.0
-        pace = min(max(vigour, _FAINTEST), _FIRMEST) ** 1.5
+        # A strong gesture passes through the look of weaker ones on its way up, so overshoot counts for less.
+        pace = min(max(vigour / max(1.0, effort) ** 0.5, _FAINTEST), _FIRMEST) ** 1.5
         if strangeness > 1:  # as the first burst of a taught gesture often is
             pace /= 2
         if self._since_ms < _REBOUND_MS and label != self._last:
@@ -95,6 +97,6 @@ class Decider:
         self._progress = min(1.0, self._progress + pace * elapsed_ms / self._dwell_ms)
         self._steady_ms += elapsed_ms
         needed = _GENTLE if self._steady_ms >= _GENTLE_MS else self._on
-        if self._progress >= 1 and effort >= needed and strangeness <= 1:
+        if self._progress >= 1 and effort >= needed and vigour >= LEAST_VIGOUR and strangeness <= 1:
             self.gesture = self._last = label
             self._progress = self._fading = self._steady_ms = 0.0

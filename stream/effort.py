@@ -26,6 +26,10 @@ class EffortMeter:
         if self._rest is not None:
             self._scales[self._rest] = self._middling
 
+    def calibrated_vigour(self, label: int) -> float:
+        """How loud a gesture's calibration was, against a middling gesture."""
+        return self.relative(sum(self._scales[label]))
+
     def level(self, filtered: Floats) -> float:
         """A window's mean amplitude."""
         return float(self._over_time @ np.abs(filtered) @ self._over_channels)

@@ -5,6 +5,8 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from myorelay.export.model_file import revised
+from myorelay.stream.decision import LEAST_VIGOUR
+from myorelay.stream.effort import EffortMeter
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.model.runtime import Model
 from myorelay.training.clips import Clips
@@ -18,6 +20,13 @@ SPLIT = "the last repetition of each class, held out before windowing"
 class Calibration(NamedTuple):
     model: Model
     held_out: Accuracy | None  # None where no class has a second repetition
+
+    @property
+    def too_quiet(self) -> list[str]:
+        """The gestures that were hardly louder than rest, and so will seldom be commanded."""
+        card, meter = self.model.card, EffortMeter(self.model.card)
+        quiet = (label for k, label in enumerate(card.labels) if meter.calibrated_vigour(k) < 1.5 * LEAST_VIGOUR)
+        return [label for label in quiet if label != card.rest]
 
 
 def fit_and_score(clips: Clips, fit: Callable[[Clips], Model]) -> Calibration:

@@ -68,6 +68,8 @@ def report(result: "Calibration", output: Path, as_json: bool) -> None:
     card, held_out = result.model.card, result.held_out
     if card.rest is None:
         log.warning("No class is rest, so only effort tells rest from a gesture. If one is, name it with --rest.")
+    for label in result.too_quiet:
+        log.warning("%s is hardly louder than rest, so it will seldom be commanded. Make it more firmly.", label)
     if card.window_ms >= BUDGET_MS:
         log.warning("A window of %g ms cannot meet the %g ms budget in live use.", card.window_ms, BUDGET_MS)
     if as_json:

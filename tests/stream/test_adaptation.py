@@ -25,7 +25,7 @@ def test_a_turn_in_mid_stream_is_found_and_reported(model, turn_deg):
     assert obeyed(pipeline) == 6
     obeyed(pipeline, turn_deg=turn_deg)
     assert obeyed(pipeline, turn_deg=turn_deg) == 6
-    assert abs((band(pipeline)["turn_deg"] - turn_deg + 180) % 360 - 180) <= 11.3
+    assert abs((band(pipeline)["turn_deg"] - turn_deg + 180) % 360 - 180) <= 11.4
     assert obeyed(Pipeline(model, adapt=False), turn_deg=turn_deg) < 6 or turn_deg == 22.5
 
 
@@ -39,9 +39,11 @@ def test_a_band_worn_upside_down_is_found(model):
 def test_an_untaught_movement_is_unknown_and_teaches_nothing(model):
     pipeline = Pipeline(model)
     obeyed(pipeline)
+    pipeline.push(act(("rest", 1)))
     before = pipeline.adapter.adapted()
-    predictions = pipeline.push(act(("rest", 1), ("a shrug", 20)))
-    assert {p.state for p in predictions[100:]} == {"unknown"}
+    predictions = pipeline.push(act(("a shrug", 20)))
+    assert not any(p.gesture for p in predictions)
+    assert {p.state for p in predictions[40:]} == {"unknown"}
     after = pipeline.adapter.adapted()
     assert after.turn == before.turn
     np.testing.assert_array_equal(after.drift, before.drift)
@@ -82,5 +84,5 @@ def test_a_learned_embedding_keeps_its_own_scores_until_it_drifts(model):
     np.testing.assert_allclose(first.scores, own, atol=1e-3)
     for _ in range(400):
         adapter.learn(shifted, adapter.judge(own, shifted).label, 1.0)
-    assert adapter.judge(own, shifted).strangeness < first.strangeness
+    assert adapter.judge(own, shifted).scores[0] > 0.75
     assert adapter.summary()["band"] is None

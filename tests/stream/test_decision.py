@@ -33,13 +33,17 @@ def test_a_gentle_gesture_starts_when_it_is_held():
 
 @pytest.mark.parametrize("hop_ms", [5, 25, 50])
 def test_the_rebound_after_a_gesture_is_no_command(hop_ms):
-    steps = (gesture(1), 500), (gesture(2), 150), (REST, 200), (gesture(2), 500)
+    steps = (gesture(1), 500), (gesture(2), 150), (REST, 200), (gesture(2), 600)
     assert [label for _, label in told(*steps, hop_ms=hop_ms)] == [1, 1, None, 2]
 
 
 @pytest.mark.parametrize("doubtful", [gesture(strangeness=2), gesture(confidence=0.6)])
 def test_doubt_is_unknown(doubtful):
     assert told((doubtful, 500), (REST, 200)) == [("unknown", None), ("rest", None)]
+
+
+def test_an_arm_that_is_no_louder_than_rest_starts_nothing():
+    assert told((gesture()._replace(vigour=0), 60_000)) == [("rest", None)]
 
 
 def test_a_gesture_that_turns_strange_ends():

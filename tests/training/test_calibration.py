@@ -28,7 +28,7 @@ def test_the_graphs_features_match_their_formulas(layout, window):
     features = build_features(window, 200, Layout.parse(layout, rows * columns), False, 2.0)
     (embedding,) = features_graph(features).run(2 * x[None].astype(np.float32), ["embedding"])[0]
     sizes = [np.abs(view).mean(axis=0) for view in (x, x[1:] - x[:-1], x[1:] + x[:-1])]
-    by_kind, unit = [*np.log(np.array(sizes) + 0.05), np.sqrt(sizes[0])], x / np.linalg.norm(x, axis=0)
+    by_kind, unit = np.log(np.array(sizes) + 0.1), x / np.linalg.norm(x, axis=0)
     expected = [by_kind[kind][a] if a == b else unit[:, a] @ unit[:, b] for kind, a, b in features.table]
     np.testing.assert_allclose(embedding, expected, atol=1e-4)
 
@@ -41,6 +41,11 @@ def test_the_score_comes_from_a_repetition_that_the_scored_model_never_saw():
     assert [len(clips.items) for clips in seen] == [21, 14]
     assert {(true, said) for true, said, _ in held_out.confusions} == set(swapped.items())
     assert model.card.provenance.held_out_accuracy == pytest.approx(500 / 7, abs=0.5)
+
+
+def test_a_gesture_that_is_as_quiet_as_rest_is_named():
+    clips = replace(CLIPS, items=CLIPS.items[:7] + clips_of("a twitch", effort=0.02).items)
+    assert fit_and_score(clips, lambda some: fit(some, Settings())).too_quiet == ["a twitch"]
 
 
 def test_one_repetition_gives_no_score():
