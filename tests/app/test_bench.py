@@ -25,7 +25,10 @@ def test_a_missed_budget_is_reported_with_every_stage_and_fails(tmp_path):
 
 def test_the_histogram_puts_each_delay_on_its_side_of_the_budget():
     within, over = as_text(np.array([1, 1.5, 39, 41, 700]), window_ms=260).split("budget")
-    assert [sum(int(line.split()[-1]) for line in part.splitlines() if "#" in line) for part in (within, over)] == [3, 2]
+    assert [sum(int(line.split()[-1]) for line in part.splitlines() if "#" in line) for part in (within, over)] == [
+        3,
+        2,
+    ]
 
 
 def test_the_other_benchmarks_run():

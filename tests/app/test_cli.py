@@ -41,7 +41,10 @@ def test_predict_prints_the_wire(model_path, tmp_path):
     messages = list(map(json.loads, lines))
     assert (messages[0]["type"], messages[-1]["reason"]) == ("hello", "the recording has ended")
     assert [m["sample"] for m in messages if m["type"] == "prediction"] == list(range(39, 400, 5))
-    assert [(m["event"], m["gesture"]) for m in messages if m["type"] == "event"] == [("start", "close"), ("end", "close")]
+    assert [(m["event"], m["gesture"]) for m in messages if m["type"] == "event"] == [
+        ("start", "close"),
+        ("end", "close"),
+    ]
 
 
 def test_refit_and_blend_write_new_files(model_path, tmp_path):
@@ -54,7 +57,9 @@ def test_refit_and_blend_write_new_files(model_path, tmp_path):
 
 def test_mistakes_give_one_message(folder, model_path, tmp_path):
     timed = tmp_path / "timed.csv"
-    np.savetxt(timed, np.c_[np.arange(200) / 500, act(("rest", 1))], delimiter=",", header="time,a,b,c,d,e,f,g,h", comments="")
+    np.savetxt(
+        timed, np.c_[np.arange(200) / 500, act(("rest", 1))], delimiter=",", header="time,a,b,c,d,e,f,g,h", comments=""
+    )
     assert "Give it with --rate" in refusal("calibrate", folder, "-o", tmp_path / "m.onnx")
     assert "no file or folder" in refusal("calibrate", tmp_path / "none", "-o", tmp_path / "m.onnx")
     assert "has no labels" in refusal("calibrate", timed, "-o", tmp_path / "m.onnx")

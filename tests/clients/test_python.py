@@ -15,7 +15,9 @@ from tests.support import act, save, until
 
 
 def prediction(time, **changes):
-    return json.dumps({"type": "prediction", "time": time, "state": "active", "gesture": "close", "strength": 0.5} | changes)
+    return json.dumps(
+        {"type": "prediction", "time": time, "state": "active", "gesture": "close", "strength": 0.5} | changes
+    )
 
 
 @pytest.fixture
@@ -37,7 +39,14 @@ def test_age_is_judged_by_the_services_clock_so_a_backlog_is_stale_on_arrival():
 
 @pytest.mark.parametrize(
     "text",
-    ["{", "[]", '{"type": "status", "state": "no_signal"}', prediction(0, strength=float("nan")), prediction(0, state="unknown"), prediction(float("nan"))],
+    [
+        "{",
+        "[]",
+        '{"type": "status", "state": "no_signal"}',
+        prediction(0, strength=float("nan")),
+        prediction(0, state="unknown"),
+        prediction(float("nan")),
+    ],
 )
 def test_anything_but_a_sound_active_prediction_ends_the_command(text):
     follower = Follower(200)

@@ -61,7 +61,7 @@ def test_a_real_recording_is_the_same_live_as_offline_and_survives_faults(data, 
 
 
 def test_an_outlet_that_returns_in_another_shape_is_refused_with_both_values(serve):
-    outlet = Outlet("Anna's \"arm\" <&>")
+    outlet = Outlet('Anna\'s "arm" <&>')
     service, client = serve(outlet.name, "--stall-ms", 20_000)
     outlet.wait().play(FIST)
     client.wait("event", event="start")
@@ -147,7 +147,7 @@ def test_streams_are_chosen_by_name_or_type_and_listed_when_ambiguous(serve):
 
 def test_a_looped_replay_delivers_every_sample_once(tmp_path):
     samples, lsl = act(("close", 5.015)).astype(np.float32), load_pylsl()
-    flags = "--rate 200 --loops 3 --chunk 10 --speed 20 --name looped".split()
+    flags = ["--rate", "200", "--loops", "3", "--chunk", "10", "--speed", "20", "--name", "looped"]
     command = [*COMMAND, "replay", save(tmp_path / "x.csv", samples), *flags]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as replay:
         inlet, parts = lsl.StreamInlet(lsl.resolve_byprop("name", "looped", timeout=PATIENCE_S)[0], recover=False), []

@@ -60,7 +60,10 @@ def test_its_own_page_and_allowed_ones_are_accepted(service):
             assert json.loads(client.recv(PATIENCE_S))["type"] == "hello"
 
 
-@pytest.mark.parametrize(("host", "status"), [("evil.example", 403), ("localhost.evil.example", 403), ("rig.example:1", 200), ("[::1]:1", 200)])
+@pytest.mark.parametrize(
+    ("host", "status"),
+    [("evil.example", 403), ("localhost.evil.example", 403), ("rig.example:1", 200), ("[::1]:1", 200)],
+)
 def test_the_host_is_checked(service, host, status):
     assert service.request("/v1/model", Host=host)[0] == status
 

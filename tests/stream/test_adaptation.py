@@ -79,7 +79,9 @@ def test_a_learned_embedding_keeps_its_own_scores_until_it_drifts(model):
     classes = model.card.classes.model_copy(update={"features": None})
     adapter = Adapter(model.card.model_copy(update={"classes": classes}))
     own = np.array([0.7, 0.1, 0.1, 0.025, 0.025, 0.025, 0.025])
-    shifted = classes.means[0] + 0.3 * np.sqrt(np.diag(classes.covariance)) * np.resize([1, -1], len(classes.covariance))
+    shifted = classes.means[0] + 0.3 * np.sqrt(np.diag(classes.covariance)) * np.resize(
+        [1, -1], len(classes.covariance)
+    )
     first = adapter.judge(own, shifted)
     np.testing.assert_allclose(first.scores, own, atol=1e-3)
     for _ in range(400):

@@ -12,7 +12,9 @@ EVEN = np.arange(1000) / 200
 def sift(stamps, chunk, samples=SAMPLES):
     """The samples that were kept, the places of gaps, and the number of repeats."""
     watch = StampWatch(200)
-    pieces = [p for i in range(0, len(stamps), chunk) for p in watch.sift(samples[i : i + chunk], stamps[i : i + chunk])]
+    pieces = [
+        p for i in range(0, len(stamps), chunk) for p in watch.sift(samples[i : i + chunk], stamps[i : i + chunk])
+    ]
     starts = np.cumsum([0] + [len(piece) for piece, _, _ in pieces])
     gaps = [int(start) for start, (_, gap, _) in zip(starts, pieces, strict=False) if gap]
     return np.concatenate([piece for piece, _, _ in pieces]), gaps, sum(repeated for _, _, repeated in pieces)
