@@ -83,8 +83,9 @@ class Engine:
 
     def status(self) -> wire.Message:
         with self.lock:
+            flow = {"receiving": self._last_chunk is not None, "measured_rate_hz": self._rate.rate_hz}
             return self._narrator.status(perf_counter()) | {
-                "source": self.source.info.summary() | {"measured_rate_hz": self._rate.rate_hz},
+                "source": self.source.info.summary() | flow,
                 "adaptation": self.pipeline.adapter.summary() if self.pipeline else None,
                 "counts": {"predictions": self._narrator.predictions} | asdict(self.counts),
                 "warnings": self._model_warnings + self._rate_warnings(),
@@ -135,6 +136,7 @@ class Engine:
                 self.pipeline.gap()
         info = self.source.info
         if self.pipeline is None:
+            self.counts.samples += len(chunk.samples)
             self._lose(self._why_no_model)
         elif misfit := self.pipeline.model.card.misfit(info.name, info.rate_hz or 0, len(info.channels)):
             self._report(misfit)

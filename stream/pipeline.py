@@ -46,9 +46,8 @@ class Pipeline:
         self, model: Model, *, adapt: bool = True, caution: float = DEFAULT_CAUTION, wake: str | None = None
     ) -> None:
         card = model.card
-        gestures = [label for label in card.labels if label != card.rest]
-        if wake is not None and wake not in gestures:
-            raise unknown_name("gesture", wake, gestures)
+        if wake is not None and wake not in card.gestures:
+            raise unknown_name("gesture", wake, card.gestures)
         self.model = model
         self._card = card
         self._frontend = Frontend(card.filters.sections, len(card.channels), card.window, card.hop)

@@ -14,6 +14,7 @@ from tests.support import Service
 _config_folder = tempfile.TemporaryDirectory()
 os.environ["LSLAPICFG"] = str(write_loopback_config(Path(_config_folder.name)))
 os.environ["ORT_DISABLE_TELEMETRY"] = "1"
+os.environ["MYORELAY_FOLDER"] = str(Path(_config_folder.name, "calibrations"))
 os.environ.pop("MYORELAY_TOKEN", None)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)

@@ -117,7 +117,7 @@ def load_clips(
         raise MyorelayError(f"No sample in {data} has a label.")
     stated = {path: r.rate_hz for (path, _), r in zip(sources, read, strict=True) if r.rate_hz}
     rate_hz = _one_rate(data, stated, rate_hz, like)
-    clips = Clips(data.resolve().name, rate_hz, read[0].channels, tuple(items))
+    clips = Clips(data.resolve().name, rate_hz, read[0].channels, tuple(items), any(r.simulated for r in read))
     if like:
         clips.check_fits(like)
     return clips

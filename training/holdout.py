@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from myorelay.export.model_file import revised
 from myorelay.stream.decision import LEAST_VIGOUR
@@ -27,6 +27,16 @@ class Calibration(NamedTuple):
         card, meter = self.model.card, EffortMeter(self.model.card)
         quiet = (label for k, label in enumerate(card.labels) if meter.calibrated_vigour(k) < 1.5 * LEAST_VIGOUR)
         return [label for label in quiet if label != card.rest]
+
+    def review(self) -> dict[str, Any]:
+        """What a person needs in order to decide what to record again."""
+        confusions = self.held_out.confusions if self.held_out else []
+        doubtful = {label for true, said, _ in confusions for label in (true, said)} | set(self.too_quiet)
+        return {
+            "held_out": self.held_out.summary() if self.held_out else None,
+            "too_quiet": self.too_quiet,
+            "redo": [label for label in self.model.card.labels if label in doubtful],
+        }
 
 
 def fit_and_score(clips: Clips, fit: Callable[[Clips], Model]) -> Calibration:

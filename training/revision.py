@@ -29,8 +29,7 @@ def refit(model: Model, clips: Clips, mirrored: bool | None = None) -> Model:
     heard = {clips.labels[k]: embeddings[targets == k].mean(axis=0) for k in np.unique(targets)}
     placement = _best_placement(card, heard, mirrored)
     if placement is None:
-        gestures = ", ".join(label for label in card.labels if label != card.rest)
-        raise MyorelayError(f"{clips.name} must hold a whole window of at least one of: {gestures}.")
+        raise MyorelayError(f"{clips.name} must hold a whole window of at least one of: {', '.join(card.gestures)}.")
     return revised(model, adapted=Adapted(turn=placement.turn, mirrored=placement.mirrored))
 
 

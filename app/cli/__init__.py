@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from myorelay.cli import bench, calibrate, demo, inspect, lsl, predict, serve
+from myorelay.cli import bench, bridge, calibrate, demo, inspect, lsl, predict, serve
 from myorelay.cli.output import Formatter
 from myorelay.clients.follower import ClientError
 from myorelay.stream.errors import MyorelayError
@@ -19,6 +19,7 @@ for command in (
     calibrate.calibrate,
     calibrate.refit,
     serve.serve,
+    bridge.bridge,
     predict.predict,
     predict.score,
     inspect.inspect,

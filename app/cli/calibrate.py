@@ -4,7 +4,7 @@ import logging
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
-from typer import Context, Option
+from typer import Argument, Context, Option
 
 from myorelay.cli import options
 from myorelay.cli.output import say, show_json
@@ -17,12 +17,16 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 _FIXED_BY_BLEND = ("window_ms", "hop_ms", "ring", "layout", "highpass", "lowpass", "mains", "signal")
+_ONLY_WITH_DATA = ("rest", "label_column", "trim_ms", "blend", "weight")
+_ONLY_WITH_CUES = ("gestures", "repetitions", "hold_s", "pause_s", "folder")
 
 
 def calibrate(
     context: Context,
-    data: options.Data,
     output: options.Output,
+    data: Annotated[
+        Path | None, Argument(metavar="[DATA]", help="A folder with one subfolder a label, or labelled recordings.")
+    ] = None,
     rate: options.Rate = None,
     window_ms: Annotated[float, Option(help="The length of a window.")] = 200,
     hop_ms: Annotated[float, Option(help="The time between windows.")] = 25,
@@ -38,6 +42,14 @@ def calibrate(
     signal: Annotated[Literal["raw", "envelope"] | None, Option(help="Default: judged from the data.")] = None,
     blend: Annotated[Path | None, Option(metavar="MODEL", help="Blend DATA into this model, or add gestures.")] = None,
     weight: Annotated[float, Option(help="The share of the new data in a blend.")] = 0.5,
+    source: Annotated[str | None, Option(metavar="lsl:NAME|sim", help="Record to cues, in place of DATA.")] = None,
+    gestures: Annotated[
+        str, Option(metavar="LIST", help="Those to cue, beside rest.")
+    ] = "close,open,flexion,extension",
+    repetitions: Annotated[int, Option(help="Of each cue.")] = 2,
+    hold_s: Annotated[float, Option(help="The length of a cued hold.")] = 3,
+    pause_s: Annotated[float, Option(help="The time to relax before each.")] = 2,
+    folder: options.Folder = None,
     as_json: options.Json = False,
 ) -> None:
     """Fit the default recogniser to one person, and write it as one ONNX file."""
@@ -47,17 +59,32 @@ def calibrate(
     from myorelay.training.clips import load_clips
     from myorelay.training.holdout import fit_and_score
 
+    if (data is None) == (source is None):
+        raise MyorelayError("Give either DATA, or --source to record to cues.")
+    if given := options.given(context, _ONLY_WITH_DATA if source else _ONLY_WITH_CUES):
+        raise MyorelayError(f"Leave out {given}: that is for {'DATA' if source else '--source'}.")
     refuse_overwrite(output, data, blend)
     old = load_model(blend) if blend else None
     if old and (given := options.given(context, _FIXED_BY_BLEND)):
         raise MyorelayError(f"A blend keeps the old model's window, layout and filters, so leave out {given}.")
-    clips = load_clips(data, rate_hz=rate, channels=channels, label_column=label_column, like=old.card if old else None)
     filters = FilterChoices(highpass, lowpass, mains, signal)
     settings = calibration.Settings(window_ms, hop_ms, layout or ("ring" if ring else "free"), rest, filters)
-    result = fit_and_score(
-        clips.trimmed(trim_ms),
-        lambda some: revision.blend(old, some, weight, rest) if old else calibration.fit(some, settings),
-    )
+    if data:
+        like = old.card if old else None
+        clips = load_clips(data, rate_hz=rate, channels=channels, label_column=label_column, like=like)
+        result = fit_and_score(
+            clips.trimmed(trim_ms),
+            lambda some: revision.blend(old, some, weight, rest) if old else calibration.fit(some, settings),
+        )
+    else:
+        from myorelay.cli.guided import guide
+        from myorelay.stream.sources import open_source
+        from myorelay.training.cues import REST, Plan
+
+        names = tuple(name.strip() for name in gestures.split(",") if name.strip().lower() != REST)
+        plan = Plan(names, repetitions, hold_s, pause_s)
+        opened = open_source(source or "", None, channels=channels, rate_hz=rate)
+        result = guide(opened, plan, settings, options.folder_or_default(folder))
     result.model.save(output)
     report(result, output, as_json)
 

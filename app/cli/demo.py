@@ -1,6 +1,8 @@
 """`demo`."""
 
 import logging
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Annotated
 
 from typer import Option
@@ -20,8 +22,12 @@ def demo(
     from myorelay.stream.engine import Engine
     from myorelay.stream.pipeline import Pipeline
     from myorelay.stream.sources.arm import SimulatedArm
+    from myorelay.training.archive import Archive
     from myorelay.training.simulated import demo_model
+    from myorelay.training.studio import Studio
 
     log.info("Calibrating on the simulated arm.")
     model = demo_model()
-    host_service(Engine(SimulatedArm.like(model.card), Pipeline(model)), Access(), port, browser=not no_browser)
+    engine = Engine(SimulatedArm.like(model.card), Pipeline(model))
+    with TemporaryDirectory(prefix="myorelay-demo-") as folder:  # so that no demo becomes anyone's last model
+        host_service(engine, Studio(engine, Archive(Path(folder))), Access(), port, browser=not no_browser)

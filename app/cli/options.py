@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, BadParameter, Context, Option
+from typer import Argument, BadParameter, Context, Option, get_app_dir
 
 
 def positive(value: float | None) -> float | None:
@@ -35,14 +35,24 @@ TrimMs = Annotated[
 ]
 
 NoAdapt = Annotated[bool, Option("--no-adapt", help="Freeze learning and band tracking.")]
-Caution = Annotated[float, Option(help="From 0, quick to obey, to 1, slow and sure.")]
+Caution = Annotated[
+    float, Option(min=0, max=1, callback=not_negative, help="From 0, quick to obey, to 1, slow and sure.")
+]
 Wake = Annotated[str | None, Option(metavar="GESTURE", help="Give commands only after this gesture has been held.")]
 
 Speed = Annotated[float, Option(callback=positive, help="Replay a file this many times faster.")]
 Loop = Annotated[bool, Option("--loop", help="Replay a file without end.")]
+Folder = Annotated[
+    Path | None,
+    Option(metavar="DIR", envvar="MYORELAY_FOLDER", help="Where guided calibrations are kept. Default: your own."),
+]
 Port = Annotated[int, Option(min=0, max=65535, metavar="N", help="0 takes any free port.")]
 
 DEFAULT_PORT = 8765
+
+
+def folder_or_default(folder: Path | None) -> Path:
+    return folder or Path(get_app_dir("myorelay"), "calibrations")
 
 
 def given(context: Context, names: Iterable[str]) -> str:

@@ -1,5 +1,6 @@
 """`serve`."""
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -7,12 +8,20 @@ from typer import Option
 
 from myorelay.cli import options
 from myorelay.stream.decision import DEFAULT_CAUTION
+from myorelay.stream.errors import MyorelayError
 from myorelay.stream.files import refuse_overwrite
 
 
 def serve(
-    source: Annotated[str, Option(metavar="lsl:NAME|FILE|sim", help="Also lsl:type=EMG,id=...,host=...")],
-    model: Annotated[Path, Option("--model", metavar="MODEL", help="A model file.")],
+    source: Annotated[
+        str, Option(metavar="lsl:NAME|FILE|sim", help="Also lsl:type=EMG,id=...,host=...")
+    ] = "lsl:type=EMG",
+    model: Annotated[
+        Path | None, Option("--model", metavar="MODEL", help="A model file. Without one, calibrate in the dashboard.")
+    ] = None,
+    restore: Annotated[bool, Option("--restore", help="Use the model of the last guided calibration.")] = False,
+    folder: options.Folder = None,
+    browser: Annotated[bool, Option("--open", help="Open the dashboard.")] = False,
     port: options.Port = options.DEFAULT_PORT,
     no_adapt: options.NoAdapt = False,
     caution: options.Caution = DEFAULT_CAUTION,
@@ -31,24 +40,30 @@ def serve(
     ] = None,
     allow_host: Annotated[list[str] | None, Option(metavar="NAME", help="Another name for this machine.")] = None,
 ) -> None:
-    """Recognise gestures live, and push them over a WebSocket."""
+    """Recognise gestures live, and push them over a WebSocket and to the dashboard."""
     from myorelay.hosting import host_service
     from myorelay.server.guard import Access
     from myorelay.stream.engine import Engine
     from myorelay.stream.model.runtime import load_model
     from myorelay.stream.pipeline import Pipeline
     from myorelay.stream.sources import open_source
+    from myorelay.training.archive import Archive
+    from myorelay.training.studio import Studio
 
+    if model and restore:
+        raise MyorelayError("Give --model or --restore, not both.")
     if save_adapted:
         refuse_overwrite(save_adapted, model)
-    pipeline = Pipeline(load_model(model), adapt=not no_adapt, caution=caution, wake=wake)
-    opened = open_source(
-        source, pipeline.model.card, channels=channels, rate_hz=rate, speed=speed, loops=None if loop else 1
-    )
+    archive = Archive(options.folder_or_default(folder))
+    make_pipeline = partial(Pipeline, adapt=not no_adapt, caution=caution, wake=wake)
+    loaded = load_model(model) if model else archive.load() if restore else None
+    pipeline, card = (make_pipeline(loaded), loaded.card) if loaded else (None, None)
+    opened = open_source(source, card, channels=channels, rate_hz=rate, speed=speed, loops=None if loop else 1)
     engine = Engine(opened, pipeline, stall_ms=stall_ms)
+    studio = Studio(engine, archive, make_pipeline, [wake] if wake else [])
     access = Access.of(host, allow_host or (), allow_origin or (), token)
-    host_service(engine, access, port, start=not wait_for_client)
-    if save_adapted:
+    host_service(engine, studio, access, port, start=not wait_for_client, browser=browser)
+    if save_adapted and (last := engine.pipeline or studio.suspended):
         from myorelay.api import adapted_model
 
-        adapted_model(pipeline).save(save_adapted)
+        adapted_model(last).save(save_adapted)

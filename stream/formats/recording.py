@@ -19,6 +19,7 @@ class Recording:
     channels: tuple[str, ...]
     rate_hz: float | None = None
     labels: Labels | None = None
+    simulated: bool = False
 
     def pick(self, picks: str) -> Self:
         chosen = pick_channels(picks, self.channels)

@@ -10,6 +10,7 @@ from myorelay.stream.arrays import Floats
 from myorelay.stream.channels import channel_names, pick_channels
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.formats.cells import Cells, parse_cells
+from myorelay.stream.formats.cued import read_cued
 from myorelay.stream.formats.recording import Recording
 
 log = logging.getLogger(__name__)
@@ -21,7 +22,10 @@ _SECONDS = {"ms": 1e-3, "us": 1e-6, "µs": 1e-6}
 
 
 def read_table(path: Path, label_column: str | None, expected_channels: int | None, guess_labels: bool) -> Recording:
-    cells = parse_cells(path.read_bytes())
+    content = path.read_bytes()
+    if label_column is None and (cued := read_cued(content)):
+        return cued
+    cells = parse_cells(content)
     names = cells.header or [""] * cells.width
     signal = list(range(cells.width))
     all_signal = cells.header is None and cells.width == expected_channels

@@ -127,6 +127,11 @@ class Card(_Part):
         return 1000 * self.hop / self.rate_hz
 
     @property
+    def gestures(self) -> tuple[str, ...]:
+        """The labels other than rest."""
+        return tuple(label for label in self.labels if label != self.rest)
+
+    @property
     def rest_index(self) -> int | None:
         return None if self.rest is None else self.labels.index(self.rest)
 

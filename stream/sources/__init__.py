@@ -51,4 +51,4 @@ def open_recording(
         raise MyorelayError(misfit)
     if card:
         recording = recording.in_order(card.channels)
-    return recording, SourceInfo("file", path.name, rate_hz, recording.channels)
+    return recording, SourceInfo("file", path.name, rate_hz, recording.channels, simulated=recording.simulated)

@@ -25,6 +25,7 @@ _MUSCLES = {
     "supination": ((120, 12), (250, 10)),
 }
 GESTURES = tuple(_MUSCLES)
+RELAXED = ""  # as a gesture, whatever the rest class is named
 _RISE_S = 0.05
 _HOLD_S, _PAUSE_S = 2.0, 1.0
 
@@ -72,6 +73,7 @@ class SimulatedArm:
         """The usual arm for a model that was calibrated on it, and else one with the amplitudes of the calibration."""
         usual = cls(chunks=(card.window, card.hop))
         if card.provenance.simulated and not card.misfit("", usual._rate_hz, len(usual._quiet)):
+            usual.gestures = tuple(sorted(card.gestures, key=lambda name: (*GESTURES, name).index(name)))
             return usual
         return cls(
             dict(zip(card.labels, card.levels.amplitude, strict=True)),
@@ -130,7 +132,7 @@ class SimulatedArm:
 
     def _amplitudes(self, gesture: str | None) -> Floats:
         """A name that the arm does not know stands for a movement of its own, the same each time."""
-        if gesture is None:
+        if not gesture:
             return self._quiet
         if gesture in self._profiles:
             return self._profiles[gesture]

@@ -17,7 +17,7 @@ def open_outlet(name: str, info: SourceInfo) -> Any:
     lsl = load_pylsl()
     described = lsl.StreamInfo(name, "EMG", len(info.channels), info.rate_hz, "float32", f"myorelay-{uuid.uuid4().hex}")
     described.set_channel_labels(list(info.channels))
-    described.desc().append_child_value("myorelay_origin", info.kind)
+    described.desc().append_child_value("myorelay_origin", "sim" if info.simulated else info.kind)
     return lsl.StreamOutlet(described)
 
 

@@ -1,0 +1,23 @@
+"""A hobby hand on a serial port, by one line of text for each order. docs/examples/hand.ino reads them."""
+
+from myorelay.clients.bridges.device import Device, Order
+from myorelay.clients.bridges.links import SerialLink
+
+_MOVES = {"close": (1, 0), "open": (-1, 0), "supinate": (0, 1), "pronate": (0, -1)}
+
+
+class SerialHand(Device):
+    moves = tuple(_MOVES)
+
+    def __init__(self, address: str) -> None:
+        self._link = SerialLink(address, 115200)
+
+    def send(self, order: Order, now: float) -> None:
+        grip, wrist = map(round, order.along(_MOVES, 100))
+        self._link.write(f"MOVE {grip} {wrist}\n".encode() if grip or wrist else b"HOLD\n")
+
+    def tend(self, now: float) -> None:
+        self._link.read()  # a board that prints would otherwise block once its buffer was full
+
+    def close(self) -> None:
+        self._link.close()

@@ -1,0 +1,30 @@
+"""An LSL marker stream, with the action and its speed."""
+
+import math
+import socket
+
+import pylsl
+
+from myorelay.clients.bridges.device import Device, Order
+from myorelay.clients.follower import ClientError
+
+_REPEAT_S = 0.2  # often enough for a watchdog, and seldom enough for a recording to stay readable
+
+
+class Markers(Device):
+    def __init__(self, name: str) -> None:
+        if not name:
+            raise ClientError("Name the marker stream, as lsl:NAME.")
+        source_id = f"myorelay-{socket.gethostname()}-{name}"  # the same after a restart, so that recorders go on
+        info = pylsl.StreamInfo(name, "Markers", 2, pylsl.IRREGULAR_RATE, "string", source_id)
+        info.set_channel_labels(["action", "speed"])
+        self._outlet = pylsl.StreamOutlet(info)
+        self._action, self._sent = "", -math.inf
+
+    def send(self, order: Order, now: float) -> None:
+        if order.action != self._action or now - self._sent >= _REPEAT_S:
+            self._action, self._sent = order.action, now
+            self._outlet.push_sample([order.action, f"{order.speed:.2f}"])
+
+    def close(self) -> None:
+        del self._outlet

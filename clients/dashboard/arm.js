@@ -1,0 +1,82 @@
+// The simulated arm's controls. They change the signal that goes into the pipeline, and nothing after it.
+
+import { $, make, percent, show } from "./dom.js";
+import { ask, gestures, on, service, tell } from "./service.js";
+
+const UNTAUGHT = "an untaught movement";
+const RELAXED = "";
+
+let controls = null, mapping = null, held = null, sending = Promise.resolve();
+
+const poses = () => [...$("poses").children];
+
+export function steerWith(viewMapping) {
+  mapping = viewMapping;
+}
+
+/** One request at a time, so that a release cannot overtake its press. */
+function change(changes) {
+  Object.assign(controls, changes);
+  sending = sending.then(() => tell("arm", changes));
+}
+
+function press(holder, gesture) {
+  held = holder;
+  change({ gesture });
+}
+
+function release(holder) {
+  if (held === null || held !== holder) return;
+  held = null;
+  change({ gesture: RELAXED });
+}
+
+function poseButton(name, i) {
+  const key = name === UNTAUGHT ? "0" : i < 9 ? String(i + 1) : "";
+  const button = make("button", { value: name, name: key }, make("kbd", {}, key), name === UNTAUGHT ? "untaught" : name);
+  button.onpointerdown = (event) => {
+    button.setPointerCapture(event.pointerId);
+    press(button, name);
+  };
+  button.onlostpointercapture = () => release(button);
+  button.oncontextmenu = (event) => event.preventDefault(); // a long touch is a hold
+  return button;
+}
+
+on("hello", async ({ source }) => {
+  $("poses").replaceChildren(...[...gestures(), UNTAUGHT].map(poseButton));
+  controls = source.kind === "sim" ? await ask("arm").catch(() => null) : null;
+  if (controls) [$("effort").value, $("twist").value] = [controls.effort, controls.turn_deg];
+});
+
+addEventListener("keydown", (event) => {
+  if ($("arm").hidden || event.ctrlKey || event.metaKey || event.altKey || event.target.matches("select")) return;
+  const focused = [" ", "Enter"].includes(event.key) && poses().includes(event.target) && event.target.value;
+  const steered = !event.target.matches("input") && mapping?.gestureFor(event.key);
+  const gesture = focused || steered || poses().find((button) => button.name === event.key)?.value;
+  if (!gesture) return;
+  event.preventDefault();
+  if (!event.repeat) press(event.code, gesture);
+});
+addEventListener("keyup", (event) => release(event.code));
+addEventListener("blur", () => release(held));
+
+const toggle = (fault, channel) => change({ [fault]: controls[fault].length ? [] : [Math.min(channel, service.source.channels.length)] });
+$("tour").onclick = () => change({ gesture: controls.gesture === null ? RELAXED : null });
+$("effort").oninput = () => change({ effort: $("effort").valueAsNumber });
+$("twist").oninput = () => change({ turn_deg: $("twist").valueAsNumber });
+$("dead").onclick = () => toggle("dead", 3);
+$("hum").onclick = () => toggle("hum", 6);
+$("unplugged").onclick = () => change({ unplugged: !controls.unplugged });
+
+export function showArm(wanted) {
+  $("arm").hidden = !(wanted && controls);
+  if ($("arm").hidden) return;
+  show($("arm-help"), `Hold a button${mapping ? ", its number or an arrow key" : " or its number"} to take over.`);
+  show($("effort-text"), percent(controls.effort));
+  show($("twist-text"), `${controls.turn_deg}°`);
+  for (const button of poses()) button.ariaPressed = button.value === controls.gesture;
+  $("tour").ariaPressed = controls.gesture === null;
+  $("unplugged").ariaPressed = controls.unplugged;
+  for (const fault of ["dead", "hum"]) $(fault).ariaPressed = controls[fault].length > 0;
+}

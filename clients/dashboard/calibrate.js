@@ -1,0 +1,146 @@
+// The guided calibration. The service keeps its time and its state, so a page that is reloaded carries on.
+
+import { $, clamp, make, mention, show } from "./dom.js";
+import { LOOSE, between, drawHand } from "./figure.js";
+import { POSES, poseOf } from "./poses.js";
+import { ask, on, service, tell } from "./service.js";
+
+const USUAL = ["close", "open", "flexion", "extension"];
+const BUSY_MS = 100, IDLE_MS = 1000;
+
+let state = null, asked = 0, asking = false, actions = 0, channels = null, clock = 0, pictured = 0;
+
+const ticked = (list) => [...list.querySelectorAll(":checked")].map((box) => box.value);
+const checkbox = (value, checked) => make("input", { type: "checkbox", value, checked });
+const plan = () => ({
+  gestures: ticked($("choices")),
+  repetitions: $("repetitions").valueAsNumber,
+  hold_s: $("hold").valueAsNumber,
+  pause_s: $("pause").valueAsNumber,
+  layout: $("layout").value || "free",
+});
+
+function offer(name, checked) {
+  const box = [...$("choices").querySelectorAll("input")].find((known) => known.value === name);
+  if (box) box.checked = true;
+  else $("choices").append(make("label", {}, make("canvas"), checkbox(name, checked), make("span", {}, name)));
+  pictured = 0;
+}
+
+function addOwn() {
+  if ($("own-name").value.trim()) offer($("own-name").value.trim(), true);
+  $("own-name").value = "";
+}
+
+async function act(path, body) {
+  actions++;
+  const answer = await tell(`calibration/${path}`, body);
+  if (answer) take(answer);
+  if (answer && ["accept", "restore"].includes(path)) location.hash = "live";
+}
+
+function take(next) {
+  const [before, phase] = [state, next.phase];
+  state = next;
+  $("plan").hidden = phase !== "idle";
+  $("saved").hidden = !next.saved.length;
+  $("cue").hidden = phase !== "recording" && phase !== "fitting";
+  $("review").hidden = phase !== "review";
+  if (next.problem !== (before?.problem ?? null)) mention($("error"), next.problem);
+  if (String(next.saved) !== String(before?.saved)) {
+    const when = (name) => new Date(name.replace(/T(..)-(..)-(..)Z.*/, "T$1:$2:$3Z")).toLocaleString();
+    $("saved-names").replaceChildren(...next.saved.map((name) => new Option(when(name), name)));
+  }
+  if (phase === before?.phase) return;
+  if (phase === "review") showReview(next.review);
+  // Not Cancel: the key that started it may still be down.
+  if (before && phase === "review") (next.review.redo?.length || !next.review.usable ? $("redo") : $("accept")).focus();
+  pictured = 0;
+}
+
+function showReview({ labels, usable, saved_in: folder, held_out: score, redo = labels, too_quiet: faint = [] }) {
+  const unscored = usable ? "No score: that needs a second repetition" : "No model could be fitted";
+  show($("accuracy"), score ? `${score.balanced_accuracy.toFixed(0)} % on a repetition that was held out` : unscored);
+  const rows = labels.map((label) => {
+    const mixed = (score?.confusions ?? []).filter((each) => each.true === label);
+    const notes = mixed.map((each) => `Taken for ${each.taken_for} in ${Math.round(each.percent)} %.`);
+    if (faint.includes(label)) notes.push("Hardly louder than rest: make it more firmly.");
+    const recall = score && Object.hasOwn(score.recalls, label) ? `${Math.round(score.recalls[label])} %` : "";
+    const name = make("label", {}, checkbox(label, redo.includes(label)), label);
+    return make("tr", {}, make("td", {}, name), make("td", {}, recall), make("td", { className: "unknown" }, notes.join(" ")));
+  });
+  $("findings").replaceChildren(...rows);
+  $("accept").disabled = !usable;
+  mention($("saved-in"), folder && `Saved in ${folder}`);
+}
+
+function showPlan() {
+  const { gestures, repetitions, hold_s: hold, pause_s: pause } = plan(), count = service.source?.channels.length ?? 0;
+  show($("duration"), `${Math.round((gestures.length + 2) * repetitions * (hold + pause)) || 0} s. Devices hold still meanwhile.`);
+  if (count !== channels) {
+    channels = count;
+    const rings = [1, 2].filter((rows) => count % rows === 0 && count / rows >= (rows === 1 ? 3 : 6));
+    const options = rings.map((rows) => new Option(rows === 1 ? "One ring round the arm" : "Two rings", `ring:${rows}x${count / rows}`));
+    $("layout").replaceChildren(...options, new Option("Placed freely", "free", false, count < 6 || count > 12));
+  }
+  if (pictured !== innerWidth) {
+    pictured = innerWidth;
+    for (const tile of $("choices").children) drawHand(tile.firstChild, poseOf(tile.children[1].value).to);
+  }
+}
+
+function showCue(cue) {
+  $("cue").classList.toggle("holding", Boolean(cue?.holding));
+  show($("cue-place"), cue ? `Cue ${cue.number} of ${cue.of}` : "All recorded");
+  show($("cue-phase"), !cue ? "Relax" : cue.holding ? "Now" : "Relax. Next:");
+  show($("cue-name"), !cue ? "Fitting…" : cue.moving ? "move your arm" : cue.label);
+  const { hint, from, to } = poseOf(cue?.label);
+  const resting = cue?.moving ? "Lift and swing it, with the hand loose." : "Keep still, with the hand loose.";
+  show($("cue-hint"), !cue ? "" : cue.label === "rest" ? resting : hint);
+  show($("cue-count"), cue ? String(Math.ceil(cue.left_s)) : "");
+  $("cue-bar").value = cue ? cue.left_s / cue.length_s : 0;
+  // The pause shows the movement, and the hold shows where it ends.
+  const shown = !cue ? 0 : cue.holding ? 1 : clamp(0.5 - 0.8 * Math.cos(4 * clock), 0, 1);
+  const pose = cue?.moving ? { ...LOOSE, tilt: 30 * Math.sin(3 * clock) } : between(from, to, shown);
+  drawHand($("cue-picture"), pose, cue?.holding ? undefined : "#9fb0cb");
+}
+
+async function refresh() {
+  const began = actions;
+  [asking, asked] = [true, performance.now()];
+  const answer = await ask("calibration").catch(() => null);
+  if (answer && began === actions) take(answer);
+  asking = false;
+}
+
+for (const name of POSES.keys()) offer(name, USUAL.includes(name));
+$("add-name").onclick = addOwn;
+$("own-name").onkeydown = (event) => {
+  if (event.key !== "Enter") return;
+  event.preventDefault();
+  addOwn();
+};
+for (const [form, submit] of [["plan", () => act("start", plan())], ["saved", () => act("restore", { name: $("saved-names").value })]]) {
+  $(form).onsubmit = (event) => {
+    event.preventDefault();
+    addOwn();
+    submit();
+  };
+}
+$("redo").onclick = () => act("redo", { gestures: ticked($("findings")) });
+$("accept").onclick = () => act("accept");
+$("cancel").onclick = $("discard").onclick = () => act("cancel");
+on("hello", () => (asked = 0));
+
+export const calibrate = {
+  enter() {
+    [asked, pictured] = [0, 0];
+  },
+  draw(told, seconds) {
+    clock += seconds;
+    const busy = !$("cue").hidden;
+    if (!asking && performance.now() - asked > (busy ? BUSY_MS : IDLE_MS)) refresh();
+    if (busy) showCue(state.cue);
+    else if (!$("plan").hidden) showPlan();
+  },
+};

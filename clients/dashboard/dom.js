@@ -1,0 +1,57 @@
+// Names come from users and from the network, so text only ever enters the page as text.
+
+export const $ = (id) => document.getElementById(id);
+
+export function make(tag, properties = {}, ...children) {
+  const element = Object.assign(document.createElement(tag), properties);
+  element.append(...children);
+  return element;
+}
+
+/** Writes only what has changed, since each write costs a layout. */
+export function show(element, text, className) {
+  if (element.textContent !== text) element.textContent = text;
+  if (className !== undefined && element.className !== className) element.className = className;
+}
+
+/** Shows the text, or hides the element if there is none. */
+export function mention(element, text) {
+  element.hidden = !text;
+  show(element, text || "");
+}
+
+export const percent = (share) => `${Math.round(100 * share)} %`;
+export const clamp = (value, least, most) => Math.min(most, Math.max(least, value));
+
+const style = getComputedStyle(document.documentElement);
+export const COLOURS = Object.fromEntries(
+  ["back", "card", "line", "text", "quiet", "good", "doubt", "bad"].map((name) => [name, style.getPropertyValue(`--${name}`)]),
+);
+
+/** A cleared context, in which one unit is one CSS pixel. */
+export function clear(canvas) {
+  const [width, height, ratio] = [canvas.clientWidth, canvas.clientHeight, Math.min(devicePixelRatio, 2)];
+  const size = [Math.round(width * ratio), Math.round(height * ratio)];
+  if (canvas.width !== size[0] || canvas.height !== size[1]) [canvas.width, canvas.height] = size;
+  const pen = canvas.getContext("2d");
+  pen.setTransform(ratio, 0, 0, ratio, 0, 0);
+  pen.clearRect(0, 0, width, height);
+  Object.assign(pen, { lineCap: "round", lineJoin: "round", textAlign: "center", textBaseline: "middle" });
+  return { pen, width, height };
+}
+
+export function line(pen, points, colour, width) {
+  pen.beginPath();
+  for (const [x, y] of points) pen.lineTo(x, y);
+  Object.assign(pen, { strokeStyle: colour, lineWidth: width }).stroke();
+}
+
+export function disc(pen, x, y, radius, colour) {
+  pen.beginPath();
+  pen.arc(x, y, Math.max(0, radius), 0, 2 * Math.PI);
+  Object.assign(pen, { fillStyle: colour }).fill();
+}
+
+export function caption(pen, text, x, y, size, colour) {
+  Object.assign(pen, { font: `600 ${size}px system-ui, sans-serif`, fillStyle: colour }).fillText(text, x, y);
+}

@@ -1,0 +1,57 @@
+// Shows one view at a time, and draws it.
+
+import { showArm, steerWith } from "./arm.js";
+import { calibrate } from "./calibrate.js";
+import { $, mention, show } from "./dom.js";
+import { drone } from "./drone.js";
+import { fitts } from "./fitts.js";
+import { hand } from "./hand.js";
+import { live } from "./live.js";
+import { command, connect, on, origin, service } from "./service.js";
+
+const VIEWS = { live, calibrate, hand, drone, fitts };
+const FRAME_MS = 30; // faster than the predictions would only take time from the service
+const LONGEST_STEP_S = 0.1; // so that a page that was hidden does not leap
+
+let view, drawn = 0;
+
+function route() {
+  const name = Object.hasOwn(VIEWS, location.hash.slice(1)) ? location.hash.slice(1) : "live";
+  for (const other of Object.keys(VIEWS)) $(`view-${other}`).hidden = other !== name;
+  for (const link of document.querySelectorAll("nav a")) link.ariaCurrent = link.hash === `#${name}` ? "page" : null;
+  mention($("error"), null);
+  view = VIEWS[name];
+  view.enter?.();
+  steerWith(view.mapping);
+}
+
+function showHeader({ alarm, reason }) {
+  const { source, status } = service, expected = alarm === "No model";
+  $("alarm").hidden = !alarm || (expected && view === calibrate);
+  $("alarm").classList.toggle("expected", expected);
+  document.body.classList.toggle("lost", Boolean(alarm) && !expected);
+  show($("alarm-title"), alarm ?? "");
+  show($("alarm-reason"), expected ? "Calibrate to go live." : reason ?? "");
+  mention($("warnings"), status?.warnings.join(" "));
+  mention($("origin"), { simulated: "Simulated EMG", replay: "Replay" }[origin()]);
+  const shape = source?.rate_hz ? ` · ${source.channels.length} channels · ${source.rate_hz} Hz` : "";
+  show($("source"), source ? source.name + shape : "");
+}
+
+function frame(now) {
+  requestAnimationFrame(frame);
+  if (now - drawn < FRAME_MS) return;
+  const seconds = Math.min((now - drawn) / 1000, LONGEST_STEP_S), told = command();
+  drawn = now;
+  showHeader(told);
+  showArm(view !== calibrate);
+  view.draw(told, seconds);
+}
+
+on("hello", ({ model }) => {
+  if (!model && !location.hash) location.hash = "calibrate";
+});
+addEventListener("hashchange", route);
+route();
+connect();
+requestAnimationFrame(frame);

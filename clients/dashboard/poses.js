@@ -1,0 +1,21 @@
+// The gestures that have a picture. Any other name is cued by its words alone.
+
+import { LOOSE } from "./figure.js";
+
+const FLAT = { curl: [0, 0, 0, 0], thumb: 0.25, spread: 0.2 };
+const pose = (hint, changes, from = {}) => ({ hint, from: { ...LOOSE, ...from }, to: { ...LOOSE, ...from, ...changes } });
+
+export const POSES = new Map([
+  ["close", pose("Make a firm fist.", { curl: [1, 1, 1, 1], thumb: 1 })],
+  ["open", pose("Spread your fingers wide.", { ...FLAT, thumb: 0, spread: 1.2, roll: 10 })],
+  ["flexion", pose("Bend the wrist towards the palm.", { ...FLAT, flex: 65 }, { roll: 62, tilt: -15 })],
+  ["extension", pose("Bend the wrist back.", { ...FLAT, flex: -55 }, { roll: 62, tilt: 15 })],
+  ["pronation", pose("Turn the palm down, as far as it goes.", { curl: [0.2, 0.2, 0.2, 0.2], roll: 115 }, { tilt: 85, roll: 0 })],
+  ["supination", pose("Turn the palm up, as far as it goes.", { curl: [0.2, 0.2, 0.2, 0.2], roll: -65 }, { tilt: 85, roll: 0 })],
+]);
+const ALSO = new Map([["fist", "close"], ["hand_close", "close"], ["hand_open", "open"]]);
+
+export function poseOf(name) {
+  const known = name?.toLowerCase();
+  return POSES.get(ALSO.get(known) ?? known) ?? pose("Make it as you will when you use it.", {});
+}

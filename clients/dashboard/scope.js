@@ -1,0 +1,57 @@
+// The signals, and the ring of electrodes.
+
+import { COLOURS, caption, clear, disc, line } from "./dom.js";
+import { subscribe } from "./service.js";
+
+const COLUMNS = 600;
+const FADE = 0.35;
+
+let low = [], high = [], activity = [], started = false;
+
+export function watch() {
+  if (started) return;
+  started = true;
+  subscribe("scope", (message) => {
+    if (message.type !== "scope") return;
+    if (message.activity.length !== activity.length) [low, high, activity] = [[], [], message.activity];
+    [low, high] = [low.concat(message.low).slice(-COLUMNS), high.concat(message.high).slice(-COLUMNS)];
+    activity = activity.map((before, i) => before + FADE * (message.activity[i] - before));
+  });
+}
+
+/** `faulty` has an entry for each lane. */
+export function drawScope(canvas, faulty) {
+  const { pen, width, height } = clear(canvas), lane = height / faulty.length, step = width / COLUMNS;
+  faulty.forEach((fault, channel) => {
+    const middle = (channel + 0.5) * lane, unit = lane / 190, left = width - low.length * step;
+    pen.fillStyle = COLOURS.line;
+    pen.fillRect(0, middle, width, 1);
+    pen.fillStyle = fault ? COLOURS.bad : COLOURS.good;
+    // Each column reaches the one before it, as a pen would. Rectangles cost far less than such a line.
+    for (let i = 1; i < low.length; i++) {
+      const top = Math.max(high[i][channel], low[i - 1][channel]), bottom = Math.min(low[i][channel], high[i - 1][channel]);
+      pen.fillRect(left + i * step, middle - top * unit, Math.max(1, step), Math.max(1, (top - bottom) * unit));
+    }
+  });
+}
+
+/** The arm stays still, and the electrodes go round it by the tracked turn. */
+export function drawRing(canvas, faulty, layout, band) {
+  const { pen, width, height } = clear(canvas), outer = Math.min(width, height) / 2 - 2, radius = 0.5 * outer;
+  const columns = layout?.kind === "ring" ? layout.columns : faulty.length, rows = faulty.length / columns;
+  const turn = ((band?.turn_deg ?? 0) * Math.PI) / 180, sense = band?.mirrored ? -1 : 1;
+  const at = (angle, distance) => [distance * Math.sin(angle), -distance * Math.cos(angle)];
+  const size = Math.min(0.15 * outer, (2.6 * radius) / faulty.length);
+  pen.translate(width / 2, height / 2);
+  disc(pen, 0, 0, outer, "#18243a");
+  disc(pen, 0, 0, radius, COLOURS.line);
+  disc(pen, 0, 0, radius - 0.06 * outer, COLOURS.card);
+  faulty.forEach((fault, i) => {
+    const angle = turn + (sense * 2 * Math.PI * ((i % columns) + Math.floor(i / columns) / rows)) / columns;
+    const reach = radius + ((outer - radius - 0.6 * size) * (activity[i] ?? 0)) / 100;
+    if (!fault) line(pen, [at(angle, radius), at(angle, Math.max(reach, radius + 0.6 * size))], COLOURS.good, 1.2 * size);
+    disc(pen, ...at(angle, radius), size, fault ? COLOURS.bad : COLOURS.text);
+    if (size > 6) caption(pen, i + 1, ...at(angle, radius), 1.15 * size, COLOURS.back);
+  });
+  if (band) caption(pen, `${Math.round(band.turn_deg)}°`, 0, 0, 0.22 * outer, band.settled ? COLOURS.text : COLOURS.doubt);
+}

@@ -1,0 +1,43 @@
+"""The routes that steer the simulated arm. They exist only while it is the source."""
+
+from dataclasses import asdict, replace
+
+from fastapi import APIRouter
+from pydantic import BaseModel, ConfigDict, Field
+
+from myorelay.stream.engine import Engine
+from myorelay.stream.errors import MyorelayError
+from myorelay.stream.sources.arm import SimulatedArm
+from myorelay.stream.wire import Message
+
+
+class Changes(BaseModel):
+    """What is left out stays as it is."""
+
+    model_config = ConfigDict(extra="forbid")
+
+    gesture: str | None = Field(None, max_length=200)
+    effort: float = Field(1, ge=0, le=3)
+    turn_deg: float = Field(0, ge=-360, le=360)
+    dead: tuple[int, ...] = ()
+    hum: tuple[int, ...] = ()
+    unplugged: bool = False
+
+
+def arm_routes(engine: Engine, arm: SimulatedArm) -> APIRouter:
+    router = APIRouter(prefix="/v1/arm")
+
+    @router.get("")
+    def state() -> Message:
+        return asdict(arm.controls)
+
+    @router.post("")
+    def change(changes: Changes) -> Message:
+        channels = len(arm.info.channels)
+        if not all(1 <= channel <= channels for channel in changes.dead + changes.hum):
+            raise MyorelayError(f"The channels are numbered 1 to {channels}.")
+        with engine.lock:
+            arm.controls = replace(arm.controls, **changes.model_dump(exclude_unset=True))
+        return state()
+
+    return router

@@ -1,0 +1,57 @@
+"""The table in which a guided calibration is kept: a first line that names the format, then plain CSV."""
+
+import csv
+import io
+import re
+
+import numpy as np
+
+from myorelay.stream.errors import MyorelayError
+from myorelay.stream.formats.recording import Recording
+
+FORMAT_VERSION = 1
+_SIGNATURE = re.compile(rb"# myorelay cued recording (\d{1,9}) at ([0-9.]{1,24}) Hz( \(simulated\))?\r?\n")
+# A spreadsheet would run a cell that begins so. Apostrophes before it count, so that guarding can be undone.
+_FORMULA = re.compile(r"'*\s*[-=+@]")
+
+
+def guard(text: str) -> str:
+    return f"'{text}" if _FORMULA.match(text) else text
+
+
+def unguard(cell: str) -> str:
+    return cell.removeprefix("'") if _FORMULA.match(cell) else cell
+
+
+def write_cued(recording: Recording) -> bytes:
+    assert recording.rate_hz
+    assert recording.labels is not None
+    text = io.StringIO()
+    marked = " (simulated)" * recording.simulated
+    text.write(f"# myorelay cued recording {FORMAT_VERSION} at {recording.rate_hz:.6f} Hz{marked}\n")
+    rows = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
+    rows.writerow(["time_s", *map(guard, recording.channels), "label"])
+    for i, (samples, label) in enumerate(zip(recording.samples.tolist(), recording.labels.tolist(), strict=True)):
+        rows.writerow([round(i / recording.rate_hz, 6), *samples, guard(label)])
+    return text.getvalue().encode(errors="replace")
+
+
+def read_cued(content: bytes) -> Recording | None:
+    """None for any other table, and for one that a spreadsheet has saved again."""
+    if not (signature := _SIGNATURE.match(content)):
+        return None
+    if (version := int(signature[1])) > FORMAT_VERSION:
+        raise MyorelayError(f"it has format {version}, and this myorelay reads up to {FORMAT_VERSION}. Upgrade.")
+    try:
+        header, *rows = filter(None, csv.reader(io.StringIO(content[signature.end() :].decode(), newline="")))
+        if not rows or len(header) < 3 or any(len(row) != len(header) for row in rows):
+            return None
+        return Recording(
+            samples=np.array([row[1:-1] for row in rows], dtype=np.float64),
+            channels=tuple(map(unguard, header[1:-1])),
+            rate_hz=float(signature[2]),
+            labels=np.array([unguard(row[-1]) for row in rows], dtype=str),
+            simulated=bool(signature[3]),
+        )
+    except (ValueError, csv.Error):
+        return None  # the general reader either copes or names the place

@@ -1,0 +1,189 @@
+"""A guided calibration on a running engine: record, fit, review, redo, go live."""
+
+import logging
+import threading
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
+
+from myorelay.stream.engine import Engine
+from myorelay.stream.errors import MyorelayError, unknown_name
+from myorelay.stream.files import write_atomically
+from myorelay.stream.formats.cued import write_cued
+from myorelay.stream.model.layout import Layout
+from myorelay.stream.model.runtime import Model
+from myorelay.stream.pipeline import Pipeline
+from myorelay.stream.sources.arm import RELAXED, SimulatedArm
+from myorelay.stream.sources.source import Chunk
+from myorelay.training.archive import MODEL, RECORDING, Archive
+from myorelay.training.clips import Clip, Clips
+from myorelay.training.cues import REST, Plan, Prompter, Take, as_recording
+
+if TYPE_CHECKING:
+    from myorelay.training.calibration import Settings
+    from myorelay.training.holdout import Calibration
+
+log = logging.getLogger(__name__)
+
+Phase: TypeAlias = Literal["idle", "recording", "fitting", "review"]
+
+_LAPSE_S = 1.0  # after so long a silence, the person has surely let go
+_SIMULATED_REACTION_S = 0.4
+
+
+class Studio:
+    """The engine has no model from `start` until `accept` or `cancel`, so no cue can become a command.
+
+    Its state is guarded by the engine's lock. `needed` are gestures that `make_pipeline` cannot do without.
+    """
+
+    def __init__(
+        self,
+        engine: Engine,
+        archive: Archive,
+        make_pipeline: Callable[[Model], Pipeline] = Pipeline,
+        needed: Sequence[str] = (),
+    ) -> None:
+        self.archive = archive
+        self._engine, self._make_pipeline, self._needed = engine, make_pipeline, needed
+        self._arm = engine.source if isinstance(engine.source, SimulatedArm) else None
+        self.phase: Phase = "idle"
+        self.result: Calibration | None = None
+        self.problem: str | None = None
+        self.entry: Path | None = None
+        self._takes: list[Take] = []
+        self.suspended: Pipeline | None = None  # what was live before
+        self._last_arrival = 0.0
+        engine.taps.append(self._hear)
+
+    def start(self, plan: Plan, settings: "Settings") -> None:
+        from myorelay.training.calibration import window_and_hop
+
+        self.archive.prepare()
+        with self._engine.lock:
+            self._expect("idle", "review")
+            source = self._engine.source.info
+            if not source.rate_hz or self._engine.source.problem:
+                raise MyorelayError(f"There is no signal to calibrate on: {self._engine.source.problem}.")
+            for name in set(self._needed) - set(plan.gestures):
+                raise MyorelayError(f"{name!r} is the wake gesture, so it must be among those that are recorded.")
+            Layout.parse(settings.layout, len(source.channels))
+            window_and_hop(settings, source.rate_hz)
+            self._plan, self._settings, self._source, self._takes = plan, replace(settings, rest=REST), source, []
+            self.result = self.entry = None
+            if self.phase == "idle":
+                self.suspended = self._engine.pipeline
+                self._engine.use(None, "a calibration is under way")
+            self._record(None)
+
+    def redo(self, labels: Sequence[str]) -> None:
+        """Record these again, and keep the others."""
+        with self._engine.lock:
+            self._expect("review")
+            known = (REST, *self._plan.gestures)
+            for label in set(labels) - set(known):
+                raise unknown_name("gesture", label, known)
+            if not labels:
+                raise MyorelayError(f"Choose what to record again, from: {', '.join(known)}.")
+            self._record(labels)
+
+    def accept(self) -> None:
+        with self._engine.lock:
+            self._expect("review")
+            if self.result is None:
+                raise MyorelayError(f"There is no model to use. {self.problem}")
+            self._go_live(self._make_pipeline(self.result.model))
+
+    def cancel(self) -> None:
+        """A redo returns to its review, and anything else to the model that was live before."""
+        with self._engine.lock:
+            if self.phase == "recording" and self._takes:
+                self.phase = "review"
+                self._pose(RELAXED)
+            elif self.phase != "idle":
+                self._go_live(self.suspended)
+
+    def restore(self, name: str | None = None) -> None:
+        pipeline = self._make_pipeline(self.archive.load(name))
+        with self._engine.lock:
+            self._expect("idle")
+            self._go_live(pipeline)
+
+    def state(self) -> dict[str, Any]:
+        with self._engine.lock:
+            review = None
+            if self.phase == "review":
+                review = {"labels": [REST, *self._plan.gestures], "saved_in": self.entry and str(self.entry)}
+                review |= {"usable": self.result is not None} | (self.result.review() if self.result else {})
+            cue = self._prompter.prompt() if self.phase == "recording" else None
+            return {"phase": self.phase, "cue": cue, "review": review, "problem": self.problem}
+
+    def _expect(self, *phases: Phase) -> None:
+        if self.phase not in phases:
+            raise MyorelayError(f"That cannot be done now: the calibration's phase is {self.phase}.")
+
+    def _go_live(self, pipeline: Pipeline | None) -> None:
+        self.phase, self.problem, self._takes = "idle", None, []
+        self._engine.use(pipeline, "the model has changed" if pipeline else "there is no model yet")
+        if self._arm and pipeline:
+            self._arm.gestures = pipeline.model.card.gestures
+        self._pose(None)
+
+    def _record(self, only: Sequence[str] | None) -> None:
+        self._prompter = Prompter(self._plan, self._plan.cues(only), self._source.rate_hz or 0.0)
+        self.phase, self.problem = "recording", None
+
+    def _hear(self, chunk: Chunk) -> None:
+        if self.phase != "recording":
+            return
+        source, prompter = self._engine.source.info, self._prompter
+        if (source.rate_hz, source.channels) != (self._source.rate_hz, self._source.channels):
+            self.cancel()
+            self.problem = "The stream came back with another rate or other channels. Start again."
+            return
+        if chunk.after_gap or chunk.arrivals[0] - self._last_arrival > _LAPSE_S:
+            prompter.again()
+        self._last_arrival = float(chunk.arrivals[-1])
+        prompter.feed(chunk.samples)
+        if prompter.done:
+            fresh = {take.cue for take in prompter.takes}
+            self._takes = [take for take in self._takes if take.cue not in fresh] + prompter.takes
+            self.phase = "fitting"
+            self._pose(RELAXED)
+            threading.Thread(target=self._fit, args=(self._takes,), name="myorelay-fit").start()
+        elif self._arm:
+            cue = prompter.prompt()
+            reacted = cue["holding"] and cue["length_s"] - cue["left_s"] >= _SIMULATED_REACTION_S
+            self._pose(cue["label"] if reacted and cue["label"] != REST else RELAXED)
+
+    def _pose(self, gesture: str | None) -> None:
+        """The simulated arm follows the cues, as a person would."""
+        if self._arm:
+            self._arm.controls = replace(self._arm.controls, gesture=gesture)
+
+    def _fit(self, takes: list[Take]) -> None:
+        from myorelay.training.calibration import fit
+        from myorelay.training.holdout import fit_and_score
+
+        source, settings = self._source, self._settings
+        items = tuple(Clip(take.samples[take.start :], take.cue.label) for take in takes)
+        clips = Clips(source.name, source.rate_hz or 0.0, source.channels, items, source.simulated)
+        result, entry, problems = None, None, []
+        try:  # first, since a fit can be repeated from it
+            entry = self.archive.new_entry()
+            write_atomically(entry / RECORDING, write_cued(as_recording(takes, source)))
+        except MyorelayError as error:
+            entry, problems = None, [str(error)]
+        try:
+            result = fit_and_score(clips, lambda some: fit(some, settings))
+            if entry:
+                result.model.save(entry / MODEL)
+        except MyorelayError as error:
+            problems.append(str(error))
+        except Exception:
+            log.exception("The fit failed.")
+            problems.append("The fit failed; see the service's log.")
+        with self._engine.lock:
+            if takes is self._takes:  # or else it was cancelled meanwhile
+                self.phase, self.result, self.entry, self.problem = "review", result, entry, " ".join(problems) or None
