@@ -110,24 +110,25 @@ class Engine:
 
     def _wait(self) -> None:
         silent = self._last_chunk is not None and perf_counter() - self._last_chunk > self._stall_ms / 1000
+        connecting = self._problem and self._last_chunk is None
+        if silent or self.source.problem:
+            self._last_chunk = None
         if self.source.problem:
             self._report(self.source.problem)
         elif silent:
             self.counts.stalls += 1
             self._problem = None
             self._lose(f"no samples for {self._stall_ms:g} ms")
-        elif self._problem and self._last_chunk is None:
+        elif connecting:
             self._problem = None
             self._lose("connected, and waiting for samples")
-        else:
-            return
-        self._last_chunk = None
 
     def _take(self, chunk: Chunk) -> None:
         self.counts.repeats += chunk.repeated
         if not len(chunk.samples):
             self._wait()
             return
+        self._last_chunk = perf_counter()
         if chunk.after_gap:
             self.counts.gaps += 1
             self._rate = RateMeter()
@@ -144,7 +145,7 @@ class Engine:
             self._problem = None
             self._recognise(self.pipeline, chunk)
         self._rate.add(len(chunk.samples), float(chunk.arrivals[-1]))
-        self._last_chunk = perf_counter()
+        self._last_chunk = perf_counter()  # time spent on the model is no silence
         for tap in self.taps:
             tap(chunk)
 

@@ -8,7 +8,7 @@ from hypothesis import settings
 
 from myorelay.bench.rig import write_loopback_config
 from myorelay.training.simulated import demo_model
-from tests.support import Service
+from tests.support import Service, lacking
 
 # Set before liblsl loads, and inherited by every service that a test starts: discovery stays on this machine.
 _config_folder = tempfile.TemporaryDirectory()
@@ -38,8 +38,7 @@ def data():
     """The folder of public recordings."""
     folder = Path(os.environ.get("MYORELAY_DATA", "unset"))
     if not (folder / "myo").is_dir():
-        reason = "this test needs the public recordings; set MYORELAY_DATA (see docs/development.md)"
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+        lacking("this test needs the public recordings; set MYORELAY_DATA (see docs/development.md)")
     return folder
 
 

@@ -1,6 +1,7 @@
 """Real parts for tests: the command, a service, a WebSocket client and an LSL outlet."""
 
 import json
+import os
 import subprocess
 import sys
 import threading
@@ -11,6 +12,7 @@ import uuid
 from contextlib import ExitStack, suppress
 
 import numpy as np
+import pytest
 from websockets.exceptions import ConnectionClosed
 from websockets.sync.client import connect
 
@@ -23,7 +25,7 @@ PATIENCE_S = 30  # never reached unless something is broken; no test depends on 
 
 def cli(*arguments, status=0, **more):
     done = subprocess.run([*COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=240, **more)
-    assert done.returncode == status, done.stderr
+    assert status in (done.returncode, None), done.stderr
     assert "Traceback" not in done.stderr
     return done
 
@@ -34,6 +36,11 @@ def refusal(*arguments):
     (line,) = [line for line in done.stderr.splitlines() if line.startswith("error: ")]
     assert not done.stdout
     return line
+
+
+def lacking(reason):
+    """A test that lacks something is skipped, but under CI it fails."""
+    (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
 
 
 def until(condition):

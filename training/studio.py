@@ -112,7 +112,7 @@ class Studio:
 
     def state(self) -> dict[str, Any]:
         with self._engine.lock:
-            review = None
+            review: dict[str, Any] | None = None
             if self.phase == "review":
                 review = {"labels": [REST, *self._plan.gestures], "saved_in": self.entry and str(self.entry)}
                 review |= {"usable": self.result is not None} | (self.result.review() if self.result else {})

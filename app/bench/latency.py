@@ -2,7 +2,7 @@
 
 import json
 import time
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from websockets.sync.client import connect
 
+from myorelay.bench.browser import need_browser, open_dashboard
 from myorelay.bench.pusher import STREAM
 from myorelay.bench.rig import Rig, open_rig
 from myorelay.stream.arrays import Floats, Ints, Labels
@@ -39,9 +40,17 @@ class _Run:
 
 
 def measure(
-    model_path: Path | None, source: str, seconds: float, *, adapt: bool, channels: str | None, relay: bool
+    model_path: Path | None,
+    source: str,
+    seconds: float,
+    *,
+    adapt: bool,
+    channels: str | None,
+    relay: bool,
+    dashboard: bool,
 ) -> tuple[dict[str, Any], Floats]:
     """The report, and each window's delay from end to end."""
+    browser = need_browser() if dashboard else None
     model = load_model(model_path) if model_path else demo_model()
     card = model.card
     samples, labels = _samples(card, source, card.window + int(seconds * card.rate_hz) // card.hop * card.hop, channels)
@@ -49,7 +58,9 @@ def measure(
         model.save(rig.folder / "model.onnx")
         np.save(rig.folder / "samples.npy", samples.astype(np.float32))
         flags = ["--model", rig.folder / "model.onnx", "--source", f"lsl:{STREAM}", "--port", 0]
-        run = _run(rig, card, len(samples), "myorelay", "serve", *flags, *["--no-adapt"] * (not adapt))
+        service = ["myorelay", "serve", *flags, *["--no-adapt"] * (not adapt)]
+        run = _run(rig, card, len(samples), *service)
+        watched = _run(rig, card, len(samples), *service, browser=browser) if browser else None
         bare = _run(rig, card, len(samples), "myorelay.bench.relay") if relay else None
 
     receipts, messages = np.array([at for at, _ in run.heard]), [message for _, message in run.heard]
@@ -67,7 +78,10 @@ def measure(
     }
     if bare:
         delays_ms["bare_relay"] = 1000 * (bare.received - bare.pushed)
+    if watched:
+        delays_ms["with_dashboard"] = 1000 * (watched.received - watched.pushed)
     stages = {stage: percentiles(each) for stage, each in delays_ms.items()}
+    usual_ms = stages["push_to_client"]["p50"]
     commands = [(message["sample"], message["gesture"]) for message in messages]
     onset_ms = None if labels is None else stream_metrics(samples, labels, commands, card)["median_onset_delay_ms"]
     report = {
@@ -78,7 +92,8 @@ def measure(
         "windows": len(run.ends),
         "skipped": len(run.ends) - len(messages),
         "latency_ms": stages,
-        "relay_ratio": round(stages["push_to_client"]["p50"] / stages["bare_relay"]["p50"], 2) if bare else None,
+        "relay_ratio": round(usual_ms / stages["bare_relay"]["p50"], 2) if bare else None,
+        "dashboard_adds_ms": round(stages["with_dashboard"]["p50"] - usual_ms, 3) if watched else None,
         "filter_delay_ms": card.filters.delay_ms,
         "onset_delay_ms": onset_ms,
         "window_ms": card.window_ms,
@@ -100,12 +115,13 @@ def _samples(card: Card, source: str, count: int, channels: str | None) -> tuple
     return recording.samples[rows], None if recording.labels is None else recording.labels[rows]
 
 
-def _run(rig: Rig, card: Card, count: int, *service: Any) -> _Run:
+def _run(rig: Rig, card: Card, count: int, *service: Any, browser: str | None = None) -> _Run:
     texts: list[tuple[float, str | bytes]] = []
     with (
         rig.run("myorelay.bench.pusher", rig.folder / "samples.npy", card.rate_hz, card.window, card.hop) as pusher,
         rig.run(*service) as server,
-        connect(server.url(), proxy=None, compression=None, max_queue=None) as client,
+        connect(url := server.url(), proxy=None, compression=None, max_queue=None) as client,
+        open_dashboard(browser, url, rig.folder / "browser") if browser else nullcontext(),
     ):
         pusher.line()
         time.sleep(0.5)

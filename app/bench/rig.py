@@ -89,6 +89,6 @@ class Child:
 
 @contextmanager
 def open_rig() -> Iterator[Rig]:
-    with tempfile.TemporaryDirectory(prefix="myorelay-") as name:
+    with tempfile.TemporaryDirectory(prefix="myorelay-", ignore_cleanup_errors=True) as name:
         own = {"LSLAPICFG": str(write_loopback_config(Path(name))), "OPENBLAS_NUM_THREADS": "1", "MYORELAY_TOKEN": ""}
         yield Rig(Path(name), os.environ | own)

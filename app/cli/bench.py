@@ -23,6 +23,7 @@ def latency(
     no_adapt: options.NoAdapt = False,
     channels: options.Channels = None,
     relay: Annotated[bool, Option("--relay", help="Also time a bare relay that computes nothing.")] = False,
+    dashboard: Annotated[bool, Option("--dashboard", help="Also time it with the dashboard open in Chromium.")] = False,
     output: Annotated[Path | None, Option("--output", "-o", help="Write the report as JSON.")] = None,
     plot: Annotated[Path | None, Option(metavar="FILE", help="Draw the histogram as PNG, SVG or PDF.")] = None,
     as_json: options.Json = False,
@@ -33,7 +34,9 @@ def latency(
 
     if plot:
         histogram.check_can_plot(plot)
-    report, delays_ms = measure(model, source, seconds, adapt=not no_adapt, channels=channels, relay=relay)
+    report, delays_ms = measure(
+        model, source, seconds, adapt=not no_adapt, channels=channels, relay=relay, dashboard=dashboard
+    )
     if output:
         write_atomically(output, json.dumps(report, indent=2).encode())
     if plot:
@@ -49,6 +52,8 @@ def latency(
             say(f"Muscle onset to gesture: {report['onset_delay_ms']:g} ms{' (simulated EMG)' * report['simulated']}.")
         if relay:
             say(f"Push to client takes {report['relay_ratio']:g} times as long as through a bare relay.")
+        if dashboard:
+            say(f"An open dashboard adds {report['dashboard_adds_ms']:g} ms to its median.")
         verdict = "within" if report["within_budget"] else "OVER"
         say("Window {window_ms:g} ms + p99 {p99_ms:g} ms is {0} the {budget_ms:g} ms budget.".format(verdict, **report))
         say("The device's own delay is outside these figures.")

@@ -61,7 +61,7 @@ function parts(pose) {
 
 export function drawHand(canvas, pose, accent = "#3ddbc0") {
   const { pen, width, height } = clear(canvas), { arm, centre, hand } = parts(pose), edge = "#0b1220";
-  const unit = Math.min(width / 3.4, height / 3.3);
+  const unit = Math.min(width / 3.4, height / 3.15);
   pen.translate(width / 2, height / 2);
   pen.scale(unit, -unit);
   pen.translate(-centre[0], -centre[1]);

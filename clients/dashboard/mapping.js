@@ -34,7 +34,8 @@ export class Mapping {
     const action = this.pairs.find(([, chosen]) => chosen === gesture)?.[0];
     const idle = gesture ? `${gesture}: not mapped` : state.replace("_", " ");
     const text = $(`view-${this.#name}`).querySelector(".doing");
-    show(text, action ? `${gesture} → ${action}` : idle, `figure doing ${action || !gesture ? state : "rest"}`);
+    const doing = action === gesture ? action : `${gesture} → ${action}`;
+    show(text, action ? doing : idle, `figure doing ${action || !gesture ? state : "rest"}`);
     return (this.#actions[action]?.way ?? [0, 0]).map((sign) => sign * strength);
   }
 

@@ -41,15 +41,15 @@ export function drawRing(canvas, faulty, layout, band) {
   const columns = layout?.kind === "ring" ? layout.columns : faulty.length, rows = faulty.length / columns;
   const turn = ((band?.turn_deg ?? 0) * Math.PI) / 180, sense = band?.mirrored ? -1 : 1;
   const at = (angle, distance) => [distance * Math.sin(angle), -distance * Math.cos(angle)];
-  const size = Math.min(0.15 * outer, (2.6 * radius) / faulty.length);
+  const size = Math.min(0.115 * outer, (2.6 * radius) / faulty.length);
   pen.translate(width / 2, height / 2);
   disc(pen, 0, 0, outer, "#18243a");
   disc(pen, 0, 0, radius, COLOURS.line);
   disc(pen, 0, 0, radius - 0.06 * outer, COLOURS.card);
   faulty.forEach((fault, i) => {
     const angle = turn + (sense * 2 * Math.PI * ((i % columns) + Math.floor(i / columns) / rows)) / columns;
-    const reach = radius + ((outer - radius - 0.6 * size) * (activity[i] ?? 0)) / 100;
-    if (!fault) line(pen, [at(angle, radius), at(angle, Math.max(reach, radius + 0.6 * size))], COLOURS.good, 1.2 * size);
+    const reach = radius + (outer - radius - 0.8 * size) * Math.sqrt((activity[i] ?? 0) / 100);
+    if (!fault) line(pen, [at(angle, radius), at(angle, reach)], COLOURS.good, 1.5 * size);
     disc(pen, ...at(angle, radius), size, fault ? COLOURS.bad : COLOURS.text);
     if (size > 6) caption(pen, i + 1, ...at(angle, radius), 1.15 * size, COLOURS.back);
   });

@@ -1,0 +1,174 @@
+"""The dashboard in a real browser, on a real service."""
+
+import csv
+import json
+import re
+import signal
+from contextlib import contextmanager
+
+import pytest
+from playwright.sync_api import expect
+
+from myorelay import calibrate
+from tests.support import act, cli, save, until
+
+INK = "canvas => canvas.getContext('2d').getImageData(0, 0, canvas.width, canvas.height).data.filter(x => x).length"
+
+
+@contextmanager
+def holding(page, key):
+    page.keyboard.down(key)
+    yield
+    page.keyboard.up(key)
+
+
+def numbers(page, selector):
+    return [float(found) for found in re.findall(r"-?\d+\.?\d*", page.inner_text(selector))]
+
+
+def test_the_demo_moves_by_itself_until_a_key_takes_over_and_shows_what_is_done_to_the_band(start, visit):
+    page = visit(start("demo", "--no-browser"))
+    expect(page.locator("#origin")).to_have_text("Simulated EMG")
+    expect(page.locator("#gesture")).to_have_class(re.compile("active"))
+    expect(page.locator("#latency")).to_contain_text("of 300 ms")
+    drawn = page.locator("#scope").evaluate(INK)
+    until(lambda: page.locator("#scope").evaluate(INK) > 1.2 * drawn)
+    with holding(page, "0"):
+        expect(page.locator("#gesture")).to_have_text("unknown")
+    expect(page.locator("#tour")).to_have_attribute("aria-pressed", "false")
+    expect(page.locator("#gesture")).to_have_text("rest")
+
+    page.fill("#twist", "90")
+    page.click("#tour")
+    expect(page.locator("#turn")).to_have_text(re.compile("^turned (79|90|101)°"))
+    page.click("#dead")
+    page.click("#hum")
+    expect(page.locator("#channels .bad")).to_have_text(["ch3flat", "ch6hum"])
+    with holding(page, "1"):
+        expect(page.locator("#gesture")).to_have_text("close")
+    page.click("#freeze")
+    expect(page.locator("#freeze")).to_have_attribute("aria-pressed", "true")
+
+
+def test_a_calibration_from_nothing_goes_live_and_is_restored(start, visit, tmp_path):
+    odd, flags = "<img src=x>", ("--source", "sim", "--folder", tmp_path, "--token", "a b&c")
+    page = visit(start("serve", *flags), "?token=a+b%26c")
+    for name in "open", "flexion", "extension":
+        page.get_by_role("checkbox", name=name).uncheck()
+    page.fill("#own-name", odd)
+    page.keyboard.press("Enter")
+    page.fill("#hold", "1.5")
+    page.fill("#pause", "0.5")
+    page.keyboard.press("Enter")
+    for name in "close", odd, "move your arm":
+        expect(page.locator("#cue-name")).to_have_text(name)
+    assert page.locator("#cue-picture").evaluate(INK)
+    expect(page.locator("#accuracy")).to_contain_text("held out")
+    page.reload()
+    expect(page.locator("#findings label")).to_have_text(["rest", "close", odd])
+    page.get_by_role("checkbox", name="close").check()
+    page.click("#redo")
+    expect(page.locator("#cue-place")).to_have_text("Cue 2 of 2")
+    page.click("#accept")
+    expect(page.locator("#gesture")).to_have_text(odd)
+    expect(page.locator("img")).to_have_count(1)
+
+    later = start("serve", *flags)
+    expect(visit(later).locator("#alarm")).to_contain_text("needs its token")
+    page = visit(later, "?token=a+b%26c")
+    page.get_by_role("button", name="Restore").click()
+    expect(page.locator("#gesture")).to_have_text("close")
+
+
+def test_the_hand_grips_and_turns_as_it_is_mapped(arm, visit):
+    page = visit(arm, "#hand")
+    expect(page.locator("#arm")).to_be_visible()
+    for key, part, text in (
+        ("ArrowDown", "#grip", "100 % closed"),
+        ("ArrowUp", "#grip", "0 % closed"),
+        ("ArrowRight", "#wrist", "90°"),
+    ):
+        with holding(page, key):
+            expect(page.locator(part)).to_have_text(text)
+    page.select_option("#hand-map [name=pronate]", "close")
+    page.reload()
+    expect(page.locator("#hand-map [name=close]")).to_have_value("pronation")
+    arm.post("/v1/arm", {"gesture": "close"})
+    expect(page.locator("#wrist")).to_have_text("-90°")
+    expect(page.locator("#grip")).to_have_text("20 % closed")
+
+
+def test_the_drone_takes_a_ring_and_hovers_whenever_the_signal_or_the_service_is_lost(arm, visit, start, model_path):
+    page = visit(arm, "#drone")
+    alarm, doing = page.locator("#alarm"), page.locator("#view-drone .doing")
+    expect(page.locator("#arm")).to_be_visible()
+    with holding(page, "ArrowUp"):
+        expect(page.locator("#rings")).to_have_text("1 of 4")
+        until(lambda: numbers(page, "#position")[1] > 6)
+    arm.post("/v1/arm", {"effort": 0.7})
+    with holding(page, "ArrowRight"):
+        expect(doing).to_have_text("extension → right")
+        until(lambda: numbers(page, "#position")[0] > 2.5)
+        arm.post("/v1/arm", {"unplugged": True})
+        expect(alarm).to_contain_text("No signalno samples")
+        places, lost = [], numbers(page, "#flight-time")[0]
+        for seconds in 0.8, 1.6:
+            until(lambda seconds=seconds: numbers(page, "#flight-time")[0] > lost + seconds)
+            places.append(numbers(page, "#position"))
+        assert places[0] == pytest.approx(places[1], abs=0.11)
+        assert places[1][0] < 14
+        arm.post("/v1/arm", {"unplugged": False})
+        expect(alarm).to_be_hidden()
+        arm.process.send_signal(signal.SIGSTOP)
+        expect(alarm).to_contain_text("stopped answering")
+        expect(doing).to_have_text("no signal")
+        arm.process.kill()
+        expect(alarm).to_contain_text("Trying to reach")
+        start("serve", "--model", model_path, "--source", "sim", port=arm.port)
+        expect(alarm).to_be_hidden()
+
+
+def test_a_fitts_run_on_a_replay_is_marked_and_its_names_stay_text(start, visit, tmp_path):
+    calibrate({"rest": [act(("rest", 2))], "=1+1": [act(("close", 2))]}, rate_hz=200).save(tmp_path / "m.onnx")
+    source = save(tmp_path / "@arm.csv", act(("rest", 1)))
+    page = visit(start("serve", "--model", tmp_path / "m.onnx", "--source", source, "--loop"), "#fitts")
+    expect(page.locator("#fitts-origin")).to_have_text("Replayed run")
+    page.click("#fitts-start")
+    expect(page.locator("#reached")).to_have_text("0 of 1")
+    with page.expect_download() as download:
+        page.click("#fitts-save")
+    assert download.value.suggested_filename.startswith("fitts-replay-")
+    row = next(csv.DictReader(download.value.path().read_text("utf-8-sig").splitlines()))
+    assert [row[key] for key in ("signal", "source", "up", "throughput_bits_s")] == ["replay", "'@arm.csv", "'=1+1", ""]
+
+
+def test_the_fitts_figures_follow_their_definitions(arm, visit):
+    """Through the target to 0.72, back to 0.54, and a loss of signal on the way."""
+    figures = visit(arm).evaluate("""async () => {
+        const trial = new (await import("./dashboard/trials.js")).Trial({ x: 0.6, y: 0, width: 0.2 });
+        for (const [speed, steps, lost] of [[1, 80], [0, 50, true], [-0.5, 40]])
+            for (let i = 0; i < steps; i++) trial.step([speed, 0], 0.01, lost);
+        while (!trial.over) trial.step([0, 0], 0.01);
+        return trial.figures;
+    }""")
+    expected = {"difficulty_bits": 2, "movement_s": 0.85, "throughput_bits_s": 2 / 0.85, "path_efficiency": 0.6}
+    expected |= {"overshoots": 1, "reached": 1, "no_signal_s": 0.5, "distance": 0.6, "width": 0.2}
+    assert figures == pytest.approx(expected, abs=0.001)
+
+
+def test_every_view_fits_a_phone_and_is_reached_by_keyboard(arm, visit):
+    page = visit(arm)
+    page.set_viewport_size({"width": 360, "height": 740})
+    expect(page.locator("#arm")).to_be_visible()
+    for name in "live", "calibrate", "hand", "drone", "fitts":
+        page.keyboard.press("Tab")
+        page.keyboard.press("Enter")
+        expect(page.locator(f"#view-{name} .card").first).to_be_visible()
+        assert page.evaluate("document.documentElement.scrollWidth") == 360
+
+
+@pytest.mark.usefixtures("browser")
+def test_the_benchmark_opens_the_dashboard():
+    report = json.loads(cli("bench", "latency", "--dashboard", "--seconds", 1, "--json", status=None).stdout)
+    medians = [report["latency_ms"][stage]["p50"] for stage in ("with_dashboard", "push_to_client")]
+    assert report["dashboard_adds_ms"] == pytest.approx(medians[0] - medians[1], abs=0.001)

@@ -1,0 +1,100 @@
+"""A guided calibration, over HTTP and in the terminal."""
+
+import json
+
+import numpy as np
+
+from myorelay import load_model, read_recording
+from tests.support import Outlet, act, cli, refusal, until
+
+QUICK = {"repetitions": 2, "hold_s": 1, "pause_s": 0.5, "layout": "ring"}
+
+
+def perform(outlet, service, *gestures):
+    """Follow one cue with each gesture, and wait for the review."""
+    outlet.push(act(*[step for gesture in gestures for step in (("rest", 0.7), (gesture, 0.8))]))
+    return until(lambda: service.get("/v1/calibration")["review"])
+
+
+def test_confused_gestures_are_named_and_redone_alone_and_the_result_is_kept(start, tmp_path):
+    outlet, odd = Outlet(), "=../<b>open"
+    flags = "--source", f"lsl:{outlet.name}", "--folder", tmp_path / "kept", "--stall-ms", 30_000
+    service = start("serve", *flags)
+    client = service.listen()
+    assert client.wait("hello")["model"] is None
+    outlet.wait()
+    until(lambda: service.get("/v1/health")["source"]["rate_hz"])
+    service.post("/v1/calibration/start", QUICK | {"gestures": ["close", odd, "flexion"]})
+    review = perform(outlet, service, *["rest", "close", "close", "flexion", "rest"] * 2)
+    assert review["redo"] == [odd, "close"]
+
+    assert service.post("/v1/calibration/redo", {"gestures": [odd]})["cue"]["of"] == 2
+    assert service.post("/v1/calibration/cancel")["review"] == review
+    service.post("/v1/calibration/redo", {"gestures": [odd]})
+    review = perform(outlet, service, "open", "open")
+    assert (review["redo"], client.predictions) == ([], [])
+    first, second = service.post("/v1/calibration/accept")["saved"][::-1]
+    assert client.wait("hello", lambda hello: hello["model"])["model"]["layout"]["kind"] == "ring"
+    outlet.play(act(("open", 1)))
+    assert client.wait("prediction", gesture=odd)["sample"] > 12 * 300
+
+    files = sorted(str(path.relative_to(tmp_path / "kept")) for path in (tmp_path / "kept").rglob("*.*"))
+    assert files == sorted(f"{entry}/{name}" for entry in (first, second) for name in ("model.onnx", "recording.csv"))
+    cli("calibrate", tmp_path / "kept" / second / "recording.csv", "-o", tmp_path / "again.onnx", "--ring")
+    again, kept = load_model(tmp_path / "again.onnx").card, load_model(tmp_path / "kept" / second / "model.onnx").card
+    np.testing.assert_allclose(again.classes.means, kept.classes.means, atol=1e-5)
+    assert start("serve", *flags, "--restore").get("/v1/model") == service.get("/v1/model")
+
+
+def test_a_gap_begins_the_cue_again_and_a_flat_signal_gives_no_model_but_keeps_its_recording(start, tmp_path):
+    outlet = Outlet()
+    service = start("serve", "--source", f"lsl:{outlet.name}", "--folder", tmp_path)
+    outlet.wait()
+    until(lambda: service.get("/v1/health")["source"]["rate_hz"])
+    service.post("/v1/calibration/start", QUICK | {"gestures": ["close"], "repetitions": 1})
+    outlet.push(np.ones((250, 8)))
+    until(lambda: service.get("/v1/calibration")["cue"]["holding"])
+    outlet.clock += 1
+    outlet.push(np.zeros((900, 8)))
+    assert not until(lambda: service.get("/v1/calibration")["review"])["usable"]
+    status, answer = service.request("/v1/calibration/accept", "POST")
+    assert (status, "is flat" in answer["detail"]) == (400, True)
+    (recording,) = tmp_path.glob("*/recording.csv")
+    assert not read_recording(recording).samples.any()
+
+
+def test_commands_stop_during_a_calibration_and_a_cancel_brings_the_old_model_back(start, model_path):
+    service = start("serve", "--model", model_path, "--source", "sim")
+    client, before = service.listen(), service.get("/v1/model")
+    service.post("/v1/arm", {"gesture": "close"})
+    client.wait("event", event="start")
+    for bad, words in ({"layout": "ring:2x8"}, "16 electrodes"), ({"hold_s": 0}, "holds of 1"):
+        assert words in service.request("/v1/calibration/start", "POST", bad)[1]["detail"]
+    for path in "calibration/start", "calibration/restore", "arm":
+        assert service.request(f"/v1/{path}", "POST", {}, Origin="http://other.example")[0] == 403
+    assert service.get("/v1/calibration")["phase"] == "idle"
+    service.post("/v1/calibration/start", {})
+    client.wait("event", event="end")
+    client.wait_for_reason("calibration")
+    assert service.request("/v1/calibration/accept", "POST")[0] == 400
+    service.post("/v1/calibration/cancel")
+    assert client.wait("hello", lambda hello: hello["model"])["model"] == before
+    client.wait("prediction")
+
+
+def test_the_terminal_gives_the_same_cues(tmp_path):
+    flags = "--gestures", "close", "--repetitions", 1, "--hold-s", 1, "--pause-s", 0.5, "--folder", tmp_path, "--json"
+    done = cli("calibrate", "--source", "sim", "-o", tmp_path / "m.onnx", *flags, input="")
+    assert "[2/3] NOW hold close" in done.stderr
+    assert "[3/3] NOW move your arm about" in done.stderr
+    assert json.loads(done.stdout)["model"]["provenance"]["simulated"]
+    assert read_recording(next(tmp_path.glob("*/recording.csv"))).simulated
+
+
+def test_mistakes_give_one_message(tmp_path):
+    model = tmp_path / "m.onnx"
+    assert "either DATA, or --source" in refusal("calibrate", "-o", model)
+    assert "Leave out --gestures" in refusal("calibrate", tmp_path, "-o", model, "--gestures", "a")
+    assert "No calibration has been saved" in refusal("serve", "--source", "sim", "--restore", "--folder", tmp_path)
+    (tmp_path / "file").touch()
+    assert "Cannot save in" in refusal("calibrate", "--source", "sim", "-o", model, "--folder", tmp_path / "file")
