@@ -16,7 +16,12 @@ BOARD = r"""
 unsigned long clock_ms;
 unsigned long millis() { return clock_ms; }
 struct Servo { int deg; void attach(int) {} void write(int to) { deg = to; } };
-struct { const char* text; void begin(long) {} bool available() { return *text; } char read() { return *text++; } } Serial;
+struct {
+  const char* text;
+  void begin(long) {}
+  bool available() { return *text; }
+  char read() { return *text++; }
+} Serial;
 """
 MAIN = r"""
 #include "hand.ino"
