@@ -18,6 +18,7 @@ _FAINTEST, _FIRMEST = 0.2, 2.0  # the vigour that is credited; without a floor, 
 _GENTLE, _GENTLE_MS = 0.35, 1000  # an effort too low to start at once does so when it is held this long
 _REBOUND_MS, _REBOUND_PACE = 800, 0.08  # letting go of a gesture briefly looks like its opposite
 _OFF = 0.15  # effort
+_BURST_STRANGE, _BURST_MS = 1.7, 150  # the first burst of a taught gesture is unlike its hold
 _FAR_TOO_STRANGE = 1.3
 _END_MS = {"relaxed": 150, "strange": 200, "other": 300}
 _UNKNOWN_MS = 150
@@ -57,10 +58,14 @@ class Decider:
         self._since_ms += elapsed_ms
         if self.gesture is not None:
             self._hold(evidence, moving, elapsed_ms)
-        if moving and label != self.gesture and confidence >= _CONFIDENT:
+        sure = moving and confidence >= _CONFIDENT
+        if sure and label != self._candidate:
+            self._candidate, self._progress, self._steady_ms = label, 0.0, 0.0
+        self._steady_ms = self._steady_ms + elapsed_ms if sure else 0.0
+        if sure and label != self.gesture:
             self._build_up(evidence, elapsed_ms)
         else:
-            self._progress, self._steady_ms = max(0.0, self._progress - elapsed_ms / self._dwell_ms), 0.0
+            self._progress = max(0.0, self._progress - elapsed_ms / self._dwell_ms)
 
         puzzling = vigour >= _GENTLE and (strangeness > 1 or confidence < _CONFIDENT) and self.gesture is None
         self._puzzled_ms = min(max(self._puzzled_ms + (elapsed_ms if puzzling else -elapsed_ms), 0), _UNKNOWN_MS)
@@ -86,17 +91,13 @@ class Decider:
 
     def _build_up(self, evidence: Evidence, elapsed_ms: float) -> None:
         label, _, effort, strangeness, vigour = evidence
-        if label != self._candidate:
-            self._candidate, self._progress, self._steady_ms = label, 0.0, 0.0
         # A strong gesture passes through the look of weaker ones on its way up, so overshoot counts for less.
         pace = min(max(vigour / max(1.0, effort) ** 0.5, _FAINTEST), _FIRMEST) ** 1.5
-        if strangeness > 1:  # as the first burst of a taught gesture often is
-            pace /= 2
         if self._since_ms < _REBOUND_MS and label != self._last:
             pace *= _REBOUND_PACE
         self._progress = min(1.0, self._progress + pace * elapsed_ms / self._dwell_ms)
-        self._steady_ms += elapsed_ms
+        familiar = strangeness <= (_BURST_STRANGE if self._steady_ms <= _BURST_MS else 1)
         needed = _GENTLE if self._steady_ms >= _GENTLE_MS else self._on
-        if self._progress >= 1 and effort >= needed and vigour >= LEAST_VIGOUR and strangeness <= 1:
+        if self._progress >= 1 and effort >= needed and vigour >= LEAST_VIGOUR and familiar:
             self.gesture = self._last = label
-            self._progress = self._fading = self._steady_ms = 0.0
+            self._progress = self._fading = 0.0

@@ -4,7 +4,7 @@ from statistics import median_low
 
 # Misfits are squared Mahalanobis distances for each feature.
 _USUAL = 0.2  # the misfit of a taught gesture in the session of its calibration
-_BASE, _WIDEN, _MOST = 0.55, 2.0, 3.0  # the limit is _BASE + _WIDEN * the day's misfit, up to _MOST
+_BASE, _WIDEN, _MOST = 0.4, 1.4, 3.0  # the limit is _BASE + _WIDEN * the day's misfit, up to _MOST
 _KEEP = 0.3  # the share of that widening that stays when drift has been learned
 _FORGET_S = 30.0  # of a gesture, over which its best misfit is forgotten
 

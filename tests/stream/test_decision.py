@@ -42,6 +42,11 @@ def test_doubt_is_unknown(doubtful):
     assert told((doubtful, 500), (REST, 200)) == [("unknown", None), ("rest", None)]
 
 
+def test_a_first_burst_may_be_stranger_than_a_hold_and_starts_only_once():
+    odd = gesture(strangeness=1.5)
+    assert told((odd, 100), (odd, 300), (odd, 5000)) == [("active", 1), *[("unknown", None)] * 2]
+
+
 def test_an_arm_that_is_no_louder_than_rest_starts_nothing():
     assert told((gesture()._replace(vigour=0), 60_000)) == [("rest", None)]
 
