@@ -51,7 +51,8 @@ def build_features(window: int, rate_hz: float, layout: Layout, envelope: bool, 
         if rate_hz > _BANDS_ABOVE_HZ and channels <= _LARGE_ARRAY:
             bands, count = _band_amplitudes(graph, x, window, rate_hz)
             parts.append(graph.op("Log", graph.op("Add", bands, _BAND_FLOOR)))
-            gains += [1.0] * count
+            parts.append(graph.op("Log", graph.op("Add", _root_mean_squares(graph, x, window), _FLOOR)))
+            gains += [1.0] * (count + 2)
 
     table = [(kind, channel, channel) for kind in range(len(gains)) for channel in range(channels)]
     gain = np.repeat(gains, channels)
@@ -81,6 +82,13 @@ def _sizes(graph: GraphBuilder, x: str, window: int) -> str:
     newer, older = graph.op("Slice", x, [1], [window], [1]), graph.op("Slice", x, [0], [-1], [1])
     each = x, graph.op("Sub", newer, older), graph.op("Add", newer, older)
     return graph.op("Concat", *(_mean(graph, graph.op("Abs", view), window - (view != x)) for view in each), axis=1)
+
+
+def _root_mean_squares(graph: GraphBuilder, x: str, window: int) -> str:
+    """Of the signal and of its difference. Beside the mean absolute values, they tell how spiky it is."""
+    steps = graph.op("Sub", graph.op("Slice", x, [1], [window], [1]), graph.op("Slice", x, [0], [-1], [1]))
+    powers = (_mean(graph, graph.op("Mul", view, view), length) for view, length in ((x, window), (steps, window - 1)))
+    return graph.op("Sqrt", graph.op("Concat", *powers, axis=1))
 
 
 def _envelope_levels(graph: GraphBuilder, x: str, window: int) -> str:
