@@ -1,10 +1,14 @@
-"""Figures from the public recordings, for the docs: python -m tests.studies turn|strength|caution
+"""Figures for the docs: python -m tests.studies turn|strength|caution|hold
 
 They take minutes, so pytest does not run them. MYORELAY_DATA names the folder of recordings.
 """
 
 import os
+import signal
 import sys
+import tempfile
+import time
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +17,8 @@ from scipy.stats import spearmanr
 from myorelay import Pipeline, calibrate, read_recording
 from myorelay.training.clips import runs
 from myorelay.training.stream_metrics import stream_metrics
+from tests.clients.peers import Bridge, Tello
+from tests.support import Service
 
 DATA = Path(os.environ.get("MYORELAY_DATA", "."))
 
@@ -131,5 +137,43 @@ def caution():
     figure.savefig(Path(__file__).parents[1] / "docs/images/caution.svg", metadata={"Date": None})
 
 
+def hold():
+    """From a fault to a Tello's first hold, through the real service and bridge."""
+    with tempfile.TemporaryDirectory() as name, closing(Tello()) as tello:
+        delays_ms = {}
+        for _ in range(5):
+            with Service(["demo", "--no-browser"], Path(name)) as service:
+                service.post("/v1/arm", {"gesture": "close"})
+                flags = tello.target, "--url", service.url, "--map", "close=up", "--arm"
+                with closing(Bridge(Path(name), *flags)) as bridge:
+                    for fault, delay_ms in times_to_hold(tello, service, bridge):
+                        delays_ms.setdefault(fault, []).append(delay_ms)
+    for fault, each in delays_ms.items():
+        print(f"{fault}: median {np.median(each):.0f} ms, most {max(each):.0f} ms")
+
+
+def times_to_hold(tello, service, bridge):
+    def arm(**changes):
+        return lambda: service.post("/v1/arm", changes)
+
+    def signalled(program, number):
+        return lambda: program.process.send_signal(number)
+
+    for fault, fail, mend in (
+        ("no samples", arm(unplugged=True), arm(unplugged=False)),
+        ("frozen service", signalled(service, signal.SIGSTOP), signalled(service, signal.SIGCONT)),
+        ("emergency stop", lambda: bridge.type("stop"), lambda: bridge.type("arm")),
+        ("lost service", signalled(service, signal.SIGKILL), lambda: None),
+    ):
+        tello.moves()
+        time.sleep(0.5)
+        tello.moves()
+        began = time.perf_counter()
+        fail()
+        tello.holds(1)
+        yield fault, 1000 * (time.perf_counter() - began)
+        mend()
+
+
 if __name__ == "__main__":
-    {"turn": turn, "strength": strength, "caution": caution}[sys.argv[1]]()
+    {"turn": turn, "strength": strength, "caution": caution, "hold": hold}[sys.argv[1]]()

@@ -8,6 +8,7 @@ from itertools import pairwise
 from pathlib import Path
 from statistics import median_low
 from typing import Self
+from unicodedata import normalize
 
 import numpy as np
 
@@ -138,7 +139,7 @@ def _find_files(data: Path) -> list[tuple[Path, str | None]]:
 
     if not data.is_dir():
         return [(data, None)]
-    by_label = {folder.name: recordings(folder) for folder in listed(data) if folder.is_dir()}
+    by_label = {normalize("NFC", folder.name): recordings(folder) for folder in listed(data) if folder.is_dir()}
     if any(by_label.values()):
         for label in (label for label, paths in by_label.items() if not paths):
             log.warning("%s holds no recordings, so there will be no such gesture.", data / label)

@@ -1,5 +1,6 @@
 """The command line. Each command imports what it needs when it runs, so that `--help` and the service start fast."""
 
+import io
 import logging
 import os
 import sys
@@ -48,6 +49,8 @@ def _options(
 def main() -> None:
     # The matrices here are small, and a pool of BLAS threads would only spin. NumPy reads this when it loads.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name may have letters that this terminal lacks
+        sys.stdout.reconfigure(errors="backslashreplace")
     handler = logging.StreamHandler()
     handler.setFormatter(Formatter())
     logging.basicConfig(handlers=[handler])

@@ -3,6 +3,7 @@
 import codecs
 import csv
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -10,6 +11,8 @@ import numpy as np
 
 from myorelay.stream.arrays import Floats
 from myorelay.stream.errors import MyorelayError
+
+_COMMENT = re.compile(r"%|#(?!N/A|[A-Z/0]+[!?])")  # a spreadsheet's #DIV/0! is a bad cell, not a comment
 
 
 @dataclass(frozen=True)
@@ -54,7 +57,7 @@ def parse_cells(content: bytes) -> Cells:
     numbered = [
         (number, line)
         for number, line in enumerate(re.split(r"\r\n|\r|\n", _decode(content)), 1)
-        if line.strip(" \t,;") and not line.startswith(("#", "%"))
+        if line.strip(" \t,;") and not _COMMENT.match(line)
     ]
     if not numbered:
         raise MyorelayError("it holds no samples.")
@@ -92,7 +95,7 @@ def _decode(content: bytes) -> str:
         text = content.decode("cp1252", errors="replace")
     if "\0" in text:
         raise MyorelayError("it is not a text table.")
-    return text
+    return unicodedata.normalize("NFC", text)  # so that a name is the same however its accents were typed
 
 
 def _separator(lines: list[str]) -> str | None:

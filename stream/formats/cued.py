@@ -23,6 +23,11 @@ def unguard(cell: str) -> str:
     return cell.removeprefix("'") if _FORMULA.match(cell) else cell
 
 
+def is_simulated(content: bytes) -> bool:
+    """Also of a cued recording that has been saved again."""
+    return bool(re.match(rb"\W*myorelay cued recording [^\r\n]*\(simulated\)", content))
+
+
 def write_cued(recording: Recording) -> bytes:
     assert recording.rate_hz
     assert recording.labels is not None
@@ -43,7 +48,8 @@ def read_cued(content: bytes) -> Recording | None:
     if (version := int(signature[1])) > FORMAT_VERSION:
         raise MyorelayError(f"it has format {version}, and this myorelay reads up to {FORMAT_VERSION}. Upgrade.")
     try:
-        header, *rows = filter(None, csv.reader(io.StringIO(content[signature.end() :].decode(), newline="")))
+        lines = csv.reader(io.StringIO(content[signature.end() :].decode(), newline=""))
+        header, *rows = ([cell.strip() for cell in line] for line in lines if line)
         if not rows or len(header) < 3 or any(len(row) != len(header) for row in rows):
             return None
         return Recording(

@@ -10,7 +10,7 @@ from myorelay.stream.arrays import Floats
 from myorelay.stream.channels import channel_names, pick_channels
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.formats.cells import Cells, parse_cells
-from myorelay.stream.formats.cued import read_cued
+from myorelay.stream.formats.cued import is_simulated, read_cued, unguard
 from myorelay.stream.formats.recording import Recording
 
 log = logging.getLogger(__name__)
@@ -57,9 +57,10 @@ def read_table(path: Path, label_column: str | None, expected_channels: int | No
         raise MyorelayError("none of its columns is a signal.")
     return Recording(
         samples=np.column_stack(list(columns.values())),
-        channels=channel_names([names[i] for i in columns]),
+        channels=channel_names([unguard(names[i]) for i in columns]),
         rate_hz=rate_hz,
-        labels=None if label_at is None else np.array(cells.words(label_at), dtype=str),
+        labels=None if label_at is None else np.array(list(map(unguard, cells.words(label_at))), dtype=str),
+        simulated=is_simulated(content),
     )
 
 

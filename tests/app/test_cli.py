@@ -1,4 +1,5 @@
 import json
+import os
 import subprocess
 import sys
 
@@ -80,6 +81,11 @@ def test_names_cannot_steer_the_terminal(tmp_path):
     said = cli("calibrate", tmp_path / "data", "-o", tmp_path / "m.onnx", "--rate", 200).stdout
     for text in said, cli("inspect", tmp_path / "m.onnx").stdout:
         assert "\\x1b[2Jclose, [red]rest" in text
+
+
+def test_a_name_is_printed_on_a_terminal_that_lacks_its_letters(tmp_path):
+    (tmp_path / "x.csv").write_text("a,label\n1,ferm\u00e9\n", "utf-8")
+    assert "ferm\\xe9" in cli("inspect", tmp_path / "x.csv", env=os.environ | {"PYTHONIOENCODING": "ascii"}).stdout
 
 
 def test_serving_loads_neither_scipy_nor_onnx(model_path):

@@ -103,3 +103,14 @@ def test_real_files(data, pattern, channels, rate_hz, label):
     recording = read_recording(min(data.glob(pattern)))
     assert (len(recording.channels), recording.rate_hz) == (channels, rate_hz)
     assert label in recording.labels
+
+
+def test_a_spreadsheets_error_is_no_comment(tmp_path):
+    (tmp_path / "x.csv").write_text("# a comment\na,b\n1,2\n#DIV/0!,4\n")
+    with pytest.raises(MyorelayError, match="line 4, column 1"):
+        read_recording(tmp_path / "x.csv")
+
+
+def test_a_label_is_one_however_its_accent_is_typed(tmp_path):
+    (tmp_path / "x.csv").write_text("a,label\n1,ferm\u00e9\n2,ferme\u0301\n", "utf-8")
+    assert set(read_recording(tmp_path / "x.csv").labels) == {"ferm\u00e9"}

@@ -37,7 +37,11 @@ def test_bad_names_are_refused(gestures):
         Plan(gestures)
 
 
-@given(st.lists(st.text("=+-@'\",;#% \t1.0aé/", min_size=1), min_size=3, max_size=3, unique=True))
+@given(
+    st.lists(
+        st.text("=+-@'\",;#% \t1.0aé/", min_size=1).map(str.strip).filter(bool), min_size=3, max_size=3, unique=True
+    )
+)
 def test_any_name_comes_back_as_it_was_and_is_no_formula(names):
     written = Recording(np.array([[0.1, np.nan]] * 3), tuple(names[:2]), 1259.259, np.array(names))
     content = write_cued(written)
@@ -54,6 +58,12 @@ def test_a_recording_of_every_format_opens_whole(version):
     read = read_recording(FORMATS / f"cued-{version}.csv")
     assert (read.samples.shape, read.rate_hz, read.simulated) == ((30, 8), 200, True)
     assert read.labels[::10].tolist() == ["", "rest", "=close"]
+
+
+def test_a_recording_that_a_spreadsheet_saved_again_keeps_its_names_and_its_mark(tmp_path):
+    (tmp_path / "x.csv").write_text((FORMATS / "cued-1.csv").read_text().replace(",", ";"), "utf-8-sig")
+    read = read_recording(tmp_path / "x.csv")
+    assert (read.labels[-1], read.rate_hz, read.simulated) == ("=close", 200, True)
 
 
 def test_a_newer_recording_is_refused():
