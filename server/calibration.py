@@ -1,5 +1,7 @@
 """The routes of a guided calibration."""
 
+import gc
+
 from fastapi import APIRouter
 from pydantic import BaseModel, ConfigDict
 
@@ -50,6 +52,7 @@ def calibration_routes(studio: Studio) -> APIRouter:
 
     @router.post("/accept")
     def accept() -> Message:
+        gc.freeze()  # as at the start, now that fitting has imported its modules
         studio.accept()
         return state()
 

@@ -1,5 +1,6 @@
 """Where guided calibrations are kept: one folder each, named by its time, so that no user's text is in a path."""
 
+import logging
 import re
 from datetime import UTC, datetime
 from itertools import count
@@ -8,7 +9,10 @@ from pathlib import Path
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.model.runtime import Model, load_model
 
-RECORDING, MODEL = "recording.csv", "model.onnx"
+log = logging.getLogger(__name__)
+
+RECORDING = "recording.csv"
+DRAFT, MODEL = "draft.onnx", "model.onnx"  # only a model that was accepted is ever restored
 _NAME = re.compile(r"(\d{4}-\d\d-\d\dT\d\d-\d\d-\d\dZ)(?:-(\d+))?")
 
 
@@ -29,6 +33,12 @@ class Archive:
         except OSError as error:
             raise MyorelayError(f"Cannot save in {self.folder}: {error.strerror}. Choose another --folder.") from error
         return entry
+
+    def accept(self, entry: Path) -> None:
+        try:
+            (entry / DRAFT).replace(entry / MODEL)
+        except OSError as error:
+            log.warning("The model could not be kept in %s: %s.", entry, error.strerror)
 
     def names(self) -> list[str]:
         """The entries that have a model, newest first."""

@@ -16,7 +16,7 @@ from myorelay.stream.model.runtime import Model
 from myorelay.stream.pipeline import Pipeline
 from myorelay.stream.sources.arm import RELAXED, SimulatedArm
 from myorelay.stream.sources.source import Chunk
-from myorelay.training.archive import MODEL, RECORDING, Archive
+from myorelay.training.archive import DRAFT, RECORDING, Archive
 from myorelay.training.clips import Clip, Clips
 from myorelay.training.cues import REST, Plan, Prompter, Take, as_recording
 
@@ -93,7 +93,10 @@ class Studio:
             self._expect("review")
             if self.result is None:
                 raise MyorelayError(f"There is no model to use. {self.problem}")
-            self._go_live(self._make_pipeline(self.result.model))
+            pipeline = self._make_pipeline(self.result.model)
+            if self.entry:
+                self.archive.accept(self.entry)
+            self._go_live(pipeline)
 
     def cancel(self) -> None:
         """A redo returns to its review, and anything else to the model that was live before."""
@@ -178,7 +181,7 @@ class Studio:
         try:
             result = fit_and_score(clips, lambda some: fit(some, settings))
             if entry:
-                result.model.save(entry / MODEL)
+                result.model.save(entry / DRAFT)
         except MyorelayError as error:
             problems.append(str(error))
         except Exception:

@@ -43,6 +43,8 @@ def guide(source: Source, plan: Plan, settings: Settings, folder: Path) -> Calib
         raise MyorelayError(studio.problem)
     if studio.problem:
         log.warning("%s", studio.problem)
+    if studio.entry:
+        studio.archive.accept(studio.entry)
     return studio.result
 
 

@@ -33,13 +33,13 @@ def test_confused_gestures_are_named_and_redone_alone_and_the_result_is_kept(sta
     service.post("/v1/calibration/redo", {"gestures": [odd]})
     review = perform(outlet, service, "open", "open")
     assert (review["redo"], client.predictions) == ([], [])
-    first, second = service.post("/v1/calibration/accept")["saved"][::-1]
+    (second,) = service.post("/v1/calibration/accept")["saved"]
     assert client.wait("hello", lambda hello: hello["model"])["model"]["layout"]["kind"] == "ring"
     outlet.play(act(("open", 1)))
     assert client.wait("prediction", gesture=odd)["sample"] > 12 * 300
 
-    files = sorted(str(path.relative_to(tmp_path / "kept")) for path in (tmp_path / "kept").rglob("*.*"))
-    assert files == sorted(f"{entry}/{name}" for entry in (first, second) for name in ("model.onnx", "recording.csv"))
+    files = [path.name for path in sorted((tmp_path / "kept").rglob("*.*"))]
+    assert files == ["draft.onnx", "recording.csv", "model.onnx", "recording.csv"]
     cli("calibrate", tmp_path / "kept" / second / "recording.csv", "-o", tmp_path / "again.onnx", "--ring")
     again, kept = load_model(tmp_path / "again.onnx").card, load_model(tmp_path / "kept" / second / "model.onnx").card
     np.testing.assert_allclose(again.classes.means, kept.classes.means, atol=1e-5)
