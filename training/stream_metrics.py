@@ -14,6 +14,7 @@ from myorelay.training.clips import runs
 _EARLY_S = 0.5  # a person may move this long before the label does
 _RELEASE_S = 2.0  # and be this long in returning to rest
 _SETTLED_S = 1.0
+_FRAGMENT_S = 0.5  # a shorter label is what a cut left of a gesture, which nothing could catch
 _ONSET_SHARE = 0.3
 
 
@@ -31,11 +32,14 @@ def stream_metrics(
 
     idle = np.ones(len(labels), dtype=bool)
     right = np.zeros(len(at), dtype=bool)
-    missed, kept, delays_ms = 0, [], []
+    gestures, missed, kept, delays_ms = 0, 0, [], []
     for start, end in holds:
         idle[max(0, start - early) : end + release] = False
         same = told == labels[start]
         right |= same & (at >= start - early) & (at < end + release)
+        if end - start < _FRAGMENT_S * card.rate_hz:
+            continue
+        gestures += 1
         during = same & (at >= start) & (at < end)
         missed += not during.any()
         kept += same[(at >= start + settled) & (at < end)].tolist()
@@ -47,7 +51,7 @@ def stream_metrics(
     idle_minutes = np.count_nonzero(idle) / card.rate_hz / 60
     wrong_starts = int(np.count_nonzero(starts & ~idle[at] & ~right))
     return {
-        "gestures": len(holds),
+        "gestures": gestures,
         "missed_gestures": missed,
         "wrong_starts": wrong_starts,
         "false_starts": false_starts,

@@ -5,6 +5,12 @@ from myorelay.training.stream_metrics import stream_metrics
 from tests.support import act
 
 
+def test_a_fragment_of_a_label_is_no_missed_gesture(model):
+    labels = np.repeat(["rest", "close"], [390, 10])
+    metrics = stream_metrics(act(("rest", 2)), labels, [(sample, None) for sample in range(400)], model.card)
+    assert (metrics["gestures"], metrics["missed_gestures"]) == (0, 0)
+
+
 def test_each_kind_of_mistake_is_counted(model):
     steps = ("rest", 10), ("close", 4), ("rest", 10), ("open", 4), ("rest", 7)
     labels = np.repeat([label for label, _ in steps], [200 * seconds for _, seconds in steps])
