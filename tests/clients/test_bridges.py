@@ -4,6 +4,7 @@ import math
 import os
 import pty
 import signal
+import socket
 import termios
 from contextlib import ExitStack, closing
 
@@ -117,6 +118,16 @@ def test_a_take_off_suits_the_autopilot_and_only_a_fault_cuts_it_short(own, auto
     assert (land.command, takeoff.command, kill.command, kill.param1, kill.param2) == (21, 22, 400, 0, 21196)
     np.testing.assert_equal(takeoff.param7, height)
     assert vehicle.orders == [0] * holds
+
+
+def test_a_listening_link_answers_the_vehicle_that_calls_it(own):
+    vehicle = own(Vehicle())
+    with socket.socket(type=socket.SOCK_DGRAM) as free:
+        free.bind(("127.0.0.1", 0))
+        vehicle.sender = free.getsockname()
+    device = own(open_device("mavlink:udpin:{}:{}".format(*vehicle.sender)))
+    common.MAVLink(vehicle, 7, 1).heartbeat_send(common.MAV_TYPE_QUADROTOR, common.MAV_AUTOPILOT_PX4, 0, 0, 0)
+    assert until(lambda: device.tend(0) or device.send(Order("up", 0.5), 0) or vehicle.orders)[0] == 0.5
 
 
 def test_a_vehicle_ends_where_a_real_recordings_gestures_said(data, start, own, tmp_path):

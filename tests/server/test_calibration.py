@@ -1,18 +1,25 @@
 """A guided calibration, over HTTP and in the terminal."""
 
 import json
+import os
+import pty
+import subprocess
 
 import numpy as np
 
 from myorelay import load_model, read_recording
-from tests.support import Outlet, act, cli, refusal, until
+from tests.support import COMMAND, PATIENCE_S, Outlet, act, cli, refusal, until
 
 QUICK = {"repetitions": 2, "hold_s": 1, "pause_s": 0.5, "layout": "ring"}
 
 
-def perform(outlet, service, *gestures):
-    """Follow one cue with each gesture, and wait for the review."""
+def follow(outlet, *gestures):
+    """One cue with each gesture."""
     outlet.push(act(*[step for gesture in gestures for step in (("rest", 0.7), (gesture, 0.8))]))
+
+
+def perform(outlet, service, *gestures):
+    follow(outlet, *gestures)
     return until(lambda: service.get("/v1/calibration")["review"])
 
 
@@ -89,6 +96,21 @@ def test_the_terminal_gives_the_same_cues(tmp_path):
     assert "[3/3] NOW move your arm about" in done.stderr
     assert json.loads(done.stdout)["model"]["provenance"]["simulated"]
     assert read_recording(next(tmp_path.glob("*/recording.csv"))).simulated
+
+
+def test_the_terminal_offers_to_redo_what_is_confused(tmp_path):
+    outlet, (keyboard, terminal) = Outlet(), pty.openpty()
+    flags = "--gestures", "a,b", "--hold-s", "1", "--pause-s", "0.5", "--folder", tmp_path, "-o", tmp_path / "m.onnx"
+    line = [*COMMAND, "calibrate", "--source", f"lsl:{outlet.name}", *flags]
+    with subprocess.Popen(line, stdin=terminal, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
+        os.write(keyboard, b"y\n")
+        for count, gestures in (8, ["rest", "close", "close", "rest"] * 2), (4, ["close", "open"] * 2):
+            said = next(said for said in process.stderr if f"[1/{count}]" in said)
+            follow(outlet.wait(), *gestures)
+        assert "Confused or faint: a, b" in said
+        assert "No gestures are confused" in process.communicate(timeout=PATIENCE_S)[0]
+    os.close(keyboard)
+    os.close(terminal)
 
 
 def test_mistakes_give_one_message(tmp_path):
