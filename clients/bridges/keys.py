@@ -3,10 +3,13 @@
 import os
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
-KEYS = {"a": "arm", " ": "stop", "\n": "stop", "\r": "stop", "\x1b": "stop", "t": "takeoff", "l": "land", "K": "kill"}
+_ESC = "\x1b"
+_SEQUENCE_S = 0.1  # within which the rest of a special key has come
+KEYS = {"a": "arm", " ": "stop", "\n": "stop", "\r": "stop", _ESC: "stop", "t": "takeoff", "l": "land", "K": "kill"}
 
 
 @contextmanager
@@ -18,8 +21,8 @@ def listen(tell: Callable[[str], None]) -> Iterator[None]:
         _start(lambda: _read_words(tell))
         yield
     else:
-        with _presses() as press:
-            _start(lambda: _read_keys(press, tell))
+        with _presses() as presses:
+            _start(lambda: _read_keys(presses, tell))
             yield
 
 
@@ -37,33 +40,48 @@ def _read_words(tell: Callable[[str], None]) -> None:
         tell(line.decode(errors="replace").strip() or "stop")
 
 
-def _read_keys(press: Callable[[], str], tell: Callable[[str], None]) -> None:
-    while key := press():
+def _read_keys(presses: Iterator[str], tell: Callable[[str], None]) -> None:
+    for key in presses:
         if word := KEYS.get(key, KEYS.get(key.lower())):
             tell(word)
 
 
 @contextmanager
-def _presses() -> Iterator[Callable[[], str]]:
+def _presses() -> Iterator[Iterator[str]]:
+    """Any special key counts as Esc. Its other characters are dropped, since an arrow ends in an A or a K."""
     if sys.platform == "win32":
         import msvcrt
 
-        yield lambda: msvcrt.getwch().replace("\x03", " ")
+        def read() -> Iterator[str]:
+            while key := msvcrt.getwch():
+                yield _ESC if key in "\x00\xe0\x03" else key
+                if key in "\x00\xe0":
+                    msvcrt.getwch()
+
+        yield read()
     else:
         import termios
         import tty
+
+        def read() -> Iterator[str]:
+            while key := os.read(0, 1).decode(errors="replace"):
+                yield key
+                if key == _ESC:
+                    time.sleep(_SEQUENCE_S)
+                    with suppress(termios.error):
+                        termios.tcflush(0, termios.TCIFLUSH)
 
         try:
             in_front = os.tcgetpgrp(0) == os.getpgrp()
         except OSError:  # not this process's own terminal, so no shell shares it
             in_front = True
         if not in_front:  # a job in the background is frozen when it touches the terminal
-            yield lambda: ""
+            yield iter(())
             return
         before = termios.tcgetattr(0)
         tty.setcbreak(0)
         try:
-            yield lambda: os.read(0, 1).decode(errors="replace")
+            yield read()
         finally:
             with suppress(termios.error):
                 termios.tcsetattr(0, termios.TCSANOW, before)
