@@ -70,6 +70,11 @@ def _mean(graph: GraphBuilder, x: str, length: int) -> str:
     return graph.op("MatMul", np.full((1, length), 1 / length), x)
 
 
+def _successive(graph: GraphBuilder, x: str, window: int) -> tuple[str, str]:
+    """Each sample but the first, and the one before it."""
+    return graph.op("Slice", x, [1], [window], [1]), graph.op("Slice", x, [0], [-1], [1])
+
+
 def _sizes(graph: GraphBuilder, x: str, window: int) -> str:
     """The mean absolute value of the signal, of its difference and of its two-sample sum."""
     if window <= _SHORT_WINDOW:
@@ -79,14 +84,14 @@ def _sizes(graph: GraphBuilder, x: str, window: int) -> str:
         return graph.op(
             "MatMul", means / means.sum(axis=1, keepdims=True), graph.op("Abs", graph.op("MatMul", views, x))
         )
-    newer, older = graph.op("Slice", x, [1], [window], [1]), graph.op("Slice", x, [0], [-1], [1])
+    newer, older = _successive(graph, x, window)
     each = x, graph.op("Sub", newer, older), graph.op("Add", newer, older)
     return graph.op("Concat", *(_mean(graph, graph.op("Abs", view), window - (view != x)) for view in each), axis=1)
 
 
 def _root_mean_squares(graph: GraphBuilder, x: str, window: int) -> str:
     """Of the signal and of its difference. Beside the mean absolute values, they tell how spiky it is."""
-    steps = graph.op("Sub", graph.op("Slice", x, [1], [window], [1]), graph.op("Slice", x, [0], [-1], [1]))
+    steps = graph.op("Sub", *_successive(graph, x, window))
     powers = (_mean(graph, graph.op("Mul", view, view), length) for view, length in ((x, window), (steps, window - 1)))
     return graph.op("Sqrt", graph.op("Concat", *powers, axis=1))
 

@@ -12,6 +12,7 @@ from scipy.spatial.distance import cdist
 
 from myorelay.models.features import Features
 from myorelay.stream.adaptation.geometry import Geometry, Placement
+from myorelay.stream.adaptation.space import whitener_of
 from myorelay.stream.arrays import Floats, Ints
 from myorelay.stream.model.card import Classes
 from myorelay.stream.model.layout import Layout
@@ -46,20 +47,19 @@ def fit_classes(embeddings: Floats, targets: Ints, features: Features, layout: L
     same_channel = channels[:, None] == channels
     covariance += np.outer(features.gain, features.gain) * (_EFFORT_SD**2 + _GAIN_SD**2 * same_channel)
 
-    whitener = np.linalg.inv(np.linalg.cholesky(covariance))
-    spread = [max(float(np.median(np.mean((r @ whitener.T) ** 2, axis=1))), 1e-3) for r in residuals]
+    whitener = whitener_of(covariance)
+    spread = [max(float(np.median(np.mean((r @ whitener) ** 2, axis=1))), 1e-3) for r in residuals]
     return Classes(
         means=means,
         covariance=covariance,
         spread=np.array(spread),
-        separability=separability(embeddings, targets, means, covariance),
+        separability=separability(embeddings, targets, means, whitener),
         features=features.table,
     )
 
 
-def separability(embeddings: Floats, targets: Ints, means: Floats, covariance: Floats) -> float:
+def separability(embeddings: Floats, targets: Ints, means: Floats, whitener: Floats) -> float:
     """The balanced share of embeddings that lie nearest to their own class."""
-    whitener = np.linalg.inv(np.linalg.cholesky(covariance)).T
     nearest = cdist(embeddings @ whitener, means @ whitener).argmin(axis=1)
     return float(np.mean([np.mean(nearest[targets == k] == k) for k in np.unique(targets)]))
 

@@ -11,6 +11,8 @@ from myorelay.stream.pipeline import Prediction
 
 Message: TypeAlias = dict[str, Any]
 
+_VERSION = version("myorelay")  # it reads the disk, which a hello on the event loop must not
+
 
 def encode(message: Message) -> str:
     """Strict JSON, in a fifth of the standard library's time."""
@@ -21,7 +23,7 @@ def hello(model: Message | None, source: Message, time: float) -> Message:
     return {
         "type": "hello",
         "protocol": 1,
-        "myorelay": version("myorelay"),
+        "myorelay": _VERSION,
         "time": time,
         "budget_ms": BUDGET_MS,
         "model": model,

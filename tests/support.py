@@ -73,11 +73,11 @@ def save_clips(folder, clips):
 
 
 class Service:
-    def __init__(self, arguments, folder, port=0, command=COMMAND):
+    def __init__(self, arguments, folder, port=0):
         self._log = folder / f"{uuid.uuid4().hex}.log"
         self._stack = ExitStack()
         with self._log.open("w") as log:
-            line = [*command, *map(str, arguments), "--port", str(port)]
+            line = [*COMMAND, *map(str, arguments), "--port", str(port)]
             self.process = subprocess.Popen(line, stdout=subprocess.PIPE, stderr=log, text=True, cwd=folder)
         announced = self.process.stdout.readline()
         assert announced, self.log

@@ -1,6 +1,5 @@
 """Fitting the default recogniser to one person."""
 
-import logging
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from importlib.metadata import version
@@ -19,8 +18,6 @@ from myorelay.stream.model.layout import Layout
 from myorelay.stream.model.runtime import Graph, Model
 from myorelay.training.clips import Clips
 from myorelay.training.windows import Windows
-
-log = logging.getLogger(__name__)
 
 REST_NAMES = ("rest", "neutral", "no_motion")
 _SHORTEST_WINDOW = 4  # samples

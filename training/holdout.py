@@ -25,16 +25,15 @@ class Calibration(NamedTuple):
     def too_quiet(self) -> list[str]:
         """The gestures that were hardly louder than rest, and so will seldom be commanded."""
         card, meter = self.model.card, EffortMeter(self.model.card)
-        quiet = (label for k, label in enumerate(card.labels) if meter.calibrated_vigour(k) < 1.5 * LEAST_VIGOUR)
-        return [label for label in quiet if label != card.rest]
+        return [name for name in card.gestures if meter.calibrated_vigour(card.labels.index(name)) < 1.5 * LEAST_VIGOUR]
 
     def review(self) -> dict[str, Any]:
         """What a person needs in order to decide what to record again."""
-        confusions = self.held_out.confusions if self.held_out else []
-        doubtful = {label for true, said, _ in confusions for label in (true, said)} | set(self.too_quiet)
+        confusions, too_quiet = self.held_out.confusions if self.held_out else [], self.too_quiet
+        doubtful = {label for true, said, _ in confusions for label in (true, said)} | set(too_quiet)
         return {
             "held_out": self.held_out.summary() if self.held_out else None,
-            "too_quiet": self.too_quiet,
+            "too_quiet": too_quiet,
             "redo": [label for label in self.model.card.labels if label in doubtful],
         }
 

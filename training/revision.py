@@ -6,7 +6,7 @@ from myorelay.export.model_file import revised
 from myorelay.models import gaussian
 from myorelay.models.features import build_features
 from myorelay.stream.adaptation.geometry import Geometry, Placement
-from myorelay.stream.adaptation.space import ClassSpace
+from myorelay.stream.adaptation.space import ClassSpace, whitener_of
 from myorelay.stream.arrays import Floats
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.model.card import Adapted, Card, Classes, Levels
@@ -21,13 +21,13 @@ _MOST_SCALE_RATIO = 30.0
 
 def refit(model: Model, clips: Clips, mirrored: bool | None = None) -> Model:
     """The same calibration, starting from the place of the band that a cued gesture or two show."""
-    card = model.card
-    if ClassSpace(card).geometry is None:
+    card, space = model.card, ClassSpace(model.card)
+    if space.geometry is None:
         raise MyorelayError("Only a model of a ring can be re-fitted. Calibrate with --ring, or use --blend.")
     clips.check_fits(card)
     embeddings, targets = Windows(clips, card.filters, card.window, card.hop).embed(model.graph)
     heard = {clips.labels[k]: embeddings[targets == k].mean(axis=0) for k in np.unique(targets)}
-    placement = _best_placement(card, heard, mirrored)
+    placement = _best_placement(card, space, heard, mirrored)
     if placement is None:
         raise MyorelayError(f"{clips.name} must hold a whole window of at least one of: {', '.join(card.gestures)}.")
     return revised(model, adapted=Adapted(turn=placement.turn, mirrored=placement.mirrored))
@@ -53,7 +53,7 @@ def blend(model: Model, clips: Clips, weight: float = 0.5, rest: str | None = No
     new = gaussian.fit_classes(embeddings, targets, features, old.layout)
 
     space = ClassSpace(old)
-    placement = _best_placement(old, dict(zip(clips.labels, new.means, strict=True)), None)
+    placement = _best_placement(old, space, dict(zip(clips.labels, new.means, strict=True)), None)
     placement = placement or Placement(old.adapted.turn, old.adapted.mirrored)
     amplitude = old.levels.amplitude
     if space.geometry:
@@ -71,6 +71,7 @@ def blend(model: Model, clips: Clips, weight: float = 0.5, rest: str | None = No
     means = mix(space.means(placement), new.means)
     covariance = (1 - share) * space.covariance(placement) + share * new.covariance
     targets = np.array([labels.index(label) for label in clips.labels])[targets]
+    separability = gaussian.separability(embeddings, targets, means, whitener_of(covariance))
     changes = {
         "labels": labels,
         "rest": find_rest(labels, rest or old.rest),
@@ -79,7 +80,7 @@ def blend(model: Model, clips: Clips, weight: float = 0.5, rest: str | None = No
             means=means,
             covariance=covariance,
             spread=mix(old.classes.spread, new.spread),
-            separability=min(old.classes.separability, gaussian.separability(embeddings, targets, means, covariance)),
+            separability=min(old.classes.separability, separability),
             features=features.table,
         ),
         "levels": Levels(
@@ -98,10 +99,9 @@ def blend(model: Model, clips: Clips, weight: float = 0.5, rest: str | None = No
     return export(Card.model_validate(dict(old) | changes), features, windows)
 
 
-def _best_placement(card: Card, heard: dict[str, Floats], mirrored: bool | None) -> Placement | None:
+def _best_placement(card: Card, space: ClassSpace, heard: dict[str, Floats], mirrored: bool | None) -> Placement | None:
     """`heard` holds mean embeddings. None if there is no ring, or no known gesture among them."""
-    space = ClassSpace(card)
-    known = [label for label in heard if label in card.labels and label != card.rest]
+    known = [label for label in heard if label in card.gestures]
     if space.geometry is None or not known:
         return None
     rows, means = [card.labels.index(label) for label in known], np.array([heard[label] for label in known])

@@ -5,16 +5,19 @@ from myorelay.stream.sources.arm import GESTURES, Controls, SimulatedArm
 from myorelay.training.calibration import Settings, fit
 from myorelay.training.clips import Clip, Clips
 
+_EFFORTS = (0.7, 1.3, 1.0)
+_HOLD_S = 2.0
 
-def simulated_clips(efforts: tuple[float, ...] = (0.7, 1.3, 1.0), hold_s: float = 2.0, seed: int = 1) -> Clips:
+
+def simulated_clips() -> Clips:
     """One repetition of each gesture at each effort, without the transitions."""
-    arm, items = SimulatedArm(seed=seed), []
+    arm, items = SimulatedArm(seed=1), []
     rate_hz = arm.info.rate_hz or 0.0
-    for effort in efforts:
+    for effort in _EFFORTS:
         for gesture in GESTURES:
             arm.controls = Controls(gesture, effort)
             arm.make(round(rate_hz / 2))
-            items.append(Clip(arm.make(round(hold_s * rate_hz)), gesture))
+            items.append(Clip(arm.make(round(_HOLD_S * rate_hz)), gesture))
     return Clips("simulated arm", rate_hz, arm.info.channels, tuple(items), simulated=True)
 
 

@@ -26,8 +26,7 @@ def stream_metrics(
     at = np.array([sample for sample, _ in commands], dtype=int)
     told = np.array([gesture or "" for _, gesture in commands], dtype=str)
     starts = np.array([now not in ("", before) for before, now in pairwise(["", *told])], dtype=bool)
-    stretches = runs(labels)
-    holds = [(a, b) for a, b in stretches if labels[a] in card.labels and labels[a] != card.rest]
+    holds = [(a, b) for a, b in runs(labels) if labels[a] in card.gestures]
     envelope = _envelope(samples, card)
 
     idle = np.ones(len(labels), dtype=bool)

@@ -2,7 +2,7 @@
 
 import json
 import time
-from contextlib import nullcontext, suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,8 +11,7 @@ import numpy as np
 from websockets.sync.client import connect
 
 from myorelay.bench.browser import need_browser, open_dashboard
-from myorelay.bench.pusher import STREAM
-from myorelay.bench.rig import Rig, open_rig
+from myorelay.bench.rig import Child, Rig, open_rig
 from myorelay.stream.arrays import Floats, Ints, Labels
 from myorelay.stream.budget import BUDGET_MS
 from myorelay.stream.errors import MyorelayError
@@ -54,14 +53,11 @@ def measure(
     model = load_model(model_path) if model_path else demo_model()
     card = model.card
     samples, labels = _samples(card, source, card.window + int(seconds * card.rate_hz) // card.hop * card.hop, channels)
-    with open_rig() as rig:
-        model.save(rig.folder / "model.onnx")
-        np.save(rig.folder / "samples.npy", samples.astype(np.float32))
-        flags = ["--model", rig.folder / "model.onnx", "--source", f"lsl:{STREAM}", "--port", 0]
-        service = ["myorelay", "serve", *flags, *["--no-adapt"] * (not adapt)]
-        run = _run(rig, card, len(samples), *service)
-        watched = _run(rig, card, len(samples), *service, browser=browser) if browser else None
-        bare = _run(rig, card, len(samples), "myorelay.bench.relay") if relay else None
+    flags = [] if adapt else ["--no-adapt"]
+    with open_rig(model, samples) as rig:
+        run = _run(rig, len(samples), rig.service(*flags))
+        watched = _run(rig, len(samples), rig.service(*flags), browser) if browser else None
+        bare = _run(rig, len(samples), rig.run("myorelay.bench.relay")) if relay else None
 
     receipts, messages = np.array([at for at, _ in run.heard]), [message for _, message in run.heard]
     arrivals = np.array([message["time"] for message in messages])
@@ -115,11 +111,12 @@ def _samples(card: Card, source: str, count: int, channels: str | None) -> tuple
     return recording.samples[rows], None if recording.labels is None else recording.labels[rows]
 
 
-def _run(rig: Rig, card: Card, count: int, *service: Any, browser: str | None = None) -> _Run:
+def _run(rig: Rig, count: int, service: AbstractContextManager[Child], browser: str | None = None) -> _Run:
+    card = rig.model.card
     texts: list[tuple[float, str | bytes]] = []
     with (
-        rig.run("myorelay.bench.pusher", rig.folder / "samples.npy", card.rate_hz, card.window, card.hop) as pusher,
-        rig.run(*service) as server,
+        rig.pusher() as pusher,
+        service as server,
         connect(url := server.url(), proxy=None, compression=None, max_queue=None) as client,
         open_dashboard(browser, url, rig.folder / "browser") if browser else nullcontext(),
     ):

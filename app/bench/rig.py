@@ -6,15 +6,21 @@ import sys
 import tempfile
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
 from typing import IO
 
-from myorelay.stream.errors import MyorelayError
+import numpy as np
 
+from myorelay.bench.pusher import STREAM
+from myorelay.stream.arrays import Floats
+from myorelay.stream.errors import MyorelayError
+from myorelay.stream.model.runtime import Model
+
+_MODEL, _SAMPLES = "model.onnx", "samples.npy"
 _LOOPBACK_LSL = """\
 [ports]
 IPv6 = disable
@@ -51,6 +57,17 @@ def need(module: str, extra: str) -> ModuleType:
 class Rig:
     folder: Path
     environment: dict[str, str]
+    model: Model
+
+    def service(self, *flags: str) -> AbstractContextManager["Child"]:
+        """`myorelay serve` with the model, on the pusher's stream."""
+        return self.run(
+            "myorelay", "serve", "--model", self.folder / _MODEL, "--source", f"lsl:{STREAM}", "--port", 0, *flags
+        )
+
+    def pusher(self) -> AbstractContextManager["Child"]:
+        card = self.model.card
+        return self.run("myorelay.bench.pusher", self.folder / _SAMPLES, card.rate_hz, card.window, card.hop)
 
     @contextmanager
     def run(self, module: str, *arguments: object) -> Iterator["Child"]:
@@ -88,7 +105,9 @@ class Child:
 
 
 @contextmanager
-def open_rig() -> Iterator[Rig]:
+def open_rig(model: Model, samples: Floats) -> Iterator[Rig]:
     with tempfile.TemporaryDirectory(prefix="myorelay-", ignore_cleanup_errors=True) as name:
         own = {"LSLAPICFG": str(write_loopback_config(Path(name))), "OPENBLAS_NUM_THREADS": "1", "MYORELAY_TOKEN": ""}
-        yield Rig(Path(name), os.environ | own)
+        model.save(Path(name, _MODEL))
+        np.save(Path(name, _SAMPLES), samples.astype(np.float32))
+        yield Rig(Path(name), os.environ | own, model)

@@ -23,14 +23,13 @@ def show_json(value: object) -> None:
     print(json.dumps(value, indent=2))
 
 
-def show_table(rows: Iterable[Sequence[object]], header: Sequence[str] = (), *, stderr: bool = False) -> None:
+def show_table(rows: Iterable[Sequence[object]], header: Sequence[str] = ()) -> None:
     table = Table(*header, box=None, show_header=bool(header), pad_edge=False)
     for row in rows:
         table.add_row(*(Text(plain(cell)) for cell in row))
-    console = Console(stderr=stderr)
     for column in table.columns:
         column.overflow = "fold"
-    Console(stderr=stderr, width=None if console.is_terminal else 1000).print(table)
+    Console(width=None if Console().is_terminal else 1000).print(table)
 
 
 class Formatter(logging.Formatter):

@@ -12,7 +12,7 @@ FORMAT_VERSION = 1
 
 
 def read_mapping(entries: Iterable[str]) -> dict[str, str]:
-    """Each entry is GESTURE=ACTION, or a TOML file. A later entry overrides a file, but not another pair."""
+    """Each entry is GESTURE=ACTION, or a TOML file. A pair overrides a file, and may not contradict another pair."""
     from_files: dict[str, str] = {}
     pairs: dict[str, str] = {}
     for entry in entries:

@@ -1,7 +1,7 @@
 // The simulated arm's controls. They change the signal that goes into the pipeline, and nothing after it.
 
 import { $, make, percent, show } from "./dom.js";
-import { ask, gestures, on, service, tell } from "./service.js";
+import { ask, gestures, onHello, service, tell } from "./service.js";
 
 const UNTAUGHT = "an untaught movement";
 const RELAXED = "";
@@ -43,7 +43,7 @@ function poseButton(name, i) {
   return button;
 }
 
-on("hello", async ({ source }) => {
+onHello(async ({ source }) => {
   $("poses").replaceChildren(...[...gestures(), UNTAUGHT].map(poseButton));
   controls = source.kind === "sim" ? await ask("arm").catch(() => null) : null;
   if (controls) [$("effort").value, $("twist").value] = [controls.effort, controls.turn_deg];

@@ -3,7 +3,7 @@
 import { $, clamp, make, mention, show } from "./dom.js";
 import { LOOSE, between, drawHand } from "./figure.js";
 import { POSES, poseOf } from "./poses.js";
-import { ask, on, service, tell } from "./service.js";
+import { ask, onHello, service, tell } from "./service.js";
 
 const USUAL = ["close", "open", "flexion", "extension"];
 const BUSY_MS = 100, IDLE_MS = 1000;
@@ -53,7 +53,6 @@ function take(next) {
   }
   if (phase === before?.phase) return;
   if (phase === "review") showReview(next.review);
-  // Not Cancel: the key that started it may still be down.
   if (before && phase === "review") (next.review.redo?.length || !next.review.usable ? $("redo") : $("accept")).focus();
   pictured = 0;
 }
@@ -130,7 +129,7 @@ for (const [form, submit] of [["plan", () => act("start", plan())], ["saved", ()
 $("redo").onclick = () => act("redo", { gestures: ticked($("findings")) });
 $("accept").onclick = () => act("accept");
 $("cancel").onclick = $("discard").onclick = () => act("cancel");
-on("hello", () => (asked = 0));
+onHello(() => (asked = 0));
 
 export const calibrate = {
   enter() {

@@ -9,7 +9,7 @@ const THUMB_OPEN = [[0.24, 0.2, 0.06], [0.58, 0.42, 0.08], [0.8, 0.62, 0.08], [0
 const THUMB_SHUT = [[0.24, 0.2, 0.06], [0.44, 0.46, 0.3], [0.3, 0.7, 0.52], [0.04, 0.76, 0.6]];
 
 /** Curls run from 0 to 1. Angles are degrees: `roll` turns the forearm, and `tilt` the whole picture. */
-export const LOOSE = { curl: [0.22, 0.26, 0.3, 0.34], thumb: 0.35, spread: 0.4, flex: 0, side: 0, roll: 35, tilt: 0 };
+export const LOOSE = { curl: [0.22, 0.26, 0.3, 0.34], thumb: 0.35, spread: 0.4, flex: 0, roll: 35, tilt: 0 };
 
 const rotator = (a, b) => (degrees) => (point) => {
   const [cos, sin, turned] = [Math.cos((degrees * Math.PI) / 180), Math.sin((degrees * Math.PI) / 180), [...point]];
@@ -45,7 +45,7 @@ function parts(pose) {
     ...bones(between(THUMB_OPEN, THUMB_SHUT, pose.thumb), 0.225),
   ];
   const viewed = (point) => aboutZ(pose.tilt)(aboutX(8)(aboutY(pose.roll)(point)));
-  const placed = (point) => viewed(aboutX(pose.flex)(aboutZ(pose.side)(point)));
+  const placed = (point) => viewed(aboutX(pose.flex)(point));
   const depth = ({ points }) => points.reduce((sum, point) => sum + point[2], 0) / points.length;
   const facing = placed([0, 0, 1])[2];
   const pad = facing > 0.3 ? [[0, 0.5, 0.1], [0, 0.6, 0.1]].map(placed) : null;

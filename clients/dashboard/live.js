@@ -4,14 +4,14 @@ import { $, make, percent, show } from "./dom.js";
 import { LOOSE, between, drawHand } from "./figure.js";
 import { poseOf } from "./poses.js";
 import { drawRing, drawScope, watch } from "./scope.js";
-import { address, ask, on, service, tell } from "./service.js";
+import { address, ask, onHello, service, tell } from "./service.js";
 
 const MOST_LANES = 16;
 const STATES = { rest: "rest", unknown: "unknown", no_signal: "no signal" };
 
 let pose = LOOSE, lanes = "", latency = null;
 
-on("hello", ({ model }) => {
+onHello(({ model }) => {
   const bar = (label) => make("label", { className: "bar" }, make("span", {}, label), make("meter"), make("span"));
   $("scores").replaceChildren(...(model?.labels ?? []).map(bar));
   $("adaptation").hidden = !model;
@@ -46,7 +46,8 @@ function showSignals() {
   const { model, source, status } = service, streamed = source?.channels ?? [];
   const names = model?.channels.length === streamed.length ? model.channels : streamed, shown = names.slice(0, MOST_LANES);
   const faults = new Map(Object.entries(status?.faults ?? {})), faulty = names.map((name) => faults.has(name));
-  if (lanes !== (lanes = JSON.stringify(shown))) {
+  if (lanes !== JSON.stringify(shown)) {
+    lanes = JSON.stringify(shown);
     $("channels").replaceChildren(...shown.map((name) => make("li", {}, make("span", {}, name), make("b"))));
   }
   shown.forEach((name, i) => {

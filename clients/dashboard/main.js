@@ -7,7 +7,7 @@ import { drone } from "./drone.js";
 import { fitts } from "./fitts.js";
 import { hand } from "./hand.js";
 import { live } from "./live.js";
-import { command, connect, on, origin, service } from "./service.js";
+import { command, connect, onHello, origin, service } from "./service.js";
 
 const VIEWS = { live, calibrate, hand, drone, fitts };
 const FRAME_MS = 30; // faster than the predictions would only take time from the service
@@ -48,7 +48,7 @@ function frame(now) {
   view.draw(told, seconds);
 }
 
-on("hello", ({ model }) => {
+onHello(({ model }) => {
   if (!model && !location.hash) location.hash = "calibrate";
 });
 addEventListener("hashchange", route);

@@ -1,7 +1,7 @@
 // Which gesture does what in a view. The choice is kept in the browser.
 
 import { $, make, show } from "./dom.js";
-import { gestures, on } from "./service.js";
+import { gestures, onHello } from "./service.js";
 
 const STORE = "myorelay.mapping.1";
 
@@ -18,7 +18,7 @@ export class Mapping {
 
   constructor(name, actions) {
     [this.#name, this.#actions] = [name, actions];
-    on("hello", () => this.#offer());
+    onHello(() => this.#offer());
   }
 
   get pairs() {

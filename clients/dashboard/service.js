@@ -13,7 +13,7 @@ let connected = false, refusal = null, heard = 0, offset = Infinity, expires = 0
 
 export const service = { model: null, source: null, status: null, prediction: null, budgetMs: 300 };
 
-export const on = (type, listener) => news.addEventListener(type, (event) => listener(event.detail));
+export const onHello = (listener) => news.addEventListener("hello", (event) => listener(event.detail));
 export const gestures = () => service.model?.labels.filter((label) => label !== service.model.rest) ?? [];
 export const origin = () => (service.source?.simulated ? "simulated" : service.source?.replayed ? "replay" : "live");
 
@@ -69,8 +69,8 @@ function hear(message) {
     const { model, source, budget_ms: budgetMs } = message;
     Object.assign(service, { model, source, budgetMs, status: null, prediction: null });
     [connected, refusal] = [true, null];
+    news.dispatchEvent(new CustomEvent("hello", { detail: message }));
   }
-  news.dispatchEvent(new CustomEvent(message.type, { detail: message }));
 }
 
 /** Keeps a socket open for as long as the page is. */

@@ -1,5 +1,7 @@
 // The rules and figures of the Fitts test, as docs/dashboard.md defines them. The field runs from -1 to 1 each way.
 
+import { clamp } from "./dom.js";
+
 export const DWELL_S = 1, TIMEOUT_S = 15;
 const FULL_SPEED = 0.9;
 
@@ -28,7 +30,7 @@ export class Trial {
       return;
     }
     const wasInside = this.inside;
-    const [x, y] = [this.x, this.y].map((at, i) => Math.min(1, Math.max(-1, at + FULL_SPEED * velocity[i] * seconds)));
+    const [x, y] = [this.x, this.y].map((at, i) => clamp(at + FULL_SPEED * velocity[i] * seconds, -1, 1));
     const moved = Math.hypot(x - this.x, y - this.y);
     if (moved) this.trail.push([x, y]);
     Object.assign(this, { x, y, path: this.path + moved, seconds: this.seconds + seconds });

@@ -58,7 +58,7 @@ class Adapter:
 
     def interrupt(self) -> None:
         """The next window does not follow on from the last."""
-        self._stretch: list[tuple[Floats, int, float]] = []
+        self._stretch: list[tuple[Floats, int]] = []
         self._run_label, self._run_length = -1, 0
         self._run_mean: Floats = np.empty(0)
 
@@ -92,10 +92,10 @@ class Adapter:
         if self.frozen or label == self._rest or effort < _MOVING:
             self._stretch.clear()
             return
-        self._stretch.append((embedding, label, self._run_strangeness))
+        self._stretch.append((embedding, label))
         if len(self._stretch) < self._stretch_windows:
             return
-        embeddings, labels, strangeness = zip(*self._stretch, strict=True)
+        embeddings, labels = zip(*self._stretch, strict=True)
         self._stretch.clear()
         mean = np.add.reduce(embeddings, dtype=np.float64) / len(embeddings)
         seconds = len(embeddings) * self._card.hop_ms / 1000
@@ -103,7 +103,7 @@ class Adapter:
             return
         if labels.count(label) >= _AGREEMENT * len(labels):
             self._familiarity.hear(label, self._misfit(self._whitened_anchors, label), seconds)
-            if strangeness[-1] <= 1:
+            if self._run_strangeness <= 1:
                 residual = (mean - self._anchors[label] - self._drift.offsets[label]) * self._space.usable
                 self._drift.learn(label, residual, seconds, self._quick_whitener)
             self._apply_drift()
@@ -138,10 +138,10 @@ class Adapter:
         return True
 
     def _place(self) -> None:
-        self._whitener = self._space.whitener(self.placement)
-        self._quick_whitener = self._whitener.astype(np.float32)  # on a large array, reading it is most of a step
+        whitener = self._space.whitener(self.placement)
+        self._quick_whitener = whitener.astype(np.float32)  # on a large array, reading it is most of a step
         self._anchors = self._space.means(self.placement)
-        self._whitened_anchors = self._anchors @ self._whitener
+        self._whitened_anchors = self._anchors @ whitener
         self._run_label = -1
         self._apply_drift()
 

@@ -9,6 +9,11 @@ from myorelay.stream.model.card import Card
 _MOST_TRACKED_FEATURES = 512  # the band tracker keeps two square matrices of this size for each electrode
 
 
+def whitener_of(covariance: Floats) -> Floats:
+    """Rows with this covariance have unit covariance after `rows @ whitener`."""
+    return np.asarray(np.linalg.inv(np.linalg.cholesky(covariance)).T)
+
+
 class ClassSpace:
     """`geometry` is None where there is no ring, or where features do not belong to channels."""
 
@@ -41,6 +46,6 @@ class ClassSpace:
         if key not in self._whiteners:
             covariance = self.covariance(placement)[np.ix_(self.usable, self.usable)]
             whitener = np.zeros((len(self.usable), len(covariance)))
-            whitener[self.usable] = np.linalg.inv(np.linalg.cholesky(covariance)).T
+            whitener[self.usable] = whitener_of(covariance)
             self._whiteners[key] = whitener
         return self._whiteners[key]

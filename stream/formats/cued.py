@@ -10,7 +10,7 @@ from myorelay.stream.errors import MyorelayError
 from myorelay.stream.formats.recording import Recording
 
 FORMAT_VERSION = 1
-_SIGNATURE = re.compile(rb"# myorelay cued recording (\d{1,9}) at ([0-9.]{1,24}) Hz( \(simulated\))?\r?\n")
+_SIGNATURE = re.compile(rb"# myorelay cued recording (\d{1,9}) at ([0-9.]{1,24}) Hz(?: \(simulated\))?\r?\n")
 # A spreadsheet would run a cell that begins so. Apostrophes before it count, so that guarding can be undone.
 _FORMULA = re.compile(r"'*\s*[-=+@]")
 
@@ -57,7 +57,7 @@ def read_cued(content: bytes) -> Recording | None:
             channels=tuple(map(unguard, header[1:-1])),
             rate_hz=float(signature[2]),
             labels=np.array([unguard(row[-1]) for row in rows], dtype=str),
-            simulated=bool(signature[3]),
+            simulated=is_simulated(content),
         )
     except (ValueError, csv.Error):
         return None  # the general reader either copes or names the place
