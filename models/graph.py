@@ -19,6 +19,7 @@ class GraphBuilder:
         self._input = helper.make_tensor_value_info("window", TensorProto.FLOAT, ["batch", window, channels])
         self._nodes: list[onnx.NodeProto] = []
         self._constants: list[TensorProto] = []
+        self._opsets = {"": OPSET}
 
     def op(self, kind: str, *inputs: ArrayLike, name: str | None = None, **attributes: Any) -> str:
         """Add a node, and return the name of its output."""
@@ -27,13 +28,32 @@ class GraphBuilder:
         self._nodes.append(helper.make_node(kind, names, [name], **attributes))
         return name
 
-    def model(self, outputs: Mapping[str, int]) -> onnx.ModelProto:
-        """The graph so far, with these outputs, each of shape batch x size."""
-        results = [helper.make_tensor_value_info(n, TensorProto.FLOAT, ["batch", size]) for n, size in outputs.items()]
+    def ops(self, kind: str, count: int, *inputs: ArrayLike, **attributes: Any) -> list[str]:
+        """Add a node with `count` outputs."""
+        first = self.op(kind, *inputs, **attributes)
+        self._nodes[-1].output.extend(f"{first}_{i}" for i in range(1, count))
+        return list(self._nodes[-1].output)
+
+    def include(self, part: onnx.ModelProto, source: str, prefix: str) -> list[str]:
+        """Add a graph of one input that an exporter wrote, with `prefix` before its names. Returns its outputs."""
+        graph = onnx.compose.add_prefix(part, prefix).graph
+        for node in graph.node:
+            node.ClearField("metadata_props")  # exporters leave stack traces there, with the author's paths
+            node.ClearField("doc_string")
+        self._nodes += [helper.make_node("Identity", [source], [graph.input[0].name]), *graph.node]
+        self._constants += graph.initializer
+        self._opsets |= {opset.domain: opset.version for opset in part.opset_import if opset.domain}
+        return [output.name for output in graph.output]
+
+    def model(self, outputs: Mapping[str, int | None]) -> onnx.ModelProto:
+        """The graph so far, with these outputs, each of shape batch x size, or of any shape for None."""
+        results = [
+            helper.make_tensor_value_info(name, TensorProto.FLOAT, None if size is None else ["batch", size])
+            for name, size in outputs.items()
+        ]
         graph = helper.make_graph(self._nodes, "myorelay", [self._input], results, self._constants)
-        return helper.make_model(
-            graph, opset_imports=[helper.make_opsetid("", OPSET)], ir_version=IR_VERSION, producer_name="myorelay"
-        )
+        opsets = [helper.make_opsetid(*opset) for opset in self._opsets.items()]
+        return helper.make_model(graph, opset_imports=opsets, ir_version=IR_VERSION, producer_name="myorelay")
 
     def _constant(self, value: ArrayLike) -> str:
         array = np.asarray(value)

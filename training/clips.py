@@ -12,7 +12,7 @@ from unicodedata import normalize
 
 import numpy as np
 
-from myorelay.stream.arrays import Floats, Labels
+from myorelay.stream.arrays import Floats, Labels, Mask
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.formats import SUFFIXES, read_recording
 from myorelay.stream.formats.recording import Recording, checked_rate, same_rate
@@ -23,13 +23,26 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Clip:
+    """A window is trained on or scored only if its first sample is `admitted`. With None, every window is."""
+
     samples: Floats
     label: str
+    person: str = ""
+    session: str = ""
+    repetition: int = 0  # from 1; 0 where it is not known
+    admitted: Mask | None = None
+
+    def part(self, start: int, end: int | None = None) -> Self:
+        admitted = None if self.admitted is None else self.admitted[start:end]
+        return replace(self, samples=self.samples[start:end], admitted=admitted)
+
+    def admits(self, first_sample: int) -> bool:
+        return self.admitted is None or bool(self.admitted[first_sample])
 
 
 @dataclass(frozen=True)
 class Clips:
-    """One person's clips, in the order in which they were recorded."""
+    """Clips of one device. Each person's come in the order in which they were recorded."""
 
     name: str
     rate_hz: float
@@ -44,7 +57,7 @@ class Clips:
     def trimmed(self, ms: float) -> Self:
         """Without the start of each clip, where the muscle has not yet followed the cue."""
         count = round(ms * self.rate_hz / 1000)
-        return replace(self, items=tuple(Clip(clip.samples[count:], clip.label) for clip in self.items))
+        return replace(self, items=tuple(clip.part(count) for clip in self.items))
 
     def split_last_repetition(self, shortest: int) -> tuple[Self, Self]:
         """Clips to fit on, and the last repetition of each label that has more than one of `shortest` samples.

@@ -32,7 +32,9 @@ class Windows:
         for clip in self.clips.items:
             frontend.restart()
             target = labels.index(clip.label)
-            yield from ((window, target) for window in frontend.push(clip.samples) if window.spoilt is None)
+            for window in frontend.push(clip.samples):
+                if window.spoilt is None and clip.admits(window.sample - self.window + 1):
+                    yield window, target
 
     def levels(self) -> Levels:
         """Amplitudes for each label and channel. Refuses data of which there is too little."""

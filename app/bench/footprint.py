@@ -5,7 +5,8 @@ from typing import Any
 
 from websockets.sync.client import connect
 
-from myorelay.bench.rig import need, open_rig
+from myorelay.bench.rig import open_rig
+from myorelay.stream.extras import need
 from myorelay.stream.sources.arm import SimulatedArm
 from myorelay.training.simulated import demo_model
 

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from myorelay.bench.rig import need
 from myorelay.stream.arrays import Floats
 from myorelay.stream.budget import BUDGET_MS
 from myorelay.stream.errors import MyorelayError
+from myorelay.stream.extras import need
 from myorelay.stream.files import write_atomically
 
 _EDGES_MS = (0, 0.5, 1, 2, 5, 10, 20, 50, 100, 200)

@@ -8,9 +8,7 @@ import uuid
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
-from importlib import import_module
 from pathlib import Path
-from types import ModuleType
 from typing import IO
 
 import numpy as np
@@ -44,13 +42,6 @@ def write_loopback_config(folder: Path) -> Path:
     path = folder / "lsl_api.cfg"
     path.write_text(_LOOPBACK_LSL.replace("SESSION", f"myorelay-{uuid.uuid4().hex}"))
     return path
-
-
-def need(module: str, extra: str) -> ModuleType:
-    try:
-        return import_module(module)
-    except ImportError as error:
-        raise MyorelayError(f"This needs {module}. In the myorelay folder, run: pip install '.[{extra}]'") from error
 
 
 @dataclass(frozen=True)
