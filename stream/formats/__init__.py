@@ -5,8 +5,9 @@ from pathlib import Path
 
 from myorelay.stream.channels import MAX_CHANNELS
 from myorelay.stream.errors import MyorelayError
+from myorelay.stream.formats.matlab import read_matlab
 from myorelay.stream.formats.myo import read_myo
-from myorelay.stream.formats.ninapro import read_ninapro
+from myorelay.stream.formats.named import naming_of
 from myorelay.stream.formats.recording import Recording
 from myorelay.stream.formats.table import read_table
 
@@ -39,7 +40,11 @@ def read_recording(
         if suffix == ".dat":
             recording = read_myo(path)
         elif suffix == ".mat":
-            recording = read_ninapro(path)
+            recording = read_matlab(path)
+        elif label_column is None and (naming := naming_of(path)):
+            recording = naming.describe(
+                read_table(path, None, expected_channels or naming.channels, guess_labels), path
+            )
         else:
             recording = read_table(path, label_column, expected_channels, guess_labels)
         if channels:

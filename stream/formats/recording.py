@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Self
 
-from myorelay.stream.arrays import Floats, Labels
+from myorelay.stream.arrays import Floats, Ints, Labels
 from myorelay.stream.channels import pick_channels
 from myorelay.stream.errors import MyorelayError
 
@@ -20,6 +20,7 @@ class Recording:
     rate_hz: float | None = None
     labels: Labels | None = None
     simulated: bool = False
+    repetitions: Ints | None = None  # of each sample, from 1, where the file numbers them; 0 where it does not say
 
     def pick(self, picks: str) -> Self:
         chosen = pick_channels(picks, self.channels)

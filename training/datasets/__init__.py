@@ -1,0 +1,63 @@
+"""Public datasets by name, with their people, sessions, repetitions and published splits."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from types import MappingProxyType
+
+from typer import get_app_dir
+
+from myorelay.stream.errors import MyorelayError, unknown_name
+from myorelay.training.datasets import myo, ninapro, tables
+from myorelay.training.datasets.dataset import PRETRAINING, Dataset
+from myorelay.training.datasets.selection import Selection
+
+__all__ = ["DATASETS", "Dataset", "Selection", "find_dataset", "folder_of", "select"]
+
+DATASETS: Mapping[str, Dataset] = MappingProxyType(
+    {
+        dataset.name: dataset
+        for dataset in (myo.MYO, myo.READINGS, tables.CIIL, ninapro.DB5, ninapro.DB1, tables.KHUSHABA, tables.THREE_DC)
+    }
+)
+
+
+def find_dataset(name: str) -> Dataset:
+    if name not in DATASETS:
+        raise unknown_name("dataset", name, DATASETS)
+    return DATASETS[name]
+
+
+def folder_of(dataset: Dataset, root: Path | None = None) -> Path:
+    """Where a copy belongs: under `root`, or else $MYORELAY_DATA, or else the user's own folder."""
+    root = root or Path(os.environ.get("MYORELAY_DATA") or Path(get_app_dir("myorelay", roaming=False), "datasets"))
+    return root.expanduser() / dataset.name
+
+
+def select(spec: str, root: Path | None = None) -> Selection | None:
+    """The people that `NAME` or `NAME:WHO` stands for, or None if NAME is no dataset.
+
+    WHO lists people, the groups `evaluation` and `pretraining`, and exercises, with commas between.
+    """
+    name, colon, who = spec.partition(":")
+    if (dataset := DATASETS.get(name)) is None:
+        return None
+    folder = folder_of(dataset, root)
+    if not (everyone := dataset.find_people(folder)):
+        raise MyorelayError(f"There is no copy of {name} in {folder}. Get it from {dataset.home}.")
+    pretraining = [person for person in everyone if person.startswith(PRETRAINING)]
+    evaluation = [person for person in everyone if person not in pretraining]
+    groups = {person: [person] for person in everyone} | {"evaluation": evaluation}
+    if pretraining:
+        groups["pretraining"] = pretraining
+
+    words = [word.strip() for word in who.split(",")] if colon else []
+    exercises = tuple(exercise for exercise in dataset.exercises if exercise in words)
+    people: list[str] = []
+    for word in [word for word in words if word not in exercises] or ["evaluation"]:
+        if word not in groups:
+            raise unknown_name(f"{name} person", word, [*groups, *dataset.exercises])
+        people += groups[word]
+    if not people:
+        raise MyorelayError(f"{folder} has only pretraining people. Ask for them as {name}:pretraining.")
+    return Selection(dataset, spec, folder, tuple(dict.fromkeys(people)), tuple(pretraining), exercises)

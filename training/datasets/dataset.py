@@ -1,0 +1,55 @@
+"""What is known of a public dataset: whose it is, where its files lie, and how it is split."""
+
+import re
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+from myorelay.stream.formats.recording import Recording
+from myorelay.training.clips import Clip, natural_order
+from myorelay.training.datasets.cutting import cut
+
+PRETRAINING = "pre-"  # begins the name of each person whom a set keeps for pretraining
+UNSTATED = "none stated"
+
+
+@dataclass(frozen=True)
+class Take:
+    """A file that a whole copy has. With no `repetition`, it holds several."""
+
+    path: Path
+    session: str = "1"
+    repetition: int = 0
+    exercise: str = ""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Dataset:
+    """`find_people` names those in a copy, and `list_takes` gives the files that one of them should have, in order."""
+
+    name: str
+    credit: str
+    licence: str = UNSTATED
+    home: str  # where it is published
+    rate_hz: float
+    channels: int
+    layout: str
+    split: str
+    trains_on: Callable[[Clip], bool]
+    tests_on: Callable[[Clip], bool]
+    find_people: Callable[[Path], list[str]]
+    list_takes: Callable[[Path, str], Iterable[Take]]
+    cut: Callable[[Recording, Take], Iterable[Clip]] = lambda recording, take: cut(recording)
+    exercises: tuple[str, ...] = ()
+
+    def is_train(self, clip: Clip) -> bool:
+        return clip.person.startswith(PRETRAINING) or self.trains_on(clip)
+
+    def is_test(self, clip: Clip) -> bool:
+        return not clip.person.startswith(PRETRAINING) and self.tests_on(clip)
+
+
+def names_in(folder: Path, pattern: str) -> list[str]:
+    """What the pattern's group matches in the names of a folder's entries, once each and in natural order."""
+    matches = (re.fullmatch(pattern, path.name) for path in folder.glob("*"))
+    return sorted({match[1] for match in matches if match}, key=natural_order)

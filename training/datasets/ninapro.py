@@ -1,0 +1,55 @@
+"""NinaPro DB1 and DB5: one continuous file for each person and exercise."""
+
+from dataclasses import replace
+
+from myorelay.stream.errors import MyorelayError
+from myorelay.stream.formats.recording import Recording
+from myorelay.training.clips import Clip
+from myorelay.training.datasets.cutting import cut
+from myorelay.training.datasets.dataset import Dataset, Take, names_in
+
+_MOVEMENTS = {"e1": 12, "e2": 17, "e3": 23}
+
+
+def _cut(recording: Recording, take: Take) -> list[Clip]:
+    """Each file numbers its movements from 1, so those of the later exercises are named as in `e2-5`."""
+    clips = list(cut(recording))
+    found = {clip.label for clip in clips}
+    if missing := [str(n) for n in range(1, _MOVEMENTS[take.exercise] + 1) if str(n) not in found]:
+        raise MyorelayError(f"it has no movement {', '.join(missing)}.")
+    prefix = "" if take.exercise == "e1" else f"{take.exercise}-"
+    return [clip if clip.label == "rest" else replace(clip, label=prefix + clip.label) for clip in clips]
+
+
+DB1 = Dataset(
+    name="ninapro-db1",
+    credit="Atzori et al. 2014",
+    home="ninapro.hevs.ch",
+    rate_hz=100,
+    channels=10,
+    layout="free",
+    split="Repetitions 2, 5 and 7 to test, the other seven to train (as in Moslhi et al.).",
+    trains_on=lambda clip: clip.repetition not in (2, 5, 7),
+    tests_on=lambda clip: clip.repetition in (2, 5, 7),
+    find_people=lambda folder: names_in(folder, r"S([0-9]+)_A1_E[123]\.mat"),
+    list_takes=lambda folder, person: [Take(folder / f"S{person}_A1_{e.upper()}.mat", exercise=e) for e in _MOVEMENTS],
+    cut=_cut,
+    exercises=tuple(_MOVEMENTS),
+)
+DB5 = Dataset(
+    name="ninapro-db5",
+    credit="Pizzolato et al. 2017",
+    home="ninapro.hevs.ch",
+    rate_hz=200,
+    channels=16,
+    layout="ring:2x8",
+    split="Repetitions 2 and 5 to test, the other four to train (the database's usual one).",
+    trains_on=lambda clip: clip.repetition not in (2, 5),
+    tests_on=lambda clip: clip.repetition in (2, 5),
+    find_people=lambda folder: names_in(folder, "s([0-9]+)"),
+    list_takes=lambda folder, person: [
+        Take(folder / f"s{person}" / f"S{person}_{e.upper()}_A1.mat", exercise=e) for e in _MOVEMENTS
+    ],
+    cut=_cut,
+    exercises=tuple(_MOVEMENTS),
+)
