@@ -46,6 +46,9 @@ Folder = Annotated[
     Path | None,
     Option(metavar="DIR", envvar="MYORELAY_FOLDER", help="Where guided calibrations are kept. Default: your own."),
 ]
+DataDir = Annotated[
+    Path | None, Option(metavar="DIR", envvar="MYORELAY_DATA", help="Where public datasets are kept. Default: your own.")
+]
 Port = Annotated[int, Option(min=0, max=65535, metavar="N", help="0 takes any free port.")]
 
 DEFAULT_PORT = 8765
