@@ -1,0 +1,61 @@
+"""The classical EMG features by name, as ONNX graphs.
+
+Each takes one channel of one window at a time. docs/features.md gives the formulas, and their source.
+"""
+
+from collections.abc import Mapping, Sequence
+from types import MappingProxyType
+
+from myorelay.models.catalogue import frequency, time, wavelet
+from myorelay.models.catalogue.views import Views
+from myorelay.models.graph import GraphBuilder
+from myorelay.stream.errors import MyorelayError, unknown_name
+
+__all__ = ["GROUPS", "describe", "feature_names"]
+
+_FEATURES = time.FEATURES | frequency.FEATURES | wavelet.FEATURES
+_SHORTEST = dict.fromkeys(_FEATURES, 2) | time.SHORTEST | wavelet.SHORTEST  # samples
+_LARGEST = 1e6  # mean amplitudes; samples are clipped here, so that their cubes stay finite
+
+GROUPS: Mapping[str, tuple[str, ...]] = MappingProxyType(
+    {
+        "time": tuple(time.FEATURES),
+        "frequency": tuple(frequency.FEATURES),
+        "wavelet": tuple(wavelet.FEATURES),
+        "all": tuple(_FEATURES),
+        "hudgins": ("mav", "wl", "zc", "ssc"),
+    }
+)
+
+
+def feature_names(text: str) -> tuple[str, ...]:
+    """The features in a comma list of names and groups, once each and in the order given."""
+    return _expanded([word.strip().lower() for word in text.split(",") if word.strip()])
+
+
+def describe(
+    graph: GraphBuilder, x: str, window: int, channels: int, rate_hz: float, names: Sequence[str], log: bool = False
+) -> str:
+    """Add the features of `x`, which is batch x window x channels, filtered, and scaled to a mean amplitude of 1.
+
+    Returns batch x values: feature by feature, with the channel changing fastest. With `log`, the features that grow
+    with amplitude are logarithms.
+    """
+    names = _expanded(names)
+    for name in names:
+        if window < _SHORTEST[name]:
+            raise MyorelayError(
+                f"The feature {name!r} needs a window of {_SHORTEST[name]} samples, and this one has {window}. "
+                f"Leave it out, or use a window of at least {-(-1000 * _SHORTEST[name] // rate_hz):.0f} ms."
+            )
+    views = Views(graph, graph.op("Clip", x, -_LARGEST, _LARGEST), window, channels, rate_hz, log)
+    return graph.op("Flatten", graph.op("Concat", *(_FEATURES[name](views) for name in names), axis=1))
+
+
+def _expanded(words: Sequence[str]) -> tuple[str, ...]:
+    if not words:
+        raise MyorelayError(f"No feature is named. List some, as in mav,wl, or give a group: {', '.join(GROUPS)}.")
+    for word in words:
+        if word not in GROUPS and word not in _FEATURES:
+            raise unknown_name("feature", word, [*GROUPS, *_FEATURES])
+    return tuple(dict.fromkeys(name for word in words for name in GROUPS.get(word, (word,))))
