@@ -7,11 +7,13 @@ from myorelay.stream.channels import MAX_CHANNELS
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.formats.matlab import read_matlab
 from myorelay.stream.formats.myo import read_myo
-from myorelay.stream.formats.named import naming_of
+from myorelay.stream.formats.named import naming_of, stated_channels
+from myorelay.stream.formats.physionet import HEADER, is_wfdb, read_wfdb
 from myorelay.stream.formats.recording import Recording
 from myorelay.stream.formats.table import read_table
+from myorelay.stream.formats.uci import is_uci, read_uci
 
-SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".mat")
+SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".mat")  # one for each recording, so not the header beside a WFDB .dat
 
 
 def read_recording(
@@ -22,7 +24,7 @@ def read_recording(
     expected_channels: int | None = None,
     guess_labels: bool = True,
 ) -> Recording:
-    """Read a text table, a Myo .dat file or a NinaPro .mat file.
+    """Read a text table, a Myo .dat file, a WFDB record or a public dataset's .mat file.
 
     `channels` picks and orders the signal's channels, as in `1-4,8` or `EMG2,EMG1`. The other arguments concern
     tables. `label_column` is a column's name or position. Without a header, a table of `expected_channels` columns
@@ -35,18 +37,24 @@ def read_recording(
             raise MyorelayError("it is a folder, and one recording is needed here.")
         if not path.stat().st_size:
             raise MyorelayError("the file is empty.")
-        if suffix not in SUFFIXES:
-            raise MyorelayError(f"its name must end in one of {', '.join(SUFFIXES)}.")
-        if suffix == ".dat":
+        if suffix not in (*SUFFIXES, HEADER):
+            raise MyorelayError(f"its name must end in one of {', '.join(SUFFIXES)}, {HEADER}.")
+        if suffix == HEADER or (suffix == ".dat" and is_wfdb(path)):
+            recording = read_wfdb(path)
+        elif suffix == ".dat":
             recording = read_myo(path)
         elif suffix == ".mat":
             recording = read_matlab(path)
+        elif label_column is None and is_uci(path):
+            recording = read_uci(path)
         elif label_column is None and (naming := naming_of(path)):
             recording = naming.describe(
                 read_table(path, None, expected_channels or naming.channels, guess_labels), path
             )
         else:
-            recording = read_table(path, label_column, expected_channels, guess_labels)
+            recording = read_table(path, label_column, expected_channels or stated_channels(path), guess_labels)
+        if not len(recording.samples):
+            raise MyorelayError("it holds no samples.")
         if channels:
             recording = recording.pick(channels)
         if len(recording.channels) > MAX_CHANNELS:

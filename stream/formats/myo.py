@@ -5,12 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from myorelay.stream.channels import channel_names
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.formats.recording import Recording
+from myorelay.stream.formats.recording import Recording, held
 
 _CHANNELS, _RATE_HZ = 8, 200.0
-_GESTURES = ("rest", "radial", "flexion", "ulnar", "extension", "close", "open")
+GESTURES = ("rest", "radial", "flexion", "ulnar", "extension", "close", "open")
 
 
 def read_myo(path: Path) -> Recording:
@@ -22,5 +21,4 @@ def read_myo(path: Path) -> Recording:
     if samples.min() < -128 or samples.max() > 127:
         raise MyorelayError("its values lie outside a Myo's -128 to 127. If it is a text table, name it .csv.")
     numbered = re.fullmatch(r"classe_([0-9]+)", path.stem)
-    labels = np.full(len(samples), _GESTURES[int(numbered[1]) % len(_GESTURES)]) if numbered else None
-    return Recording(samples, channel_names([""] * _CHANNELS), _RATE_HZ, labels)
+    return held(samples, _RATE_HZ, GESTURES[int(numbered[1]) % len(GESTURES)] if numbered else None)

@@ -48,7 +48,12 @@ INTENSITY = Naming(
     1000,
     numbered("rest flexion extension pronation supination chuck open", 1),
 )
-KAUFMANN = Naming(r"S[0-9]+_D[0-9]+_C([0-9]+)\.csv", 4, 2048, numbered("rest 1 2 3 4 5 6 7 8 9 10"))
+KAUFMANN = Naming(
+    r"S[0-9]+_D[0-9]+_C([0-9]+)\.csv",
+    4,
+    2048,
+    numbered("rest extension flexion ulnar radial supination pronation open close key point"),
+)
 KHUSHABA = Naming(
     r"([A-Z-]{3})[1-6]\.csv",
     2,
@@ -65,6 +70,11 @@ THREE_DC = Naming(
     1000,
     numbered("rest radial flexion ulnar extension supination pronation power open chuck pinch"),
 )
+
+
+def stated_channels(path: Path) -> int | None:
+    """myo-readings' tables end in a column of labels, which in 0.txt never changes and so would pass for a channel."""
+    return 8 if re.search(r"/[0-9]{5}-[0-9]+/[0-8]\.txt$", path.absolute().as_posix()) else None
 
 
 def naming_of(path: Path) -> Naming | None:

@@ -4,8 +4,10 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Self
 
+import numpy as np
+
 from myorelay.stream.arrays import Floats, Ints, Labels
-from myorelay.stream.channels import pick_channels
+from myorelay.stream.channels import channel_names, pick_channels
 from myorelay.stream.errors import MyorelayError
 
 MAX_RATE_HZ = 100_000
@@ -31,6 +33,12 @@ class Recording:
         if names == self.channels or set(names) != set(self.channels):
             return self
         return replace(self, samples=self.samples[:, [self.channels.index(name) for name in names]], channels=names)
+
+
+def held(samples: Floats, rate_hz: float | None, label: str | None) -> Recording:
+    """One gesture throughout, or none that is known, on channels without names."""
+    labels = np.full(len(samples), label) if label else None
+    return Recording(samples, channel_names([""] * samples.shape[1]), rate_hz, labels)
 
 
 def checked_rate(rate_hz: float | None, data: Path | str) -> float:

@@ -8,16 +8,35 @@ from types import MappingProxyType
 from typer import get_app_dir
 
 from myorelay.stream.errors import MyorelayError, unknown_name
-from myorelay.training.datasets import myo, ninapro, tables
+from myorelay.training.datasets import conditions, emaha, fors, grabmyo, grids, myo, ninapro, tables, uci
 from myorelay.training.datasets.dataset import PRETRAINING, Dataset
 from myorelay.training.datasets.selection import Selection
 
-__all__ = ["DATASETS", "Dataset", "Selection", "find_dataset", "folder_of", "select"]
+__all__ = ["DATASETS", "Dataset", "Selection", "find_dataset", "folder_of", "select", "select_all"]
 
 DATASETS: Mapping[str, Dataset] = MappingProxyType(
     {
         dataset.name: dataset
-        for dataset in (myo.MYO, myo.READINGS, tables.CIIL, ninapro.DB5, ninapro.DB1, tables.KHUSHABA, tables.THREE_DC)
+        for dataset in (
+            myo.MYO,
+            myo.READINGS,
+            tables.CIIL,
+            conditions.SENIC,
+            ninapro.DB5,
+            ninapro.DB1,
+            tables.KHUSHABA,
+            tables.THREE_DC,
+            conditions.INTENSITY,
+            conditions.KAUFMANN,
+            grids.FLEXEMG,
+            uci.UCI,
+            fors.FORS,
+            grids.CAPGMYO_A,
+            grids.CAPGMYO_B,
+            grabmyo.GRABMYO,
+            emaha.DB1,
+            emaha.DB4,
+        )
     }
 )
 
@@ -44,7 +63,7 @@ def select(spec: str, root: Path | None = None) -> Selection | None:
         return None
     folder = folder_of(dataset, root)
     if not (everyone := dataset.find_people(folder)):
-        raise MyorelayError(f"There is no copy of {name} in {folder}. Get it from {dataset.home}.")
+        raise MyorelayError(f"There is no copy of {name} in {folder}. {dataset.how_to_get(folder)}")
     pretraining = [person for person in everyone if person.startswith(PRETRAINING)]
     evaluation = [person for person in everyone if person not in pretraining]
     groups = {person: [person] for person in everyone} | {"evaluation": evaluation}
@@ -61,3 +80,12 @@ def select(spec: str, root: Path | None = None) -> Selection | None:
     if not people:
         raise MyorelayError(f"{folder} has only pretraining people. Ask for them as {name}:pretraining.")
     return Selection(dataset, spec, folder, tuple(dict.fromkeys(people)), tuple(pretraining), exercises)
+
+
+def select_all(spec: str, root: Path | None = None) -> Selection:
+    """As `select`, but NAME must be a dataset, and by itself stands for the pretraining people too."""
+    dataset = find_dataset(spec.partition(":")[0])
+    everyone = dataset.find_people(folder_of(dataset, root))
+    selection = select(spec if ":" in spec else f"{spec}:{','.join(everyone)}", root)
+    assert selection
+    return selection

@@ -1,8 +1,9 @@
 """Cutting a dataset's file into clips."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -28,6 +29,26 @@ def cut(recording: Recording) -> Iterator[Clip]:
             seen[label] += 1
             repetition = (0 if stated is None else int(stated[start:end].max())) or seen[label]
         yield Clip(samples[start:end], label, repetition=repetition)
+
+
+def cut_trials(recording: Recording) -> Iterator[Clip]:
+    """For trials that were joined, and whose rests are numbered too: no clip runs from one repetition into the next."""
+    if recording.labels is None or recording.repetitions is None:
+        raise MyorelayError("it has no labels.")
+    samples, labels, repetitions = recording.samples.astype(np.float32), recording.labels, recording.repetitions
+    changes = (labels[1:] != labels[:-1]) | (repetitions[1:] != repetitions[:-1])
+    for start, end in pairwise([0, *(np.flatnonzero(changes) + 1), len(samples)]):
+        if labels[start]:
+            yield Clip(samples[start:end], str(labels[start]), repetition=int(repetitions[start]))
+
+
+def having(labels: Iterable[str], clips: Iterable[Clip]) -> list[Clip]:
+    """The clips of a file that should hold every one of these labels."""
+    clips = list(clips)
+    found = {clip.label for clip in clips}
+    if missing := [label for label in labels if label not in found]:
+        raise MyorelayError(f"it lacks the class{'es' * (len(missing) > 1)} {', '.join(missing)}.")
+    return clips
 
 
 def settling(clip: Clip, samples: int) -> Clip:

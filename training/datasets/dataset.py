@@ -8,9 +8,9 @@ from pathlib import Path
 from myorelay.stream.formats.recording import Recording
 from myorelay.training.clips import Clip, natural_order
 from myorelay.training.datasets.cutting import cut
+from myorelay.training.datasets.origin import Origin
 
 PRETRAINING = "pre-"  # begins the name of each person whom a set keeps for pretraining
-UNSTATED = "none stated"
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Dataset:
 
     name: str
     credit: str
-    licence: str = UNSTATED
+    licence: str = "none known"
     home: str  # where it is published
     rate_hz: float
     channels: int
@@ -41,12 +41,28 @@ class Dataset:
     list_takes: Callable[[Path, str], Iterable[Take]]
     cut: Callable[[Recording, Take], Iterable[Clip]] = lambda recording, take: cut(recording)
     exercises: tuple[str, ...] = ()
+    labels: tuple[str, ...] = ()  # left empty where the files decide them
+    example: str = ""  # the path of one file in a copy
+    origin: Origin | None = None
+    needs: str = ""  # a module of the `datasets` extra, without which the files cannot be read
+
+    def how_to_get(self, folder: Path) -> str:
+        if self.origin:
+            return f"`myorelay datasets download {self.name}` fetches it from {self.home}."
+        return f"Get it from {self.home}, and unpack it so that there is a file such as {folder / self.example}."
 
     def is_train(self, clip: Clip) -> bool:
         return clip.person.startswith(PRETRAINING) or self.trains_on(clip)
 
     def is_test(self, clip: Clip) -> bool:
         return not clip.person.startswith(PRETRAINING) and self.tests_on(clip)
+
+
+def any_case(folder: Path, name: str) -> Path:
+    """The folder's entry of this name, in whichever letter case it has."""
+    if (folder / name).exists():
+        return folder / name
+    return next((path for path in folder.glob("*") if path.name.lower() == name.lower()), folder / name)
 
 
 def names_in(folder: Path, pattern: str) -> list[str]:

@@ -1,17 +1,20 @@
 """The two Myo sets that keep some of their people for pretraining."""
 
+import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from myorelay.stream.errors import MyorelayError
+from myorelay.stream.formats.myo import GESTURES
 from myorelay.stream.formats.named import numbered
 from myorelay.stream.formats.recording import Recording
 from myorelay.training.clips import Clip
-from myorelay.training.datasets.cutting import cut, renamed, settling
+from myorelay.training.datasets.cutting import cut, having, renamed, settling
 from myorelay.training.datasets.dataset import PRETRAINING, Dataset, Take, names_in
+from myorelay.training.datasets.origin import github, placing
 
 _READINGS = numbered("rest flexion extension radial ulnar pronation supination fist")
 _SETTLING_SAMPLES = 240  # 1.2 s
+_EVALUATED = ("12345", "21547", "45612", "54321", "78945")
 
 
 def _people(evaluation: Path, pretraining: Path, pattern: str) -> list[str]:
@@ -35,10 +38,15 @@ def _readings_takes(folder: Path, person: str) -> Iterator[Take]:
 
 
 def _cut_readings(recording: Recording, take: Take) -> list[Clip]:
-    clips = [settling(clip, _SETTLING_SAMPLES) for clip in cut(renamed(recording, _READINGS))]
-    if all(clip.label != _READINGS[take.path.stem] for clip in clips):
-        raise MyorelayError(f"it has no {_READINGS[take.path.stem]}.")
-    return clips
+    clips = having([_READINGS[take.path.stem]], cut(renamed(recording, _READINGS)))
+    return [settling(clip, _SETTLING_SAMPLES) for clip in clips]
+
+
+def _place_reading(name: str) -> str | None:
+    """The repository keeps everyone together. The two groups are ours."""
+    if not (match := re.fullmatch(r"_readings_right_hand/(([0-9]+)-[0-9]+/[0-7]\.txt)", name)):
+        return name if name == "LICENSE" else None
+    return f"{'evaluation' if match[2] in _EVALUATED else 'pretraining'}/{match[1]}"
 
 
 MYO = Dataset(
@@ -56,6 +64,12 @@ MYO = Dataset(
         folder / "EvaluationDataset", folder / "PreTrainingDataset", "((?:Male|Female)[0-9]+)"
     ),
     list_takes=_myo_takes,
+    labels=GESTURES,
+    example="EvaluationDataset/Male0/training0/classe_0.dat",
+    origin=github(
+        "UlysseCoteAllard/MyoArmbandDataset",
+        placing(r"((?:Evaluation|PreTraining)Dataset/\w+/\w+/classe_[0-9]+\.dat|LICENSE)"),
+    ),
 )
 READINGS = Dataset(
     name="myo-readings",
@@ -71,4 +85,7 @@ READINGS = Dataset(
     find_people=lambda folder: _people(folder / "evaluation", folder / "pretraining", "([0-9]+)-[0-9]+"),
     list_takes=_readings_takes,
     cut=_cut_readings,
+    labels=tuple(_READINGS.values()),
+    example="evaluation/12345-1/1.txt",
+    origin=github("aljazfrancic/myo-readings-dataset", _place_reading),
 )

@@ -2,21 +2,18 @@
 
 from dataclasses import replace
 
-from myorelay.stream.errors import MyorelayError
 from myorelay.stream.formats.recording import Recording
 from myorelay.training.clips import Clip
-from myorelay.training.datasets.cutting import cut
+from myorelay.training.datasets.cutting import cut, having
 from myorelay.training.datasets.dataset import Dataset, Take, names_in
+from myorelay.training.datasets.origin import Origin, placing
 
 _MOVEMENTS = {"e1": 12, "e2": 17, "e3": 23}
 
 
 def _cut(recording: Recording, take: Take) -> list[Clip]:
     """Each file numbers its movements from 1, so those of the later exercises are named as in `e2-5`."""
-    clips = list(cut(recording))
-    found = {clip.label for clip in clips}
-    if missing := [str(n) for n in range(1, _MOVEMENTS[take.exercise] + 1) if str(n) not in found]:
-        raise MyorelayError(f"it has no movement {', '.join(missing)}.")
+    clips = having(map(str, range(1, _MOVEMENTS[take.exercise] + 1)), cut(recording))
     prefix = "" if take.exercise == "e1" else f"{take.exercise}-"
     return [clip if clip.label == "rest" else replace(clip, label=prefix + clip.label) for clip in clips]
 
@@ -35,6 +32,12 @@ DB1 = Dataset(
     list_takes=lambda folder, person: [Take(folder / f"S{person}_A1_{e.upper()}.mat", exercise=e) for e in _MOVEMENTS],
     cut=_cut,
     exercises=tuple(_MOVEMENTS),
+    example="S1_A1_E1.mat",
+    origin=Origin(
+        "https://ninapro.hevs.ch/files/DB1/Preprocessed",
+        tuple(f"s{person}.zip" for person in range(1, 28)),
+        placing(r"(?:.*/)?(S[0-9]+_A1_E[123]\.mat)"),
+    ),
 )
 DB5 = Dataset(
     name="ninapro-db5",
@@ -52,4 +55,10 @@ DB5 = Dataset(
     ],
     cut=_cut,
     exercises=tuple(_MOVEMENTS),
+    example="s1/S1_E1_A1.mat",
+    origin=Origin(
+        "https://ninapro.hevs.ch/files/DB5_Preproc",
+        tuple(f"s{person}.zip" for person in range(1, 11)),
+        placing(r"(?:.*/)?(S([0-9]+)_E[123]_A1\.mat)", r"s\2/\1"),
+    ),
 )

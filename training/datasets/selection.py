@@ -5,6 +5,7 @@ from pathlib import Path
 
 from myorelay.stream.errors import MyorelayError, unknown_name
 from myorelay.stream.formats import read_recording
+from myorelay.stream.formats.recording import same_rate
 from myorelay.training.clips import Clip, Clips
 from myorelay.training.datasets.dataset import Dataset, Take
 
@@ -49,6 +50,8 @@ class Selection:
         try:
             if len(recording.channels) != dataset.channels:
                 raise MyorelayError(f"it has {len(recording.channels)} channels, not {dataset.channels}.")
+            if recording.rate_hz and not same_rate(recording.rate_hz, dataset.rate_hz):
+                raise MyorelayError(f"it is at {recording.rate_hz:g} Hz, not {dataset.rate_hz:g} Hz.")
             if not (clips := list(dataset.cut(recording, take))):
                 raise MyorelayError(f"none of its {len(recording.samples)} samples has a label. It may be cut short.")
         except MyorelayError as error:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from myorelay.stream.formats import named
 from myorelay.training.datasets.dataset import Dataset, Take, names_in
+from myorelay.training.datasets.origin import github, placing
 
 
 def _ciil_takes(folder: Path, person: str) -> Iterator[Take]:
@@ -37,6 +38,9 @@ CIIL = Dataset(
     tests_on=lambda clip: clip.session != "training",
     find_people=lambda folder: names_in(folder / "ElectrodeShift", "subject([0-9]+)"),
     list_takes=_ciil_takes,
+    labels=tuple(named.CIIL.labels.values()),
+    example="ElectrodeShift/subject0/training/R_0_C_0.csv",
+    origin=github("LibEMG/CIILData", placing(r"(ElectrodeShift/\w+/\w+/\w+\.(?:csv|json))")),
 )
 KHUSHABA = Dataset(
     name="khushaba",
@@ -50,6 +54,8 @@ KHUSHABA = Dataset(
     tests_on=lambda clip: clip.repetition > 4,
     find_people=lambda folder: names_in(folder, "EMG-S([0-9]+)"),
     list_takes=_khushaba_takes,
+    labels=tuple(named.KHUSHABA.labels.values()),
+    example="EMG-S1/HC-1.csv",
 )
 THREE_DC = Dataset(
     name="3dc",
@@ -63,4 +69,7 @@ THREE_DC = Dataset(
     tests_on=lambda clip: clip.session == "test",
     find_people=lambda folder: names_in(folder, "Participant([0-9]+)"),
     list_takes=_three_dc_takes,
+    labels=tuple(named.THREE_DC.labels.values()),
+    example="Participant1/train/EMG/3dc_EMG_gesture_0_0.txt",
+    origin=github("LibEMG/3DCDataset", placing(r"(Participant[0-9]+/(?:train|test)/EMG/\w+\.txt)")),
 )

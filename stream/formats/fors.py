@@ -1,0 +1,37 @@
+"""FORS-EMG's MATLAB files: one repetition, channels first. The rate and the label come from the file's name."""
+
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from myorelay.stream.errors import MyorelayError
+from myorelay.stream.formats.recording import Recording, held
+
+VARIABLES = ("value",)
+CHANNELS, RATE_HZ = 8, 985.0
+LABELS = {
+    "Thumb_UP": "thumb_up",
+    "Index": "index",
+    "Right_Angle": "right_angle",
+    "Peace": "peace",
+    "Index_Little": "index_little",
+    "Thumb_Little": "thumb_little",
+    "Hand_Close": "close",
+    "Hand_Open": "open",
+    "Wrist_Extension": "extension",
+    "Wrist_Flexion": "flexion",
+    "Ulner_Deviation": "ulnar",  # as the set spells it
+    "Radial_Deviation": "radial",
+}
+
+
+def from_fors(path: Path, variables: Mapping[str, Any]) -> Recording:
+    values = np.asarray(variables["value"], dtype=np.float64)
+    if values.ndim != 2 or len(values) != CHANNELS:
+        raise MyorelayError(f"its `value` has the shape {values.shape}, and a FORS-EMG file's is {CHANNELS} x samples.")
+    gesture = re.sub(r"-[0-9]+$", "", path.stem).lower()
+    label = next((label for name, label in LABELS.items() if name.lower() == gesture), None)
+    return held(np.ascontiguousarray(values.T), RATE_HZ if label else None, label)

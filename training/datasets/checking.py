@@ -1,0 +1,97 @@
+"""Finding all that is wrong with a local copy."""
+
+import logging
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from logging.handlers import BufferingHandler
+from pathlib import Path
+from statistics import median
+
+import numpy as np
+
+from myorelay.stream.errors import MyorelayError
+from myorelay.stream.extras import need
+from myorelay.training.clips import Clip, natural_order
+from myorelay.training.datasets.dataset import PRETRAINING, Dataset
+from myorelay.training.datasets.selection import Selection
+
+_WINDOW_S = 0.2  # the default window
+_SHORT_SHARE = 0.2  # of the usual length of this person's clips of that gesture
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A `fatal` one keeps this person from being trained or tested."""
+
+    person: str
+    fatal: bool
+    message: str
+
+
+def check_person(selection: Selection, person: str) -> list[Finding]:
+    """Reads every file that the person should have."""
+    dataset = selection.dataset
+    if dataset.needs:
+        need(dataset.needs, "datasets")
+    takes = selection.takes(person)
+    errors = list(_missing([take.path for take in takes]))
+    read: list[tuple[Path, Clip]] = []
+    with _notices() as notices:
+        for take in (take for take in takes if take.path.exists()):
+            try:
+                read += [(take.path, clip) for clip in selection.read(take, person)[1]]
+            except MyorelayError as error:
+                errors.append(str(error))
+    errors += _missing_classes(dataset, person, [clip for _, clip in read])
+    warnings = [record.getMessage() for record in notices] + list(_poor_clips(read, dataset.rate_hz))
+    return [Finding(person, fatal, text) for fatal, texts in ((True, errors), (False, warnings)) for text in texts]
+
+
+def _missing(paths: list[Path]) -> Iterator[str]:
+    """A folder that is missing is named once, for all its files."""
+    for path in dict.fromkeys(path if path.parent.exists() else path.parent for path in paths if not path.exists()):
+        yield f"{path} is missing."
+
+
+def _missing_classes(dataset: Dataset, person: str, clips: list[Clip]) -> Iterator[str]:
+    """Each side of the split needs a whole window of every class."""
+    labels = dataset.labels or sorted({clip.label for clip in clips}, key=natural_order)
+    usable = [clip for clip in clips if len(clip.samples) >= _WINDOW_S * dataset.rate_hz]
+    sides = {"train": dataset.is_train} | ({} if person.startswith(PRETRAINING) else {"test": dataset.is_test})
+    for side, belongs in sides.items():
+        found = {clip.label for clip in usable if belongs(clip)}
+        if not found:
+            yield f"Person {person} has nothing to {side} on. The split: {dataset.split}"
+        elif lacking := [label for label in labels if label not in found]:
+            yield f"Person {person} has no {', '.join(lacking)} to {side} on."
+
+
+def _poor_clips(read: list[tuple[Path, Clip]], rate_hz: float) -> Iterator[str]:
+    """A rest between two gestures may have any length."""
+    lengths, clips_in = defaultdict(list), defaultdict[Path, int](int)
+    for path, clip in read:
+        lengths[clip.label].append(len(clip.samples))
+        clips_in[path] += 1
+    for path, clip in read:
+        which = f"{path}: repetition {clip.repetition} of {clip.label}"
+        length_s, usual_s = len(clip.samples) / rate_hz, median(lengths[clip.label]) / rate_hz
+        if length_s < max(_WINDOW_S, _SHORT_SHARE * usual_s) and (clip.label != "rest" or clips_in[path] == 1):
+            yield f"{which} is short: {length_s:.2f} s, where {usual_s:.2f} s is usual."
+        if spoilt := np.count_nonzero(~np.isfinite(clip.samples)):
+            yield f"{which} has {spoilt} values that are not numbers."
+
+
+@contextmanager
+def _notices() -> Iterator[list[logging.LogRecord]]:
+    """The readers' warnings, which are kept from the log meanwhile."""
+    logger, handler = logging.getLogger("myorelay.stream.formats"), BufferingHandler(capacity=2**31)
+    handler.setLevel(logging.WARNING)
+    logger.addHandler(handler)
+    propagated, logger.propagate = logger.propagate, False
+    try:
+        yield handler.buffer
+    finally:
+        logger.propagate = propagated
+        logger.removeHandler(handler)
