@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from myorelay.cli import bench, bridge, calibrate, demo, inspect, lsl, predict, serve
+from myorelay.cli import bench, bridge, calibrate, datasets, demo, inspect, lsl, predict, serve
 from myorelay.cli.output import Formatter
 from myorelay.clients.follower import ClientError
 from myorelay.stream.errors import MyorelayError
@@ -28,6 +28,7 @@ for command in (
     lsl.streams,
 ):
     app.command()(command)
+app.add_typer(datasets.app, name="datasets")
 app.add_typer(bench.app, name="bench")
 
 
