@@ -5,9 +5,10 @@ from pathlib import Path
 
 from myorelay.stream.channels import MAX_CHANNELS
 from myorelay.stream.errors import MyorelayError
+from myorelay.stream.formats import readings
 from myorelay.stream.formats.matlab import read_matlab
 from myorelay.stream.formats.myo import read_myo
-from myorelay.stream.formats.named import naming_of, stated_channels
+from myorelay.stream.formats.named import naming_of
 from myorelay.stream.formats.physionet import HEADER, is_wfdb, read_wfdb
 from myorelay.stream.formats.recording import Recording
 from myorelay.stream.formats.table import read_table
@@ -45,14 +46,8 @@ def read_recording(
             recording = read_myo(path)
         elif suffix == ".mat":
             recording = read_matlab(path)
-        elif label_column is None and is_uci(path):
-            recording = read_uci(path)
-        elif label_column is None and (naming := naming_of(path)):
-            recording = naming.describe(
-                read_table(path, None, expected_channels or naming.channels, guess_labels), path
-            )
         else:
-            recording = read_table(path, label_column, expected_channels or stated_channels(path), guess_labels)
+            recording = _read_text(path, label_column, expected_channels, guess_labels)
         if not len(recording.samples):
             raise MyorelayError("it holds no samples.")
         if channels:
@@ -66,3 +61,17 @@ def read_recording(
     except MyorelayError as error:
         raise MyorelayError(f"Cannot read {path}: {str(error)[0].lower()}{str(error)[1:]}") from error
     return recording
+
+
+def _read_text(path: Path, label_column: str | None, expected_channels: int | None, guess_labels: bool) -> Recording:
+    """A public dataset's tables are known by their names. Naming a column of labels reads any table as it stands."""
+    content = path.read_bytes()
+    if readings.is_reading(path):  # with the width known, a label that never changes does not pass for a channel
+        content = readings.without_garbled_rows(path, content)
+        expected_channels = expected_channels or readings.CHANNELS
+    elif label_column is None and is_uci(path):
+        return read_uci(path, content)
+    elif label_column is None and (naming := naming_of(path)):
+        table = read_table(path, content, None, expected_channels or naming.channels, guess_labels)
+        return naming.describe(table, path)
+    return read_table(path, content, label_column, expected_channels, guess_labels)

@@ -72,10 +72,5 @@ THREE_DC = Naming(
 )
 
 
-def stated_channels(path: Path) -> int | None:
-    """myo-readings' tables end in a column of labels, which in 0.txt never changes and so would pass for a channel."""
-    return 8 if re.search(r"/[0-9]{5}-[0-9]+/[0-8]\.txt$", path.absolute().as_posix()) else None
-
-
 def naming_of(path: Path) -> Naming | None:
     return next((n for n in (CIIL, INTENSITY, KAUFMANN, KHUSHABA, SENIC, THREE_DC) if n.label(path)), None)

@@ -21,8 +21,9 @@ _COUNTER = re.compile(r"index|counter|sample([ _]?(index|number))?|(re)?repetiti
 _SECONDS = {"ms": 1e-3, "us": 1e-6, "µs": 1e-6}
 
 
-def read_table(path: Path, label_column: str | None, expected_channels: int | None, guess_labels: bool) -> Recording:
-    content = path.read_bytes()
+def read_table(
+    path: Path, content: bytes, label_column: str | None, expected_channels: int | None, guess_labels: bool
+) -> Recording:
     if label_column is None and (cued := read_cued(content)):
         return cued
     cells = parse_cells(content)

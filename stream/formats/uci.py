@@ -23,11 +23,10 @@ def is_uci(path: Path) -> bool:
     return bool(re.fullmatch(r"[12]_raw_data_[0-9_.-]+", path.stem))
 
 
-def read_uci(path: Path) -> Recording:
+def read_uci(path: Path, content: bytes) -> Recording:
     """Only the rows with new values. Class 0 is unmarked, and gets no label."""
-    content = path.read_bytes().rstrip()
-    earlier, _, last = content.rpartition(b"\n")
-    if b"\t" in last and len(last.split(b"\t")) < len(_HEADER):
+    earlier, _, last = content.rstrip().rpartition(b"\n")
+    if b"\t" in earlier and len(last.split(b"\t")) < len(_HEADER):
         log.warning("%s ends in the middle of a row, which is left out.", path)
         content = earlier
     cells = parse_cells(content)

@@ -1,7 +1,7 @@
 """Finding all that is wrong with a local copy."""
 
 import logging
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -70,10 +70,9 @@ def _missing_classes(dataset: Dataset, person: str, clips: list[Clip]) -> Iterat
 
 def _poor_clips(read: list[tuple[Path, Clip]], rate_hz: float) -> Iterator[str]:
     """A rest between two gestures may have any length."""
-    lengths, clips_in = defaultdict(list), defaultdict[Path, int](int)
-    for path, clip in read:
+    lengths, clips_in = defaultdict(list), Counter(path for path, _ in read)
+    for _, clip in read:
         lengths[clip.label].append(len(clip.samples))
-        clips_in[path] += 1
     for path, clip in read:
         which = f"{path}: repetition {clip.repetition} of {clip.label}"
         length_s, usual_s = len(clip.samples) / rate_hz, median(lengths[clip.label]) / rate_hz

@@ -14,6 +14,7 @@ from myorelay.training.datasets.origin import github, placing
 
 _READINGS = numbered("rest flexion extension radial ulnar pronation supination fist")
 _SETTLING_SAMPLES = 240  # 1.2 s
+_MISLABELLED = "69069-1/3.txt"  # as published, it is named for one gesture and labelled as another
 _EVALUATED = ("12345", "21547", "45612", "54321", "78945")
 
 
@@ -34,7 +35,8 @@ def _readings_takes(folder: Path, person: str) -> Iterator[Take]:
     name = person.removeprefix(PRETRAINING)
     home, sessions = (folder / "evaluation", "123") if name == person else (folder / "pretraining", "")
     for session in sessions or names_in(home, f"{name}-([0-9]+)"):
-        yield from (Take(home / f"{name}-{session}" / f"{gesture}.txt", session) for gesture in range(1, 8))
+        files = (f"{name}-{session}/{gesture}.txt" for gesture in range(1, 8))
+        yield from (Take(home / file, session) for file in files if file != _MISLABELLED)
 
 
 def _cut_readings(recording: Recording, take: Take) -> list[Clip]:

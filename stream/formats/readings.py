@@ -1,0 +1,24 @@
+"""The tables of myo-readings: 8 channels and a label a row. In a few of the published ones, two rows ran together."""
+
+import logging
+import re
+from pathlib import Path
+
+log = logging.getLogger(__name__)
+
+CHANNELS = 8
+_MOST_ROWS_DROPPED = 10
+
+
+def is_reading(path: Path) -> bool:
+    return bool(re.search(r"/[0-9]{5}-[0-9]+/[0-8]\.txt$", path.absolute().as_posix()))
+
+
+def without_garbled_rows(path: Path, content: bytes) -> bytes:
+    """A few rows of another width are left out, with a notice. More are left for the table's reader to judge."""
+    lines = content.splitlines()
+    garbled = [i for i, line in enumerate(lines) if line.strip() and line.count(b",") != CHANNELS]
+    if not 0 < len(garbled) <= min(_MOST_ROWS_DROPPED, len(lines) // 100):
+        return content
+    log.warning("%s: garbled rows are left out, at line %s.", path, ", ".join(str(i + 1) for i in garbled))
+    return b"\n".join(b"" if i in garbled else line for i, line in enumerate(lines))
