@@ -24,6 +24,7 @@ _Positive: TypeAlias = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 _Share: TypeAlias = Annotated[float, Field(gt=0, le=1)]
 
 _FARTHEST = 1e4  # standard deviations; values are clipped here, so that their squares stay finite
+_MOST_COPIED = 2**27  # values, which take 1 GiB
 _MOST_PROJECTED = 4096  # features; the covariance grows with their square
 # Boosting puts its thresholds on training values, where rounding would decide the branch. This lifts them clear.
 _LIFT = 1e-4
@@ -47,18 +48,27 @@ class KnnOptions(_Projection):
 
 
 @dataclass(frozen=True)
-class TreeOptions(_Projection):
+class _Jitter(_Projection):
+    """A tree cuts wherever its rows happen to allow. Noisy copies of them move the cuts to midway between classes."""
+
+    copies: Annotated[int, Field(ge=0)] = 0  # of each row
+    jitter: _Positive = 1.0  # their noise, in standard deviations: within a class if projected, else of all rows
+
+
+@dataclass(frozen=True)
+class TreeOptions(_Jitter):
     depth: Annotated[int, Field(ge=0)] = 0  # 0 sets no limit
     smallest_leaf: _Count = 1  # rows
 
 
 @dataclass(frozen=True)
-class BoostingOptions(_Projection):
+class BoostingOptions(_Jitter):
     rounds: _Count = 100
     learning_rate: _Share = 0.1
     leaves: Annotated[int, Field(ge=2)] = 31
     smallest_leaf: _Count = 20  # rows
     feature_share: _Share = 1.0  # of the features, drawn anew for each split
+    bins: Annotated[int, Field(ge=2, le=255)] = 255  # for each feature; finding them can take most of the time
 
 
 Options: TypeAlias = SvmOptions | KnnOptions | TreeOptions | BoostingOptions
@@ -141,7 +151,20 @@ def fit_classifier(options: Options, rows: Floats, targets: Ints, seed: int) -> 
     space = _Space(scaler.mean_, scaler.scale_)
     if options.project:
         space = replace(space, axes=_discriminant_axes(space.place(rows), targets, options.shrinkage))
-    return Classifier(space, _fit_estimator(options, space.place(rows), targets, seed))
+    rows = space.place(rows)
+    if isinstance(options, _Jitter) and options.copies:
+        rows, targets = _with_copies(rows, targets, options, seed)
+    return Classifier(space, _fit_estimator(options, rows, targets, seed))
+
+
+def _with_copies(rows: Floats, targets: Ints, options: _Jitter, seed: int) -> tuple[Floats, Ints]:
+    if options.copies * rows.size > _MOST_COPIED:
+        raise MyorelayError(
+            f"{options.copies} copies of {len(rows)} windows of {rows.shape[1]} values take too much memory. "
+            f"Set `copies` to at most {_MOST_COPIED // rows.size}."
+        )
+    copies = np.random.default_rng(seed).normal(rows, options.jitter, (options.copies, *rows.shape))
+    return np.concatenate((rows, *copies)), np.tile(targets, options.copies + 1)
 
 
 def _fit_estimator(options: Options, rows: Floats, targets: Ints, seed: int) -> Svm | _Neighbours | _Trees:
@@ -168,6 +191,7 @@ def _fit_estimator(options: Options, rows: Floats, targets: Ints, seed: int) -> 
                 max_leaf_nodes=options.leaves,
                 min_samples_leaf=options.smallest_leaf,
                 max_features=float(options.feature_share),
+                max_bins=options.bins,
                 early_stopping=False,  # it would validate on random rows, whose neighbours it has seen
                 class_weight="balanced",
                 random_state=seed,

@@ -11,7 +11,7 @@ from myorelay.models.neighbours import vote
 from myorelay.stream.model.runtime import Graph
 
 EACH = [SvmOptions(), KnnOptions(), TreeOptions(smallest_leaf=5), BoostingOptions(rounds=30, leaves=4, smallest_leaf=5)]
-PROJECTED = [SvmOptions(project=True), KnnOptions(project=True), TreeOptions(project=True)]
+PROJECTED = [SvmOptions(project=True), KnnOptions(project=True), TreeOptions(project=True, copies=2)]
 
 
 def blobs(counts, apart, seed=0):
@@ -78,8 +78,18 @@ def test_one_row_of_each_class_is_enough(options):
     np.testing.assert_allclose(run(classifier.add_to, rows), classifier.probabilities(rows), atol=1e-4)
 
 
-def test_the_seed_decides_the_draws():
-    options, (rows, targets) = BoostingOptions(rounds=3, feature_share=0.3), blobs([60] * 3, 2)
+def test_noisy_copies_make_a_tree_weigh_every_feature():
+    """Either feature alone parts the rows, so a plain tree heeds only one, and is wrong when that one strays."""
+    rows, targets = np.array([[0.0, 0], [1, 1]]), np.array([0, 1])
+    strays = np.array([[0.6, -0.2], [-0.2, 0.6], [0.4, 1.2], [1.2, 0.4]])
+    for copies, right in (0, 2), (2000, 4):
+        found = fit_classifier(TreeOptions(copies=copies, depth=4), rows, targets, 0).probabilities(strays)
+        assert sum(found.argmax(axis=1) == [0, 0, 1, 1]) == right
+
+
+@pytest.mark.parametrize("options", [BoostingOptions(rounds=3, feature_share=0.3), TreeOptions(depth=3, copies=1)])
+def test_the_seed_decides_the_draws(options):
+    rows, targets = blobs([60] * 3, 2)
     first, again, other = (fit_classifier(options, rows, targets, seed).probabilities(rows) for seed in (1, 1, 2))
     assert np.array_equal(first, again)
     assert not np.array_equal(first, other)
@@ -109,6 +119,7 @@ def test_options_are_read_from_text_within_bounds():
         (TreeOptions(), [[0.0], [1.0]], [0, 0], "two classes"),
         (TreeOptions(), [[0.0], [1.0]], [0, 2], "a window of each"),
         (TreeOptions(project=True), np.eye(2, 5000), [0, 1], "at most 4096 values"),
+        (TreeOptions(copies=10**9), [[0.0], [1.0]], [0, 1], "Set `copies` to at most"),
         (KnnOptions(), np.eye(2, 200_000), [0, 1], "takes 2 MiB.*fewer windows"),
     ],
 )
