@@ -3,7 +3,7 @@
 import logging
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from rich.console import Console
 from typer import Argument, Context, Option, Typer
@@ -26,7 +26,7 @@ def datasets(context: Context, data_dir: options.DataDir = None, as_json: option
             raise MyorelayError(f"Put {flags} after `{context.invoked_subcommand}`.")
         return
     facts = "name", "credit", "licence", "home", "rate_hz", "channels", "layout", "split"
-    listed = [
+    listed: list[dict[str, Any]] = [
         {fact: getattr(dataset, fact) for fact in facts}
         | {
             "downloadable": dataset.origin is not None,
@@ -81,7 +81,7 @@ def check(
         say(f"{selection.folder}: {usable} of {_people(len(selection.people))} can be used.")
     if unusable:
         raise MyorelayError(
-            f"This copy is not whole for {', '.join(unusable)}. Get those files again from {selection.dataset.home}, "
+            f"These people cannot be used: {', '.join(unusable)}. Get those files again from {selection.dataset.home}, "
             f"or name the other people, as in {selection.dataset.name}:WHO."
         )
 

@@ -12,7 +12,7 @@ from myorelay.stream.formats.named import naming_of
 from myorelay.stream.formats.physionet import HEADER, is_wfdb, read_wfdb
 from myorelay.stream.formats.recording import Recording
 from myorelay.stream.formats.table import read_table
-from myorelay.stream.formats.uci import is_uci, read_uci
+from myorelay.stream.formats.uci import read_uci
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".mat")  # one for each recording, so not the header beside a WFDB .dat
 
@@ -69,8 +69,8 @@ def _read_text(path: Path, label_column: str | None, expected_channels: int | No
     if readings.is_reading(path):  # with the width known, a label that never changes does not pass for a channel
         content = readings.without_garbled_rows(path, content)
         expected_channels = expected_channels or readings.CHANNELS
-    elif label_column is None and is_uci(path):
-        return read_uci(path, content)
+    elif label_column is None and (uci := read_uci(path, content)):
+        return uci
     elif label_column is None and (naming := naming_of(path)):
         table = read_table(path, content, None, expected_channels or naming.channels, guess_labels)
         return naming.describe(table, path)

@@ -18,13 +18,14 @@ _READERS: tuple[tuple[str, tuple[str, ...], Reader], ...] = (
     ("FORS-EMG", fors.VARIABLES, fors.from_fors),
     ("EMAHA-DB4", emaha.DB4_VARIABLES, emaha.from_emaha_db4),
 )
-_DAMAGED = "it is damaged, or is not a MATLAB file."
 
 
 def read_matlab(path: Path) -> Recording:
     from scipy.io.matlab import loadmat, matfile_version, whosmat
 
-    with path.open("rb") as file, refusing(_DAMAGED):
+    path.open("rb").close()  # a file that cannot be opened is not thereby damaged
+    file = str(path)
+    with refusing("it is damaged, or is not a MATLAB file."):
         if matfile_version(file)[0] == 2:
             return _read_hdf5(path)
         present = {name for name, *_ in whosmat(file)}

@@ -6,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 
-from myorelay.stream.errors import MyorelayError
 from myorelay.stream.formats.cells import parse_cells
 from myorelay.stream.formats.named import numbered
 from myorelay.stream.formats.recording import Recording
@@ -19,19 +18,17 @@ LABELS = numbered("rest fist flexion extension radial ulnar open", 1)
 _HEADER = ["time", *(f"channel{n}" for n in range(1, CHANNELS + 1)), "class"]
 
 
-def is_uci(path: Path) -> bool:
-    return bool(re.fullmatch(r"[12]_raw_data_[0-9_.-]+", path.stem))
-
-
-def read_uci(path: Path, content: bytes) -> Recording:
-    """Only the rows with new values. Class 0 is unmarked, and gets no label."""
+def read_uci(path: Path, content: bytes) -> Recording | None:
+    """Only the rows with new values. Class 0 is unmarked, and gets no label. None for any other table."""
+    if not re.fullmatch(r"[12]_raw_data_[0-9_.-]+", path.stem):
+        return None
     earlier, _, last = content.rstrip().rpartition(b"\n")
-    if b"\t" in earlier and len(last.split(b"\t")) < len(_HEADER):
+    cut_short = b"\t" in earlier and len(last.split(b"\t")) < len(_HEADER)
+    cells = parse_cells(earlier if cut_short else content)
+    if [name.lower() for name in cells.header or ()] != _HEADER:
+        return None
+    if cut_short:
         log.warning("%s ends in the middle of a row, which is left out.", path)
-        content = earlier
-    cells = parse_cells(content)
-    if cells.header != _HEADER:
-        raise MyorelayError(f"it is named as a file of the uci set, but its header is not {', '.join(_HEADER)}.")
     rows = np.column_stack([cells.numbers(column) for column in range(1, len(_HEADER))])
     fresh = rows[np.concatenate([[True], (rows[1:, :-1] != rows[:-1, :-1]).any(axis=1)])]
     labels = np.array([LABELS.get(f"{code:g}", "") for code in fresh[:, -1]], dtype=str)

@@ -46,6 +46,7 @@ def check_person(selection: Selection, person: str) -> list[Finding]:
                 errors.append(str(error))
     errors += _missing_classes(dataset, person, [clip for _, clip in read])
     warnings = [record.getMessage() for record in notices] + list(_poor_clips(read, dataset.rate_hz))
+    warnings += _missing_exercises(selection, person)
     return [Finding(person, fatal, text) for fatal, texts in ((True, errors), (False, warnings)) for text in texts]
 
 
@@ -53,6 +54,17 @@ def _missing(paths: list[Path]) -> Iterator[str]:
     """A folder that is missing is named once, for all its files."""
     for path in dict.fromkeys(path if path.parent.exists() else path.parent for path in paths if not path.exists()):
         yield f"{path} is missing."
+
+
+def _missing_exercises(selection: Selection, person: str) -> Iterator[str]:
+    """A copy may leave out an exercise, but should do so for everyone."""
+    dataset, folder = selection.dataset, selection.folder
+    if dataset.exercises and not selection.exercises:
+        takes = (take for other in dataset.find_people(folder) for take in dataset.list_takes(folder, other))
+        kept = {take.exercise for take in takes if take.path.exists()}
+        for take in dataset.list_takes(folder, person):
+            if take.exercise in kept and take not in selection.takes(person):
+                yield f"{take.path} is missing, though other people have exercise {take.exercise}."
 
 
 def _missing_classes(dataset: Dataset, person: str, clips: list[Clip]) -> Iterator[str]:
