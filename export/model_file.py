@@ -1,7 +1,5 @@
 """Joining a graph and its card in one ONNX file."""
 
-from collections.abc import Sequence
-
 import numpy as np
 import onnx
 
@@ -11,6 +9,9 @@ from myorelay.stream.model.card import METADATA_KEY, Card
 from myorelay.stream.model.runtime import Model
 
 _PARITY = 0.01  # in probability
+_BATCHES = (1, 7, 64)
+# A vote or a tree jumps where rounding breaks a tie, so a few windows may differ by more.
+_TIED_SHARE = 0.1
 
 
 def pack(graph: onnx.ModelProto, card: Card) -> Model:
@@ -25,8 +26,13 @@ def revised(model: Model, **changes: object) -> Model:
     return pack(onnx.load_from_string(model.content), model.card.model_copy(update=changes))
 
 
-def check_parity(model: Model, windows: Sequence[Floats], expected_scores: Floats) -> None:
-    """Refuse a file whose graph disagrees with the model that was fitted."""
-    worst = np.abs(np.array([model.run(window)[0] for window in windows]) - expected_scores).max()
-    if not worst <= _PARITY:
-        raise MyorelayError(f"The exported graph's scores differ from the fitted model's by {worst:.3g}.")
+def check_parity(model: Model, windows: Floats, expected_scores: Floats, *, jumps: bool = False) -> None:
+    """Refuse a file whose graph disagrees with the model that was fitted, at any of several batch sizes."""
+    for size in _BATCHES:
+        try:
+            scores = [model.graph.run(windows[i : i + size], ["scores"])[0] for i in range(0, len(windows), size)]
+        except Exception as error:  # ONNX Runtime's errors share no narrower base
+            raise MyorelayError(f"The exported graph does not take a batch of {size} windows.") from error
+        apart = np.abs(np.concatenate(scores) - expected_scores).max(axis=1)
+        if not np.quantile(apart, 1 - _TIED_SHARE * jumps) <= _PARITY:
+            raise MyorelayError(f"The exported graph's scores differ from the fitted model's by {apart.max():.3g}.")

@@ -37,7 +37,7 @@ def build_features(window: int, rate_hz: float, layout: Layout, envelope: bool, 
     """Features of a window, after division by `scale` so that the signal's unit does not matter."""
     channels = layout.rows * layout.columns
     graph = GraphBuilder(window, channels)
-    x = graph.op("Clip", graph.op("Mul", "window", 1 / scale), -1e6, 1e6)
+    x = graph.scaled_window(scale)
 
     if envelope:
         x = graph.op("Abs", x)

@@ -34,6 +34,10 @@ class GraphBuilder:
         self._nodes[-1].output.extend(f"{first}_{i}" for i in range(1, count))
         return list(self._nodes[-1].output)
 
+    def scaled_window(self, scale: float) -> str:
+        """The input as a share of `scale`, so that its unit does not matter. Its square stays finite."""
+        return self.op("Clip", self.op("Mul", "window", 1 / scale), -1e6, 1e6)
+
     def include(self, part: onnx.ModelProto, source: str, prefix: str) -> list[str]:
         """Add a graph of one input that an exporter wrote, with `prefix` before its names. Returns its outputs."""
         graph = onnx.compose.add_prefix(part, prefix).graph

@@ -23,7 +23,7 @@ def budget_warnings(model: Model) -> list[str]:
     if card.window_ms + model_ms + _TRANSPORT_MS > BUDGET_MS:
         warnings.append(
             f"This model cannot meet the {BUDGET_MS:g} ms budget: its window is {card.window_ms:g} ms, "
-            f"and it takes {model_ms:.1f} ms to run. Calibrate with a shorter --window-ms."
+            f"and it takes {model_ms:.1f} ms to run. Make one with a shorter --window-ms."
         )
     if model_ms > card.hop_ms:
         warnings.append(

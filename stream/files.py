@@ -25,6 +25,15 @@ def write_atomically(path: Path, content: bytes) -> None:
             partial.unlink()
 
 
+def check_writable(path: Path) -> None:
+    """For work that takes long, so that a path which cannot be written is found before it and not after."""
+    if path.is_dir():
+        raise MyorelayError(f"Cannot write {path}: it is a folder. Give a file's name.")
+    nearest = next(folder for folder in path.absolute().parents if folder.exists())
+    if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
+        raise MyorelayError(f"Cannot write {path}: {nearest} is not a folder that can be written to.")
+
+
 def refuse_overwrite(output: Path, *inputs: Path | None) -> None:
     """What is made from a calibration or a recording never takes its place."""
     if output.exists() and any(source and source.exists() and output.samefile(source) for source in inputs):

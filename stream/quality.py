@@ -48,7 +48,7 @@ class Quality:
         # Hum that a notch takes out does harm only when it is so large that the electrode must have lifted.
         bearable = [20.0 if hz in card.filters.notches_hz else 1.0 for hz in self._meter.lines_hz]
         self._hum_above = np.maximum(np.array(bearable)[:, None] * scale, 5 * levels.hum)
-        silent = np.flatnonzero(levels.amplitude.max(axis=0) < 1e-4 * scale)
+        silent = np.flatnonzero(~levels.heard)
         self._uncalibrated = {int(channel): ("uncalibrated", math.inf) for channel in silent}
         self.faults: dict[str, str] = {}
         self.sound: Mask = np.ones(count, dtype=bool)

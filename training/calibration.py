@@ -1,6 +1,6 @@
 """Fitting the default recogniser to one person."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from importlib.metadata import version
 from itertools import islice
@@ -34,16 +34,23 @@ class Settings:
 
 def fit(clips: Clips, settings: Settings) -> Model:
     """A model fitted to all of these clips."""
+    return export(*describe(clips, settings))
+
+
+def describe(clips: Clips, settings: Settings, most_windows: int | None = None) -> tuple[Card, Features, Windows]:
+    """The default recogniser's card. To keep to about `most_windows`, it is fitted to windows that overlap less."""
     if len(clips.labels) < 2:
-        raise MyorelayError(f"Calibration needs at least two classes, and {clips.name} has only {clips.labels[0]!r}.")
+        raise MyorelayError(f"A model needs at least two classes, and {clips.name} has only {clips.labels[0]!r}.")
     layout = Layout.parse(settings.layout, len(clips.channels))
     rest = find_rest(clips.labels, settings.rest)
     window, hop = window_and_hop(settings, clips.rate_hz)
     filters = choose_filters([clip.samples for clip in clips.items], clips.rate_hz, settings.filters)
     windows = Windows(clips, filters, window, hop)
-    levels = windows.levels()
+    count = sum(len(clip.samples) for clip in clips.items) // hop
+    sparse = replace(windows, hop=min(window, hop * (1 + count // most_windows))) if most_windows else windows
+    levels = sparse.levels()
     features = build_features(window, clips.rate_hz, layout, filters.envelope, levels.scale)
-    embeddings, targets = windows.embed(features_graph(features))
+    embeddings, targets = sparse.embed(features_graph(features))
     card = Card(
         family=gaussian.FAMILY,
         rate_hz=clips.rate_hz,
@@ -58,7 +65,7 @@ def fit(clips: Clips, settings: Settings) -> Model:
         classes=gaussian.fit_classes(embeddings, targets, features, layout),
         provenance=provenance(clips, len(targets)),
     )
-    return export(card, features, windows)
+    return card, features, windows
 
 
 def features_graph(features: Features) -> Graph:
@@ -68,7 +75,7 @@ def features_graph(features: Features) -> Graph:
 def export(card: Card, features: Features, windows: Windows) -> Model:
     """Build the file, and check it against the fitted classes on some of the real windows."""
     model = pack(gaussian.build_graph(features, card.classes), card)
-    some = [window.filtered.copy() for window, _ in islice(windows, 0, None, 20)]
+    some = np.array([window.filtered.copy() for window, _ in islice(windows, 0, None, 20)])
     centre, weights, bias = gaussian.linear_form(card.classes)
     embeddings = np.array([model.run(window)[1] for window in some])
     check_parity(model, some, softmax((embeddings - centre) @ weights + bias, axis=1))

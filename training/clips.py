@@ -1,22 +1,22 @@
 """Labelled data as clips: stretches of one label, each of which is one repetition."""
 
+import hashlib
 import logging
-import re
 from collections import Counter
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import Path
 from statistics import median_low
 from typing import Self
-from unicodedata import normalize
 
 import numpy as np
 
 from myorelay.stream.arrays import Floats, Labels, Mask
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.formats import SUFFIXES, read_recording
+from myorelay.stream.formats import read_recording
 from myorelay.stream.formats.recording import Recording, checked_rate, same_rate
 from myorelay.stream.model.card import Card
+from myorelay.training.folders import find_files, natural_order
 
 log = logging.getLogger(__name__)
 
@@ -36,6 +36,11 @@ class Clip:
         admitted = None if self.admitted is None else self.admitted[start:end]
         return replace(self, samples=self.samples[start:end], admitted=admitted)
 
+    @property
+    def digest(self) -> str:
+        """The same for the same samples, under whatever name."""
+        return hashlib.sha256(np.ascontiguousarray(self.samples, dtype="<f8").tobytes()).hexdigest()[:12]
+
     def admits(self, first_sample: int) -> bool:
         return self.admitted is None or bool(self.admitted[first_sample])
 
@@ -49,6 +54,7 @@ class Clips:
     channels: tuple[str, ...]
     items: tuple[Clip, ...]
     simulated: bool = False
+    layout: str = "free"  # unless the user names one
 
     @property
     def labels(self) -> tuple[str, ...]:
@@ -80,11 +86,6 @@ class Clips:
             raise MyorelayError(reason)
 
 
-def natural_order(name: str) -> list[str | int]:
-    """A sort key under which 2 comes before 10."""
-    return [int(part) if i % 2 else part for i, part in enumerate(re.split(r"([0-9]+)", name))]
-
-
 def runs(labels: Labels) -> list[tuple[int, int]]:
     """The start and end of each stretch of one label."""
     return list(pairwise([0, *(np.flatnonzero(labels[1:] != labels[:-1]) + 1).tolist(), len(labels)]))
@@ -104,7 +105,7 @@ def load_clips(
     """
     if not data.exists():
         raise MyorelayError(f"There is no file or folder {data}.")
-    sources = _find_files(data)
+    sources = find_files(data)
     expected = len(like.channels) if like and not channels else None
     read = [
         read_recording(
@@ -135,31 +136,6 @@ def load_clips(
     if like:
         clips.check_fits(like)
     return clips
-
-
-def _find_files(data: Path) -> list[tuple[Path, str | None]]:
-    """Each recording, with the label that its folder gives it."""
-
-    def listed(folder: Path) -> list[Path]:
-        try:
-            entries = [path for path in folder.iterdir() if not path.name.startswith((".", "__MACOSX"))]
-        except OSError as error:
-            raise MyorelayError(f"Cannot read {folder}: {error.strerror}.") from error
-        return sorted(entries, key=lambda path: natural_order(path.name))
-
-    def recordings(folder: Path) -> list[Path]:
-        return [path for path in listed(folder) if path.is_file() and path.suffix.lower() in SUFFIXES]
-
-    if not data.is_dir():
-        return [(data, None)]
-    by_label = {normalize("NFC", folder.name): recordings(folder) for folder in listed(data) if folder.is_dir()}
-    if any(by_label.values()):
-        for label in (label for label, paths in by_label.items() if not paths):
-            log.warning("%s holds no recordings, so there will be no such gesture.", data / label)
-        return [(path, label) for label, paths in by_label.items() for path in paths]
-    if loose := recordings(data):
-        return [(path, None) for path in loose]
-    raise MyorelayError(f"{data} holds no recordings. It needs one subfolder a gesture, as in fist/001.csv.")
 
 
 def _in_order_of(first: Recording, first_path: Path, recording: Recording, path: Path) -> Recording:

@@ -12,7 +12,8 @@ from myorelay.stream.errors import MyorelayError
 from myorelay.stream.model.card import Adapted, Card, Classes, Levels
 from myorelay.stream.model.runtime import Model
 from myorelay.training.calibration import export, find_rest, provenance
-from myorelay.training.clips import Clips, natural_order
+from myorelay.training.clips import Clips
+from myorelay.training.folders import natural_order
 from myorelay.training.windows import Windows
 
 _MIRROR_HANDICAP = 1.5  # one gesture often fits a mirrored band about as well, and then the plain one is likelier

@@ -61,6 +61,18 @@ def stream_metrics(
     }
 
 
+def pooled(each: Sequence[dict[str, float | None]]) -> dict[str, float | None]:
+    """Over several streams: the sum of each count, the mean of the holds kept, and the median of the delays."""
+    measured = {name: [value for one in each if (value := one[name]) is not None] for name in each[0]}
+    sums = {name: round(sum(values), 2) for name, values in measured.items()}
+    kept, delays_ms, idle = measured["hold_kept_percent"], measured["median_onset_delay_ms"], sums["idle_minutes"]
+    return sums | {
+        "false_starts_per_minute": round(sums["false_starts"] / idle, 2) if idle else None,
+        "hold_kept_percent": round(float(np.mean(kept)), 2) if kept else None,
+        "median_onset_delay_ms": round(float(np.median(delays_ms)), 1) if delays_ms else None,
+    }
+
+
 def _envelope(samples: Floats, card: Card) -> Floats:
     """The filtered signal's size, smoothed over 100 ms with no delay."""
     finite = np.nan_to_num(samples, posinf=0, neginf=0)

@@ -1,7 +1,8 @@
 """The adaptation's one interface: an embedding goes in, and a verdict comes out.
 
-It needs only the class statistics in a model's card, so it serves any family. Band tracking and leaving out faulty
-channels also need to know which channel each feature reads, which a learned embedding cannot say.
+Every family's card has the default recogniser's classes, so all are served alike. A trained model's own scores stand
+while the band is where it was trained and its channels are sound. It knows nothing else, so otherwise those classes
+stand in for it.
 """
 
 import math
@@ -41,6 +42,7 @@ class Adapter:
         self._smoothing_windows = max(1.0, _SMOOTHING_MS / card.hop_ms)
         self._overlap = card.hop / card.window
         self._familiarity = Familiarity()
+        self._lacks_channels = False
         self.reset()
 
     def reset(self) -> None:
@@ -64,6 +66,7 @@ class Adapter:
 
     def use_channels(self, sound: Mask) -> None:
         self._space.use_channels(sound)
+        self._lacks_channels = bool((~sound & self._card.levels.heard).any())
         if self._band:
             self._band.forget()
         self.interrupt()
@@ -73,14 +76,19 @@ class Adapter:
     def settled(self) -> bool:
         return self._band is None or self._band.settled or self.frozen
 
+    @property
+    def standing_in(self) -> bool:
+        """Whether the default recogniser answers in place of a trained model."""
+        moved = self._band is not None and not self._band.is_near(Placement())
+        return self._card.training is not None and (moved or self._lacks_channels)
+
     def judge(self, scores: Floats, embedding: Floats) -> Verdict:
         """Take a graph's outputs for one window."""
         whitened = (embedding @ self._quick_whitener).astype(np.float64)
+        if self._card.training and not self.standing_in:
+            label = int(scores.argmax())
+            return Verdict(scores.tolist(), label, self._strangeness(whitened, label))
         odds = self._whitened_means @ whitened + self._bias
-        if self._card.classes.features is None:
-            # A network's own scores stand, shifted by as much as adaptation has shifted the Gaussians' odds.
-            calibrated = self._whitened_anchors @ whitened - 0.5 * np.sum(self._whitened_anchors**2, axis=1)
-            odds += np.log(np.maximum(scores, 1e-30)) - calibrated
         listed: list[float] = odds.tolist()  # on so few values, Python is quicker than NumPy
         best = max(listed)
         weights = [math.exp(value - best) for value in listed]
@@ -121,7 +129,7 @@ class Adapter:
             degrees = self._card.layout.degrees(self.placement.turn)
             band = {"turn_deg": degrees, "mirrored": self.placement.mirrored, "settled": self.settled}
         drift = math.sqrt(np.mean((self._whitened_means - self._whitened_anchors) ** 2, axis=1).max())
-        return {"frozen": self.frozen, "band": band, "drift": round(drift, 3)}
+        return {"frozen": self.frozen, "band": band, "drift": round(drift, 3), "standing_in": self.standing_in}
 
     def _follow_band(self, band: BandTracker, embedding: Floats, seconds: float) -> bool:
         """Returns whether the band moved or is in doubt, so that this stretch says nothing of drift."""

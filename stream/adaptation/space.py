@@ -15,21 +15,21 @@ def whitener_of(covariance: Floats) -> Floats:
 
 
 class ClassSpace:
-    """`geometry` is None where there is no ring, or where features do not belong to channels."""
+    """`geometry` is None where there is no ring, or too many features to track."""
 
     def __init__(self, card: Card) -> None:
         self._classes = card.classes
         features = card.classes.features
         self.geometry = None
-        if features and card.layout.kind == "ring" and len(features) <= _MOST_TRACKED_FEATURES:
+        if card.layout.kind == "ring" and len(features) <= _MOST_TRACKED_FEATURES:
             self.geometry = Geometry(card.layout, features)
-        self._reads = np.array(features)[:, 1:] if features else None
+        self._reads = np.array(features)[:, 1:]
         self.usable: Mask = np.ones(card.classes.means.shape[1], dtype=bool)
         self._whiteners: dict[tuple[int, bool], Floats] = {}
 
     def use_channels(self, sound: Mask) -> None:
         """Leave out every feature that reads a faulty channel. A Gaussian loses nothing else by that."""
-        if self._reads is not None and not np.array_equal(usable := sound[self._reads].all(axis=1), self.usable):
+        if not np.array_equal(usable := sound[self._reads].all(axis=1), self.usable):
             self.usable, self._whiteners = np.asarray(usable), {}
 
     def means(self, placement: Placement) -> Floats:

@@ -1,18 +1,18 @@
 """The model card: everything that a model file says about itself, kept as JSON in its ONNX metadata."""
 
 import base64
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, PlainSerializer, PlainValidator, model_validator
 
-from myorelay.stream.arrays import Floats
+from myorelay.stream.arrays import Floats, Mask
 from myorelay.stream.channels import MAX_CHANNELS
 from myorelay.stream.formats.recording import MAX_RATE_HZ, same_rate
 from myorelay.stream.frontend.filters import Section, is_stable
 from myorelay.stream.model.layout import Layout
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # 2 added `training`
 METADATA_KEY = "myorelay"
 MAX_WINDOW = 20_000  # samples
 
@@ -67,6 +67,11 @@ class Levels(_Part):
     quiet_span: Array  # channels: the raw peak-to-peak span of the quietest windows
     hum: Array  # channels: raw amplitude at the mains frequency
 
+    @property
+    def heard(self) -> Mask:
+        """The channels that were not flat throughout."""
+        return np.asarray(self.amplitude.max(axis=0) >= 1e-4 * self.scale)
+
 
 class Classes(_Part):
     """The calibration's classes, as Gaussians with one covariance in the space of the graph's `embedding`."""
@@ -76,8 +81,7 @@ class Classes(_Part):
     spread: Array  # labels: the usual squared Mahalanobis distance from the mean, for each feature
     separability: float = Field(ge=0, le=1)  # the balanced share of calibration windows that are nearest their own mean
     # For each feature: its kind, and the two channels that it reads (one channel twice, if it reads one).
-    # None for a learned embedding, where no feature belongs to a channel.
-    features: tuple[tuple[int, int, int], ...] | None
+    features: tuple[tuple[int, int, int], ...]
 
 
 class Adapted(_Part):
@@ -100,6 +104,17 @@ class Provenance(_Part):
     held_out_accuracy: float | None = None  # balanced, in per cent
 
 
+class Training(_Part):
+    """How a family other than the default recogniser was trained."""
+
+    preset: str
+    options: dict[str, Any]
+    seed: int
+    origin: str | None = None  # the data of the model whose weights it started from
+    precision: Literal["fp32", "fp16", "int8"] = "fp32"
+    clips: tuple[str, ...] = ()  # a digest of each that it learned from, so that none is ever taken for a test
+
+
 class Card(_Part):
     """All that is needed to run a model's graph on a stream."""
 
@@ -117,6 +132,7 @@ class Card(_Part):
     classes: Classes
     adapted: Adapted = Adapted()
     provenance: Provenance
+    training: Training | None = None  # with it, the graph's `scores` are not those of `classes`
 
     @property
     def window_ms(self) -> float:
@@ -149,9 +165,9 @@ class Card(_Part):
 
     def summary(self) -> dict[str, Any]:
         """The card without its arrays, as `inspect` and the wire show it."""
-        return self.model_dump(
-            mode="json", exclude={"levels": True, "classes": True, "filters": {"sections"}, "adapted": {"drift"}}
-        ) | {"window_ms": self.window_ms, "hop_ms": self.hop_ms}
+        parts = {"filters": {"sections"}, "adapted": {"drift"}, "training": {"clips"}}
+        shown = self.model_dump(mode="json", exclude={"levels": True, "classes": True, **parts})
+        return shown | {"window_ms": self.window_ms, "hop_ms": self.hop_ms}
 
     @model_validator(mode="after")
     def _check_consistency(self) -> Self:
@@ -169,8 +185,8 @@ class Card(_Part):
             and classes.covariance.shape == (size, size)
             and classes.spread.shape == (labels,)
             and classes.spread.min() > 0,
-            "features": classes.features is None
-            or (len(classes.features) == size and all(0 <= c < channels for f in classes.features for c in f[1:])),
+            "features": len(classes.features) == size
+            and all(0 <= c < channels for f in classes.features for c in f[1:]),
             "adapted values": self.adapted.drift is None or self.adapted.drift.shape == (labels, size),
         }
         for part, held in holds.items():

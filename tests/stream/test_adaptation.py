@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 from myorelay import Pipeline, adapted_model
-from myorelay.stream.adaptation.adapter import Adapter
 from myorelay.stream.sources.arm import GESTURES
 from tests.support import act
 
@@ -73,18 +72,3 @@ def test_freezing_resetting_and_saving(model):
     assert pipeline.adapter.summary() == learned | {"frozen": True}
     pipeline.reset_adaptation()
     assert (band(pipeline)["turn_deg"], pipeline.adapter.summary()["drift"]) == (0, 0)
-
-
-def test_a_learned_embedding_keeps_its_own_scores_until_it_drifts(model):
-    classes = model.card.classes.model_copy(update={"features": None})
-    adapter = Adapter(model.card.model_copy(update={"classes": classes}))
-    own = np.array([0.7, 0.1, 0.1, 0.025, 0.025, 0.025, 0.025])
-    shifted = classes.means[0] + 0.3 * np.sqrt(np.diag(classes.covariance)) * np.resize(
-        [1, -1], len(classes.covariance)
-    )
-    first = adapter.judge(own, shifted)
-    np.testing.assert_allclose(first.scores, own, atol=1e-3)
-    for _ in range(400):
-        adapter.learn(shifted, adapter.judge(own, shifted).label, 1.0)
-    assert adapter.judge(own, shifted).scores[0] > 0.75
-    assert adapter.summary()["band"] is None

@@ -13,9 +13,10 @@ import numpy as np
 
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.extras import need
-from myorelay.training.clips import Clip, natural_order
+from myorelay.training.clips import Clip
 from myorelay.training.datasets.dataset import PRETRAINING, Dataset
 from myorelay.training.datasets.selection import Selection
+from myorelay.training.folders import natural_order
 
 _WINDOW_S = 0.2  # the default window
 _SHORT_SHARE = 0.2  # of the usual length of this person's clips of that gesture

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from myorelay.stream.formats.recording import Recording
-from myorelay.training.clips import Clip, natural_order
+from myorelay.training.clips import Clip
 from myorelay.training.datasets.cutting import cut
 from myorelay.training.datasets.origin import Origin
+from myorelay.training.folders import natural_order
 
 PRETRAINING = "pre-"  # begins the name of each person whom a set keeps for pretraining
 

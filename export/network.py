@@ -1,0 +1,53 @@
+"""A torch network as a part of a model's graph, and its weights back out of a model file."""
+
+import logging
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+import onnx
+from onnx import numpy_helper
+
+from myorelay.models.graph import OPSET, GraphBuilder
+from myorelay.stream.arrays import Floats
+from myorelay.stream.extras import need
+from myorelay.stream.model.runtime import Model
+
+if TYPE_CHECKING:
+    from myorelay.models.network import Network
+
+PREFIX = "network/"  # begins the name of each of the network's nodes and weights
+
+
+def add_network(graph: GraphBuilder, network: "Network", x: str, example: Floats) -> list[str]:
+    """Returns the logits and the code. `example` is a batch of two or more, since one would fix the batch's size."""
+    torch = need("torch", "train")
+    need("onnxscript", "train")
+    with hushed():
+        program = torch.onnx.export(
+            network.eval(),
+            (torch.from_numpy(example),),
+            dynamic_shapes=({0: torch.export.Dim("batch")},),
+            opset_version=OPSET,
+            optimize=False,  # so each weight keeps its name and its form; ONNX Runtime optimises as it loads
+            verbose=False,
+        )
+    return graph.include(program.model_proto, x, PREFIX)
+
+
+def stored_weights(model: Model) -> dict[str, Floats]:
+    """By the names that torch gave them."""
+    tensors = onnx.load_from_string(model.content).graph.initializer
+    return {t.name.removeprefix(PREFIX): numpy_helper.to_array(t) for t in tensors if t.name.startswith(PREFIX)}
+
+
+@contextmanager
+def hushed() -> Iterator[None]:
+    """The exporter and the quantiser warn of their own internals, about which a user can do nothing."""
+    logging.disable(logging.WARNING)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    finally:
+        logging.disable(logging.NOTSET)

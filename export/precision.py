@@ -1,0 +1,103 @@
+"""Storing a model's network in fewer bits.
+
+Only the network's larger layers change. The front, the head and the features that adaptation reads hold little, and
+depend on small differences between large numbers.
+"""
+
+import math
+import tempfile
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+import onnx
+from onnx import TensorProto, helper, numpy_helper
+
+from myorelay.export.model_file import pack
+from myorelay.export.network import PREFIX, hushed
+from myorelay.stream.arrays import Floats
+from myorelay.stream.errors import MyorelayError, unknown_name
+from myorelay.stream.model.runtime import Model
+
+PRECISIONS = ("fp32", "fp16", "int8")
+_FEWEST_WEIGHTS = 1024  # a smaller layer saves nothing, and is most often the first, which must hear faint signals
+_PRODUCTS = ("Conv", "Gemm", "MatMul")
+
+
+def checked_precision(name: str) -> str:
+    if name not in PRECISIONS:
+        raise unknown_name("precision", name, PRECISIONS)
+    return name
+
+
+def converted(model: Model, precision: str, batches: Iterable[Floats]) -> Model:
+    """`batches` of real windows give the range of each layer's values, which only INT8 needs."""
+    card, graph = model.card, onnx.load_from_string(model.content)
+    if card.training and card.training.precision != "fp32":
+        raise MyorelayError(f"This model is already {card.training.precision}. Give the file that `train` wrote.")
+    if card.training is None or not _large_weights(graph):
+        raise MyorelayError(f"This {card.family} model has no large network layer to store as {precision}.")
+    graph = _halved(graph) if precision == "fp16" else _quantised(graph, batches)
+    return pack(graph, card.model_copy(update={"training": card.training.model_copy(update={"precision": precision})}))
+
+
+def _large_weights(model: onnx.ModelProto) -> dict[str, TensorProto]:
+    return {
+        tensor.name: tensor
+        for tensor in model.graph.initializer
+        if tensor.name.startswith(PREFIX)
+        and tensor.data_type == TensorProto.FLOAT
+        and math.prod(tensor.dims) >= _FEWEST_WEIGHTS
+    }
+
+
+def _halved(model: onnx.ModelProto) -> onnx.ModelProto:
+    """The weights are stored in 16 bits and widened on loading, since a CPU is no quicker at 16-bit arithmetic."""
+    largest = np.finfo(np.float16).max
+    for name, tensor in _large_weights(model).items():
+        half = np.clip(numpy_helper.to_array(tensor), -largest, largest).astype(np.float16)
+        tensor.CopyFrom(numpy_helper.from_array(half, f"{name}.fp16"))
+        model.graph.node.insert(0, helper.make_node("Cast", [tensor.name], [name], to=TensorProto.FLOAT))
+    return model
+
+
+def _quantised(model: onnx.ModelProto, batches: Iterable[Floats]) -> onnx.ModelProto:
+    """Static quantisation. Weights get 7 bits, since with 8 the sums overflow on CPUs that lack VNNI."""
+    from onnxruntime import quantization
+
+    class Reader:
+        feeds = ({"window": batch} for batch in batches)
+
+        def get_next(self) -> dict[str, Floats] | None:
+            return next(self.feeds, None)
+
+    with hushed(), tempfile.TemporaryDirectory() as folder:
+        _fold_weights(model)
+        weights = _large_weights(model)
+        layers = [n.name for n in model.graph.node if n.op_type in _PRODUCTS and weights.keys() & set(n.input)]
+        if not layers:
+            raise MyorelayError("This network has no large layer of a kind that can be quantised. Try fp16.")
+        quantization.quantize_static(
+            model,
+            path := Path(folder, "model.onnx"),
+            Reader(),
+            op_types_to_quantize=list(_PRODUCTS),
+            nodes_to_quantize=layers,
+            activation_type=quantization.QuantType.QUInt8,
+            per_channel=True,
+            reduce_range=True,
+        )
+        return onnx.load(path)
+
+
+def _fold_weights(model: onnx.ModelProto) -> None:
+    """The quantiser knows a weight only where a product reads it directly, and the exporter transposes some first."""
+    graph, weights = model.graph, _large_weights(model)
+    for node in [node for node in graph.node if node.op_type == "Transpose" and node.input[0] in weights]:
+        order = next((attribute.ints for attribute in node.attribute if attribute.name == "perm"), None)
+        turned = numpy_helper.to_array(weights[node.input[0]]).transpose(order)
+        graph.initializer.append(numpy_helper.from_array(turned, node.output[0]))
+        graph.node.remove(node)
+    read = {name for node in graph.node for name in node.input}
+    for name in weights.keys() - read:
+        graph.initializer.remove(weights[name])

@@ -1,0 +1,66 @@
+"""The classical baselines as families: features or raw samples, then one of scikit-learn's estimators.
+
+The `paper` presets take raw windows, as the EMGTTL paper does, with scikit-learn's own settings. The `live` presets
+take features, and put linear discriminant analysis before the estimator.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+from myorelay.models.catalogue import describe, feature_names
+from myorelay.models.classical import BoostingOptions, KnnOptions, SvmOptions, TreeOptions, fit_classifier
+from myorelay.models.family import Head, Method, Preset, Shape
+from myorelay.models.graph import GraphBuilder
+from myorelay.stream.arrays import Floats, Ints
+from myorelay.stream.frontend.design import FilterChoices
+
+RAW = "raw"
+
+
+@dataclass(frozen=True)
+class _Baseline(Method):
+    features: str = RAW
+    log: bool = False
+
+    def __post_init__(self) -> None:
+        if self.features != RAW:
+            feature_names(self.features)  # refuses a misspelt one before any data is read
+
+    def front(self, graph: GraphBuilder, x: str, shape: Shape) -> str:
+        if self.features == RAW:
+            return graph.op("Flatten", x)
+        return describe(graph, x, shape.window, shape.channels, shape.rate_hz, feature_names(self.features), self.log)
+
+    def fit_head(self, rows: Floats, targets: Ints, seed: int) -> Head:
+        assert isinstance(self, Svm | Knn | Tree | Boosting)
+        return fit_classifier(self, rows, targets, seed)
+
+
+@dataclass(frozen=True)
+class Svm(_Baseline, SvmOptions): ...
+
+
+@dataclass(frozen=True)
+class Knn(_Baseline, KnnOptions): ...
+
+
+@dataclass(frozen=True)
+class Tree(_Baseline, TreeOptions): ...
+
+
+@dataclass(frozen=True)
+class Boosting(_Baseline, BoostingOptions): ...
+
+
+def _presets(live: _Baseline) -> dict[str, Preset]:
+    filters = FilterChoices(lowpass_hz=500, mains_hz=50)
+    return {"live": Preset(live), "paper": Preset(type(live)(), window_ms=500, hop_ms=250, filters=filters)}
+
+
+_LIVE: dict[str, Any] = {"features": "time,cwt", "log": True, "project": True, "shrinkage": 0.2}
+SVM = _presets(Svm(**_LIVE, gamma=0.1))
+KNN = _presets(Knn(**_LIVE, k=15))
+TREE = _presets(Tree(**_LIVE, copies=8, jitter=1.2, smallest_leaf=5))
+BOOSTING = _presets(
+    Boosting(**_LIVE, copies=2, jitter=1.5, rounds=40, learning_rate=0.3, leaves=6, feature_share=0.5, bins=32)
+)

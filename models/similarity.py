@@ -1,0 +1,121 @@
+"""Celik and Bayazit, "Gesture detection from sEMG signals based on similarity learning".
+
+A small CNN is pretrained on other people and fine-tuned in passes, each of which freezes one more layer from the
+bottom. An SVR learns whether two of its codes are of one class, and the most similar stored codes vote.
+
+The paper leaves these open: the activation (leaky ReLU here), the optimiser and its rate, the number of epochs, and
+the number of pairs. Only a ring is padded with its own far side; other layouts get zeros. The rows of a layout with
+several are the input's planes.
+
+Both presets depart from the paper in one thing, `normalise`: codes are centred and brought to one length before they
+are compared. A code grows with effort, and the SVR's kernel cannot tell how alike two unusually large ones are.
+
+The `live` preset departs from the paper so that it trains in seconds and needs no pretraining. Its first layer is
+pooled over time, as `Amplitudes` describes. The layers are narrower and less is dropped out, windows are augmented,
+and the stored codes are thinned.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Literal, Self
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from myorelay.models.amplitudes import Amplitudes
+from myorelay.models.classical import SvmOptions, fit_classifier
+from myorelay.models.family import AS_WORN, Count, Head, Limit, Method, Preset, Schedule, Shape, Share, Width, Widths
+from myorelay.models.network import Network, dense
+from myorelay.models.pairs import fit_pair_vote
+from myorelay.stream.arrays import Floats, Ints
+from myorelay.stream.errors import MyorelayError
+from myorelay.stream.frontend.design import FilterChoices
+
+_SHORTEST = 5  # samples that two kernels span
+
+
+@dataclass(frozen=True)
+class Similarity(Method):
+    kernels: tuple[Width, Width] = (48, 48)
+    widths: Widths = (256, 128, 16)
+    dropout: Share = 0.5
+    pool: bool = False
+    passes: Literal["multi", "single"] = "multi"
+    head: Literal["similarity", "svm", "softmax"] = "similarity"
+    normalise: bool = True
+    pairs: Count = 4000
+    references: Limit = 0  # the most codes that are stored for a class
+    k: Count = 15
+
+    def network(self, shape: Shape) -> Network:
+        if shape.window < _SHORTEST:
+            raise MyorelayError(f"similarity needs a window of {_SHORTEST} samples or more. Raise --window-ms.")
+        return _Cnn(self, shape)
+
+    def fit_head(self, rows: Floats, targets: Ints, seed: int) -> Head | None:
+        if self.head == "similarity":
+            return fit_pair_vote(
+                rows,
+                targets,
+                pairs=self.pairs,
+                most_references=self.references,
+                k=self.k,
+                normalise=self.normalise,
+                seed=seed,
+            )
+        return fit_classifier(SvmOptions(), rows, targets, seed) if self.head == "svm" else None
+
+    def for_pretraining(self) -> Self:
+        return replace(self, passes="multi", head="softmax")
+
+
+class _Cnn(Network):
+    def __init__(self, options: Similarity, shape: Shape) -> None:
+        super().__init__()
+        self._options, self._layout = options, shape.layout
+        first, second = options.kernels
+        rows, columns = shape.layout.rows, shape.layout.columns
+        # The paper pads once, so its second layer loses two columns.
+        self._pads_twice = options.pool or columns < 3
+        size = second * (columns if self._pads_twice else columns - 2) * (1 if options.pool else shape.window - 4)
+        self.first = Amplitudes(rows, first) if options.pool else nn.Conv2d(rows, first, 3)
+        self.second = nn.Conv2d(self.first.out_channels, second, (1, 3) if options.pool else 3)
+        self.dense = nn.Sequential(*dense((size, *options.widths), nn.LeakyReLU, options.dropout))
+        self.classifier = nn.Linear(options.widths[-1], shape.classes)
+
+    def encode(self, x: Tensor) -> Tensor:
+        """From batch x samples x channels, by way of batch x planes x samples x columns."""
+        x = self.first(self._pad(torch.unflatten(x, 2, (self._layout.rows, -1)).transpose(1, 2)))
+        x = x if self._options.pool else self._activate(x)
+        x = self._activate(self.second(self._pad(x) if self._pads_twice else x))
+        code: Tensor = self.dense(x.flatten(1))
+        return code
+
+    def tuning_passes(self) -> list[list[nn.Module]]:
+        hidden = [self.first, self.second, *self.dense]
+        return [hidden[:count] for count in range(len(hidden) + 1 if self._options.passes == "multi" else 1)]
+
+    def _pad(self, x: Tensor) -> Tensor:
+        if self._layout.kind == "ring":
+            return torch.cat((x[..., -1:], x, x[..., :1]), dim=3)
+        return functional.pad(x, (1, 1))
+
+    def _activate(self, x: Tensor) -> Tensor:
+        x = functional.leaky_relu(x)
+        # One mask serves the whole batch. On a CPU, drawing one for each window takes as long as all the rest.
+        return x * functional.dropout(torch.ones_like(x[:1]), self._options.dropout) if self.training else x
+
+
+PRESETS = {
+    "live": Preset(
+        Similarity(kernels=(16, 32), widths=(128, 64, 16), dropout=0.1, pool=True, pairs=2000, references=100),
+        Schedule(epochs=20, batch=64, tuning_epochs=2, tuning_rate=5e-4),
+        AS_WORN,
+    ),
+    "paper": Preset(
+        Similarity(),
+        Schedule(steps=800, batch=64, learning_rate=1e-3, weight_decay=0, patience=5, tuning_rate=5e-4),
+        window_ms=260,
+        filters=FilterChoices(highpass_hz=0, mains_hz=0),
+    ),
+}

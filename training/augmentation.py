@@ -1,0 +1,30 @@
+"""Changing training windows as another day would change them."""
+
+import numpy as np
+
+from myorelay.models.family import Augmentation
+from myorelay.stream.arrays import Floats
+from myorelay.stream.model.card import Card
+
+
+def augment(windows: Floats, amounts: Augmentation, card: Card, random: np.random.Generator) -> Floats:
+    """New windows, batch x samples x channels."""
+
+    def normal(sd: float, *shape: int) -> Floats:
+        return sd * random.standard_normal(shape, dtype=np.float32)
+
+    count, _, channels = windows.shape
+    envelope = card.filters.envelope
+    if amounts.turn and card.layout.kind == "ring":
+        turns = np.clip(normal(amounts.turn, count, 1, 1), -1, 1)
+        nearer = np.where(turns > 0, windows[..., card.layout.moved(1)], windows[..., card.layout.moved(-1)])
+        # Neighbouring channels of raw EMG are nearly uncorrelated, so it is their powers that mix.
+        power = 1.0 if envelope else 0.5
+        windows = (1 - np.abs(turns)) ** power * windows + np.abs(turns) ** power * nearer
+    gains = np.exp(normal(amounts.effort, count, 1, 1) + normal(amounts.gain, count, 1, channels))
+    if amounts.flip and not envelope:
+        gains *= np.sign(normal(1, count, 1, 1))
+    windows = windows * gains
+    if amounts.noise and not envelope:
+        windows += normal(amounts.noise * card.levels.scale, *windows.shape)
+    return windows

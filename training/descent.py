@@ -1,0 +1,170 @@
+"""Training a network by gradient descent."""
+
+import logging
+import math
+import time
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import torch
+from torch import nn
+
+from myorelay.models.family import Schedule
+from myorelay.models.network import Network
+from myorelay.stream.arrays import Floats, Ints
+from myorelay.stream.errors import MyorelayError
+from myorelay.training.bank import Bank
+from myorelay.training.checkpoint import Checkpoint
+
+log = logging.getLogger(__name__)
+
+_FEWEST_STEPS = 30  # in an epoch, however few windows there are
+_LONGEST_GRADIENT = 5.0
+_CHECKPOINT_EVERY_S = 10.0
+
+
+@dataclass(frozen=True)
+class Lesson:
+    """What a network is to learn. `front` turns windows into its input."""
+
+    train: Bank
+    validation: Bank
+    front: Callable[[Floats], Floats]
+    augment: Callable[[Floats, np.random.Generator], Floats]
+
+
+def weights_of(network: Network) -> dict[str, Floats]:
+    return {name: t.cpu().numpy().copy() for name, t in network.state_dict().items() if t.is_floating_point()}
+
+
+def set_weights(network: Network, weights: Mapping[str, Floats]) -> None:
+    """Those that are not named stay as they are."""
+    network.load_state_dict({name: torch.tensor(array) for name, array in weights.items()}, strict=False)
+
+
+def run_network(network: Network, batches: Iterable[Floats]) -> tuple[Floats, Floats]:
+    """The probabilities and the codes of all the inputs."""
+    device = next(network.eval().parameters()).device
+    with torch.no_grad():
+        logits, codes = zip(*(network(torch.from_numpy(batch).to(device)) for batch in batches), strict=True)
+    return torch.cat(logits).softmax(dim=1).cpu().numpy(), torch.cat(codes).cpu().numpy()
+
+
+@dataclass(frozen=True)
+class Descent:
+    """Each epoch has a seed of its own, so a run that resumes from `checkpoint` ends as an unbroken one would."""
+
+    network: Network
+    lesson: Lesson
+    schedule: Schedule
+    tuning: bool
+    seed: int
+    checkpoint: Path | None
+    progress: Callable[[float, str], None]
+
+    def run(self) -> None:
+        """Leaves the network on the CPU, with the weights that did best on the validation split."""
+        state = Checkpoint(weights=weights_of(self.network))
+        if self.checkpoint and self.checkpoint.exists():
+            state = Checkpoint.load(self.checkpoint)
+            log.info("Going on from %s.", self.checkpoint)
+        self.network.to(torch.accelerator.current_accelerator(check_available=True) or "cpu")
+        passes = self.network.tuning_passes() if self.tuning else [[]]
+        try:
+            for stage in range(state.stage, len(passes)):
+                self._run_pass(state, passes[stage], len(passes))
+                state = Checkpoint(stage + 1, weights=state.best)
+        except torch.OutOfMemoryError as error:
+            raise MyorelayError("The GPU is out of memory. Take fewer windows at once, as in batch=32.") from error
+        set_weights(self.network.cpu(), state.weights)
+
+    def _run_pass(self, state: Checkpoint, frozen: list[nn.Module], passes: int) -> None:
+        schedule = self.schedule
+        epochs = schedule.tuning_epochs if self.tuning else schedule.epochs
+        rate = schedule.tuning_rate if self.tuning else schedule.learning_rate
+        steps = max(_FEWEST_STEPS, math.ceil(len(self.lesson.train) / schedule.batch))
+        steps = min(steps, schedule.steps or steps)
+        set_weights(self.network.requires_grad_(), state.weights)
+        for layer in frozen:
+            layer.requires_grad_(False)
+        optimiser = _optimiser(self.network, schedule.weight_decay, state.optimiser)
+        saved_at, news = -math.inf, ""
+        while state.epoch < epochs and state.epoch - state.best_epoch <= schedule.patience:
+            random = np.random.default_rng([self.seed, state.stage, state.epoch])
+            torch.manual_seed(int(random.integers(1 << 62)))
+            place = f"pass {state.stage + 1} of {passes}, " * (passes > 1) + f"epoch {state.epoch + 1} of {epochs}"
+            loss = 0.0
+            for step, which in enumerate(self._draw(random, steps), state.epoch * steps):
+                done = step / (epochs * steps)
+                warmth = min(1.0, (step + 1) / min(steps, 0.1 * epochs * steps))
+                optimiser.param_groups[0]["lr"] = rate * warmth * (1 + math.cos(math.pi * done)) / 2
+                loss += self._step(optimiser, which, random) / steps
+                if not math.isfinite(loss):
+                    raise self._diverged(place, rate)
+                self.progress((state.stage + done) / passes, place + news)
+            state.weights, score = weights_of(self.network), self._validate()
+            if not (math.isfinite(score) and all(np.isfinite(array).all() for array in state.weights.values())):
+                raise self._diverged(place, rate)
+            if score >= state.best_score:
+                state.best, state.best_score, state.best_epoch = state.weights, score, state.epoch
+            state.epoch += 1
+            news = f": loss {loss:.3f}" + f", validation {score:.3f}" * bool(len(self.lesson.validation))
+            if self.checkpoint and time.monotonic() - saved_at >= _CHECKPOINT_EVERY_S:
+                state.optimiser = _moments(optimiser)
+                state.save(self.checkpoint)
+                saved_at = time.monotonic()
+
+    def _draw(self, random: np.random.Generator, steps: int) -> Ints:
+        """Steps x batch: windows, drawn so that each class is as likely."""
+        targets = self.lesson.train.targets
+        odds = 1 / np.bincount(targets)[targets]
+        return random.choice(len(targets), (steps, self.schedule.batch), p=odds / odds.sum())
+
+    def _step(self, optimiser: torch.optim.Optimizer, which: Ints, random: np.random.Generator) -> float:
+        lesson, device = self.lesson, self.network.classifier.weight.device
+        inputs = torch.from_numpy(lesson.front(lesson.augment(lesson.train.cut(which), random))).to(device)
+        logits, _ = self.network.train()(inputs)
+        loss = nn.functional.cross_entropy(logits, torch.from_numpy(lesson.train.targets[which]).to(device))
+        optimiser.zero_grad()
+        torch.autograd.backward(loss)
+        nn.utils.clip_grad_norm_(self.network.parameters(), _LONGEST_GRADIENT)
+        optimiser.step()
+        return loss.item()
+
+    def _validate(self) -> float:
+        """The probability that is given to the true class, as a mean over the classes.
+
+        Accuracy is too coarse to stop by, and the loss is swayed by a few windows that are confidently wrong.
+        """
+        held = self.lesson.validation
+        if not len(held):
+            return 0.0
+        right = run_network(self.network, map(self.lesson.front, held.batches()))[0][np.arange(len(held)), held.targets]
+        return float(np.mean([right[held.targets == k].mean() for k in np.unique(held.targets)]))
+
+    def _diverged(self, place: str, rate: float) -> MyorelayError:
+        if self.checkpoint:
+            self.checkpoint.unlink(missing_ok=True)
+        option = "tuning_rate" if self.tuning else "learning_rate"
+        return MyorelayError(
+            f"The loss turned NaN in {place}, so no model was written. Lower {option} from {rate:g}, "
+            "and check the recordings for huge values."
+        )
+
+
+def _optimiser(network: Network, weight_decay: float, moments: Mapping[str, Floats]) -> torch.optim.Optimizer:
+    learning = [parameter for parameter in network.parameters() if parameter.requires_grad]
+    optimiser = torch.optim.AdamW(learning, weight_decay=weight_decay, fused=True)
+    stored = optimiser.state_dict()
+    for name, array in moments.items():
+        index, _, key = name.partition("/")
+        stored["state"].setdefault(int(index), {})[key] = torch.tensor(array)
+    optimiser.load_state_dict(stored)
+    return optimiser
+
+
+def _moments(optimiser: torch.optim.Optimizer) -> dict[str, Floats]:
+    by_parameter = optimiser.state_dict()["state"].items()
+    return {f"{i}/{key}": tensor.cpu().numpy() for i, each in by_parameter for key, tensor in each.items()}

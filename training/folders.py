@@ -1,0 +1,60 @@
+"""Finding recordings in a user's folders."""
+
+import logging
+import re
+from pathlib import Path
+from unicodedata import normalize
+
+from myorelay.stream.errors import MyorelayError
+from myorelay.stream.formats import SUFFIXES
+
+log = logging.getLogger(__name__)
+
+
+def natural_order(name: str) -> list[str | int]:
+    """A sort key under which 2 comes before 10."""
+    return [int(part) if i % 2 else part for i, part in enumerate(re.split(r"([0-9]+)", name))]
+
+
+def find_files(data: Path) -> list[tuple[Path, str | None]]:
+    """Each recording, with the label that its folder gives it."""
+    if not data.is_dir():
+        return [(data, None)]
+    by_label = {normalize("NFC", folder.name): _recordings(folder) for folder in _listed(data) if folder.is_dir()}
+    if any(by_label.values()):
+        for label in (label for label, paths in by_label.items() if not paths):
+            log.warning("%s holds no recordings, so there will be no such gesture.", data / label)
+        return [(path, label) for label, paths in by_label.items() for path in paths]
+    if loose := _recordings(data):
+        return [(path, None) for path in loose]
+    raise MyorelayError(f"{data} holds no recordings. It needs one subfolder a gesture, as in fist/001.csv.")
+
+
+def holds_recordings(path: Path) -> bool:
+    """Whether `find_files` finds any, as it does in one session of one person."""
+    return not path.is_dir() or any(_recordings(folder) for folder in (path, *_listed(path)) if folder.is_dir())
+
+
+def members(folder: Path) -> dict[str, Path]:
+    """The people or sessions in a folder: its subfolders that have recordings, or else its own recordings."""
+
+    def has_any(path: Path, depth: int) -> bool:
+        return path.is_dir() and (
+            bool(_recordings(path)) or (depth > 0 and any(has_any(entry, depth - 1) for entry in _listed(path)))
+        )
+
+    return {
+        path.name: path for path in [entry for entry in _listed(folder) if has_any(entry, 2)] or _recordings(folder)
+    }
+
+
+def _listed(folder: Path) -> list[Path]:
+    try:
+        entries = [path for path in folder.iterdir() if not path.name.startswith((".", "__MACOSX"))]
+    except OSError as error:
+        raise MyorelayError(f"Cannot read {folder}: {error.strerror}.") from error
+    return sorted(entries, key=lambda path: natural_order(path.name))
+
+
+def _recordings(folder: Path) -> list[Path]:
+    return [path for path in _listed(folder) if path.is_file() and path.suffix.lower() in SUFFIXES]

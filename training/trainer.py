@@ -1,0 +1,176 @@
+"""Training any family to a model file."""
+
+import hashlib
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from myorelay.export.model_file import check_parity, pack
+from myorelay.export.network import add_network, stored_weights
+from myorelay.models import gaussian
+from myorelay.models.families import options_of
+from myorelay.models.family import Preset, Shape
+from myorelay.models.graph import GraphBuilder
+from myorelay.stream.arrays import Floats
+from myorelay.stream.errors import MyorelayError
+from myorelay.stream.extras import need
+from myorelay.stream.model.card import Card, Training
+from myorelay.stream.model.runtime import Graph, Model
+from myorelay.training import calibration
+from myorelay.training.augmentation import augment
+from myorelay.training.bank import Bank, split_validation
+from myorelay.training.clips import Clips
+from myorelay.training.recipe import Recipe
+
+if TYPE_CHECKING:
+    from myorelay.models.network import Network
+
+log = logging.getLogger(__name__)
+
+# Windows beyond these add time and memory, and little else. A network learns from all of them.
+_MOST_DESCRIBED = 20_000
+_MOST_FITTED = 12_000
+_MOST_VALIDATED = 4_000
+_CHECKED = 48
+
+
+@dataclass(frozen=True)
+class Job:
+    """A model that is yet to be trained."""
+
+    clips: Clips
+    recipe: Recipe
+
+    @property
+    def fingerprint(self) -> str:
+        """The same for two jobs only if they would give the same model."""
+        recipe, clips = self.recipe, self.clips
+        origin = recipe.origin and [array.tobytes() for array in stored_weights(recipe.origin).values()]
+        digest = hashlib.sha256(
+            repr((replace(recipe, origin=None), clips.rate_hz, clips.channels, clips.layout)).encode()
+        )
+        for part in origin or ():
+            digest.update(part)
+        for clip in clips.items:
+            digest.update(repr((clip.digest, clip.label, clip.person)).encode())
+            digest.update(b"" if clip.admitted is None else clip.admitted.tobytes())
+        return digest.hexdigest()[:12]
+
+    def run(self, output: Path, progress: Callable[[float, str], None] = lambda done, news: None) -> Model:
+        """Train and save. Until then a checkpoint lies beside `output`, and the same job goes on from it."""
+        checkpoint = output.with_name(f"{output.stem}.{self.fingerprint}.checkpoint")
+        model = train(self.clips, self.recipe, checkpoint, progress)
+        model.save(output)
+        checkpoint.unlink(missing_ok=True)
+        return model
+
+
+def train(
+    clips: Clips,
+    recipe: Recipe,
+    checkpoint: Path | None = None,
+    progress: Callable[[float, str], None] = lambda done, news: None,
+) -> Model:
+    """The model also holds the default recogniser's features and classes, on which the pipeline's checks work."""
+    settings = recipe.settings_for(clips)
+    if recipe.family == gaussian.FAMILY:
+        return calibration.fit(clips, settings)
+    card, features, windows = calibration.describe(clips, settings, _MOST_DESCRIBED)
+    method, bank = recipe.preset.method, Bank.of(windows)
+    shape = Shape(card.window, card.rate_hz, card.layout, len(card.labels))
+
+    def add_front(graph: GraphBuilder) -> str:
+        return method.front(graph, graph.scaled_window(card.levels.scale), shape)
+
+    alone = GraphBuilder(card.window, shape.channels)
+    alone.op("Identity", add_front(alone), name="front")
+    front_graph = Graph(alone.model({"front": None}).SerializeToString())
+
+    def front(some: Floats) -> Floats:
+        return front_graph.run(some, ["front"])[0]
+
+    graph, fitted = features.graph, bank.thinned(_MOST_FITTED)
+    checked = bank.cut(np.linspace(0, len(bank) - 1, _CHECKED).astype(int))
+    x, rows = add_front(graph), front(checked)
+    if recipe.preset.schedule:
+        from myorelay.training.descent import run_network
+
+        network = _learn(recipe, shape, card, split_validation(bank, clips), front, checkpoint, progress)
+        logits, x = add_network(graph, network, x, rows)
+        expected, rows = run_network(network, [rows])
+        every_row = run_network(network, map(front, fitted.batches()))[1]
+    else:
+        every_row = np.concatenate([front(batch) for batch in fitted.batches()])
+    if head := method.fit_head(every_row.astype(np.float64), fitted.targets, recipe.seed):
+        graph.op("Identity", head.add_to(graph, x), name="scores")
+        expected = head.probabilities(rows.astype(np.float64))
+    else:
+        graph.op("Softmax", logits, name="scores")
+
+    simulated = clips.simulated or bool(recipe.origin and recipe.origin.card.provenance.simulated)
+    changes = {"family": recipe.family, "training": _record(recipe, clips)}
+    changes["provenance"] = card.provenance.model_copy(update={"windows": len(bank), "simulated": simulated})
+    model = pack(
+        graph.model({"scores": shape.classes, "embedding": len(features.table)}), card.model_copy(update=changes)
+    )
+    check_parity(model, checked, expected, jumps=bool(head))
+    return model
+
+
+def _learn(
+    recipe: Recipe,
+    shape: Shape,
+    card: Card,
+    banks: tuple[Bank, Bank],
+    front: Callable[[Floats], Floats],
+    checkpoint: Path | None,
+    progress: Callable[[float, str], None],
+) -> "Network":
+    from myorelay.training.descent import Descent, Lesson, set_weights, weights_of
+
+    preset: Preset = recipe.preset
+    need("torch", "train").manual_seed(recipe.seed)
+    network = preset.method.network(shape)
+    assert network
+    assert preset.schedule
+    if recipe.origin:
+        set_weights(network, _inherited(recipe.origin, weights_of(network), card))
+    if not len(banks[1]):
+        log.warning("The clips are too short to spare a validation split, so training will not stop early.")
+    lesson = Lesson(
+        banks[0],
+        banks[1].thinned(_MOST_VALIDATED),
+        front,
+        lambda windows, random: augment(windows, preset.augmentation, card, random),
+    )
+    Descent(network, lesson, preset.schedule, bool(recipe.origin), recipe.seed, checkpoint, progress).run()
+    return network
+
+
+def _inherited(origin: Model, own: dict[str, Floats], card: Card) -> dict[str, Floats]:
+    """The origin's weights that fit. Its classifier fits only if it has the same labels."""
+    stored = stored_weights(origin)
+    if origin.card.labels != card.labels:
+        stored = {name: array for name, array in stored.items() if not name.startswith("classifier.")}
+    fitting = {name: stored[name] for name in own if name in stored and stored[name].shape == own[name].shape}
+    if not any(array.ndim > 1 for array in fitting.values()):
+        raise MyorelayError("No layer of the model to start from fits this network. Keep its sizes, or train afresh.")
+    if renewed := dict.fromkeys(name.rsplit(".", 1)[0] for name in own if name not in fitting):
+        log.info("These layers do not fit the new data, and start afresh: %s.", ", ".join(renewed))
+    return fitting
+
+
+def _record(recipe: Recipe, clips: Clips) -> Training:
+    origin = recipe.origin.card if recipe.origin else None
+    before = origin.training.clips if origin and origin.training else ()
+    return Training(
+        preset=recipe.preset_name,
+        options=options_of(recipe.preset),
+        seed=recipe.seed,
+        origin=origin.provenance.data if origin else None,
+        clips=tuple(sorted({*before, *(clip.digest for clip in clips.items)})),
+    )
