@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from myorelay.cli import bench, bridge, calibrate, datasets, demo, inspect, lsl, predict, serve
+from myorelay.cli import bench, bridge, calibrate, datasets, demo, evaluate, inspect, lsl, predict, serve, train
 from myorelay.cli.output import Formatter
 from myorelay.clients.follower import ClientError
 from myorelay.stream.errors import MyorelayError
@@ -19,6 +19,9 @@ for command in (
     demo.demo,
     calibrate.calibrate,
     calibrate.refit,
+    train.train,
+    evaluate.evaluate,
+    train.export,
     serve.serve,
     bridge.bridge,
     predict.predict,

@@ -1,8 +1,9 @@
 """`calibrate` and `refit`."""
 
 import logging
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Context, Option
 
@@ -12,6 +13,7 @@ from myorelay.stream.errors import MyorelayError
 from myorelay.stream.files import refuse_overwrite
 
 if TYPE_CHECKING:
+    from myorelay.stream.model.runtime import Model
     from myorelay.training.holdout import Calibration
 
 log = logging.getLogger(__name__)
@@ -24,22 +26,20 @@ _ONLY_WITH_CUES = ("gestures", "repetitions", "hold_s", "pause_s", "folder")
 def calibrate(
     context: Context,
     output: options.Output,
-    data: Annotated[
-        Path | None, Argument(metavar="[DATA]", help="A folder with one subfolder a label, or labelled recordings.")
-    ] = None,
+    data: Annotated[str | None, Argument(metavar="[DATA]", help=options.ANY_DATA)] = None,
     rate: options.Rate = None,
     window_ms: Annotated[float, Option(help="The length of a window.")] = 200,
     hop_ms: Annotated[float, Option(help="The time between windows.")] = 25,
-    ring: Annotated[bool, Option("--ring", help="The channels circle the arm in order.")] = False,
-    layout: Annotated[str | None, Option(help="Several rings or a grid, row by row: ring:2x8, grid:16x8.")] = None,
-    rest: Annotated[str | None, Option(metavar="LABEL", help="The rest class, unless it is named so.")] = None,
+    ring: options.Ring = False,
+    layout: options.Layout = None,
+    rest: options.Rest = None,
     channels: options.Channels = None,
     label_column: options.LabelColumn = None,
     trim_ms: options.TrimMs = 0,
-    highpass: Annotated[float | None, Option(metavar="HZ", help="0 for none. Default: to suit the data.")] = None,
-    lowpass: Annotated[float | None, Option(metavar="HZ", help="Default: none.")] = None,
-    mains: Annotated[float | None, Option(metavar="HZ", help="Notch this and its harmonics; 0 for none.")] = None,
-    signal: Annotated[Literal["raw", "envelope"] | None, Option(help="Default: judged from the data.")] = None,
+    highpass: options.Highpass = None,
+    lowpass: options.Lowpass = None,
+    mains: options.Mains = None,
+    signal: options.Signal = None,
     blend: Annotated[Path | None, Option(metavar="MODEL", help="Blend DATA into this model, or add gestures.")] = None,
     weight: Annotated[float, Option(help="The share of the new data in a blend.")] = 0.5,
     source: Annotated[str | None, Option(metavar="lsl:NAME|sim", help="Record to cues, in place of DATA.")] = None,
@@ -50,31 +50,33 @@ def calibrate(
     hold_s: Annotated[float, Option(help="The length of a cued hold.")] = 3,
     pause_s: Annotated[float, Option(help="The time to relax before each.")] = 2,
     folder: options.Folder = None,
+    data_dir: options.DataDir = None,
     as_json: options.Json = False,
 ) -> None:
     """Fit the default recogniser to one person, and write it as one ONNX file."""
     from myorelay.stream.frontend.design import FilterChoices
     from myorelay.stream.model.runtime import load_model
     from myorelay.training import calibration, revision
-    from myorelay.training.clips import load_clips
+    from myorelay.training.corpus import Reading, open_corpus
     from myorelay.training.holdout import fit_and_score
 
     if (data is None) == (source is None):
         raise MyorelayError("Give either DATA, or --source to record to cues.")
     if given := options.given(context, _ONLY_WITH_DATA if source else _ONLY_WITH_CUES):
         raise MyorelayError(f"Leave out {given}: that is for {'DATA' if source else '--source'}.")
-    refuse_overwrite(output, data, blend)
+    refuse_overwrite(output, Path(data) if data else None, blend)
     old = load_model(blend) if blend else None
     if old and (given := options.given(context, _FIXED_BY_BLEND)):
         raise MyorelayError(f"A blend keeps the old model's window, layout and filters, so leave out {given}.")
     filters = FilterChoices(highpass, lowpass, mains, signal)
-    settings = calibration.Settings(window_ms, hop_ms, layout or ("ring" if ring else "free"), rest, filters)
+    layout = options.layout_of(layout, ring)
+    settings = calibration.Settings(window_ms, hop_ms, layout or "free", rest, filters)
     if data:
-        like = old.card if old else None
-        clips = load_clips(data, rate_hz=rate, channels=channels, label_column=label_column, like=like)
+        reading = Reading(rate, channels, label_column, trim_ms, data_dir, like=old.card if old else None)
+        clips = open_corpus(data, reading).everyone("train")
+        settings = replace(settings, layout=layout or clips.layout)
         result = fit_and_score(
-            clips.trimmed(trim_ms),
-            lambda some: revision.blend(old, some, weight, rest) if old else calibration.fit(some, settings),
+            clips, lambda some: revision.blend(old, some, weight, rest) if old else calibration.fit(some, settings)
         )
     else:
         from myorelay.cli.guided import guide
@@ -90,21 +92,12 @@ def calibrate(
 
 
 def report(result: "Calibration", output: Path, as_json: bool) -> None:
-    from myorelay.stream.budget import BUDGET_MS
-
     card, held_out = result.model.card, result.held_out
-    if card.rest is None:
-        log.warning("No class is rest, so only effort tells rest from a gesture. If one is, name it with --rest.")
-    for label in result.too_quiet:
-        log.warning("%s is hardly louder than rest, so it will seldom be commanded. Make it more firmly.", label)
-    if card.window_ms >= BUDGET_MS:
-        log.warning("A window of %g ms cannot meet the %g ms budget in live use.", card.window_ms, BUDGET_MS)
+    warn_about(result.model)
     if as_json:
         show_json({"model": card.summary(), "held_out": held_out.summary() if held_out else None})
         return
-    say(f"Wrote {output}: {', '.join(card.labels)}.")
-    say(f"Signal: {len(card.channels)} channels ({card.layout}) at {card.rate_hz:g} Hz; {card.filters}.")
-    say(f"Windows: {card.window_ms:g} ms, every {card.hop_ms:g} ms.")
+    describe_model(result.model, output)
     if held_out is None:
         say("No held-out score: that needs a second repetition.")
         return
@@ -115,6 +108,25 @@ def report(result: "Calibration", output: Path, as_json: bool) -> None:
         say(f"Confused: {true} is taken for {said} in {percent:.0f} % of its windows.")
     if not held_out.confusions:
         say("No gestures are confused.")
+
+
+def warn_about(model: "Model") -> None:
+    from myorelay.stream.budget import budget_warnings
+    from myorelay.training.holdout import Calibration
+
+    if model.card.rest is None:
+        log.warning("No class is rest, so only effort tells rest from a gesture. If one is, name it with --rest.")
+    for label in Calibration(model, None).too_quiet:
+        log.warning("%s is hardly louder than rest, so it will seldom be commanded. Make it more firmly.", label)
+    for warning in budget_warnings(model):
+        log.warning("%s", warning)
+
+
+def describe_model(model: "Model", output: Path) -> None:
+    card = model.card
+    say(f"Wrote {output}: {', '.join(card.labels)}.")
+    say(f"Signal: {len(card.channels)} channels ({card.layout}) at {card.rate_hz:g} Hz; {card.filters}.")
+    say(f"Windows: {card.window_ms:g} ms, every {card.hop_ms:g} ms.")
 
 
 def refit(

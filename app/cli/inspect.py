@@ -51,6 +51,13 @@ def _inspect_model(file: Path, as_json: bool) -> None:
         "calibrated": f"{origin.created}, on {origin.data}{' (simulated)' if origin.simulated else ''}",
         "held out": f"{origin.held_out_accuracy} % on {origin.split}" if origin.split else "not measured",
     }
+    if trained := card.training:
+        start = f", from a model of {trained.origin}" if trained.origin else ""
+        rows["trained"] = f"preset {trained.preset}, seed {trained.seed}, {trained.precision}{start}"
+        rows["options"] = " ".join(
+            f"{name}={','.join(map(str, value)) if isinstance(value, list) else value}"
+            for name, value in trained.options.items()
+        )
     if adapted.turn or adapted.mirrored or adapted.drift is not None:
         rows["adapted"] = f"turned {card.layout.degrees(adapted.turn):g} degrees{', mirrored' * adapted.mirrored}"
     show_table(rows.items())
@@ -65,7 +72,7 @@ def _inspect_recording(file: Path, channels: str | None, label_column: str | Non
     recording = read_recording(file, channels=channels, label_column=label_column)
     samples, rate_hz = recording.samples, recording.rate_hz
     names, counts = np.unique([] if recording.labels is None else recording.labels, return_counts=True)
-    labels = dict(zip(names.tolist(), counts.tolist(), strict=True))
+    labels = {name: count for name, count in zip(names.tolist(), counts.tolist(), strict=True) if name}
     signal = "envelope" if is_envelope([samples]) else "raw"
     missing = int(np.count_nonzero(~np.isfinite(samples)))
     if as_json:

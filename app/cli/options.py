@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 from typer import Argument, BadParameter, Context, Option, get_app_dir
 
@@ -22,6 +22,8 @@ def not_negative(value: float) -> float:
 
 ModelArgument = Annotated[Path, Argument(metavar="MODEL", help="A model file.")]
 Data = Annotated[Path, Argument(metavar="DATA", help="A folder with one subfolder a label, or labelled recordings.")]
+ANY_DATA = "A folder with one subfolder a label, labelled recordings, or a dataset such as myo:Male0."
+AnyData = Annotated[str, Argument(metavar="DATA", help=ANY_DATA)]
 Output = Annotated[Path, Option("--output", "-o", help="The model file to write.")]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
 
@@ -33,6 +35,21 @@ LabelColumn = Annotated[str | None, Option(metavar="COLUMN", help="A table's col
 TrimMs = Annotated[
     float, Option(callback=not_negative, help="Leave out the start of each hold, where labels follow a cue.")
 ]
+
+Ring = Annotated[bool, Option("--ring", help="The channels circle the arm in order.")]
+Layout = Annotated[str | None, Option(help="Several rings or a grid, row by row: ring:2x8, grid:16x8.")]
+Rest = Annotated[str | None, Option(metavar="LABEL", help="The rest class, unless it is named so.")]
+Highpass = Annotated[float | None, Option(metavar="HZ", help="0 for none. Default: to suit the data.")]
+Lowpass = Annotated[float | None, Option(metavar="HZ", help="0 for none, which is the usual default.")]
+Mains = Annotated[float | None, Option(metavar="HZ", help="Notch this and its harmonics; 0 for none.")]
+Signal = Annotated[Literal["raw", "envelope"] | None, Option(help="Default: judged from the data.")]
+
+FAMILIES = "similarity, emgttl, rnn, gru, lstm, svm, knn, tree, boosting, gaussian"
+Preset = Annotated[str | None, Option(metavar="live|paper", help="Default: live, or that of the model to start from.")]
+PresetWindow = Annotated[float | None, Option(help="The length of a window. Default: the preset's.")]
+PresetHop = Annotated[float | None, Option(help="The time between windows. Default: the preset's.")]
+Origin = Annotated[Path | None, Option("--from", metavar="MODEL", help="Start from this model's weights.")]
+Seed = Annotated[int, Option(min=0, max=2**32 - 1, metavar="N", help="The same seed gives the same model.")]
 
 NoAdapt = Annotated[bool, Option("--no-adapt", help="Freeze learning and band tracking.")]
 Caution = Annotated[
@@ -47,7 +64,8 @@ Folder = Annotated[
     Option(metavar="DIR", envvar="MYORELAY_FOLDER", help="Where guided calibrations are kept. Default: your own."),
 ]
 DataDir = Annotated[
-    Path | None, Option(metavar="DIR", envvar="MYORELAY_DATA", help="Where public datasets are kept. Default: your own.")
+    Path | None,
+    Option(metavar="DIR", envvar="MYORELAY_DATA", help="The folder of public datasets. Default: your own."),
 ]
 Port = Annotated[int, Option(min=0, max=65535, metavar="N", help="0 takes any free port.")]
 
@@ -56,6 +74,10 @@ DEFAULT_PORT = 8765
 
 def folder_or_default(folder: Path | None) -> Path:
     return folder or Path(get_app_dir("myorelay"), "calibrations")
+
+
+def layout_of(layout: str | None, ring: bool) -> str | None:
+    return layout or ("ring" if ring else None)
 
 
 def given(context: Context, names: Iterable[str]) -> str:

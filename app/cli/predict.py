@@ -50,23 +50,24 @@ def predict(
 
 def score(
     model: options.ModelArgument,
-    data: options.Data,
+    data: options.AnyData,
     no_adapt: options.NoAdapt = False,
     caution: options.Caution = DEFAULT_CAUTION,
     channels: options.Channels = None,
     label_column: options.LabelColumn = None,
+    data_dir: options.DataDir = None,
     as_json: options.Json = False,
 ) -> None:
     """Run labelled data as one stream, and report accuracy and what a device would have been told."""
     from myorelay.stream.model.runtime import load_model
     from myorelay.stream.pipeline import Pipeline
-    from myorelay.training.clips import load_clips
-    from myorelay.training.scoring import score_stream
+    from myorelay.training.corpus import Reading, open_corpus
+    from myorelay.training.scoring import run_stream
 
     pipeline = Pipeline(load_model(model), adapt=not no_adapt, caution=caution)
     card = pipeline.model.card
-    clips = load_clips(data, channels=channels, label_column=label_column, like=card)
-    report = score_stream(pipeline, clips)
+    clips = open_corpus(data, Reading(None, channels, label_column, data_dir=data_dir, like=card)).everyone("test")
+    report = run_stream(pipeline, clips).summary()
     if as_json:
         split = {"calibrated_on": card.provenance.data, "scored_on": clips.name}
         show_json(report | {"split": split, "adapt": not no_adapt, "caution": caution, "model": card.summary()})

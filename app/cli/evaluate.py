@@ -1,0 +1,113 @@
+"""`evaluate`."""
+
+import json
+import re
+import shlex
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from myorelay.cli import options
+from myorelay.cli.output import say, show_json, show_table
+from myorelay.stream.errors import MyorelayError
+from myorelay.stream.files import check_writable, write_atomically
+
+Repetitions = Annotated[str | None, Option(metavar="LIST", help="Only these, from 1: 1,3-4.")]
+
+
+def evaluate(
+    data: options.AnyData,
+    models: Annotated[
+        list[str] | None,
+        Option(
+            "--model",
+            metavar="'NAME [OPTION=VALUE]...'|FILE",
+            help=f"Once for each: a model file, or one of {options.FAMILIES}. Default: gaussian.",
+        ),
+    ] = None,
+    output: Annotated[Path, Option("--output", "-o", metavar="DIR", help="For the results.")] = Path("evaluation"),
+    split: Annotated[
+        str | None,
+        Option(
+            metavar="NAME",
+            help="paper, repetition, session, person or random-windows. Default: a dataset's own, or else repetition.",
+        ),
+    ] = None,
+    train_repetitions: Repetitions = None,
+    test_repetitions: Repetitions = None,
+    preset: options.Preset = None,
+    origin: options.Origin = None,
+    pretrain: Annotated[
+        str | None, Option(metavar="DATA|others", help="Pretrain each network on this, or on the other people.")
+    ] = None,
+    adapt: Annotated[bool, Option("--adapt/--no-adapt", help="Leave learning and band tracking on.")] = False,
+    seed: options.Seed = 0,
+    rate: options.Rate = None,
+    window_ms: options.PresetWindow = None,
+    hop_ms: options.PresetHop = None,
+    ring: options.Ring = False,
+    layout: options.Layout = None,
+    rest: options.Rest = None,
+    channels: options.Channels = None,
+    label_column: options.LabelColumn = None,
+    trim_ms: options.TrimMs = 0,
+    highpass: options.Highpass = None,
+    lowpass: options.Lowpass = None,
+    mains: options.Mains = None,
+    signal: options.Signal = None,
+    data_dir: options.DataDir = None,
+    as_json: options.Json = False,
+) -> None:
+    """Train and test models on one split of each person's data, and write report.json and report.html."""
+    from myorelay.cli.progress import training_progress
+    from myorelay.stream.frontend.design import FilterChoices
+    from myorelay.training.corpus import Reading, open_corpus
+    from myorelay.training.evaluation.comparison import compare
+    from myorelay.training.evaluation.entrants import Workshop, enter
+    from myorelay.training.evaluation.page import check_can_render, render
+    from myorelay.training.evaluation.splits import Split
+    from myorelay.training.recipe import Wishes
+
+    check_can_render()
+    reading = Reading(rate, channels, label_column, trim_ms, data_dir)
+    corpus = open_corpus(data, reading, "person" if split == "person" else "session" if split == "session" else None)
+    kind = split or ("paper" if corpus.dataset else "repetition")
+    chosen = Split(kind, _numbers(train_repetitions), _numbers(test_repetitions), seed)
+    filters = FilterChoices(highpass, lowpass, mains, signal)
+    wishes = Wishes(window_ms, hop_ms, options.layout_of(layout, ring), rest, filters)
+    with training_progress() as progress:
+        workshop = Workshop(output / "models", reading, wishes, seed, progress)
+        entrants = [enter(spec, workshop, preset, origin, pretrain) for spec in models or ["gaussian"]]
+        check_writable(output / "report.json")
+        report = compare(corpus, chosen, entrants, adapt) | {"command": shlex.join(["myorelay", *sys.argv[1:]])}
+    write_atomically(output / "report.json", json.dumps(report, indent=2).encode())
+    write_atomically(output / "report.html", render(report).encode(errors="backslashreplace"))
+    if as_json:
+        show_json(report)
+    else:
+        _show(report, output)
+
+
+def _numbers(text: str | None) -> tuple[int, ...]:
+    numbers: list[int] = []
+    for word in text.split(",") if text else ():
+        span = re.fullmatch(r"\s*([0-9]{1,4})(?:-([0-9]{1,4}))?\s*", word)
+        if not span or not (named := range(int(span[1]), int(span[2] or span[1]) + 1)):
+            raise MyorelayError(f"Give repetitions as numbers, such as 1,3-4, not {text!r}.")
+        numbers += named
+    return tuple(numbers)
+
+
+def _show(report: dict[str, Any], output: Path) -> None:
+    say(f"{report['data']['name']}: {report['split']['description']}")
+    rows = [
+        (m["name"], m["accuracy"], m["balanced_accuracy"], m["macro_f1"], m["window_ms"], m["step_ms"]["p50"])
+        for m in report["models"]
+    ]
+    show_table(rows, ("model", "accuracy", "balanced", "macro-F1", "window ms", "ms a window"))
+    for pair in report["comparisons"]:
+        if pair["p_holm"] is not None:
+            say("{a} against {b}: {mean_difference:+.2f} points, p = {p_holm:.2g}.".format(**pair))
+    say(f"Wrote {output / 'report.html'} and {output / 'report.json'}.")

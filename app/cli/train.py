@@ -1,0 +1,110 @@
+"""`train` and `export`."""
+
+import logging
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from myorelay.cli import options
+from myorelay.cli.output import say, show_json, show_table
+from myorelay.stream.errors import MyorelayError
+from myorelay.stream.files import check_writable, refuse_overwrite
+
+log = logging.getLogger(__name__)
+
+
+def train(
+    data: options.AnyData,
+    output: options.Output,
+    family: Annotated[str, Option("--model", metavar="NAME", help=f"The family: {options.FAMILIES}.")],
+    preset: options.Preset = None,
+    changes: Annotated[
+        list[str] | None, Option("--set", metavar="NAME=VALUE", help="Change an option; `inspect` lists a model's.")
+    ] = None,
+    origin: options.Origin = None,
+    seed: options.Seed = 0,
+    rate: options.Rate = None,
+    window_ms: options.PresetWindow = None,
+    hop_ms: options.PresetHop = None,
+    ring: options.Ring = False,
+    layout: options.Layout = None,
+    rest: options.Rest = None,
+    channels: options.Channels = None,
+    label_column: options.LabelColumn = None,
+    trim_ms: options.TrimMs = 0,
+    highpass: options.Highpass = None,
+    lowpass: options.Lowpass = None,
+    mains: options.Mains = None,
+    signal: options.Signal = None,
+    data_dir: options.DataDir = None,
+    as_json: options.Json = False,
+) -> None:
+    """Train a published method or a baseline, and write it as one ONNX file."""
+    from myorelay.cli.calibrate import describe_model, warn_about
+    from myorelay.cli.progress import training_progress
+    from myorelay.stream.frontend.design import FilterChoices
+    from myorelay.stream.model.runtime import load_model
+    from myorelay.training.corpus import Reading, open_corpus
+    from myorelay.training.recipe import Recipe, Wishes, parse_options
+    from myorelay.training.trainer import Job
+
+    refuse_overwrite(output, Path(data), origin)
+    check_writable(output)
+    filters = FilterChoices(highpass, lowpass, mains, signal)
+    wishes = Wishes(window_ms, hop_ms, options.layout_of(layout, ring), rest, filters)
+    with training_progress() as progress:
+        start = load_model(origin) if origin else None
+        recipe = Recipe.of(family, preset, parse_options(changes or ()), wishes, seed, start)
+        clips = open_corpus(data, Reading(rate, channels, label_column, trim_ms, data_dir)).everyone("train")
+        log.info("Training %s (%s) on %d clips of %s.", family, recipe.preset_name, len(clips.items), clips.name)
+        model = Job(clips, recipe).run(output, progress)
+    warn_about(model)
+    if as_json:
+        show_json({"model": model.card.summary()})
+    else:
+        describe_model(model, output)
+
+
+def export(
+    model: options.ModelArgument,
+    data: Annotated[str, Argument(metavar="DATA", help="What the model was trained on, or data like it.")],
+    output: options.Output,
+    precision: Annotated[str, Option(metavar="fp16|int8", help="Of the network's larger layers.")] = "int8",
+    test: Annotated[
+        str | None, Option(metavar="DATA", help="Measure on this. Default: DATA, or its test side.")
+    ] = None,
+    rate: options.Rate = None,
+    channels: options.Channels = None,
+    label_column: options.LabelColumn = None,
+    trim_ms: options.TrimMs = 0,
+    data_dir: options.DataDir = None,
+    as_json: options.Json = False,
+) -> None:
+    """Write a trained network in FP16 or INT8, and measure the change in accuracy, size and time."""
+    from myorelay.export.precision import checked_precision
+    from myorelay.stream.model.runtime import load_model
+    from myorelay.training.corpus import Reading, open_corpus
+    from myorelay.training.evaluation.splits import shared_clips
+    from myorelay.training.shrinking import measure, shrink
+
+    if checked_precision(precision) == "fp32":
+        raise MyorelayError(f"{model} is already the ONNX file, as `train` wrote it. Choose fp16 or int8.")
+    refuse_overwrite(output, model, Path(data), Path(test) if test else None)
+    full = load_model(model)
+    reading = Reading(rate, channels, label_column, trim_ms, data_dir, like=full.card)
+    small = shrink(full, open_corpus(data, reading).everyone("train"), precision)
+    clips = open_corpus(test or data, reading).everyone("test")
+    figures = {"fp32": measure(full, clips), precision: measure(small, clips)}
+    figures["change"] = {name: round(figures[precision][name] - was, 3) for name, was in figures["fp32"].items()}
+    small.save(output)
+    seen = bool(full.card.training and shared_clips(set(full.card.training.clips), clips))
+    if seen:
+        log.warning("The model was trained on these clips, which flatters both accuracies. Give others with --test.")
+    if as_json:
+        show_json(figures | {"measured_on": clips.name, "trained_on_it": seen, "model": small.card.summary()})
+        return
+    say(f"Wrote {output}. Measured on {clips.name}:")
+    show_table(
+        [(name, *row.values()) for name, row in figures.items()], ("", "balanced accuracy", "KiB", "ms a window")
+    )

@@ -1,0 +1,177 @@
+"""The contract that every family keeps, and what each paper asks of its own."""
+
+import json
+import sys
+from dataclasses import replace
+
+import numpy as np
+import onnx
+import pytest
+import pywt
+import torch
+
+from myorelay import MyorelayError, Pipeline, adapted_model
+from myorelay.cli import options
+from myorelay.export.model_file import check_parity
+from myorelay.models.emgttl import Emgttl
+from myorelay.models.families import FAMILIES, find_preset
+from myorelay.models.family import Shape
+from myorelay.models.graph import GraphBuilder
+from myorelay.models.pairs import fit_pair_vote
+from myorelay.models.similarity import Similarity
+from myorelay.stream.model.layout import Layout
+from myorelay.stream.model.runtime import Graph
+from myorelay.stream.sources.arm import GESTURES
+from myorelay.training.recipe import Recipe, Wishes
+from myorelay.training.trainer import train
+from tests.stream.test_adaptation import obeyed
+from tests.support import act, cli, save
+
+MYO = Shape(52, 200, Layout.parse("ring", 8), 7)
+
+
+def run(build, x):
+    graph = GraphBuilder(*x.shape[1:])
+    graph.op("Identity", build(graph), name="out")
+    return Graph(graph.model({"out": None}).SerializeToString()).run(x.astype(np.float32), ["out"])[0]
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_every_family_is_trained_exported_served_and_predicts(family, trained, start, tmp_path, monkeypatch):
+    model = trained(family)
+    model.save(path := tmp_path / "model.onnx")
+    assert sys.prefix.encode() not in model.content
+    for package in "torch", "sklearn", "pywt", "onnxscript":
+        (tmp_path / f"{package}.py").write_text("raise SystemExit('a model must run without the train extra')")
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    samples = act(*((gesture, 1) for gesture in GESTURES))
+    recording = save(tmp_path / "tour.csv", samples)
+
+    hello, *messages = map(json.loads, cli("predict", path, recording, "--no-adapt").stdout.splitlines())
+    offline = {m["sample"]: m for m in messages if m["type"] == "prediction"}
+    assert hello["model"]["family"] == family
+    right = [m["label"] == GESTURES[at // 200] for at, m in offline.items() if at % 200 > 100]
+    assert np.mean(right) > 0.9
+    assert {"close", "open"} <= {m["gesture"] for m in offline.values()}
+    assert all(sum(m["scores"].values()) == pytest.approx(1, abs=0.01) for m in offline.values())
+
+    client = start("serve", "--model", path, "--source", recording, "--no-adapt").listen()
+    for _ in range(10):
+        live = client.wait("prediction")
+        assert live["scores"] == offline[live["sample"]]["scores"]
+
+
+def test_the_help_names_every_family():
+    assert set(options.FAMILIES.split(", ")) == set(FAMILIES)
+
+
+@pytest.mark.parametrize(
+    ("family", "changes"),
+    [
+        ("similarity", {"pairs": 200, "references": 20}),
+        ("emgttl", {}),
+        ("lstm", {"widths": "32,16"}),
+        ("svm", {}),
+        ("knn", {}),
+        ("tree", {}),
+        ("boosting", {"rounds": 2, "bins": 4}),
+    ],
+)
+def test_a_paper_preset_gives_a_file_that_runs(family, changes, clips):
+    brief = {"epochs": 1, "steps": 2, "batch": 8} if find_preset(family, "paper").schedule else {}
+    model = train(clips, Recipe.of(family, "paper", brief | changes, Wishes(hop_ms=250, layout="ring")))
+    assert model.card.window_ms == (260 if family == "similarity" else 500)
+    assert model.card.filters.lowpass_hz is None  # the paper's 500 Hz is beyond this rate
+    assert all(p.label in GESTURES for p in Pipeline(model).push(act(("close", 1))))
+
+
+@pytest.mark.parametrize(("layout", "channels"), [("free", 1), ("free", 2), ("ring:2x8", 16), ("grid:4x3", 12)])
+@pytest.mark.parametrize("preset", ["live", "paper"])
+@pytest.mark.parametrize("family", ["similarity", "emgttl", "rnn"])
+def test_a_network_takes_any_layout(family, preset, layout, channels):
+    method, shape = find_preset(family, preset).method, Shape(31, 200, Layout.parse(layout, channels), 3)
+    x = run(lambda graph: method.front(graph, "window", shape), np.zeros((2, 31, channels)))
+    logits, _ = method.network(shape)(torch.from_numpy(x))
+    assert logits.shape == (2, 3)
+    assert logits.isfinite().all()
+
+
+def test_the_default_recogniser_stands_in_while_the_band_is_turned_or_a_channel_is_dead(trained):
+    model = trained("similarity")
+    pipeline, samples = Pipeline(model), act(("close", 0.5))
+    own = [model.run(window.filtered)[0].tolist() for window in Pipeline(model).windows(samples)]
+    assert [list(p.scores.values()) for p in pipeline.push(samples)] == own
+    assert obeyed(pipeline) == 6
+    assert not pipeline.adapter.summary()["standing_in"]
+
+    assert obeyed(Pipeline(model, adapt=False), turn_deg=135) < 3
+    obeyed(pipeline, turn_deg=135)
+    assert obeyed(pipeline, turn_deg=135) == 6
+    assert pipeline.adapter.summary()["standing_in"]
+    assert Pipeline(adapted_model(pipeline)).adapter.standing_in
+
+    frozen = Pipeline(model, adapt=False)
+    assert obeyed(frozen, lambda x: x * (np.arange(8) != 2)) == 6
+    assert frozen.adapter.standing_in
+    assert obeyed(frozen) == 6
+    assert not frozen.adapter.standing_in
+
+
+def test_a_graph_that_differs_or_fixes_its_batch_is_refused(trained):
+    model = trained("rnn")
+    windows = np.array([w.filtered.copy() for w in Pipeline(model).windows(act(("close", 1)))])
+    scores = model.graph.run(windows, ["scores"])[0]
+    check_parity(model, windows, scores)
+    scores[3] = scores[3, ::-1]
+    with pytest.raises(MyorelayError, match="differ"):
+        check_parity(model, windows, scores)
+    fixed = onnx.load_from_string(model.content)
+    fixed.graph.input[0].type.tensor_type.shape.dim[0].dim_value = 1
+    with pytest.raises(MyorelayError, match="batch of 7"):
+        check_parity(type(model)(fixed.SerializeToString()), windows, model.graph.run(windows, ["scores"])[0])
+
+
+def test_the_similarity_network_has_the_papers_layers_and_passes():
+    network = Similarity().network(MYO)
+    shapes = [tuple(weight.shape) for name, weight in network.named_parameters() if name.endswith("weight")]
+    assert shapes == [(48, 1, 3, 3), (48, 48, 3, 3), (256, 48 * 48 * 6), (128, 256), (16, 128), (7, 16)]
+    assert [len(frozen) for frozen in network.tuning_passes()] == [0, 1, 2, 3, 4, 5]
+    assert Similarity(passes="single").network(MYO).tuning_passes() == [[]]
+
+    seen = []
+    network.first.register_forward_pre_hook(lambda _, given: seen.append(given[0]))
+    network(torch.arange(8.0).expand(1, 52, 8))
+    assert seen[0][0, 0, 0].tolist() == [7, 0, 1, 2, 3, 4, 5, 6, 7, 0]
+
+
+@pytest.mark.parametrize("normalise", [False, True])
+def test_the_factored_similarity_is_the_svrs_on_every_pair(normalise):
+    random, targets = np.random.default_rng(0), np.arange(150) % 3
+    codes, queries = np.eye(3, 5)[targets] + 0.5 * random.standard_normal((150, 5)), random.standard_normal((40, 5))
+    head = fit_pair_vote(codes, targets, pairs=400, most_references=20, k=15, normalise=normalise, seed=0)
+    assert np.bincount(head.targets).tolist() == [20, 20, 20]
+    expected = head.probabilities(queries)
+    assert len(np.unique(expected)) > 5
+    got = run(lambda graph: head.add_to(graph, graph.op("Flatten", "window")), queries[:, None])
+    np.testing.assert_allclose(got, expected, atol=1e-6)
+    assert head.probabilities(np.eye(3, 5)).argmax(axis=1).tolist() == [0, 1, 2]
+
+
+def test_emgttl_denoises_compresses_and_cuts_square_patches():
+    shape, random = Shape(103, 2000, Layout.parse("free", 5), 4), np.random.default_rng(0)
+    x = random.standard_normal((2, 103, 5)) + 9 * np.sin(np.arange(103) / 6)[:, None]
+    smooth, *details = pywt.wavedec(x, "db4", axis=1)
+    limit = np.median(np.abs(details[-1]), axis=1, keepdims=True) / 0.6745 * np.sqrt(2 * np.log(103))
+    clean = pywt.waverec([smooth, *(pywt.threshold(d, limit) for d in details)], "db4", axis=1)[:, :103]
+    compressed = np.sign(clean) * np.log(1 + 255 * np.abs(clean) / 32) / np.log(256)
+    got = run(lambda graph: Emgttl().front(graph, "window", shape), x)
+    np.testing.assert_allclose(got, compressed[:, 3:].reshape(2, 20, 25), atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("size", "wanted"), [(1, (64, 3, 256, 8)), (2, (72, 4, 512, 12)), (3, (128, 6, 256, 16)), (4, (128, 6, 512, 32))]
+)
+def test_emgttl_has_the_papers_four_sizes(size, wanted):
+    layers = replace(Emgttl(), size=size).network(MYO).encoder
+    first = layers[0]
+    assert (first.self_attn.embed_dim, len(layers), first.linear1.out_features, first.self_attn.num_heads) == wanted

@@ -1,0 +1,265 @@
+import json
+import shutil
+import signal
+import subprocess
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from myorelay import MyorelayError, Pipeline, load_model
+from myorelay.export.network import stored_weights
+from myorelay.models.family import Augmentation, Schedule, Shape
+from myorelay.models.similarity import PRESETS
+from myorelay.training import checkpoint, descent
+from myorelay.training.augmentation import augment
+from myorelay.training.bank import Bank, split_validation
+from myorelay.training.checkpoint import Checkpoint
+from myorelay.training.clips import Clip, Clips
+from myorelay.training.descent import Descent, Lesson, weights_of
+from myorelay.training.recipe import Recipe, Wishes
+from myorelay.training.shrinking import shrink
+from myorelay.training.trainer import Job, train
+from myorelay.training.windows import Windows
+from tests.support import COMMAND, act, cli, refusal, save, until
+
+BRIEF = Schedule(epochs=4, steps=3, batch=16, tuning_epochs=2)
+
+
+def windows_of(clips, model, hop=5):
+    return Windows(clips, model.card.filters, 40, hop)
+
+
+@pytest.fixture
+def descend(clips, model):
+    """Trains the live similarity network, with no export, and gives its weights."""
+    banks = split_validation(Bank.of(windows_of(clips, model, 40)), clips)
+
+    def run(schedule=BRIEF, *, tuning=False, seed=0, path=None, progress=lambda *_: None, validation=banks[1]):
+        descent.torch.manual_seed(0)
+        preset = PRESETS["live"]
+        run.network = preset.method.network(Shape(40, 200, model.card.layout, len(clips.labels)))
+        lesson = Lesson(
+            banks[0], validation, lambda x: x / 20, lambda x, r: augment(x, preset.augmentation, model.card, r)
+        )
+        Descent(run.network, lesson, schedule, tuning, seed, path, progress).run()
+        return weights_of(run.network)
+
+    run.validation = banks[1]
+    return run
+
+
+def same(a, b):
+    return all(np.array_equal(a[name], b[name]) for name in a)
+
+
+def test_the_bank_holds_the_front_ends_windows_once(clips, model):
+    spoilt = clips.items[0].samples.copy()
+    spoilt[100, 3] = np.nan
+    items = Clip(spoilt, "rest"), Clip(spoilt[:9], "rest"), replace(clips.items[1], admitted=np.arange(9999) > 50)
+    windows = windows_of(replace(clips, items=items), model, hop=1)
+    bank, cut = Bank.of(windows), [(window.filtered.copy(), target) for window, target in windows]
+    np.testing.assert_array_equal(np.concatenate(list(bank.batches())), [window for window, _ in cut])
+    assert bank.targets.tolist() == [target for _, target in cut]
+    assert len(bank.signal) == sum(len(clip.samples) for clip in items)
+
+
+@pytest.mark.parametrize(("repetitions", "length"), [(1, 600), (3, 600), (6, 600), (6, 45), (2, 60)])
+def test_validation_shares_no_sample_with_training(repetitions, length, model):
+    samples = act(("close", 3))[:length]
+    clips = Clips("", 200, model.card.channels, tuple(Clip(samples, k) for _ in range(repetitions) for k in "ab"))
+    learned, held = split_validation(Bank.of(windows_of(clips, model)), clips)
+    used = [{at + i for at in bank.starts.tolist() for i in range(40)} for bank in (learned, held)]
+    assert not used[0] & used[1]
+    assert set(learned.targets) == {0, 1}
+    assert set(held.targets) == (set() if length == 60 else {0, 1})
+    if repetitions == 6:
+        assert {at // length for at in held.starts} == {10, 11}
+
+
+def test_augmentation_changes_what_it_names(model):
+    random, x = np.random.default_rng(0), np.ones((4000, 2, 8), np.float32)
+    assert np.array_equal(augment(x, Augmentation(), model.card, random), x)
+    louder = np.log(augment(x, Augmentation(effort=0.3, gain=0.1), model.card, random))[:, 0]
+    assert (louder.mean(axis=1).std(), louder.std(axis=1, ddof=1).mean()) == pytest.approx((0.3, 0.1), abs=0.01)
+    assert augment(x, Augmentation(flip=True), model.card, random).mean() == pytest.approx(0, abs=0.05)
+    noisy = augment(x, Augmentation(noise=0.5), model.card, random)
+    assert noisy.std() == pytest.approx(0.5 * model.card.levels.scale, rel=0.02)
+    powers = augment(x * (np.arange(8) == 0), Augmentation(turn=0.3), model.card, random)[:, 0] ** 2
+    assert np.flatnonzero(powers.sum(axis=0)).tolist() == [0, 1, 7]
+    np.testing.assert_allclose(powers.sum(axis=1), 1, atol=1e-5)
+
+
+@pytest.mark.parametrize("tuning", [False, True])
+def test_a_seed_decides_the_weights_and_a_resumed_run_ends_with_the_same(tuning, descend, tmp_path, monkeypatch):
+    def interrupt(done, news):
+        if done > 0.6:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(descent, "_CHECKPOINT_EVERY_S", 0)
+    whole, path, resumed = descend(tuning=tuning), tmp_path / "run.checkpoint", []
+    assert not same(whole, descend(tuning=tuning, seed=1))
+    with pytest.raises(KeyboardInterrupt):
+        descend(tuning=tuning, path=path, progress=interrupt)
+    assert same(whole, descend(tuning=tuning, path=path, progress=lambda done, _: resumed.append(done)))
+    assert 0.5 <= resumed[0] <= 0.6
+
+
+def test_each_pass_leaves_one_more_layer_alone(descend):
+    before = {}
+    after = descend(tuning=True, progress=lambda _, news: before.setdefault(news[:6], weights_of(descend.network)))
+    layers = "first.kernels", "second", "dense.0.0", "dense.1.0", "dense.2.0", "classifier"
+    for frozen, weights in enumerate(before.values()):
+        unchanged = [np.array_equal(weights[f"{layer}.weight"], after[f"{layer}.weight"]) for layer in layers]
+        assert unchanged == [i < frozen for i in range(6)]
+    assert len(before) == 6
+
+
+def test_training_stops_early_and_keeps_its_best(descend, tmp_path, monkeypatch):
+    """Against wrong labels, the validation score falls as the network learns."""
+    monkeypatch.setattr(descent, "_CHECKPOINT_EVERY_S", 0)
+    wrong = replace(descend.validation, targets=(descend.validation.targets + 1) % 7)
+    kept = descend(Schedule(epochs=50, steps=10, batch=32, patience=2), validation=wrong, path=tmp_path / "run")
+    last = Checkpoint.load(tmp_path / "run")
+    assert last.epoch == last.best_epoch + 3 < 10
+    assert same(kept, last.best)
+    assert not same(kept, last.weights)
+
+
+@pytest.mark.parametrize("version", range(1, checkpoint.FORMAT_VERSION + 1))
+def test_a_checkpoint_of_every_format_opens_whole(version, tmp_path):
+    stored = Path(__file__).parents[1] / "formats" / f"run-{version}.checkpoint"
+    state = Checkpoint.load(stored)
+    assert (state.stage, state.epoch, state.optimiser["0/step"]) == (0, 1, 3)
+    assert state.weights["classifier.weight"].shape == state.best["classifier.weight"].shape == (7, 32)
+    (cut := tmp_path / "cut.checkpoint").write_bytes(stored.read_bytes()[:999])
+    with pytest.raises(MyorelayError, match=r"damaged\. Delete it"):
+        Checkpoint.load(cut)
+
+
+def test_a_transfer_keeps_every_layer_that_fits(trained, clips):
+    origin = trained("emgttl")
+    items = tuple(replace(c, samples=c.samples[:, :5], label=c.label.upper()) for c in clips.items)
+    other = replace(clips, name="other", channels=clips.channels[:5], items=items)
+    still = {"tuning_epochs": 1, "steps": 1, "tuning_rate": 1e-12}
+    model = train(other, Recipe.of("emgttl", options=still, origin=origin))
+    before, after = stored_weights(origin), stored_weights(model)
+    named = [name for name in before if name.endswith(("weight", "token"))]
+    renewed = [n for n in named if before[n].shape != after[n].shape or not np.allclose(before[n], after[n])]
+    assert sorted(renewed) == ["classifier.weight", "embedding.weight"]
+    assert model.card.training.origin == clips.name
+    assert set(model.card.training.clips) > set(origin.card.training.clips)
+
+
+@pytest.mark.parametrize(
+    ("family", "preset", "options", "message"),
+    [
+        ("similarty", None, {}, "Did you mean 'similarity'"),
+        ("gru", "papr", {}, "Did you mean 'paper'"),
+        ("gru", None, {"epoch": "3"}, "Did you mean 'epochs'"),
+        ("gru", None, {"epochs": "0"}, "epochs cannot be '0'.*greater"),
+        ("gru", None, {"widths": "8,x"}, "widths cannot be"),
+        ("gru", None, {"learning_rate": "nan"}, "learning_rate cannot be"),
+        ("similarity", None, {"head": "knn"}, "'similarity', 'svm' or 'softmax'"),
+        ("emgttl", None, {"size": "5"}, "size cannot be"),
+        ("svm", None, {"features": "mav,rsm"}, "Did you mean 'rms'"),
+        ("svm", None, {"epochs": "3"}, "no svm option 'epochs'"),
+        ("gaussian", None, {"k": "3"}, "has no options"),
+    ],
+)
+def test_a_misspelt_name_or_a_bad_value_is_refused(family, preset, options, message):
+    with pytest.raises(MyorelayError, match=message):
+        Recipe.of(family, preset, options)
+
+
+def test_only_a_full_network_of_the_family_can_be_started_from(trained, clips):
+    for family, origin, message in (
+        ("gru", trained("rnn"), "family rnn, not gru"),
+        ("svm", trained("svm"), "no network"),
+        ("rnn", shrink(trained("rnn"), clips, "fp16"), "is fp16"),
+    ):
+        with pytest.raises(MyorelayError, match=message):
+            Recipe.of(family, origin=origin)
+
+
+def test_a_loss_that_turns_nan_leaves_nothing(clips, tmp_path):
+    with pytest.raises(MyorelayError, match=r"NaN in epoch \d+ of 30.*learning_rate from 1e\+30"):
+        Job(clips, Recipe.of("rnn", options={"learning_rate": 1e30, "steps": 2})).run(tmp_path / "model.onnx")
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_job_is_known_by_its_data_and_its_recipe(clips, trained):
+    recipe = Recipe.of("rnn")
+    jobs = [
+        Job(clips, recipe),
+        Job(clips.trimmed(100), recipe),
+        Job(replace(clips, layout="ring"), recipe),
+        Job(replace(clips, items=tuple(replace(clip, label=clip.label[::-1]) for clip in clips.items)), recipe),
+        Job(clips, Recipe.of("rnn", seed=1)),
+        Job(clips, Recipe.of("rnn", options={"gain": 0})),
+        Job(clips, Recipe.of("rnn", wishes=Wishes(window_ms=100))),
+        Job(clips, Recipe.of("rnn", origin=trained("rnn"))),
+    ]
+    assert len({job.fingerprint for job in jobs}) == len(jobs)
+    assert Job(replace(clips, name="moved"), Recipe.of("rnn")).fingerprint == jobs[0].fingerprint
+
+
+def test_an_interrupted_run_keeps_the_old_model_and_goes_on(recordings, tmp_path):
+    (output := tmp_path / "model.onnx").write_bytes(b"old")
+    words = ["train", recordings, "--model", "rnn", "-o", output, "--rate", 200, "--set", "patience=60", "--json"]
+    words += ["--set", "epochs=60"]
+    with subprocess.Popen([*COMMAND, *map(str, words)], stderr=subprocess.PIPE, text=True) as process:
+        until(lambda: list(tmp_path.glob("*.checkpoint")))
+        process.send_signal(signal.SIGINT)
+        assert "Interrupted" in process.stderr.read().splitlines()[-1]
+    assert (process.returncode, output.read_bytes()) == (130, b"old")
+    done = cli(*words)
+    assert "Going on from" in done.stderr
+    assert json.loads(done.stdout)["model"]["training"]["options"]["epochs"] == 60
+    assert list(tmp_path.iterdir()) == [output]
+    assert "epochs=60" in cli("inspect", output).stdout
+
+
+def test_bad_data_and_paths_are_refused_before_training(recordings, tmp_path, monkeypatch):
+    def refused(data, *more, output=tmp_path / "model.onnx"):
+        return refusal("train", data, "--model", "svm", "--rate", 200, "-o", output, *more)
+
+    short = shutil.copytree(recordings, tmp_path / "short")
+    save(short / "wave/1.csv", act(("close", 0.1)))
+    assert "too little data for 'wave'" in refused(short)
+    assert "at least two classes" in refused(save(tmp_path / "one/close/1.csv", act(("close", 2))).parents[1])
+    assert "no file or folder" in refused(tmp_path / "none")
+    assert "Did you mean 'ninapro-db5'" in refused("ninapro_db5")
+    assert "name=value" in refused(recordings, "--set", "epochs")
+    assert "is a folder" in refused(recordings, output=tmp_path)
+    assert not list(tmp_path.glob("model*"))
+
+    (tmp_path / "torch.py").write_text("raise ImportError(name='torch')")
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    assert "needs torch. In the myorelay folder, run: pip install '.[train]'" in refused(recordings, "--model", "gru")
+
+
+@pytest.mark.parametrize(("precision", "most_size"), [("fp16", 0.75), ("int8", 0.65)])
+@pytest.mark.parametrize("family", ["similarity", "emgttl"])
+def test_a_lower_precision_is_smaller_and_agrees(family, precision, most_size, trained, clips):
+    full, samples = trained(family), act(("rest", 1), ("close", 1), ("open", 1))
+    small = shrink(full, clips, precision)
+    assert small.card.training.precision == precision
+    assert len(small.content) < most_size * len(full.content)
+    labels = [[p.label for p in Pipeline(model).push(samples)] for model in (full, small)]
+    assert np.mean(np.equal(*labels)) > 0.95
+    with pytest.raises(MyorelayError, match=f"already {precision}"):
+        shrink(small, clips, "int8")
+
+
+def test_export_measures_the_change(trained, recordings, tmp_path):
+    trained("emgttl").save(full := tmp_path / "full.onnx")
+    trained("tree").save(tree := tmp_path / "tree.onnx")
+    output = tmp_path / "small.onnx"
+    assert "no large network layer" in refusal("export", tree, recordings, "-o", output)
+    assert "never overwritten" in refusal("export", full, recordings, "-o", full)
+    report = json.loads(cli("export", full, recordings, "-o", output, "--json").stdout)
+    assert load_model(output).card.training.precision == "int8"
+    assert report["change"]["size_kib"] == pytest.approx((output.stat().st_size - full.stat().st_size) / 1024, abs=0.2)
+    assert report["int8"]["balanced_accuracy"] > 80

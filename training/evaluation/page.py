@@ -1,0 +1,53 @@
+"""A report as one HTML page that needs no network and runs no script."""
+
+import base64
+import io
+from importlib.resources import files
+from typing import Any
+
+from myorelay.stream.budget import BUDGET_MS
+from myorelay.stream.extras import need
+
+_MARKERS = "osD^vP*Xph"
+
+
+def check_can_render() -> None:
+    need("jinja2", "train")
+    need("matplotlib", "train")
+
+
+def render(report: dict[str, Any]) -> str:
+    jinja2 = need("jinja2", "train")
+    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
+    template = environment.from_string(files(__package__).joinpath("page.html").read_text(encoding="utf-8"))
+    return str(template.render(report, plot=_plot(report["models"]), budget_ms=BUDGET_MS))
+
+
+def _plot(models: list[dict[str, Any]]) -> str:
+    """Accuracy against the time for a window, as a data address. The bars are standard errors over people."""
+    from matplotlib.figure import Figure
+    from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter
+
+    figure = Figure(figsize=(9, max(3.8, 0.3 * len(models))), layout="constrained")
+    axes = figure.subplots()
+    for i, model in enumerate(models):
+        axes.errorbar(
+            model["step_ms"]["p99"],
+            model["balanced_accuracy"],
+            (model["balanced_accuracy_sd"] or 0) / len(model["people"]) ** 0.5,
+            fmt=_MARKERS[i % len(_MARKERS)],
+            capsize=3,
+            label=f"{i + 1}. {ascii(model['name'])[1:-1][:60]}",  # the font has few other letters
+        )
+    times_ms = [model["step_ms"]["p99"] for model in models]
+    axes.set(xscale="log", xlim=(min(times_ms) / 2, 2 * max(times_ms)), ylabel="balanced accuracy, %")
+    axes.set_xlabel("time for a window at the 99th percentile, ms")
+    axes.xaxis.set(major_locator=LogLocator(subs=(1, 2, 5)), major_formatter=FormatStrFormatter("%g"))
+    axes.xaxis.set_minor_formatter(NullFormatter())
+    axes.grid(alpha=0.3)
+    axes.spines[["top", "right"]].set_visible(False)
+    for text in figure.legend(loc="outside right upper", frameon=False, fontsize="small").get_texts():
+        text.set_parse_math(False)
+    picture = io.BytesIO()
+    figure.savefig(picture, format="svg", metadata={"Date": None})
+    return f"data:image/svg+xml;base64,{base64.b64encode(picture.getvalue()).decode()}"

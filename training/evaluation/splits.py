@@ -1,0 +1,146 @@
+"""Dividing each person's clips into those to train on and those to test on, before any window is cut."""
+
+import logging
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from myorelay.stream.errors import MyorelayError, unknown_name
+from myorelay.training.clips import Clip, Clips
+from myorelay.training.corpus import Corpus, joined
+
+log = logging.getLogger(__name__)
+
+KINDS = ("paper", "repetition", "session", "person", "random-windows")
+LEAKS = (
+    "Under a random split of windows, each test window shares most of its samples with training windows. "
+    "The score says nothing of live use, and serves only to compare with papers that split so."
+)
+_RANDOM_TEST_SHARE = 0.2
+
+
+@dataclass(frozen=True)
+class Fold:
+    """`others` gives every clip of the other people."""
+
+    person: str
+    train: Clips
+    test: Clips
+    others: Callable[[], Clips]
+
+    def summary(self) -> dict[str, Any]:
+        return {"person": self.person, "train": _contents(self.train), "test": _contents(self.test)}
+
+
+@dataclass(frozen=True)
+class Split:
+    """Where repetitions are named, each side keeps only those."""
+
+    kind: str
+    train_repetitions: tuple[int, ...] = ()
+    test_repetitions: tuple[int, ...] = ()
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        if self.kind not in KINDS:
+            raise unknown_name("split", self.kind, KINDS)
+        if self.kind == "repetition" and (both := sorted({*self.train_repetitions} & {*self.test_repetitions})):
+            raise MyorelayError(f"Repetition {both[0]} cannot be both trained and tested on.")
+
+    @property
+    def leaks(self) -> bool:
+        return self.kind == "random-windows"
+
+    def describe(self, corpus: Corpus) -> str:
+        named = self.train_repetitions or self.test_repetitions
+        text = {
+            "paper": corpus.dataset.split if corpus.dataset else "",
+            "repetition": "By repetition." if named else "The last third of each person's repetitions to test.",
+            "session": "Each person's first session to train, the later ones to test.",
+            "person": "Each person in turn to test, all the others to train.",
+            "random-windows": f"A random {_RANDOM_TEST_SHARE:.0%} of each person's windows to test.",
+        }[self.kind]
+        for side, numbers in ("Training", self.train_repetitions), ("Testing", self.test_repetitions):
+            text += f" {side} takes only repetition {', '.join(map(str, numbers))}." * bool(numbers)
+        return text
+
+    def folds(self, corpus: Corpus) -> Iterator[Fold]:
+        """One for each person. A person's clips stay in memory only if another's fold needs them."""
+        if self.kind == "paper" and corpus.dataset is None:
+            raise MyorelayError("Only a public dataset has a paper's split. Split by repetition, session or person.")
+        if self.leaks:
+            log.warning(LEAKS)
+        kept = cache(corpus.load)
+
+        def others(person: str) -> Clips:
+            if len(corpus.people) < 2:
+                raise MyorelayError(f"{corpus.name} is one person, so there are no others to train on.")
+            return joined(f"{corpus.name} but {person}", [kept(other) for other in corpus.people if other != person])
+
+        for person in corpus.people:
+            own = corpus.load(person)
+            train, test = (others(person), own) if self.kind == "person" else self._divide(own, corpus)
+            train, test = _only(train, self.train_repetitions), _only(test, self.test_repetitions)
+            self._check(person, train, test)
+            yield Fold(person, train, test, lambda person=person: others(person))  # type: ignore[misc]
+
+    def _divide(self, clips: Clips, corpus: Corpus) -> tuple[Clips, Clips]:
+        if self.leaks:
+            return _at_random(clips, np.random.default_rng(self.seed))
+        if self.kind == "paper" and corpus.dataset:
+            return _where(clips, corpus.dataset.is_train), _where(clips, corpus.dataset.is_test)
+        if self.kind == "session":
+            first = clips.items[0].session
+            return _where(clips, lambda c: c.session == first), _where(clips, lambda c: c.session != first)
+        numbers = sorted({clip.repetition for clip in clips.items})
+        rest = [number for number in numbers if number not in self.train_repetitions]
+        tested = self.test_repetitions or (rest if self.train_repetitions else numbers[-max(1, len(numbers) // 3) :])
+        return _where(clips, lambda c: c.repetition not in tested), _where(clips, lambda c: c.repetition in tested)
+
+    def _check(self, person: str, train: Clips, test: Clips) -> None:
+        for side, clips in ("train", train), ("test", test):
+            if not clips.items:
+                raise MyorelayError(
+                    f"The {self.kind} split leaves {person} nothing to {side} on. "
+                    "It needs two sessions, or two repetitions, and any that are named must exist."
+                )
+        if missing := [label for label in test.labels if label not in train.labels]:
+            raise MyorelayError(f"{person} has {', '.join(missing)} to test on, but none to train on. Record it twice.")
+        if not self.leaks and (twice := shared_clips({clip.digest for clip in train.items}, test)):
+            raise MyorelayError(f"A clip of {twice[0].label} is in both sides of {person}'s split. Remove the copy.")
+
+
+def shared_clips(digests: set[str], test: Clips) -> list[Clip]:
+    """Those that were trained on. Two flat clips are alike by chance, and do not count."""
+    return [clip for clip in test.items if clip.digest in digests and np.any(clip.samples[1:] != clip.samples[:-1])]
+
+
+def _where(clips: Clips, wanted: Callable[[Clip], bool]) -> Clips:
+    return replace(clips, items=tuple(filter(wanted, clips.items)))
+
+
+def _only(clips: Clips, repetitions: tuple[int, ...]) -> Clips:
+    return _where(clips, lambda clip: not repetitions or clip.repetition in repetitions)
+
+
+def _at_random(clips: Clips, random: np.random.Generator) -> tuple[Clips, Clips]:
+    train, test = [], []
+    for clip in clips.items:
+        tested = random.random(len(clip.samples)) < _RANDOM_TEST_SHARE
+        admitted = np.ones_like(tested) if clip.admitted is None else clip.admitted
+        train.append(replace(clip, admitted=admitted & ~tested))
+        test.append(replace(clip, admitted=admitted & tested))
+    return replace(clips, items=tuple(train)), replace(clips, items=tuple(test))
+
+
+def _contents(clips: Clips) -> dict[str, Any]:
+    return {
+        "people": list(dict.fromkeys(clip.person for clip in clips.items)),
+        "sessions": list(dict.fromkeys(clip.session for clip in clips.items if clip.session)),
+        "repetitions": sorted({clip.repetition for clip in clips.items}),
+        "clips": len(clips.items),
+        "seconds": round(sum(len(clip.samples) for clip in clips.items) / clips.rate_hz, 1),
+    }
