@@ -45,6 +45,9 @@ class Archive:
         found = filter(None, (_NAME.fullmatch(path.parent.name) for path in self.folder.glob(f"*/{MODEL}")))
         return [name[0] for name in sorted(found, key=lambda name: (name[1], int(name[2] or 1)), reverse=True)]
 
+    def models(self) -> list[Path]:
+        return [self.folder / name / MODEL for name in self.names()]
+
     def load(self, name: str | None = None) -> Model:
         """The newest, unless one is named."""
         names = self.names()

@@ -9,7 +9,7 @@ from typer import Option
 from myorelay.cli import options
 from myorelay.stream.decision import DEFAULT_CAUTION
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.files import refuse_overwrite
+from myorelay.stream.files import check_writable, refuse_overwrite
 
 
 def serve(
@@ -52,9 +52,10 @@ def serve(
 
     if model and restore:
         raise MyorelayError("Give --model or --restore, not both.")
-    if save_adapted:
-        refuse_overwrite(save_adapted, model)
     archive = Archive(options.folder_or_default(folder))
+    if save_adapted:
+        refuse_overwrite(save_adapted, model, Path(source), *archive.models())
+        check_writable(save_adapted)
     make_pipeline = partial(Pipeline, adapt=not no_adapt, caution=caution, wake=wake)
     loaded = load_model(model) if model else archive.load() if restore else None
     pipeline, card = (make_pipeline(loaded), loaded.card) if loaded else (None, None)

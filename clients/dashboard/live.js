@@ -60,7 +60,9 @@ function showSignals() {
 
   const band = status?.adaptation?.band;
   const place = band && `${band.mirrored ? "mirrored, " : ""}turned ${Math.round(band.turn_deg)}°`;
-  show($("turn"), !band ? "not tracked" : band.settled ? place : "moved? make two gestures", band?.settled === false ? "unknown" : "");
+  const worn = !band ? "not tracked" : band.settled ? place : "moved? make two gestures";
+  const standIn = status?.adaptation?.standing_in ? "; the default recogniser stands in" : "";
+  show($("turn"), worn + standIn, band?.settled === false || standIn ? "unknown" : "");
   $("freeze").ariaPressed = Boolean(status?.adaptation?.frozen);
   drawRing($("ring"), faulty, names === streamed ? null : model.layout, band);
 }

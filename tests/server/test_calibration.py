@@ -51,6 +51,8 @@ def test_confused_gestures_are_named_and_redone_alone_and_the_result_is_kept(sta
     again, kept = load_model(tmp_path / "again.onnx").card, load_model(tmp_path / "kept" / second / "model.onnx").card
     np.testing.assert_allclose(again.classes.means, kept.classes.means, atol=1e-5)
     assert start("serve", *flags, "--restore").get("/v1/model") == service.get("/v1/model")
+    kept = next(tmp_path.rglob("model.onnx"))
+    assert "never overwritten" in refusal("serve", *flags, "--restore", "--save-adapted", kept)
 
 
 def test_a_gap_begins_the_cue_again_and_a_flat_signal_gives_no_model_but_keeps_its_recording(start, tmp_path):
