@@ -30,6 +30,7 @@ from myorelay.stream.frontend.design import FilterChoices
 # The paper's four variants: the embedding's width, layers, the hidden width, and heads.
 SIZES = {1: (64, 3, 256, 8), 2: (72, 4, 512, 12), 3: (128, 6, 256, 16), 4: (128, 6, 512, 32)}
 _HEAD = (256, 64)
+_MOST_ATTENTION = 1 << 24  # values in one layer, which grow with the square of the patches
 _FULL_SCALE = 32.0  # mean amplitudes; the mu-law takes this to 1
 
 
@@ -64,6 +65,7 @@ class _Transformer(Network):
     def __init__(self, options: Emgttl, patches: int, values: int, classes: int) -> None:
         super().__init__()
         width, layers, hidden, heads = SIZES[options.size]
+        self.most_at_once = max(1, _MOST_ATTENTION // (heads * (patches + 1) ** 2))
         self.embedding = nn.Linear(values, width)
         self.token = nn.Parameter(0.02 * torch.randn(1, 1, width))
         self.positions = nn.Parameter(0.02 * torch.randn(1, patches + 1, width))

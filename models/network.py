@@ -10,6 +10,7 @@ class Network(nn.Module):
     """Gives logits, and the code that `classifier` makes them from. A transfer to other labels renews that layer."""
 
     classifier: nn.Linear
+    most_at_once = 4096  # windows; a larger batch is taken in pieces, to bound memory
 
     def encode(self, x: Tensor) -> Tensor:
         """From what the front gives to batch x code."""

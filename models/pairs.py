@@ -10,14 +10,13 @@ from myorelay.models.neighbours import vote
 from myorelay.stream.arrays import Floats, Ints
 from myorelay.stream.extras import need
 
-_SHORTEST = 1e-6
 _LEAST_EXPONENT = -30.0  # keeps the product of two kernels clear of subnormal numbers, which are slow
 
 
 @dataclass(frozen=True)
 class PairVote:
     machine: Any  # scikit-learn's SVR, on two codes side by side
-    centre: Floats | None  # with one, a code is compared by its direction from there alone
+    compress: bool
     references: Floats
     targets: Ints
     k: int
@@ -26,7 +25,7 @@ class PairVote:
         ballots = np.eye(self.targets.max() + 1)[self.targets]
         similarities = (
             self.machine.predict(np.hstack((np.broadcast_to(row, self.references.shape), self.references)))
-            for row in _placed(rows, self.centre)
+            for row in (np.arcsinh(rows) if self.compress else rows)
         )
         return np.array([ballots[np.argsort(-each)[: self.k]].mean(axis=0) for each in similarities])
 
@@ -36,9 +35,7 @@ class PairVote:
         The references' half never changes, and ONNX Runtime works it out once, as it loads the file. A window then
         costs one row of kernels and one product, in place of a whole SVR for each reference.
         """
-        if self.centre is not None:
-            x = graph.op("Sub", x, self.centre)
-            x = graph.op("Div", x, graph.op("Add", graph.op("ReduceL2", x, [1]), _SHORTEST))
+        x = graph.op("Asinh", x) if self.compress else x
         left, right = np.hsplit(self.machine.support_vectors_, 2)
         stored = self._kernels(graph, graph.op("Identity", self.references), right)
         weights = graph.op("Transpose", graph.op("Mul", stored, self.machine.dual_coef_))
@@ -53,7 +50,7 @@ class PairVote:
 
 
 def fit_pair_vote(
-    codes: Floats, targets: Ints, *, pairs: int, most_references: int, k: int, normalise: bool, seed: int
+    codes: Floats, targets: Ints, *, pairs: int, most_references: int, k: int, compress: bool, seed: int
 ) -> PairVote:
     """Half of the random pairs are of one class, with similarity 1, and the others of two, with 0.
 
@@ -61,8 +58,7 @@ def fit_pair_vote(
     """
     random, classes = np.random.default_rng(seed), int(targets.max()) + 1
     members = [np.flatnonzero(targets == label) for label in range(classes)]
-    centre = codes.mean(axis=0) if normalise else None
-    codes = _placed(codes, centre)
+    codes = np.arcsinh(codes) if compress else codes
     same = np.arange(max(2, pairs)) % 2 == 0
     first = random.integers(classes, size=len(same))
     second = np.where(same, first, (first + random.integers(1, classes, size=len(same))) % classes)
@@ -70,13 +66,7 @@ def fit_pair_vote(
     gamma = 1 / (sides.shape[1] * (float(sides.var()) or 1.0))
     machine = need("sklearn.svm", "train").SVR(C=1.0, epsilon=0.1, gamma=gamma).fit(sides, same.astype(float))
     kept = np.concatenate([evenly(each, most_references or len(each)) for each in members])
-    return PairVote(machine, centre, codes[kept], targets[kept], min(k, *np.bincount(targets[kept]).tolist()))
-
-
-def _placed(codes: Floats, centre: Floats | None) -> Floats:
-    if centre is None:
-        return codes
-    return np.asarray((codes - centre) / (np.linalg.norm(codes - centre, axis=1, keepdims=True) + _SHORTEST))
+    return PairVote(machine, compress, codes[kept], targets[kept], min(k, *np.bincount(targets[kept]).tolist()))
 
 
 def evenly(indices: Ints, most: int) -> Ints:

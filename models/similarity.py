@@ -7,8 +7,8 @@ The paper leaves these open: the activation (leaky ReLU here), the optimiser and
 the number of pairs. Only a ring is padded with its own far side; other layouts get zeros. The rows of a layout with
 several are the input's planes.
 
-Both presets depart from the paper in one thing, `normalise`: codes are centred and brought to one length before they
-are compared. A code grows with effort, and the SVR's kernel cannot tell how alike two unusually large ones are.
+Both presets depart from the paper in one thing, `compress`: the SVR takes the inverse hyperbolic sine of each code.
+Codes grow with effort, and its kernel cannot tell how alike two unusually large ones are.
 
 The `live` preset departs from the paper so that it trains in seconds and needs no pretraining. Its first layer is
 pooled over time, as `Amplitudes` describes. The layers are narrower and less is dropped out, windows are augmented,
@@ -42,7 +42,7 @@ class Similarity(Method):
     pool: bool = False
     passes: Literal["multi", "single"] = "multi"
     head: Literal["similarity", "svm", "softmax"] = "similarity"
-    normalise: bool = True
+    compress: bool = True
     pairs: Count = 4000
     references: Limit = 0  # the most codes that are stored for a class
     k: Count = 15
@@ -60,7 +60,7 @@ class Similarity(Method):
                 pairs=self.pairs,
                 most_references=self.references,
                 k=self.k,
-                normalise=self.normalise,
+                compress=self.compress,
                 seed=seed,
             )
         return fit_classifier(SvmOptions(), rows, targets, seed) if self.head == "svm" else None
@@ -108,8 +108,8 @@ class _Cnn(Network):
 
 PRESETS = {
     "live": Preset(
-        Similarity(kernels=(16, 32), widths=(128, 64, 16), dropout=0.1, pool=True, pairs=2000, references=100),
-        Schedule(epochs=20, batch=64, tuning_epochs=2, tuning_rate=5e-4),
+        Similarity(kernels=(16, 32), widths=(128, 64, 16), dropout=0.1, pool=True, pairs=3000, references=100),
+        Schedule(epochs=20, batch=64, tuning_epochs=5, tuning_rate=2e-3),
         AS_WORN,
     ),
     "paper": Preset(

@@ -82,10 +82,15 @@ def export(card: Card, features: Features, windows: Windows) -> Model:
     return model
 
 
-def provenance(clips: Clips, windows: int) -> Provenance:
-    created = datetime.now(UTC).isoformat(timespec="seconds")
+def provenance(clips: Clips, windows: int, before: Provenance | None = None) -> Provenance:
+    """`before` is that of a model which this one builds on."""
     return Provenance(
-        myorelay=version("myorelay"), created=created, data=clips.name, simulated=clips.simulated, windows=windows
+        myorelay=version("myorelay"),
+        created=datetime.now(UTC).isoformat(timespec="seconds"),
+        data=clips.name,
+        simulated=clips.simulated or bool(before and before.simulated),
+        windows=windows,
+        clips=tuple(sorted(clips.digests.union(before.clips if before else ()))),
     )
 
 

@@ -20,6 +20,8 @@ from myorelay.training.folders import find_files, natural_order
 
 log = logging.getLogger(__name__)
 
+_DIGESTED = 100  # samples, from the end
+
 
 @dataclass(frozen=True)
 class Clip:
@@ -37,9 +39,11 @@ class Clip:
         return replace(self, samples=self.samples[start:end], admitted=admitted)
 
     @property
-    def digest(self) -> str:
-        """The same for the same samples, under whatever name."""
-        return hashlib.sha256(np.ascontiguousarray(self.samples, dtype="<f8").tobytes()).hexdigest()[:12]
+    def digest(self) -> str | None:
+        """The same for the same recording, however it is named or trimmed. None if it is too flat to be told apart."""
+        end = np.ascontiguousarray(self.samples[-_DIGESTED:], dtype="<f8")
+        lively = np.count_nonzero(end[1:] != end[:-1]) >= _DIGESTED // 2
+        return hashlib.sha256(end.tobytes()).hexdigest()[:12] if lively else None
 
     def admits(self, first_sample: int) -> bool:
         return self.admitted is None or bool(self.admitted[first_sample])
@@ -59,6 +63,14 @@ class Clips:
     @property
     def labels(self) -> tuple[str, ...]:
         return tuple(sorted({clip.label for clip in self.items}, key=natural_order))
+
+    @property
+    def digests(self) -> set[str]:
+        return {digest for clip in self.items if (digest := clip.digest)}
+
+    def seen_by(self, card: Card) -> bool:
+        """Whether that model has learned from any of these."""
+        return not self.digests.isdisjoint(card.provenance.clips)
 
     def trimmed(self, ms: float) -> Self:
         """Without the start of each clip, where the muscle has not yet followed the cue."""

@@ -11,16 +11,18 @@ import numpy as np
 import torch
 from torch import nn
 
-from myorelay.models.family import Schedule
+from myorelay.models.family import Method, Schedule, Shape
 from myorelay.models.network import Network
 from myorelay.stream.arrays import Floats, Ints
 from myorelay.stream.errors import MyorelayError
+from myorelay.stream.model.runtime import MAX_MODEL_MIB
 from myorelay.training.bank import Bank
 from myorelay.training.checkpoint import Checkpoint
 
 log = logging.getLogger(__name__)
 
 _FEWEST_STEPS = 30  # in an epoch, however few windows there are
+_FEWEST_SHARED = 100_000  # weights; on a smaller network, threads spend their time waiting for each other
 _LONGEST_GRADIENT = 5.0
 _CHECKPOINT_EVERY_S = 10.0
 
@@ -33,6 +35,21 @@ class Lesson:
     validation: Bank
     front: Callable[[Floats], Floats]
     augment: Callable[[Floats, np.random.Generator], Floats]
+
+
+def new_network(method: Method, shape: Shape, seed: int) -> Network:
+    """Refuses one that is too large for a model file, before it takes any memory."""
+    with torch.device("meta"):
+        outline = method.network(shape)
+    if outline and (size_mib := 4 * _count(outline) / 2**20) > MAX_MODEL_MIB:
+        raise MyorelayError(
+            f"On windows of {shape.window} x {shape.channels}, this network takes {size_mib:.0f} MiB, and a model may "
+            f"be at most {MAX_MODEL_MIB} MiB. Take a shorter window, narrower layers or the live preset."
+        )
+    torch.manual_seed(seed)
+    network = method.network(shape)
+    assert network
+    return network
 
 
 def weights_of(network: Network) -> dict[str, Floats]:
@@ -48,7 +65,8 @@ def run_network(network: Network, batches: Iterable[Floats]) -> tuple[Floats, Fl
     """The probabilities and the codes of all the inputs."""
     device = next(network.eval().parameters()).device
     with torch.no_grad():
-        logits, codes = zip(*(network(torch.from_numpy(batch).to(device)) for batch in batches), strict=True)
+        pieces = (piece for batch in batches for piece in torch.from_numpy(batch).split(network.most_at_once))
+        logits, codes = zip(*(network(piece.to(device)) for piece in pieces), strict=True)
     return torch.cat(logits).softmax(dim=1).cpu().numpy(), torch.cat(codes).cpu().numpy()
 
 
@@ -72,12 +90,16 @@ class Descent:
             log.info("Going on from %s.", self.checkpoint)
         self.network.to(torch.accelerator.current_accelerator(check_available=True) or "cpu")
         passes = self.network.tuning_passes() if self.tuning else [[]]
+        threads = torch.get_num_threads()
         try:
+            torch.set_num_threads(1 if _count(self.network) < _FEWEST_SHARED else threads)
             for stage in range(state.stage, len(passes)):
                 self._run_pass(state, passes[stage], len(passes))
                 state = Checkpoint(stage + 1, weights=state.best)
         except torch.OutOfMemoryError as error:
             raise MyorelayError("The GPU is out of memory. Take fewer windows at once, as in batch=32.") from error
+        finally:
+            torch.set_num_threads(threads)
         set_weights(self.network.cpu(), state.weights)
 
     def _run_pass(self, state: Checkpoint, frozen: list[nn.Module], passes: int) -> None:
@@ -125,13 +147,15 @@ class Descent:
     def _step(self, optimiser: torch.optim.Optimizer, which: Ints, random: np.random.Generator) -> float:
         lesson, device = self.lesson, self.network.classifier.weight.device
         inputs = torch.from_numpy(lesson.front(lesson.augment(lesson.train.cut(which), random))).to(device)
-        logits, _ = self.network.train()(inputs)
-        loss = nn.functional.cross_entropy(logits, torch.from_numpy(lesson.train.targets[which]).to(device))
-        optimiser.zero_grad()
-        torch.autograd.backward(loss)
+        targets, most, total = torch.from_numpy(lesson.train.targets[which]).to(device), self.network.most_at_once, 0.0
+        self.network.train().zero_grad()
+        for some, their_targets in zip(inputs.split(most), targets.split(most), strict=True):
+            loss = nn.functional.cross_entropy(self.network(some)[0], their_targets) * (len(some) / len(which))
+            torch.autograd.backward(loss)
+            total += loss.item()
         nn.utils.clip_grad_norm_(self.network.parameters(), _LONGEST_GRADIENT)
         optimiser.step()
-        return loss.item()
+        return total
 
     def _validate(self) -> float:
         """The probability that is given to the true class, as a mean over the classes.
@@ -152,6 +176,10 @@ class Descent:
             f"The loss turned NaN in {place}, so no model was written. Lower {option} from {rate:g}, "
             "and check the recordings for huge values."
         )
+
+
+def _count(network: Network) -> int:
+    return sum(parameter.numel() for parameter in network.parameters())
 
 
 def _optimiser(network: Network, weight_decay: float, moments: Mapping[str, Floats]) -> torch.optim.Optimizer:

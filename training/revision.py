@@ -90,11 +90,8 @@ def blend(model: Model, clips: Clips, weight: float = 0.5, rest: str | None = No
             quiet_span=np.minimum(old.levels.quiet_span, levels.quiet_span),
             hum=np.maximum(old.levels.hum, levels.hum),
         ),
-        "provenance": provenance(clips, old.provenance.windows + len(targets)).model_copy(
-            update={
-                "data": f"{old.provenance.data} + {clips.name}",
-                "simulated": old.provenance.simulated or clips.simulated,
-            }
+        "provenance": provenance(clips, old.provenance.windows + len(targets), old.provenance).model_copy(
+            update={"data": f"{old.provenance.data} + {clips.name}"}
         ),
     }
     return export(Card.model_validate(dict(old) | changes), features, windows)

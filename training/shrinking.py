@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from myorelay.export.model_file import check_parity
 from myorelay.export.precision import converted
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.model.runtime import Model
@@ -14,6 +15,7 @@ from myorelay.training.scoring import run_stream
 from myorelay.training.windows import Windows
 
 _RANGE_WINDOWS = 1000
+_CHECKED = 64
 
 
 def shrink(model: Model, clips: Clips, precision: str) -> Model:
@@ -22,7 +24,9 @@ def shrink(model: Model, clips: Clips, precision: str) -> Model:
     bank = Bank.of(Windows(clips, card.filters, card.window, card.hop)).thinned(_RANGE_WINDOWS)
     if not len(bank):
         raise MyorelayError(f"{clips.name} has no whole window of {card.window_ms:g} ms. Give longer recordings.")
-    return converted(model, precision, bank.batches())
+    small, some = converted(model, precision, bank.batches()), bank.thinned(_CHECKED).cut(slice(None))
+    check_parity(small, some, np.array([small.run(window)[0] for window in some]), jumps=True)  # at each batch size
+    return small
 
 
 def measure(model: Model, clips: Clips) -> dict[str, Any]:

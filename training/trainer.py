@@ -4,6 +4,7 @@ import hashlib
 import logging
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -13,11 +14,10 @@ from myorelay.export.model_file import check_parity, pack
 from myorelay.export.network import add_network, stored_weights
 from myorelay.models import gaussian
 from myorelay.models.families import options_of
-from myorelay.models.family import Preset, Shape
+from myorelay.models.family import Shape
 from myorelay.models.graph import GraphBuilder
 from myorelay.stream.arrays import Floats
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.extras import need
 from myorelay.stream.model.card import Card, Training
 from myorelay.stream.model.runtime import Graph, Model
 from myorelay.training import calibration
@@ -49,14 +49,12 @@ class Job:
     def fingerprint(self) -> str:
         """The same for two jobs only if they would give the same model."""
         recipe, clips = self.recipe, self.clips
-        origin = recipe.origin and [array.tobytes() for array in stored_weights(recipe.origin).values()]
-        digest = hashlib.sha256(
-            repr((replace(recipe, origin=None), clips.rate_hz, clips.channels, clips.layout)).encode()
-        )
-        for part in origin or ():
-            digest.update(part)
+        settings = replace(recipe, origin=None), clips.rate_hz, clips.channels, clips.layout, version("myorelay")
+        digest = hashlib.sha256(repr(settings).encode())
+        for weights in stored_weights(recipe.origin).values() if recipe.origin else ():
+            digest.update(weights.tobytes())
         for clip in clips.items:
-            digest.update(repr((clip.digest, clip.label, clip.person)).encode())
+            digest.update(repr((clip.label, clip.person, len(clip.samples))).encode() + clip.samples.tobytes())
             digest.update(b"" if clip.admitted is None else clip.admitted.tobytes())
         return digest.hexdigest()[:12]
 
@@ -111,12 +109,16 @@ def train(
     else:
         graph.op("Softmax", logits, name="scores")
 
-    simulated = clips.simulated or bool(recipe.origin and recipe.origin.card.provenance.simulated)
-    changes = {"family": recipe.family, "training": _record(recipe, clips)}
-    changes["provenance"] = card.provenance.model_copy(update={"windows": len(bank), "simulated": simulated})
-    model = pack(
-        graph.model({"scores": shape.classes, "embedding": len(features.table)}), card.model_copy(update=changes)
+    before = recipe.origin.card.provenance if recipe.origin else None
+    training = Training(
+        preset=recipe.preset_name,
+        options=options_of(recipe.preset),
+        seed=recipe.seed,
+        origin=before.data if before else None,
     )
+    provenance = calibration.provenance(clips, len(bank), before)
+    card = card.model_copy(update={"family": recipe.family, "training": training, "provenance": provenance})
+    model = pack(graph.model({"scores": shape.classes, "embedding": len(features.table)}), card)
     check_parity(model, checked, expected, jumps=bool(head))
     return model
 
@@ -130,12 +132,10 @@ def _learn(
     checkpoint: Path | None,
     progress: Callable[[float, str], None],
 ) -> "Network":
-    from myorelay.training.descent import Descent, Lesson, set_weights, weights_of
+    from myorelay.training.descent import Descent, Lesson, new_network, set_weights, weights_of
 
-    preset: Preset = recipe.preset
-    need("torch", "train").manual_seed(recipe.seed)
-    network = preset.method.network(shape)
-    assert network
+    preset = recipe.preset
+    network = new_network(preset.method, shape, recipe.seed)
     assert preset.schedule
     if recipe.origin:
         set_weights(network, _inherited(recipe.origin, weights_of(network), card))
@@ -162,15 +162,3 @@ def _inherited(origin: Model, own: dict[str, Floats], card: Card) -> dict[str, F
     if renewed := dict.fromkeys(name.rsplit(".", 1)[0] for name in own if name not in fitting):
         log.info("These layers do not fit the new data, and start afresh: %s.", ", ".join(renewed))
     return fitting
-
-
-def _record(recipe: Recipe, clips: Clips) -> Training:
-    origin = recipe.origin.card if recipe.origin else None
-    before = origin.training.clips if origin and origin.training else ()
-    return Training(
-        preset=recipe.preset_name,
-        options=options_of(recipe.preset),
-        seed=recipe.seed,
-        origin=origin.provenance.data if origin else None,
-        clips=tuple(sorted({*before, *(clip.digest for clip in clips.items)})),
-    )

@@ -107,6 +107,8 @@ def _show(report: dict[str, Any], output: Path) -> None:
         for m in report["models"]
     ]
     show_table(rows, ("model", "accuracy", "balanced", "macro-F1", "window ms", "ms a window"))
+    for warning in report["warnings"]:
+        say(warning)
     for pair in report["comparisons"]:
         if pair["p_holm"] is not None:
             say("{a} against {b}: {mean_difference:+.2f} points, p = {p_holm:.2g}.".format(**pair))

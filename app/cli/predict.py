@@ -1,5 +1,6 @@
 """`predict` and `score`: recordings through a model, offline."""
 
+import logging
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -10,6 +11,8 @@ from myorelay.cli import options
 from myorelay.cli.output import say, show_json, show_table
 from myorelay.stream.decision import DEFAULT_CAUTION
 from myorelay.stream.files import refuse_overwrite
+
+log = logging.getLogger(__name__)
 
 
 def predict(
@@ -67,6 +70,8 @@ def score(
     pipeline = Pipeline(load_model(model), adapt=not no_adapt, caution=caution)
     card = pipeline.model.card
     clips = open_corpus(data, Reading(None, channels, label_column, data_dir=data_dir, like=card)).everyone("test")
+    if clips.seen_by(card):
+        log.warning("The model has learned from some of these clips, which flatters the score.")
     report = run_stream(pipeline, clips).summary()
     if as_json:
         split = {"calibrated_on": card.provenance.data, "scored_on": clips.name}

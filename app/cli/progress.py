@@ -1,6 +1,7 @@
 """Showing how far training has come."""
 
 import logging
+import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -31,8 +32,14 @@ def training_progress() -> Iterator[Callable[[float, str], None]]:
                 said_at = time.monotonic()
                 log.info("%.0f %%, %s", 100 * done, news)
 
+        # While the bar shows, Rich stands in for stderr, and prints each line above the bar.
+        handlers = [each for each in logging.getLogger().handlers if isinstance(each, logging.StreamHandler)]
+        streams = [handler.setStream(sys.stderr) or handler.stream for handler in handlers]
         try:
             yield show
         except KeyboardInterrupt:
             log.error("Interrupted, and nothing is half written. The same command goes on from its last checkpoint.")
             raise Exit(130) from None
+        finally:
+            for handler, stream in zip(handlers, streams, strict=True):
+                handler.setStream(stream)

@@ -85,7 +85,6 @@ def export(
     from myorelay.export.precision import checked_precision
     from myorelay.stream.model.runtime import load_model
     from myorelay.training.corpus import Reading, open_corpus
-    from myorelay.training.evaluation.splits import shared_clips
     from myorelay.training.shrinking import measure, shrink
 
     if checked_precision(precision) == "fp32":
@@ -98,7 +97,7 @@ def export(
     figures = {"fp32": measure(full, clips), precision: measure(small, clips)}
     figures["change"] = {name: round(figures[precision][name] - was, 3) for name, was in figures["fp32"].items()}
     small.save(output)
-    seen = bool(full.card.training and shared_clips(set(full.card.training.clips), clips))
+    seen = clips.seen_by(full.card)
     if seen:
         log.warning("The model was trained on these clips, which flatters both accuracies. Give others with --test.")
     if as_json:

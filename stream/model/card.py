@@ -12,7 +12,7 @@ from myorelay.stream.formats.recording import MAX_RATE_HZ, same_rate
 from myorelay.stream.frontend.filters import Section, is_stable
 from myorelay.stream.model.layout import Layout
 
-FORMAT_VERSION = 2  # 2 added `training`
+FORMAT_VERSION = 2  # 2 added `training` and the provenance's `clips`
 METADATA_KEY = "myorelay"
 MAX_WINDOW = 20_000  # samples
 
@@ -102,6 +102,7 @@ class Provenance(_Part):
     windows: int
     split: str | None = None
     held_out_accuracy: float | None = None  # balanced, in per cent
+    clips: tuple[str, ...] = ()  # a digest of each that it learned from, so that none is taken for a test
 
 
 class Training(_Part):
@@ -112,7 +113,6 @@ class Training(_Part):
     seed: int
     origin: str | None = None  # the data of the model whose weights it started from
     precision: Literal["fp32", "fp16", "int8"] = "fp32"
-    clips: tuple[str, ...] = ()  # a digest of each that it learned from, so that none is ever taken for a test
 
 
 class Card(_Part):
@@ -165,7 +165,7 @@ class Card(_Part):
 
     def summary(self) -> dict[str, Any]:
         """The card without its arrays, as `inspect` and the wire show it."""
-        parts = {"filters": {"sections"}, "adapted": {"drift"}, "training": {"clips"}}
+        parts = {"filters": {"sections"}, "adapted": {"drift"}, "provenance": {"clips"}}
         shown = self.model_dump(mode="json", exclude={"levels": True, "classes": True, **parts})
         return shown | {"window_ms": self.window_ms, "hop_ms": self.hop_ms}
 

@@ -6,8 +6,9 @@ import onnx
 import pytest
 
 from myorelay import MyorelayError, Pipeline, load_model
+from myorelay.export.model_file import revised
 from myorelay.stream.files import write_atomically
-from myorelay.stream.model.card import FORMAT_VERSION
+from myorelay.stream.model.card import FORMAT_VERSION, Adapted
 from myorelay.stream.model.runtime import MAX_MODEL_MIB
 
 FORMATS = Path(__file__).parents[1] / "formats"
@@ -28,6 +29,15 @@ def test_a_model_of_every_format_opens_whole(version):
     assert model.card.adapted.drift.any()
     predictions = Pipeline(model, adapt=False).push(np.loadtxt(FORMATS / "turned.csv", delimiter=","))
     assert [p.gesture for p in predictions[::-40][::-1]] == [None, "close", "open"]
+
+
+def test_the_stored_network_still_gives_its_own_scores():
+    model = load_model(FORMATS / "model-2.onnx")
+    assert (model.card.family, model.card.training.options["references"]) == ("similarity", 15)
+    turned_back = np.roll(np.loadtxt(FORMATS / "turned.csv", delimiter=","), 2, axis=1)
+    pipeline = Pipeline(revised(model, adapted=Adapted()), adapt=False)
+    assert [p.gesture for p in pipeline.push(turned_back)[::-40][::-1]] == [None, "close", "open"]
+    assert not pipeline.adapter.standing_in
 
 
 @pytest.mark.parametrize(

@@ -168,6 +168,14 @@ def test_pretraining_on_the_others_works_and_on_the_tested_is_refused(lab, tmp_p
     assert rnn["training"]["origin"] == f"{lab.name} but p1"
 
 
+def test_a_calibration_is_not_tested_on_its_own_clips(lab, tmp_path):
+    day, model = lab / "p1/day1", tmp_path / "me.onnx"
+    cli("calibrate", day, "--rate", 200, "--trim-ms", 100, "-o", model)
+    assert "has learned from clips" in refusal("evaluate", day, "--rate", 200, "--model", model, "-o", tmp_path)
+    assert "flatters the score" in cli("score", model, day).stderr
+    assert not cli("score", model, lab / "p1/day2").stderr
+
+
 def test_a_real_person_by_name_on_the_papers_split(data, tmp_path):
     """`evaluate` gives what `calibrate` and `score` give, and the live similarity network holds in later sessions."""
     words = "--window-ms", 260, "--json"

@@ -144,11 +144,11 @@ def test_the_similarity_network_has_the_papers_layers_and_passes():
     assert seen[0][0, 0, 0].tolist() == [7, 0, 1, 2, 3, 4, 5, 6, 7, 0]
 
 
-@pytest.mark.parametrize("normalise", [False, True])
-def test_the_factored_similarity_is_the_svrs_on_every_pair(normalise):
+@pytest.mark.parametrize("compress", [False, True])
+def test_the_factored_similarity_is_the_svrs_on_every_pair(compress):
     random, targets = np.random.default_rng(0), np.arange(150) % 3
     codes, queries = np.eye(3, 5)[targets] + 0.5 * random.standard_normal((150, 5)), random.standard_normal((40, 5))
-    head = fit_pair_vote(codes, targets, pairs=400, most_references=20, k=15, normalise=normalise, seed=0)
+    head = fit_pair_vote(codes, targets, pairs=400, most_references=20, k=15, compress=compress, seed=0)
     assert np.bincount(head.targets).tolist() == [20, 20, 20]
     expected = head.probabilities(queries)
     assert len(np.unique(expected)) > 5

@@ -10,14 +10,15 @@ import pytest
 
 from myorelay import MyorelayError, Pipeline, load_model
 from myorelay.export.network import stored_weights
+from myorelay.models.families import find_preset
 from myorelay.models.family import Augmentation, Schedule, Shape
-from myorelay.models.similarity import PRESETS
+from myorelay.stream.model.layout import Layout
 from myorelay.training import checkpoint, descent
 from myorelay.training.augmentation import augment
 from myorelay.training.bank import Bank, split_validation
 from myorelay.training.checkpoint import Checkpoint
 from myorelay.training.clips import Clip, Clips
-from myorelay.training.descent import Descent, Lesson, weights_of
+from myorelay.training.descent import Descent, Lesson, new_network, weights_of
 from myorelay.training.recipe import Recipe, Wishes
 from myorelay.training.shrinking import shrink
 from myorelay.training.trainer import Job, train
@@ -33,20 +34,22 @@ def windows_of(clips, model, hop=5):
 
 @pytest.fixture
 def descend(clips, model):
-    """Trains the live similarity network, with no export, and gives its weights."""
-    banks = split_validation(Bank.of(windows_of(clips, model, 40)), clips)
+    """Trains a live network, with no export, and gives its weights."""
+    train, held = split_validation(Bank.of(windows_of(clips, model, 40)), clips)
 
-    def run(schedule=BRIEF, *, tuning=False, seed=0, path=None, progress=lambda *_: None, validation=banks[1]):
-        descent.torch.manual_seed(0)
-        preset = PRESETS["live"]
-        run.network = preset.method.network(Shape(40, 200, model.card.layout, len(clips.labels)))
+    def run(schedule=BRIEF, *, family="similarity", tuning=False, seed=0, path=None, progress=None, validation=held):
+        preset = find_preset(family, "live")
+        run.network = new_network(preset.method, Shape(40, 200, model.card.layout, len(clips.labels)), 0)
         lesson = Lesson(
-            banks[0], validation, lambda x: x / 20, lambda x, r: augment(x, preset.augmentation, model.card, r)
+            train,
+            validation,
+            lambda x: x.reshape(len(x), 5, 64) / 20 if family == "emgttl" else x / 20,
+            lambda x, random: augment(x, preset.augmentation, model.card, random),
         )
-        Descent(run.network, lesson, schedule, tuning, seed, path, progress).run()
+        Descent(run.network, lesson, schedule, tuning, seed, path, progress or (lambda *_: None)).run()
         return weights_of(run.network)
 
-    run.validation = banks[1]
+    run.validation = held
     return run
 
 
@@ -149,7 +152,7 @@ def test_a_transfer_keeps_every_layer_that_fits(trained, clips):
     renewed = [n for n in named if before[n].shape != after[n].shape or not np.allclose(before[n], after[n])]
     assert sorted(renewed) == ["classifier.weight", "embedding.weight"]
     assert model.card.training.origin == clips.name
-    assert set(model.card.training.clips) > set(origin.card.training.clips)
+    assert set(model.card.provenance.clips) > set(origin.card.provenance.clips)
 
 
 @pytest.mark.parametrize(
@@ -187,6 +190,19 @@ def test_a_loss_that_turns_nan_leaves_nothing(clips, tmp_path):
     with pytest.raises(MyorelayError, match=r"NaN in epoch \d+ of 30.*learning_rate from 1e\+30"):
         Job(clips, Recipe.of("rnn", options={"learning_rate": 1e30, "steps": 2})).run(tmp_path / "model.onnx")
     assert not list(tmp_path.iterdir())
+
+
+def test_a_network_too_large_for_a_file_is_refused_before_it_is_made():
+    with pytest.raises(MyorelayError, match=r"500 x 128, this network takes 2\d{3} MiB"):
+        new_network(find_preset("lstm", "paper").method, Shape(500, 1000, Layout.parse("free", 128), 8), 0)
+
+
+def test_a_batch_taken_in_pieces_learns_the_same(descend, monkeypatch):
+    whole = descend(family="emgttl")
+    monkeypatch.setattr("myorelay.models.emgttl._MOST_ATTENTION", 5 * 8 * 6**2)
+    pieces = descend(family="emgttl")
+    assert descend.network.most_at_once == 5
+    np.testing.assert_allclose(pieces["classifier.weight"], whole["classifier.weight"], atol=1e-4)
 
 
 def test_a_job_is_known_by_its_data_and_its_recipe(clips, trained):

@@ -18,7 +18,7 @@ from myorelay.stream.pipeline import Pipeline
 from myorelay.training.corpus import Corpus
 from myorelay.training.evaluation.entrants import Finished, Trainee
 from myorelay.training.evaluation.significance import paired_tests
-from myorelay.training.evaluation.splits import LEAKS, Fold, Split, shared_clips
+from myorelay.training.evaluation.splits import LEAKS, Fold, Split
 from myorelay.training.folders import natural_order
 from myorelay.training.scoring import Accuracy, StreamScore, run_stream
 from myorelay.training.stream_metrics import pooled
@@ -51,6 +51,11 @@ def compare(corpus: Corpus, split: Split, entrants: Sequence[Finished | Trainee]
             place = f"{fold.person} ({len(folds)} of {len(corpus.people)})"
             log.info("%s, %s: %.1f %%", place, entrant.name, result.score.accuracy.balanced)
     warnings = [LEAKS] * split.leaks + ["The EMG is simulated, so these figures say nothing of real use."] * simulated
+    warnings += [
+        f"{name} does not record what it learned from, so it may have seen the test clips."
+        for name, each in results.items()
+        if not each[0].card.provenance.clips
+    ]
     return {
         "format_version": FORMAT_VERSION,
         "myorelay": version("myorelay"),
@@ -70,10 +75,10 @@ def _try(entrant: Finished | Trainee, fold: Fold, adapt: bool, leaks: bool) -> _
     model = entrant.model_for(fold)
     card = model.card
     fold.test.check_fits(card)
-    if card.training and not leaks and shared_clips(set(card.training.clips), fold.test):
+    if not leaks and fold.test.seen_by(card):
         raise MyorelayError(
             f"{entrant.name} has learned from clips that {fold.person} is to be tested on. "
-            "Pretrain on other people, as --pretrain others does."
+            "Test it on other data, or pretrain on other people, as --pretrain others does."
         )
     score = run_stream(Pipeline(model, adapt=adapt), fold.test, align=leaks)
     return _Result(fold.person, card, len(model.content) / 1024, score)

@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -85,7 +85,7 @@ class Split:
             train, test = (others(person), own) if self.kind == "person" else self._divide(own, corpus)
             train, test = _only(train, self.train_repetitions), _only(test, self.test_repetitions)
             self._check(person, train, test)
-            yield Fold(person, train, test, lambda person=person: others(person))  # type: ignore[misc]
+            yield Fold(person, train, test, partial(others, person))
 
     def _divide(self, clips: Clips, corpus: Corpus) -> tuple[Clips, Clips]:
         if self.leaks:
@@ -109,13 +109,9 @@ class Split:
                 )
         if missing := [label for label in test.labels if label not in train.labels]:
             raise MyorelayError(f"{person} has {', '.join(missing)} to test on, but none to train on. Record it twice.")
-        if not self.leaks and (twice := shared_clips({clip.digest for clip in train.items}, test)):
-            raise MyorelayError(f"A clip of {twice[0].label} is in both sides of {person}'s split. Remove the copy.")
-
-
-def shared_clips(digests: set[str], test: Clips) -> list[Clip]:
-    """Those that were trained on. Two flat clips are alike by chance, and do not count."""
-    return [clip for clip in test.items if clip.digest in digests and np.any(clip.samples[1:] != clip.samples[:-1])]
+        if not self.leaks and (shared := train.digests & test.digests):
+            label = next(clip.label for clip in test.items if clip.digest in shared)
+            raise MyorelayError(f"A clip of {label} is in both sides of {person}'s split. Remove the copy.")
 
 
 def _where(clips: Clips, wanted: Callable[[Clip], bool]) -> Clips:
