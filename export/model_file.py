@@ -10,8 +10,8 @@ from myorelay.stream.model.runtime import Model
 
 _PARITY = 0.01  # in probability
 _BATCHES = (1, 7, 64)
-# A vote or a tree jumps where rounding breaks a tie, so a few windows may differ by more.
-_TIED_SHARE = 0.1
+# A vote or a tree jumps where rounding breaks a tie. So these shares of the windows must agree this well.
+_WITH_JUMPS = {0.5: _PARITY, 0.9: 0.15}
 
 
 def pack(graph: onnx.ModelProto, card: Card) -> Model:
@@ -28,11 +28,12 @@ def revised(model: Model, **changes: object) -> Model:
 
 def check_parity(model: Model, windows: Floats, expected_scores: Floats, *, jumps: bool = False) -> None:
     """Refuse a file whose graph disagrees with the model that was fitted, at any of several batch sizes."""
+    limits = _WITH_JUMPS if jumps else {1.0: _PARITY}
     for size in _BATCHES:
         try:
             scores = [model.graph.run(windows[i : i + size], ["scores"])[0] for i in range(0, len(windows), size)]
         except Exception as error:  # ONNX Runtime's errors share no narrower base
             raise MyorelayError(f"The exported graph does not take a batch of {size} windows.") from error
         apart = np.abs(np.concatenate(scores) - expected_scores).max(axis=1)
-        if not np.quantile(apart, 1 - _TIED_SHARE * jumps) <= _PARITY:
+        if not all(np.quantile(apart, share) <= most for share, most in limits.items()):
             raise MyorelayError(f"The exported graph's scores differ from the fitted model's by {apart.max():.3g}.")

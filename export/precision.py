@@ -20,7 +20,8 @@ from myorelay.stream.errors import MyorelayError, unknown_name
 from myorelay.stream.model.runtime import Model
 
 PRECISIONS = ("fp32", "fp16", "int8")
-_FEWEST_WEIGHTS = 1024  # a smaller layer saves nothing, and is most often the first, which must hear faint signals
+# A smaller layer saves little. It is most often the first, which must hear faint signals, or gives the code.
+_FEWEST_WEIGHTS = 4096
 _PRODUCTS = ("Conv", "Gemm", "MatMul")
 
 
