@@ -65,7 +65,7 @@ def run_network(network: Network, batches: Iterable[Floats]) -> tuple[Floats, Fl
     """The probabilities and the codes of all the inputs."""
     device = next(network.eval().parameters()).device
     with torch.no_grad():
-        pieces = (piece for batch in batches for piece in torch.from_numpy(batch).split(network.most_at_once))
+        pieces = (piece for batch in batches for piece in torch.split(torch.from_numpy(batch), network.most_at_once))
         logits, codes = zip(*(network(piece.to(device)) for piece in pieces), strict=True)
     return torch.cat(logits).softmax(dim=1).cpu().numpy(), torch.cat(codes).cpu().numpy()
 
@@ -149,7 +149,7 @@ class Descent:
         inputs = torch.from_numpy(lesson.front(lesson.augment(lesson.train.cut(which), random))).to(device)
         targets, most, total = torch.from_numpy(lesson.train.targets[which]).to(device), self.network.most_at_once, 0.0
         self.network.train().zero_grad()
-        for some, their_targets in zip(inputs.split(most), targets.split(most), strict=True):
+        for some, their_targets in zip(torch.split(inputs, most), torch.split(targets, most), strict=True):
             loss = nn.functional.cross_entropy(self.network(some)[0], their_targets) * (len(some) / len(which))
             torch.autograd.backward(loss)
             total += loss.item()
