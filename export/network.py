@@ -21,7 +21,7 @@ PREFIX = "network/"  # begins the name of each of the network's nodes and weight
 
 
 def add_network(graph: GraphBuilder, network: "Network", x: str, example: Floats) -> list[str]:
-    """Returns the logits and the code. `example` is a batch of two or more, since one would fix the batch's size."""
+    """Returns the network's outputs. `example` is a batch of two or more, since one would fix the batch's size."""
     torch = need("torch", "train")
     need("onnxscript", "train")
     with hushed():

@@ -26,6 +26,10 @@ class _Baseline(Method):
         if self.features != RAW:
             feature_names(self.features)  # refuses a misspelt one before any data is read
 
+    @property
+    def has_head(self) -> bool:
+        return True
+
     def front(self, graph: GraphBuilder, x: str, shape: Shape) -> str:
         if self.features == RAW:
             return graph.op("Flatten", x)

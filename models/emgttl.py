@@ -16,21 +16,19 @@ from dataclasses import dataclass
 from typing import Annotated
 
 import numpy as np
-import torch
 from pydantic import Field
-from torch import Tensor, nn
 
 from myorelay.models import wavelets
 from myorelay.models.family import AS_WORN, Amount, Limit, Method, Positive, Preset, Schedule, Shape, Share
 from myorelay.models.frames import frame_length, framed
 from myorelay.models.graph import GraphBuilder
-from myorelay.models.network import Network, dense
+from myorelay.models.network import Network
+from myorelay.models.transformer import Sizes, Transformer
 from myorelay.stream.frontend.design import FilterChoices
 
-# The paper's four variants: the embedding's width, layers, the hidden width, and heads.
-SIZES = {1: (64, 3, 256, 8), 2: (72, 4, 512, 12), 3: (128, 6, 256, 16), 4: (128, 6, 512, 32)}
+# The paper's four variants.
+SIZES = {1: Sizes(64, 3, 256, 8), 2: Sizes(72, 4, 512, 12), 3: Sizes(128, 6, 256, 16), 4: Sizes(128, 6, 512, 32)}
 _HEAD = (256, 64)
-_MOST_ATTENTION = 1 << 24  # values in one layer, which grow with the square of the patches
 _FULL_SCALE = 32.0  # mean amplitudes; the mu-law takes this to 1
 
 
@@ -55,35 +53,11 @@ class Emgttl(Method):
 
     def network(self, shape: Shape) -> Network:
         length = self._patch_length(shape)
-        return _Transformer(self, shape.window // length, length * shape.channels, shape.classes)
+        patches, values = shape.window // length, length * shape.channels
+        return Transformer(patches, values, SIZES[self.size], _HEAD, self.dropout, shape.classes)
 
     def _patch_length(self, shape: Shape) -> int:
         return frame_length(shape, self.patches) if self.patches else min(shape.channels, shape.window)
-
-
-class _Transformer(Network):
-    def __init__(self, options: Emgttl, patches: int, values: int, classes: int) -> None:
-        super().__init__()
-        width, layers, hidden, heads = SIZES[options.size]
-        self.most_at_once = max(1, _MOST_ATTENTION // (heads * (patches + 1) ** 2))
-        self.embedding = nn.Linear(values, width)
-        self.token = nn.Parameter(0.02 * torch.randn(1, 1, width))
-        self.positions = nn.Parameter(0.02 * torch.randn(1, patches + 1, width))
-        self.encoder = nn.Sequential(
-            *(
-                nn.TransformerEncoderLayer(
-                    width, heads, hidden, options.dropout, "gelu", batch_first=True, norm_first=True
-                )
-                for _ in range(layers)
-            )
-        )
-        self.head = nn.Sequential(nn.LayerNorm(width), *dense((width, *_HEAD), nn.GELU, options.dropout))
-        self.classifier = nn.Linear(_HEAD[-1], classes)
-
-    def encode(self, x: Tensor) -> Tensor:
-        tokens = torch.cat((self.token.expand(x.shape[0], -1, -1), self.embedding(x)), dim=1)
-        code: Tensor = self.head(self.encoder(tokens + self.positions)[:, 0])
-        return code
 
 
 PRESETS = {

@@ -14,6 +14,9 @@ from myorelay.stream.extras import need
 _HOMES = {
     "similarity": ("similarity", "PRESETS"),
     "emgttl": ("emgttl", "PRESETS"),
+    "signal-transformer": ("signal_transformer", "PRESETS"),
+    "scalogram-cnn": ("scalogram_cnn", "PRESETS"),
+    "xmanet": ("xmanet", "PRESETS"),
     "rnn": ("recurrent", "RNN"),
     "gru": ("recurrent", "GRU"),
     "lstm": ("recurrent", "LSTM"),
@@ -22,6 +25,7 @@ _HOMES = {
     "tree": ("baselines", "TREE"),
     "boosting": ("baselines", "BOOSTING"),
 }
+_ON_BACKBONES = ("scalogram-cnn", "xmanet")
 FAMILIES = (gaussian.FAMILY, *_HOMES)
 PRESETS = ("live", "paper")
 
@@ -35,6 +39,8 @@ def find_preset(family: str, name: str) -> Preset:
     if family == gaussian.FAMILY:
         return Preset(Method())
     module, presets = _HOMES[family]
+    if family in _ON_BACKBONES:
+        need("torchvision", "vision")
     preset: Preset = getattr(need(f"myorelay.models.{module}", "train"), presets)[name]
     return preset
 

@@ -5,7 +5,8 @@ what the others give. Every field of a method, a schedule and an augmentation is
 """
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Annotated, Protocol, Self, TypeAlias
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal, Protocol, Self, TypeAlias
 
 from pydantic import Field
 
@@ -24,6 +25,9 @@ Widths: TypeAlias = Annotated[tuple[Width, ...], Field(min_length=1, max_length=
 Amount: TypeAlias = Annotated[float, Field(ge=0, allow_inf_nan=False)]
 Positive: TypeAlias = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 Share: TypeAlias = Annotated[float, Field(ge=0, lt=1)]
+
+# Outputs that the image methods add to their graphs, for `inspect` to draw.
+IMAGE, ATTENTION, CROP = "image", "attention", "crop"
 
 
 @dataclass(frozen=True)
@@ -52,17 +56,31 @@ class Head(Protocol):
 class Method:
     """A family's own options, and the parts that they call for."""
 
+    @property
+    def files(self) -> tuple[Path, ...]:
+        """Those that its options name."""
+        return ()
+
+    @property
+    def has_head(self) -> bool:
+        """Without one, the network's own scores stand."""
+        return False
+
     def front(self, graph: GraphBuilder, x: str, shape: Shape) -> str:
         """`x` is the filtered window, divided by the training data's mean amplitude."""
         return x
+
+    def picture_size(self, shape: Shape) -> tuple[int, int, int] | None:
+        """Planes, rows and columns, if the front gives a picture, which it names IMAGE."""
+        return None
 
     def network(self, shape: Shape) -> "Network | None":
         """An untrained network that takes what the front gives."""
         return None
 
-    def fit_head(self, rows: Floats, targets: Ints, seed: int) -> Head | None:
-        """Fit to the network's codes, or else to what the front gives. With None, the network's own scores stand."""
-        return None
+    def fit_head(self, rows: Floats, targets: Ints, seed: int) -> Head:
+        """Fit to the network's codes, or else to what the front gives."""
+        raise NotImplementedError
 
     def for_pretraining(self) -> Self:
         """Without what only fine-tuning and the head read, so that variants share one pretraining."""
@@ -71,8 +89,10 @@ class Method:
 
 @dataclass(frozen=True)
 class Schedule:
-    """AdamW on batches in which each class is as likely, with a rate that falls along a cosine."""
+    """The rate falls along a cosine. `balance` makes each class as likely, or only thins rest, or does neither."""
 
+    optimiser: Literal["adamw", "sgd"] = "adamw"
+    balance: Literal["classes", "rest", "none"] = "classes"
     epochs: Count = 30
     steps: Limit = 200  # the most in an epoch
     batch: Count = 128
@@ -85,13 +105,14 @@ class Schedule:
 
 @dataclass(frozen=True)
 class Augmentation:
-    """Random changes to each training window. The amounts are standard deviations."""
+    """Random changes to each training window. The first four amounts are standard deviations."""
 
     effort: Amount = 0.0  # of the logarithm of one gain for all channels
     gain: Amount = 0.0  # and of each channel's own
     turn: Amount = 0.0  # electrodes, round a ring
     noise: Amount = 0.0  # as a share of the mean amplitude
     flip: bool = False  # half of the windows change sign
+    signal_noise: Amount = 0.0  # half of the windows get white noise with this share of each channel's own power
 
 
 AS_WORN = Augmentation(effort=0.3, gain=0.2, noise=0.03, flip=True)

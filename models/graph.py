@@ -49,11 +49,13 @@ class GraphBuilder:
         self._opsets |= {opset.domain: opset.version for opset in part.opset_import if opset.domain}
         return [output.name for output in graph.output]
 
-    def model(self, outputs: Mapping[str, int | None]) -> onnx.ModelProto:
-        """The graph so far, with these outputs, each of shape batch x size, or of any shape for None."""
+    def model(self, outputs: Mapping[str, int | tuple[int, ...] | None]) -> onnx.ModelProto:
+        """The graph so far, with these outputs, each of shape batch x its sizes, or of any shape for None."""
         results = [
-            helper.make_tensor_value_info(name, TensorProto.FLOAT, None if size is None else ["batch", size])
-            for name, size in outputs.items()
+            helper.make_tensor_value_info(
+                name, TensorProto.FLOAT, None if sizes is None else ["batch", *np.ravel(sizes).tolist()]
+            )
+            for name, sizes in outputs.items()
         ]
         graph = helper.make_graph(self._nodes, "myorelay", [self._input], results, self._constants)
         opsets = [helper.make_opsetid(*opset) for opset in self._opsets.items()]

@@ -1,7 +1,8 @@
 """What every family's network has in common."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
+from types import MappingProxyType
 
 from torch import Tensor, nn
 
@@ -9,16 +10,30 @@ from torch import Tensor, nn
 class Network(nn.Module):
     """Gives logits, and the code that `classifier` makes them from. A transfer to other labels renews that layer."""
 
-    classifier: nn.Linear
+    classifier: nn.Module
     most_at_once = 4096  # windows; a larger batch is taken in pieces, to bound memory
+    updates = 1  # of the weights, for each batch
+    jumps = False  # whether it makes a choice inside, which rounding may flip
+    shows: Mapping[str, tuple[int, ...]] = MappingProxyType({})  # further outputs, and their sizes for one window
+
+    def load_pretrained(self) -> None:
+        """Called before training, unless that starts from another model."""
 
     def encode(self, x: Tensor) -> Tensor:
         """From what the front gives to batch x code."""
         raise NotImplementedError
 
-    def forward(self, x: Tensor) -> tuple[Tensor, Tensor]:
+    def forward(self, x: Tensor) -> tuple[Tensor, ...]:
         code = self.encode(x)
         return self.classifier(code), code
+
+    def vary(self, x: Tensor) -> Tensor:
+        """Random changes to what the front gives, for training."""
+        return x
+
+    def losses(self, x: Tensor, targets: Tensor) -> Iterator[Tensor]:
+        """One for each update. The weights have changed by the time that the next is asked for."""
+        yield nn.functional.cross_entropy(self(self.vary(x))[0], targets)
 
     def tuning_passes(self) -> list[list[nn.Module]]:
         """For each pass of fine-tuning, the layers that it leaves frozen."""

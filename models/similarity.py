@@ -47,12 +47,16 @@ class Similarity(Method):
     references: Limit = 0  # the most codes that are stored for a class
     k: Count = 15
 
+    @property
+    def has_head(self) -> bool:
+        return self.head != "softmax"
+
     def network(self, shape: Shape) -> Network:
         if shape.window < _SHORTEST:
             raise MyorelayError(f"similarity needs a window of {_SHORTEST} samples or more. Raise --window-ms.")
         return _Cnn(self, shape)
 
-    def fit_head(self, rows: Floats, targets: Ints, seed: int) -> Head | None:
+    def fit_head(self, rows: Floats, targets: Ints, seed: int) -> Head:
         if self.head == "similarity":
             return fit_pair_vote(
                 rows,
@@ -63,7 +67,7 @@ class Similarity(Method):
                 compress=self.compress,
                 seed=seed,
             )
-        return fit_classifier(SvmOptions(), rows, targets, seed) if self.head == "svm" else None
+        return fit_classifier(SvmOptions(), rows, targets, seed)
 
     def for_pretraining(self) -> Self:
         return replace(self, passes="multi", head="softmax")

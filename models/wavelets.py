@@ -102,13 +102,16 @@ def cwt(graph: GraphBuilder, x: str, window: int, channels: int, scale: float, w
     """The continuous transform at one scale, in samples, with zeros beyond the edges. It has the shape of `x`."""
     if wavelet not in CONTINUOUS:
         raise unknown_name("continuous wavelet", wavelet, CONTINUOUS)
-    reach = min(int(_SUPPORT * scale) + 2, window - 1)
-    impulse = np.pad([1.0], reach)
-    taps = need("pywt", "train").cwt(impulse, [scale], wavelet)[0][:, ::-1]
+    taps = continuous_taps(wavelet, scale, window)
     with_zero = Band(graph.op("Pad", x, [0, 0, 0, 0, 1, 0]), window + 1)
-    return _filter(
-        graph, with_zero, channels, np.pad(np.arange(window), reach, constant_values=window), taps, 1, window
-    )
+    order = np.pad(np.arange(window), len(taps) // 2, constant_values=window)
+    return _filter(graph, with_zero, channels, order, taps[None], 1, window)
+
+
+def continuous_taps(wavelet: str, scale: float, window: int) -> Floats:
+    """An odd number of them, to slide along a window unreversed."""
+    impulse = np.pad([1.0], min(int(_SUPPORT * scale) + 2, window - 1))
+    return np.asarray(need("pywt", "train").cwt(impulse, [scale], wavelet)[0][0, ::-1])
 
 
 def _discrete(wavelet: str) -> Any:

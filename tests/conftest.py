@@ -21,6 +21,14 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
+def pytest_addoption(parser):
+    parser.addoption("--slow", action="store_true", help="Run the slow suite in place of the usual one.")
+
+
+def pytest_collection_modifyitems(config, items):
+    items[:] = [item for item in items if ("slow" in item.keywords) == config.getoption("--slow")]
+
+
 @pytest.fixture(scope="session")
 def model():
     return demo_model()
@@ -40,6 +48,20 @@ def data():
     if not (folder / "myo").is_dir():
         lacking("this test needs the public recordings; set MYORELAY_DATA (see docs/development.md)")
     return folder
+
+
+@pytest.fixture(scope="session")
+def hub():
+    """Gives the file of a ResNet's ImageNet weights, which is downloaded once."""
+    from huggingface_hub import hf_hub_download
+
+    def fetch(name):
+        try:
+            return hf_hub_download(f"timm/{name}.a1_in1k", "model.safetensors")
+        except OSError:
+            lacking(f"this test needs the weights of {name} from the Hugging Face hub")
+
+    return fetch
 
 
 @pytest.fixture

@@ -16,6 +16,8 @@ import pytest
 from websockets.exceptions import ConnectionClosed
 from websockets.sync.client import connect
 
+from myorelay.models.graph import GraphBuilder
+from myorelay.stream.model.runtime import Graph
 from myorelay.stream.sources.arm import Controls, SimulatedArm
 from myorelay.stream.sources.discovery import load_pylsl
 
@@ -58,6 +60,13 @@ def act(*steps, seed=5, **controls):
         arm.controls = Controls(gesture, **controls)
         parts.append(arm.make(round(200 * seconds)))
     return np.concatenate(parts)
+
+
+def run_graph(build, x):
+    """What a piece of a graph makes of a batch of windows."""
+    graph = GraphBuilder(*x.shape[1:])
+    graph.op("Identity", build(graph), name="out")
+    return Graph(graph.model({"out": None}).SerializeToString()).run(x.astype(np.float32), ["out"])[0]
 
 
 def save(path, samples):

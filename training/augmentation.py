@@ -19,12 +19,15 @@ def augment(windows: Floats, amounts: Augmentation, card: Card, random: np.rando
         turns = np.clip(normal(amounts.turn, count, 1, 1), -1, 1)
         nearer = np.where(turns > 0, windows[..., card.layout.moved(1)], windows[..., card.layout.moved(-1)])
         # Neighbouring channels of raw EMG are nearly uncorrelated, so it is their powers that mix.
-        power = 1.0 if envelope else 0.5
-        windows = (1 - np.abs(turns)) ** power * windows + np.abs(turns) ** power * nearer
+        root = 1.0 if envelope else 0.5
+        windows = (1 - np.abs(turns)) ** root * windows + np.abs(turns) ** root * nearer
     gains = np.exp(normal(amounts.effort, count, 1, 1) + normal(amounts.gain, count, 1, channels))
     if amounts.flip and not envelope:
         gains *= np.sign(normal(1, count, 1, 1))
     windows = windows * gains
     if amounts.noise and not envelope:
         windows += normal(amounts.noise * card.levels.scale, *windows.shape)
+    if amounts.signal_noise:
+        power = amounts.signal_noise * np.mean(windows**2, axis=1, keepdims=True) * (normal(1, count, 1, 1) > 0)
+        windows += np.sqrt(power) * normal(1, *windows.shape)
     return windows

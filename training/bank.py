@@ -9,7 +9,9 @@ import numpy as np
 
 from myorelay.models.pairs import evenly
 from myorelay.stream.arrays import Floats, Ints, Mask
+from myorelay.stream.errors import MyorelayError
 from myorelay.stream.frontend.windows import Frontend
+from myorelay.stream.model.card import Card
 from myorelay.training.clips import Clips
 from myorelay.training.windows import Windows
 
@@ -44,6 +46,13 @@ class Bank:
             offset += len(clip.samples)
         return cls(signal, window, np.array(starts, dtype=int), np.array(targets, dtype=int))
 
+    @classmethod
+    def for_model(cls, card: Card, clips: Clips) -> Self:
+        """The windows that a finished model would cut, of which there must be one."""
+        if not len(bank := cls.of(Windows(clips, card.filters, card.window, card.hop))):
+            raise MyorelayError(f"{clips.name} has no whole window of {card.window_ms:g} ms. Give longer recordings.")
+        return bank
+
     def __len__(self) -> int:
         return len(self.starts)
 
@@ -61,9 +70,9 @@ class Bank:
         """Batch x samples x channels."""
         return np.asarray(self.signal[self.starts[which, None] + np.arange(self.window)])
 
-    def batches(self) -> Iterator[Floats]:
-        """Every window, in order."""
-        size = max(1, _BATCH_VALUES // (self.window * self.signal.shape[1]))
+    def batches(self, most: int = _BATCH_VALUES) -> Iterator[Floats]:
+        """Every window, in order, and at most so many at once."""
+        size = max(1, min(most, _BATCH_VALUES // (self.window * self.signal.shape[1])))
         return (self.cut(slice(start, start + size)) for start in range(0, len(self), size))
 
 

@@ -3,7 +3,7 @@
 import logging
 import math
 import time
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -24,6 +24,7 @@ log = logging.getLogger(__name__)
 _FEWEST_STEPS = 30  # in an epoch, however few windows there are
 _FEWEST_SHARED = 100_000  # weights; on a smaller network, threads spend their time waiting for each other
 _LONGEST_GRADIENT = 5.0
+_MOMENTUM = 0.9
 _CHECKPOINT_EVERY_S = 10.0
 
 
@@ -35,6 +36,7 @@ class Lesson:
     validation: Bank
     front: Callable[[Floats], Floats]
     augment: Callable[[Floats, np.random.Generator], Floats]
+    rest: int | None  # its target
 
 
 def new_network(method: Method, shape: Shape, seed: int) -> Network:
@@ -61,12 +63,12 @@ def set_weights(network: Network, weights: Mapping[str, Floats]) -> None:
     network.load_state_dict({name: torch.tensor(array) for name, array in weights.items()}, strict=False)
 
 
-def run_network(network: Network, batches: Iterable[Floats]) -> tuple[Floats, Floats]:
-    """The probabilities and the codes of all the inputs."""
+def run_network(network: Network, front: Callable[[Floats], Floats], bank: Bank) -> tuple[Floats, Floats]:
+    """The probabilities and the codes of all the windows."""
     device = next(network.eval().parameters()).device
     with torch.no_grad():
-        pieces = (piece for batch in batches for piece in torch.split(torch.from_numpy(batch), network.most_at_once))
-        logits, codes = zip(*(network(piece.to(device)) for piece in pieces), strict=True)
+        pieces = (torch.from_numpy(front(batch)).to(device) for batch in bank.batches(network.most_at_once))
+        logits, codes = zip(*(network(piece)[:2] for piece in pieces), strict=True)
     return torch.cat(logits).softmax(dim=1).cpu().numpy(), torch.cat(codes).cpu().numpy()
 
 
@@ -111,7 +113,7 @@ class Descent:
         set_weights(self.network.requires_grad_(), state.weights)
         for layer in frozen:
             layer.requires_grad_(False)
-        optimiser = _optimiser(self.network, schedule.weight_decay, state.optimiser)
+        optimiser = _optimiser(self.network, schedule, state.optimiser)
         saved_at, news = -math.inf, ""
         while state.epoch < epochs and state.epoch - state.best_epoch <= schedule.patience:
             random = np.random.default_rng([self.seed, state.stage, state.epoch])
@@ -139,22 +141,25 @@ class Descent:
                 saved_at = time.monotonic()
 
     def _draw(self, random: np.random.Generator, steps: int) -> Ints:
-        """Steps x batch: windows, drawn so that each class is as likely."""
+        """Steps x batch: windows."""
         targets = self.lesson.train.targets
-        odds = 1 / np.bincount(targets)[targets]
+        odds = class_odds(np.bincount(targets), self.schedule.balance, self.lesson.rest)[targets]
         return random.choice(len(targets), (steps, self.schedule.batch), p=odds / odds.sum())
 
     def _step(self, optimiser: torch.optim.Optimizer, which: Ints, random: np.random.Generator) -> float:
-        lesson, device = self.lesson, self.network.classifier.weight.device
+        lesson, device = self.lesson, next(self.network.parameters()).device
         inputs = torch.from_numpy(lesson.front(lesson.augment(lesson.train.cut(which), random))).to(device)
-        targets, most, total = torch.from_numpy(lesson.train.targets[which]).to(device), self.network.most_at_once, 0.0
-        self.network.train().zero_grad()
-        for some, their_targets in zip(torch.split(inputs, most), torch.split(targets, most), strict=True):
-            loss = nn.functional.cross_entropy(self.network(some)[0], their_targets) * (len(some) / len(which))
-            torch.autograd.backward(loss)
-            total += loss.item()
-        nn.utils.clip_grad_norm_(self.network.parameters(), _LONGEST_GRADIENT)
-        optimiser.step()
+        targets, network = torch.from_numpy(lesson.train.targets[which]).to(device), self.network.train()
+        pieces = list(zip(inputs.split(network.most_at_once), targets.split(network.most_at_once), strict=True))
+        shares = [(len(some) / len(which), network.losses(some, theirs)) for some, theirs in pieces]
+        total = 0.0
+        for _ in range(network.updates):
+            network.zero_grad()
+            for share, losses in shares:
+                torch.autograd.backward(loss := next(losses) * share)
+                total += loss.item() / network.updates
+            nn.utils.clip_grad_norm_(network.parameters(), _LONGEST_GRADIENT)
+            optimiser.step()
         return total
 
     def _validate(self) -> float:
@@ -165,7 +170,7 @@ class Descent:
         held = self.lesson.validation
         if not len(held):
             return 0.0
-        right = run_network(self.network, map(self.lesson.front, held.batches()))[0][np.arange(len(held)), held.targets]
+        right = run_network(self.network, self.lesson.front, held)[0][np.arange(len(held)), held.targets]
         return float(np.mean([right[held.targets == k].mean() for k in np.unique(held.targets)]))
 
     def _diverged(self, place: str, rate: float) -> MyorelayError:
@@ -178,13 +183,27 @@ class Descent:
         )
 
 
+def class_odds(counts: Ints, balance: str, rest: int | None) -> Floats:
+    """How likely one window of each class is to be drawn, beside the others."""
+    if balance == "classes":
+        return 1 / np.maximum(counts, 1)
+    odds = np.ones(len(counts))
+    if balance == "rest" and rest is not None:
+        odds[rest] = min(1, np.delete(counts, rest).max() / counts[rest])
+    return odds
+
+
 def _count(network: Network) -> int:
     return sum(parameter.numel() for parameter in network.parameters())
 
 
-def _optimiser(network: Network, weight_decay: float, moments: Mapping[str, Floats]) -> torch.optim.Optimizer:
+def _optimiser(network: Network, schedule: Schedule, moments: Mapping[str, Floats]) -> torch.optim.Optimizer:
     learning = [parameter for parameter in network.parameters() if parameter.requires_grad]
-    optimiser = torch.optim.AdamW(learning, weight_decay=weight_decay, fused=True)
+    optimiser = (
+        torch.optim.SGD(learning, momentum=_MOMENTUM, weight_decay=schedule.weight_decay)
+        if schedule.optimiser == "sgd"
+        else torch.optim.AdamW(learning, weight_decay=schedule.weight_decay, fused=True)
+    )
     stored = optimiser.state_dict()
     for name, array in moments.items():
         index, _, key = name.partition("/")

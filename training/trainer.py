@@ -14,7 +14,7 @@ from myorelay.export.model_file import check_parity, pack
 from myorelay.export.network import add_network, stored_weights
 from myorelay.models import gaussian
 from myorelay.models.families import options_of
-from myorelay.models.family import Shape
+from myorelay.models.family import IMAGE, Shape
 from myorelay.models.graph import GraphBuilder
 from myorelay.stream.arrays import Floats
 from myorelay.stream.errors import MyorelayError
@@ -35,6 +35,7 @@ log = logging.getLogger(__name__)
 _MOST_DESCRIBED = 20_000
 _MOST_FITTED = 12_000
 _MOST_VALIDATED = 4_000
+_DRAWN_FOR_EACH_VALIDATED = 3  # so a slow network with short epochs spends most of its time learning
 _CHECKED = 48
 
 
@@ -53,6 +54,8 @@ class Job:
         digest = hashlib.sha256(repr(settings).encode())
         for weights in stored_weights(recipe.origin).values() if recipe.origin else ():
             digest.update(weights.tobytes())
+        for path in filter(Path.is_file, recipe.preset.method.files):
+            digest.update(path.read_bytes())
         for clip in clips.items:
             digest.update(repr((clip.label, clip.person, len(clip.samples))).encode() + clip.samples.tobytes())
             digest.update(b"" if clip.admitted is None else clip.admitted.tobytes())
@@ -92,22 +95,32 @@ def train(
         return front_graph.run(some, ["front"])[0]
 
     graph, fitted = features.graph, bank.thinned(_MOST_FITTED)
-    checked = bank.cut(np.linspace(0, len(bank) - 1, _CHECKED).astype(int))
-    x, rows = add_front(graph), front(checked)
+    checked = bank.only(np.linspace(0, len(bank) - 1, _CHECKED).astype(int))
+    x, jumps = add_front(graph), method.has_head
+    outputs: dict[str, int | tuple[int, ...]] = {"scores": shape.classes, "embedding": len(features.table)}
+    if size := method.picture_size(shape):
+        outputs[IMAGE] = size
+    network = None
     if recipe.preset.schedule:
         from myorelay.training.descent import run_network
 
         network = _learn(recipe, shape, card, split_validation(bank, clips), front, checkpoint, progress)
-        logits, x = add_network(graph, network, x, rows)
-        expected, rows = run_network(network, [rows])
-        every_row = run_network(network, map(front, fitted.batches()))[1]
-    else:
-        every_row = np.concatenate([front(batch) for batch in fitted.batches()])
-    if head := method.fit_head(every_row.astype(np.float64), fitted.targets, recipe.seed):
-        graph.op("Identity", head.add_to(graph, x), name="scores")
-        expected = head.probabilities(rows.astype(np.float64))
-    else:
+        logits, x, *shown = add_network(graph, network, x, front(checked.cut(slice(2))))
+        for name, tensor in zip(network.shows, shown, strict=True):
+            outputs[graph.op("Identity", tensor, name=name)] = network.shows[name]
+        jumps |= network.jumps
+
+    def rows(some: Bank) -> Floats:
+        made = run_network(network, front, some)[1] if network else np.concatenate([*map(front, some.batches())])
+        return made.astype(np.float64)
+
+    if network and not method.has_head:
         graph.op("Softmax", logits, name="scores")
+        expected = run_network(network, front, checked)[0]
+    else:
+        head = method.fit_head(rows(fitted), fitted.targets, recipe.seed)
+        graph.op("Identity", head.add_to(graph, x), name="scores")
+        expected = head.probabilities(rows(checked))
 
     before = recipe.origin.card.provenance if recipe.origin else None
     training = Training(
@@ -118,8 +131,8 @@ def train(
     )
     provenance = calibration.provenance(clips, len(bank), before)
     card = card.model_copy(update={"family": recipe.family, "training": training, "provenance": provenance})
-    model = pack(graph.model({"scores": shape.classes, "embedding": len(features.table)}), card)
-    check_parity(model, checked, expected, jumps=bool(head))
+    model = pack(graph.model(outputs), card)
+    check_parity(model, checked.cut(slice(None)), expected, jumps=jumps)
     return model
 
 
@@ -139,13 +152,17 @@ def _learn(
     assert preset.schedule
     if recipe.origin:
         set_weights(network, _inherited(recipe.origin, weights_of(network), card))
+    else:
+        network.load_pretrained()
     if not len(banks[1]):
         log.warning("The clips are too short to spare a validation split, so training will not stop early.")
+    drawn = preset.schedule.steps * preset.schedule.batch
     lesson = Lesson(
         banks[0],
-        banks[1].thinned(_MOST_VALIDATED),
+        banks[1].thinned(min(_MOST_VALIDATED, drawn // _DRAWN_FOR_EACH_VALIDATED or _MOST_VALIDATED)),
         front,
         lambda windows, random: augment(windows, preset.augmentation, card, random),
+        card.labels.index(card.rest) if card.rest else None,
     )
     Descent(network, lesson, preset.schedule, bool(recipe.origin), recipe.seed, checkpoint, progress).run()
     return network

@@ -1,16 +1,13 @@
 """The histogram of delays against the budget, for a terminal or a file."""
 
-import io
 from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 
+from myorelay.plots import save_plot
 from myorelay.stream.arrays import Floats
 from myorelay.stream.budget import BUDGET_MS
-from myorelay.stream.errors import MyorelayError
-from myorelay.stream.extras import need
-from myorelay.stream.files import write_atomically
 
 _EDGES_MS = (0, 0.5, 1, 2, 5, 10, 20, 50, 100, 200)
 _BAR = 40  # characters
@@ -30,12 +27,6 @@ def as_text(delays_ms: Floats, window_ms: float) -> str:
     return "\n".join(lines)
 
 
-def check_can_plot(path: Path) -> None:
-    if path.suffix.lower() not in (".png", ".svg", ".pdf"):
-        raise MyorelayError(f"The plot's name must end in .png, .svg or .pdf, and {path} does not.")
-    need("matplotlib", "bench")
-
-
 def plot(delays_ms: Floats, window_ms: float, path: Path) -> None:
     from matplotlib.figure import Figure
 
@@ -47,6 +38,4 @@ def plot(delays_ms: Floats, window_ms: float, path: Path) -> None:
     axes.axvline(left_ms, color="crimson", label=f"{BUDGET_MS:g} ms budget, less the {window_ms:g} ms window")
     axes.set(xscale="log", xlabel="from a sample's due time to the client, ms", ylabel="windows")
     axes.legend()
-    picture = io.BytesIO()
-    figure.savefig(picture, format=path.suffix[1:].lower(), dpi=150)
-    write_atomically(path, picture.getvalue())
+    save_plot(figure, path)

@@ -8,6 +8,7 @@ from typer import Exit, Option, Typer
 
 from myorelay.cli import options
 from myorelay.cli.output import say, show_json, show_table
+from myorelay.plots import check_can_plot
 from myorelay.stream.files import write_atomically
 
 app = Typer(no_args_is_help=True, help="Measure speed on this machine.")
@@ -33,7 +34,7 @@ def latency(
     from myorelay.bench.latency import measure
 
     if plot:
-        histogram.check_can_plot(plot)
+        check_can_plot(plot)
     report, delays_ms = measure(
         model, source, seconds, adapt=not no_adapt, channels=channels, relay=relay, dashboard=dashboard
     )

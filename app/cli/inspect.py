@@ -1,27 +1,56 @@
 """`inspect`."""
 
+import logging
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument
+from typer import Argument, Option
 
 from myorelay.cli import options
 from myorelay.cli.output import show_json, show_table
+from myorelay.stream.errors import MyorelayError
+
+log = logging.getLogger(__name__)
 
 
 def inspect(
     file: Annotated[Path, Argument(metavar="FILE|MODEL", help="A recording, or a model file.")],
+    plot: Annotated[
+        Path | None, Option(metavar="FILE", help="Draw what an image method sees of each gesture, as PNG, SVG or PDF.")
+    ] = None,
+    data: Annotated[str | None, Option("--data", metavar="DATA", help="The labelled recordings to draw.")] = None,
     channels: options.Channels = None,
     label_column: options.LabelColumn = None,
+    data_dir: options.DataDir = None,
     as_json: options.Json = False,
 ) -> None:
     """Describe a recording or a model."""
     from myorelay.stream.formats import SUFFIXES
 
-    if file.suffix.lower() in SUFFIXES or not _begins_as_model(file):
-        _inspect_recording(file, channels, label_column, as_json)
-    else:
+    is_model = file.suffix.lower() not in SUFFIXES and _begins_as_model(file)
+    if plot or data:
+        if not (plot and data and is_model):
+            raise MyorelayError("To draw what a model sees, give all three: inspect MODEL --data DATA --plot FILE.png")
+        _draw(file, data, plot, channels, label_column, data_dir)
+    if is_model:
         _inspect_model(file, as_json)
+    else:
+        _inspect_recording(file, channels, label_column, as_json)
+
+
+def _draw(
+    file: Path, data: str, plot: Path, channels: str | None, label_column: str | None, data_dir: Path | None
+) -> None:
+    from myorelay.plots import check_can_plot, save_plot
+    from myorelay.stream.model.runtime import load_model
+    from myorelay.training.corpus import Reading, open_corpus
+    from myorelay.training.portraits import check_has_picture, portraits
+
+    check_can_plot(plot)
+    check_has_picture(model := load_model(file))
+    reading = Reading(channels=channels, label_column=label_column, data_dir=data_dir, like=model.card)
+    save_plot(portraits(model, open_corpus(data, reading).everyone("all")), plot)
+    log.info("Wrote %s.", plot)
 
 
 def _begins_as_model(file: Path) -> bool:

@@ -44,7 +44,9 @@ Lowpass = Annotated[float | None, Option(metavar="HZ", help="0 for none, which i
 Mains = Annotated[float | None, Option(metavar="HZ", help="Notch this and its harmonics; 0 for none.")]
 Signal = Annotated[Literal["raw", "envelope"] | None, Option(help="Default: judged from the data.")]
 
-FAMILIES = "similarity, emgttl, rnn, gru, lstm, svm, knn, tree, boosting, gaussian"
+FAMILIES = (
+    "similarity, emgttl, signal-transformer, scalogram-cnn, xmanet, rnn, gru, lstm, svm, knn, tree, boosting, gaussian"
+)
 Preset = Annotated[str | None, Option(metavar="live|paper", help="Default: live, or that of the model to start from.")]
 PresetWindow = Annotated[float | None, Option(help="The length of a window. Default: the preset's.")]
 PresetHop = Annotated[float | None, Option(help="The time between windows. Default: the preset's.")]

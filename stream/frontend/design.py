@@ -25,6 +25,7 @@ class FilterChoices:
     lowpass_hz: float | None = None
     mains_hz: float | None = None
     signal: Literal["raw", "envelope"] | None = None
+    smoothing_hz: float | None = None  # a first-order low-pass for an envelope, unless `lowpass_hz` is given
 
 
 def choose_filters(clips: Sequence[Floats], rate_hz: float, choices: FilterChoices) -> Filters:
@@ -34,7 +35,8 @@ def choose_filters(clips: Sequence[Floats], rate_hz: float, choices: FilterChoic
     if highpass_hz is None:
         # 20 Hz is the usual corner against motion artefacts, but would cost a slow device much of its band.
         highpass_hz = 0.0 if envelope else 20.0 if rate_hz >= 500 else rate_hz / 40
-    lowpass_hz = choices.lowpass_hz or 0.0
+    smoothed = envelope and choices.lowpass_hz is None
+    lowpass_hz = (choices.smoothing_hz if smoothed else choices.lowpass_hz) or 0.0
     for name, hz in ("high-pass", highpass_hz), ("low-pass", lowpass_hz), ("mains", choices.mains_hz or 0.0):
         if hz and not 0.01 <= hz < rate_hz / 2:
             raise MyorelayError(
@@ -52,7 +54,7 @@ def choose_filters(clips: Sequence[Floats], rate_hz: float, choices: FilterChoic
     if highpass_hz:
         parts.insert(0, signal.butter(2, highpass_hz, "highpass", fs=rate_hz, output="sos"))
     if lowpass_hz:
-        parts.append(signal.butter(4, lowpass_hz, "lowpass", fs=rate_hz, output="sos"))
+        parts.append(signal.butter(1 if smoothed else 4, lowpass_hz, "lowpass", fs=rate_hz, output="sos"))
     sections = np.vstack(parts) if parts else np.empty((0, 6))
     return Filters(
         envelope=envelope,

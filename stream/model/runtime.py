@@ -33,6 +33,10 @@ class Graph:
     def metadata(self) -> dict[str, str]:
         return dict(self._session.get_modelmeta().custom_metadata_map)
 
+    @property
+    def outputs(self) -> list[str]:
+        return [output.name for output in self._session.get_outputs()]
+
     def run(self, windows: Floats, outputs: list[str]) -> list[Floats]:
         """`windows` is float32, batch x samples x channels."""
         results: list[Floats] = self._session.run(outputs, {"window": windows})

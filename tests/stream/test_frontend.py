@@ -73,6 +73,12 @@ def test_raw_signal_on_an_offset_is_not_taken_for_an_envelope():
     assert choose_filters([NOISE + 512], 1000, FilterChoices()).highpass_hz == 20
 
 
+def test_smoothing_is_first_order_and_leaves_raw_signal_alone():
+    smoothed = choose_filters([np.abs(NOISE)], 1000, FilterChoices(signal="envelope", smoothing_hz=1))
+    assert filtered(smoothed, np.arange(400)[:, None] * np.ones(3) > 0)[160, 0] == pytest.approx(1 - 1 / np.e, abs=0.01)
+    assert choose_filters([NOISE], 1000, FilterChoices(smoothing_hz=1)).lowpass_hz is None
+
+
 def test_a_real_envelope_is_not_high_passed(data):
     recording = read_recording(next((data / "ninapro-db1").glob("*.mat")))
     filters = choose_filters([recording.samples], 100, FilterChoices())

@@ -16,24 +16,16 @@ from myorelay.export.model_file import check_parity
 from myorelay.models.emgttl import Emgttl
 from myorelay.models.families import FAMILIES, find_preset
 from myorelay.models.family import Shape
-from myorelay.models.graph import GraphBuilder
 from myorelay.models.pairs import fit_pair_vote
 from myorelay.models.similarity import Similarity
 from myorelay.stream.model.layout import Layout
-from myorelay.stream.model.runtime import Graph
 from myorelay.stream.sources.arm import GESTURES
 from myorelay.training.recipe import Recipe, Wishes
 from myorelay.training.trainer import train
 from tests.stream.test_adaptation import obeyed
-from tests.support import act, cli, save
+from tests.support import act, cli, run_graph, save
 
 MYO = Shape(52, 200, Layout.parse("ring", 8), 7)
-
-
-def run(build, x):
-    graph = GraphBuilder(*x.shape[1:])
-    graph.op("Identity", build(graph), name="out")
-    return Graph(graph.model({"out": None}).SerializeToString()).run(x.astype(np.float32), ["out"])[0]
 
 
 @pytest.mark.parametrize("family", FAMILIES)
@@ -41,7 +33,7 @@ def test_every_family_is_trained_exported_served_and_predicts(family, trained, s
     model = trained(family)
     model.save(path := tmp_path / "model.onnx")
     assert sys.prefix.encode() not in model.content
-    for package in "torch", "sklearn", "pywt", "onnxscript":
+    for package in "torch", "torchvision", "matplotlib", "sklearn", "pywt", "onnxscript":
         (tmp_path / f"{package}.py").write_text("raise SystemExit('a model must run without the train extra')")
     monkeypatch.setenv("PYTHONPATH", str(tmp_path))
     samples = act(*((gesture, 1) for gesture in GESTURES))
@@ -87,10 +79,10 @@ def test_a_paper_preset_gives_a_file_that_runs(family, changes, clips):
 
 @pytest.mark.parametrize(("layout", "channels"), [("free", 1), ("free", 2), ("ring:2x8", 16), ("grid:4x3", 12)])
 @pytest.mark.parametrize("preset", ["live", "paper"])
-@pytest.mark.parametrize("family", ["similarity", "emgttl", "rnn"])
+@pytest.mark.parametrize("family", ["similarity", "emgttl", "rnn", "signal-transformer"])
 def test_a_network_takes_any_layout(family, preset, layout, channels):
     method, shape = find_preset(family, preset).method, Shape(31, 200, Layout.parse(layout, channels), 3)
-    x = run(lambda graph: method.front(graph, "window", shape), np.zeros((2, 31, channels)))
+    x = run_graph(lambda graph: method.front(graph, "window", shape), np.zeros((2, 31, channels)))
     logits, _ = method.network(shape)(torch.from_numpy(x))
     assert logits.shape == (2, 3)
     assert logits.isfinite().all()
@@ -152,7 +144,7 @@ def test_the_factored_similarity_is_the_svrs_on_every_pair(compress):
     assert np.bincount(head.targets).tolist() == [20, 20, 20]
     expected = head.probabilities(queries)
     assert len(np.unique(expected)) > 5
-    got = run(lambda graph: head.add_to(graph, graph.op("Flatten", "window")), queries[:, None])
+    got = run_graph(lambda graph: head.add_to(graph, graph.op("Flatten", "window")), queries[:, None])
     np.testing.assert_allclose(got, expected, atol=1e-6)
     assert head.probabilities(np.eye(3, 5)).argmax(axis=1).tolist() == [0, 1, 2]
 
@@ -164,7 +156,7 @@ def test_emgttl_denoises_compresses_and_cuts_square_patches():
     limit = np.median(np.abs(details[-1]), axis=1, keepdims=True) / 0.6745 * np.sqrt(2 * np.log(103))
     clean = pywt.waverec([smooth, *(pywt.threshold(d, limit) for d in details)], "db4", axis=1)[:, :103]
     compressed = np.sign(clean) * np.log(1 + 255 * np.abs(clean) / 32) / np.log(256)
-    got = run(lambda graph: Emgttl().front(graph, "window", shape), x)
+    got = run_graph(lambda graph: Emgttl().front(graph, "window", shape), x)
     np.testing.assert_allclose(got, compressed[:, 3:].reshape(2, 20, 25), atol=1e-4)
 
 

@@ -3,6 +3,7 @@ import shutil
 import signal
 import subprocess
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -18,7 +19,7 @@ from myorelay.training.augmentation import augment
 from myorelay.training.bank import Bank, split_validation
 from myorelay.training.checkpoint import Checkpoint
 from myorelay.training.clips import Clip, Clips
-from myorelay.training.descent import Descent, Lesson, new_network, weights_of
+from myorelay.training.descent import Descent, Lesson, class_odds, new_network, weights_of
 from myorelay.training.recipe import Recipe, Wishes
 from myorelay.training.shrinking import shrink
 from myorelay.training.trainer import Job, train
@@ -45,6 +46,7 @@ def descend(clips, model):
             validation,
             lambda x: x.reshape(len(x), 5, 64) / 20 if family == "emgttl" else x / 20,
             lambda x, random: augment(x, preset.augmentation, model.card, random),
+            rest=None,
         )
         Descent(run.network, lesson, schedule, tuning, seed, path, progress or (lambda *_: None)).run()
         return weights_of(run.network)
@@ -89,13 +91,25 @@ def test_augmentation_changes_what_it_names(model):
     assert augment(x, Augmentation(flip=True), model.card, random).mean() == pytest.approx(0, abs=0.05)
     noisy = augment(x, Augmentation(noise=0.5), model.card, random)
     assert noisy.std() == pytest.approx(0.5 * model.card.levels.scale, rel=0.02)
+    added = (augment(3 * x, Augmentation(signal_noise=0.3), model.card, random) - 3).var(axis=(1, 2), ddof=1)
+    assert (np.mean(added > 0), added[added > 0].mean()) == pytest.approx((0.5, 0.3 * 9), rel=0.05)
     powers = augment(x * (np.arange(8) == 0), Augmentation(turn=0.3), model.card, random)[:, 0] ** 2
     assert np.flatnonzero(powers.sum(axis=0)).tolist() == [0, 1, 7]
     np.testing.assert_allclose(powers.sum(axis=1), 1, atol=1e-5)
 
 
-@pytest.mark.parametrize("tuning", [False, True])
-def test_a_seed_decides_the_weights_and_a_resumed_run_ends_with_the_same(tuning, descend, tmp_path, monkeypatch):
+@pytest.mark.parametrize(("balance", "drawn"), [("classes", [1, 1, 1]), ("rest", [20, 10, 20]), ("none", [90, 10, 20])])
+def test_classes_are_drawn_as_the_schedule_says(balance, drawn):
+    counts = np.array([90, 10, 20])
+    assert counts * class_odds(counts, balance, rest=0) == pytest.approx(drawn)
+
+
+@pytest.mark.parametrize(("tuning", "optimiser"), [(False, "adamw"), (True, "adamw"), (False, "sgd")])
+def test_a_seed_decides_the_weights_and_a_resumed_run_ends_with_the_same(
+    tuning, optimiser, descend, tmp_path, monkeypatch
+):
+    descend = partial(descend, replace(BRIEF, optimiser=optimiser))
+
     def interrupt(done, news):
         if done > 0.6:
             raise KeyboardInterrupt
@@ -199,7 +213,7 @@ def test_a_network_too_large_for_a_file_is_refused_before_it_is_made():
 
 def test_a_batch_taken_in_pieces_learns_the_same(descend, monkeypatch):
     whole = descend(family="emgttl")
-    monkeypatch.setattr("myorelay.models.emgttl._MOST_ATTENTION", 5 * 8 * 6**2)
+    monkeypatch.setattr("myorelay.models.transformer._MOST_ATTENTION", 5 * 8 * 6**2)
     pieces = descend(family="emgttl")
     assert descend.network.most_at_once == 5
     np.testing.assert_allclose(pieces["classifier.weight"], whole["classifier.weight"], atol=1e-4)

@@ -1,0 +1,25 @@
+"""Writing a plot to a file. Matplotlib is imported only when one is asked for."""
+
+import io
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from myorelay.stream.errors import MyorelayError
+from myorelay.stream.extras import need
+from myorelay.stream.files import check_writable, write_atomically
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def check_can_plot(path: Path) -> None:
+    if path.suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise MyorelayError(f"The plot's name must end in .png, .svg or .pdf, and {path} does not.")
+    check_writable(path)
+    need("matplotlib", "bench")
+
+
+def save_plot(figure: "Figure", path: Path) -> None:
+    picture = io.BytesIO()
+    figure.savefig(picture, format=path.suffix[1:].lower(), dpi=150)
+    write_atomically(path, picture.getvalue())

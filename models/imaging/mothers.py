@@ -1,0 +1,49 @@
+"""The mother wavelets of the continuous transform, as filters.
+
+The two real ones are PyWavelets'. The three analytic ones are defined by their response to positive frequencies, which
+peaks at 2, so that a sine's magnitude is its amplitude at every scale. Their shapes are the usual ones: a Morlet
+wavelet of 6 radians, a Morse wavelet with a symmetry of 3 and a time-bandwidth product of 60, and a bump of 5 +- 0.6.
+"""
+
+from collections.abc import Callable
+from typing import Literal, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from myorelay.models import wavelets
+from myorelay.stream.arrays import Floats
+
+Mother: TypeAlias = Literal["mexh", "morl", "amor", "morse", "bump"]
+
+_MORLET = 6.0
+_GAMMA, _BETA = 3.0, 20.0
+_MORSE = (_BETA / _GAMMA) ** (1 / _GAMMA)
+_BUMP, _BUMP_WIDTH = 5.0, 0.6
+_FAINTEST = 1e-4  # of the largest tap; a tail that stays under it is cut off
+_FEWEST_FREQUENCIES = 4096
+
+# Each one's centre, in radians a sample at scale 1.
+_CENTRES = {"mexh": np.sqrt(2), "morl": 5.0, "amor": _MORLET, "morse": _MORSE, "bump": _BUMP}
+_RESPONSES: dict[str, Callable[[Floats], Floats]] = {
+    "amor": lambda w: np.exp(-((w - _MORLET) ** 2) / 2),
+    "morse": lambda w: np.exp(_BETA * np.log(w / _MORSE) - w**_GAMMA + _MORSE**_GAMMA),
+    "bump": lambda w: np.exp(1 - 1 / np.maximum(1 - ((w - _BUMP) / _BUMP_WIDTH) ** 2, 1e-3)),
+}
+
+
+def scale_for(mother: Mother, cycles: float) -> float:
+    """The scale that is centred on so many cycles a sample."""
+    return float(_CENTRES[mother] / (2 * np.pi * cycles))
+
+
+def taps(mother: Mother, scale: float, window: int) -> NDArray[np.inexact]:
+    """An odd number of them, to slide along a window unreversed. None lies further out than the window can reach."""
+    if mother in wavelets.CONTINUOUS:
+        return wavelets.continuous_taps(mother, scale, window)
+    count = max(_FEWEST_FREQUENCIES, 16 * window)
+    radians = 2 * np.pi * np.arange(1, count // 2) / count
+    impulse = np.fft.ifft(np.pad(2 * _RESPONSES[mother](scale * radians), (1, 0)), count)
+    sizes = np.abs(impulse[:window])
+    reach = int(np.flatnonzero(sizes >= _FAINTEST * sizes.max())[-1])
+    return impulse[np.arange(reach, -reach - 1, -1)]

@@ -1,0 +1,65 @@
+"""Pretrained weights for torchvision's networks, from a hub or a file. Nothing in them can run as code."""
+
+import logging
+import re
+from collections.abc import Mapping
+from pathlib import Path
+
+import torch
+from torch import Tensor, nn
+
+from myorelay.stream.errors import MyorelayError
+from myorelay.stream.extras import need
+
+log = logging.getLogger(__name__)
+
+NONE, IMAGENET = "none", "imagenet"
+
+_HUB = "hf:"
+_ON_THE_HUB = {"resnet18": "hf:timm/resnet18.a1_in1k", "resnet50": "hf:timm/resnet50.a1_in1k"}
+_REMEDY = "Give weights=FILE, or weights=none to train from scratch."
+
+
+def local_file(weights: str) -> Path | None:
+    return None if weights in (NONE, IMAGENET) or weights.startswith(_HUB) else Path(weights).expanduser()
+
+
+def load_into(model: nn.Module, name: str, weights: str, unused: tuple[str, ...]) -> None:
+    """Fill the whole of torchvision's model `name`, but for the layers whose names begin as in `unused`."""
+    source = _ON_THE_HUB.get(name, weights) if weights == IMAGENET else weights
+    try:
+        # The published DenseNet files still have the names of an early release.
+        given = {re.sub(r"\.(norm|conv)\.([12])\.", r".\1\2.", key): t for key, t in _fetch(name, source).items()}
+    except MyorelayError:
+        raise
+    except Exception as error:  # the hubs' and the file readers' errors share no narrower base
+        cause = error.strerror if isinstance(error, OSError) and error.strerror else str(error).partition("\n")[0]
+        raise MyorelayError(f"Cannot load the weights {source} for {name}: {cause[:160]}. {_REMEDY}") from error
+
+    def used(state: Mapping[str, Tensor]) -> dict[str, Tensor]:
+        return {k: t for k, t in state.items() if not k.startswith(unused) and not k.endswith("num_batches_tracked")}
+
+    given, own = used(given), used(model.state_dict())
+    for key in own | given:
+        if key not in own or not isinstance(tensor := given.get(key), Tensor) or tensor.shape != own[key].shape:
+            raise MyorelayError(f"The weights {source} are not those of {name}: {key} does not fit. {_REMEDY}")
+        if not tensor.isfinite().all():
+            raise MyorelayError(f"The weights {source} are damaged: {key} is not finite. {_REMEDY}")
+    model.load_state_dict(given, strict=False)
+    log.info("%s starts from the weights %s.", name, source)
+
+
+def _fetch(name: str, source: str) -> Mapping[str, Tensor]:
+    state: Mapping[str, Tensor]
+    if source == IMAGENET:
+        published = need("torchvision.models", "vision").get_model_weights(name).DEFAULT
+        state = published.get_state_dict(progress=False, check_hash=True, weights_only=True)
+        return state
+    path = local_file(source) or Path(
+        need("huggingface_hub", "vision").hf_hub_download(source.removeprefix(_HUB), "model.safetensors")
+    )
+    if path.suffix.lower() == ".safetensors":
+        state = need("safetensors.torch", "vision").load(path.read_bytes())
+    else:
+        state = torch.load(path, map_location="cpu", weights_only=True)
+    return state

@@ -1,0 +1,160 @@
+""" "Time Frequency Analysis of EMG Signal for Gesture Recognition using Fine-grained Features" (XMANet).
+
+An expert reads each of a backbone's last stages, and its class activation map proposes a crop of the picture. The
+experts learn in turn, from deep to shallow, from each other's crops. To classify, the network looks at the picture and
+then at the crop that the experts propose together. `experts=0` is the plain backbone, the paper's baseline.
+
+The paper's text lacks these numbers, and the usual ones stand in: the band-pass (20 to 450 Hz), the window (250 ms,
+overlapping by half), the picture (224 x 224, in jet), the spectrogram's segments (a quarter of the window), three
+experts that are 1,024 wide, a crop round all that reaches half of the map's range, with a margin of a tenth, and the
+amounts of augmentation and training. The scores are averaged before the softmax. The filter is causal, and a picture
+is shrunk in time before it is coloured.
+
+The `live` preset departs from the paper to fit the budget. Its picture is small, its backbone is three stages of
+ResNet18, and its experts are narrow. Its scaling is fixed and logarithmic, since stretching each channel by itself
+hides which muscles are working. For the same reason its rows are neither pooled nor cropped.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import islice
+from typing import Annotated, Literal
+
+import torch
+from pydantic import Field
+from torch import Tensor, nn
+from torch.nn import functional
+
+from myorelay.models.family import AS_WORN, ATTENTION, CROP, Preset, Schedule, Shape, Share, Width
+from myorelay.models.imaging.backbones import STAGES
+from myorelay.models.imaging.crops import WHOLE, box_round, cropped
+from myorelay.models.imaging.method import OnBackbone, Pictured, Plain
+from myorelay.models.network import Network
+from myorelay.stream.errors import MyorelayError
+from myorelay.stream.frontend.design import FilterChoices
+
+_MARGIN = 0.1
+_FLAT = 1e-6  # keeps a map of one value from dividing by zero
+
+
+@dataclass(frozen=True)
+class Xmanet(Pictured):
+    backbone: Literal["resnet50", "densenet121", "mobilenet-v3", "efficientnet-b0", "resnet18"] = "resnet50"
+    experts: Annotated[int, Field(ge=0, le=STAGES)] = 3
+    width: Width = 1024
+    threshold: Share = 0.5
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.experts > self.stages:
+            raise MyorelayError(f"Each expert reads a stage, so with stages={self.stages}, lower experts to match.")
+
+    def network(self, shape: Shape) -> Network:
+        return _Experts(self, shape.classes) if self.experts else Plain(self, shape.classes)
+
+
+class _Experts(OnBackbone):
+    """`classifier` has a layer for each expert, from shallow to deep, and then one for all of them."""
+
+    classifier: nn.ModuleList
+    jumps = True
+
+    def __init__(self, options: Xmanet, classes: int) -> None:
+        super().__init__(options)
+        self._threshold, self._first = options.threshold, options.stages - options.experts
+        self.updates = options.experts + 2
+        self.shows = {ATTENTION: options.size, CROP: (len(WHOLE),)}
+        sizes, width = self.backbone.sizes[self._first :], options.width
+        half = -(-width // 2)
+        self.experts = nn.ModuleList(nn.Sequential(*_block(c, half, 1), *_block(half, width, 3)) for c, _, _ in sizes)
+        codes = [width * rows if options.keep_rows else width for _, rows, _ in sizes]
+        self.classifier = nn.ModuleList(nn.Linear(code, classes) for code in (*codes, sum(codes)))
+
+    def forward(self, x: Tensor) -> tuple[Tensor, ...]:
+        maps = self._maps(x)
+        first, code = self._scores(maps)
+        attention = self._attention(maps, first)[-1]
+        box = self._box(attention)
+        second, _ = self._scores(self._maps(cropped(x, box)))
+        return torch.stack((*first, *second)).mean(dim=0), code, attention, box
+
+    def losses(self, x: Tensor, targets: Tensor) -> Iterator[Tensor]:
+        x, count = self.vary(x), len(self.experts)
+        maps = self._maps(x)
+        scores, _ = self._scores(maps)
+        with torch.no_grad():
+            *boxes, overall = map(self._box, self._attention(maps, scores))
+        yield functional.cross_entropy(scores[count - 1], targets)
+        for n in reversed(range(count - 1)):
+            pool = torch.stack([x.new_tensor(WHOLE).expand_as(overall), *boxes[:n], *boxes[n + 1 :]])
+            drawn = pool[torch.randint(count, (len(x),)), torch.arange(len(x))]
+            own = self.experts[n](next(islice(self.backbone.maps(cropped(x, drawn)), self._first + n, None)))
+            yield functional.cross_entropy(self.classifier[n](self._code(own)), targets)
+        scores, _ = self._scores(self._maps(cropped(x, overall)))
+        yield torch.stack([functional.cross_entropy(each, targets) for each in scores]).sum()
+        yield functional.cross_entropy(self._scores(self._maps(x))[0][-1], targets)
+
+    def _maps(self, x: Tensor) -> list[Tensor]:
+        stages = islice(self.backbone.maps(x), self._first, None)
+        return [expert(maps) for expert, maps in zip(self.experts, stages, strict=True)]
+
+    def _code(self, maps: Tensor) -> Tensor:
+        return maps.amax(dim=3 if self._options.keep_rows else (2, 3)).flatten(1)
+
+    def _scores(self, maps: list[Tensor]) -> tuple[list[Tensor], Tensor]:
+        """Each classifier's logits, and the joined code."""
+        codes = [self._code(each) for each in maps]
+        codes.append(torch.cat(codes, dim=1))
+        return [layer(code) for layer, code in zip(self.classifier, codes, strict=True)], codes[-1]
+
+    def _attention(self, maps: list[Tensor], scores: list[Tensor]) -> list[Tensor]:
+        """Each expert's activation map for the class that it chose, then their sum. Each runs from 0 to 1."""
+        found = []
+        for own, layer, logits in zip(maps, self.classifier, scores, strict=False):
+            weights = layer.get_parameter("weight")[logits.argmax(dim=1)].unflatten(1, (own.shape[1], -1, 1))
+            small = (weights * own).sum(dim=1, keepdim=True)
+            found.append(_stretched(functional.interpolate(small, self._options.size, mode="bilinear")[:, 0]))
+        return [*found, _stretched(torch.stack(found).sum(dim=0))]
+
+    def _box(self, attention: Tensor) -> Tensor:
+        if self._options.keep_rows:
+            attention = attention.amax(dim=1, keepdim=True)
+        return box_round(attention, self._threshold, _MARGIN)
+
+
+def _block(given: int, made: int, kernel: int) -> list[nn.Module]:
+    return [nn.Conv2d(given, made, kernel, padding=kernel // 2, bias=False), nn.BatchNorm2d(made), nn.ELU()]
+
+
+def _stretched(maps: Tensor) -> Tensor:
+    above = maps - maps.amin(dim=(1, 2), keepdim=True)
+    return above / (above.amax(dim=(1, 2), keepdim=True) + _FLAT)
+
+
+_PAPER = Xmanet(wavelet="mexh", scales=128, spacing="linear", power=True, zoom=0.2, mirror=True)
+PRESETS = {
+    "live": Preset(
+        replace(
+            _PAPER,
+            scales=0,
+            spacing="log",
+            top_hz=450,
+            scaling="fixed",
+            size=(64, 32),
+            backbone="resnet18",
+            stages=3,
+            keep_rows=True,
+            zoom=0.0,
+            width=64,
+        ),
+        Schedule(epochs=4, steps=30, batch=32, learning_rate=1e-3, tuning_epochs=2),
+        AS_WORN,
+    ),
+    "paper": Preset(
+        _PAPER,
+        Schedule(steps=0, batch=32, learning_rate=1e-4, weight_decay=0, patience=5, tuning_rate=1e-4),
+        window_ms=250,
+        hop_ms=125,
+        filters=FilterChoices(lowpass_hz=450),  # the high-pass is 20 Hz by default, wherever the rate allows
+    ),
+}
