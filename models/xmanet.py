@@ -111,7 +111,7 @@ class _Experts(OnBackbone):
         """Each expert's activation map for the class that it chose, then their sum. Each runs from 0 to 1."""
         found = []
         for own, layer, logits in zip(maps, self.classifier, scores, strict=False):
-            weights = layer.get_parameter("weight")[logits.argmax(dim=1)].unflatten(1, (own.shape[1], -1, 1))
+            weights = torch.unflatten(layer.get_parameter("weight")[logits.argmax(dim=1)], 1, (own.shape[1], -1, 1))
             small = (weights * own).sum(dim=1, keepdim=True)
             found.append(_stretched(functional.interpolate(small, self._options.size, mode="bilinear")[:, 0]))
         return [*found, _stretched(torch.stack(found).sum(dim=0))]

@@ -150,7 +150,7 @@ class Descent:
         lesson, device = self.lesson, next(self.network.parameters()).device
         inputs = torch.from_numpy(lesson.front(lesson.augment(lesson.train.cut(which), random))).to(device)
         targets, network = torch.from_numpy(lesson.train.targets[which]).to(device), self.network.train()
-        pieces = list(zip(inputs.split(network.most_at_once), targets.split(network.most_at_once), strict=True))
+        pieces = zip(*(torch.split(each, network.most_at_once) for each in (inputs, targets)), strict=True)
         shares = [(len(some) / len(which), network.losses(some, theirs)) for some, theirs in pieces]
         total = 0.0
         for _ in range(network.updates):

@@ -50,16 +50,12 @@ def load_into(model: nn.Module, name: str, weights: str, unused: tuple[str, ...]
 
 
 def _fetch(name: str, source: str) -> Mapping[str, Tensor]:
-    state: Mapping[str, Tensor]
     if source == IMAGENET:
         published = need("torchvision.models", "vision").get_model_weights(name).DEFAULT
-        state = published.get_state_dict(progress=False, check_hash=True, weights_only=True)
-        return state
+        return dict(published.get_state_dict(progress=False, check_hash=True, weights_only=True))
     path = local_file(source) or Path(
         need("huggingface_hub", "vision").hf_hub_download(source.removeprefix(_HUB), "model.safetensors")
     )
     if path.suffix.lower() == ".safetensors":
-        state = need("safetensors.torch", "vision").load(path.read_bytes())
-    else:
-        state = torch.load(path, map_location="cpu", weights_only=True)
-    return state
+        return dict(need("safetensors.torch", "vision").load(path.read_bytes()))
+    return dict(torch.load(path, map_location="cpu", weights_only=True))
