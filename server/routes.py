@@ -1,13 +1,11 @@
 """The prediction stream, and the routes that describe and steer it. docs/wire.md is their reference."""
 
-from typing import Literal
-
 from fastapi import APIRouter, HTTPException, Response, WebSocket
 
 from myorelay.server.fanout import Hub
 from myorelay.stream.budget import BUDGET_MS
 from myorelay.stream.engine import Engine
-from myorelay.stream.pipeline import Pipeline
+from myorelay.stream.pipeline import Pipeline, Steering
 from myorelay.stream.wire import Message
 
 
@@ -56,12 +54,9 @@ def stream_routes(engine: Engine) -> APIRouter:
             return pipeline().adapter.summary()
 
     @router.post("/adaptation/{action}")
-    def steer(action: Literal["freeze", "resume", "reset"]) -> Message:
+    def steer(action: Steering) -> Message:
         with engine.lock:
-            if action == "reset":
-                pipeline().reset_adaptation()
-            else:
-                pipeline().adapt = action == "resume"
+            engine.steer(action)
             return pipeline().adapter.summary()
 
     @router.get("/adaptation/model", response_class=Response)

@@ -1,7 +1,9 @@
 """Naming and picking channels."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
+from fnmatch import fnmatchcase
 
 from myorelay.stream.errors import MyorelayError, unknown_name
 
@@ -11,11 +13,15 @@ MAX_CHANNELS = 512
 def channel_names(given: Sequence[str]) -> tuple[str, ...]:
     """Make names usable as keys: a blank one becomes `ch3`, and a repeated one gains its position."""
     names = [name.strip() or f"ch{i}" for i, name in enumerate(given, 1)]
-    return tuple(name if names.count(name) == 1 else f"{name}#{i}" for i, name in enumerate(names, 1))
+    counts = Counter(names)
+    return tuple(name if counts[name] == 1 else f"{name}#{i}" for i, name in enumerate(names, 1))
 
 
 def pick_channels(picks: str, names: Sequence[str]) -> list[int]:
-    """Indices for a list such as `1-4,8,7` or `EMG2,EMG1`. Positions count from 1, and a range may run backwards."""
+    """Indices for a list such as `1-4,8,7` or `EMG2,EMG1`. Positions count from 1, and a range may run backwards.
+
+    A star stands for any letters, as in `EMG*`.
+    """
     chosen: list[int] = []
     for pick in map(str.strip, picks.split(",")):
         if span := re.fullmatch(r"([0-9]{1,9})(?:-([0-9]{1,9}))?", pick):
@@ -26,8 +32,18 @@ def pick_channels(picks: str, names: Sequence[str]) -> list[int]:
             chosen += range(first - 1, last - 1 + step, step)
         elif pick in names:
             chosen.append(names.index(pick))
+        elif like := [i for i, name in enumerate(names) if fnmatchcase(name, re.sub(r"([\[?])", r"[\1]", pick))]:
+            chosen += like
         else:
             raise unknown_name("channel", pick, names)
     if len(set(chosen)) < len(chosen):
         raise MyorelayError(f"The channel list {picks!r} picks a channel twice.")
     return chosen
+
+
+def reordering(names: Sequence[str], wanted: Sequence[str]) -> list[int] | None:
+    """The indices that put `names` as `wanted`, if they are the same in another order. Letter case does not count."""
+    given, folded = [name.casefold() for name in names], [name.casefold() for name in wanted]
+    if given == folded or sorted(given) != sorted(set(folded)):
+        return None
+    return [given.index(name) for name in folded]

@@ -9,13 +9,15 @@ from time import perf_counter, sleep
 from myorelay.stream import wire
 from myorelay.stream.budget import BUDGET_MS, budget_warnings
 from myorelay.stream.latency import LatencyLog, stage_delays
-from myorelay.stream.pipeline import Pipeline
+from myorelay.stream.pipeline import Pipeline, Steering
+from myorelay.stream.recorder import Recorder
 from myorelay.stream.sources.source import Chunk, Source
 from myorelay.stream.sources.timing import RateMeter
 
 log = logging.getLogger(__name__)
 
 DEFAULT_STALL_MS = 200.0
+GAP = "a gap in the samples"
 _POLL_S = 0.05
 _GIVE_WAY_S = 0.0005  # after the newest window, so that the thread that sends it has the interpreter to itself
 _STATUS_EVERY_S = 0.5
@@ -35,8 +37,15 @@ class Counts:
 class Engine:
     """Other threads hold `lock` to touch the pipeline. `publish` and `taps` run on the engine's thread."""
 
-    def __init__(self, source: Source, pipeline: Pipeline | None, *, stall_ms: float = DEFAULT_STALL_MS) -> None:
-        self.source, self.pipeline = source, pipeline
+    def __init__(
+        self,
+        source: Source,
+        pipeline: Pipeline | None,
+        *,
+        stall_ms: float = DEFAULT_STALL_MS,
+        recorder: Recorder | None = None,
+    ) -> None:
+        self.source, self.pipeline, self.recorder = source, pipeline, recorder
         self.publish: Callable[[list[wire.Message]], None] = lambda messages: None
         self.taps: list[Callable[[Chunk], None]] = []  # each sees every chunk, after its predictions are out
         self.lock = threading.RLock()
@@ -45,7 +54,7 @@ class Engine:
         self._stall_ms = stall_ms
         self._narrator = wire.Narrator("waiting for the source")
         self._rate = RateMeter()
-        self._rate_warned = False
+        self._warned: set[str] = set()
         self._why_no_model = "there is no model yet"
         self._last_chunk: float | None = None
         self._last_status = 0.0
@@ -53,6 +62,8 @@ class Engine:
         self._stopping = threading.Event()
         self._model_warnings = self._check_budget()
         self._thread = threading.Thread(target=self._run, name="myorelay-engine", daemon=True)
+        if recorder:
+            recorder.use(pipeline, "waiting for the source")
 
     def start(self) -> None:
         if self._thread.ident is None:
@@ -62,6 +73,8 @@ class Engine:
         self._stopping.set()
         if self._thread.is_alive():
             self._thread.join()
+        if self.recorder:
+            self.recorder.close()
         self.source.close()
 
     @property
@@ -75,7 +88,17 @@ class Engine:
             self._model_warnings = self._check_budget()
             if pipeline:
                 pipeline.gap(skip=self.counts.samples - pipeline.received)
-            self._send([*self._narrator.lose(reason, perf_counter()), self.hello()])
+            if self.recorder:
+                self.recorder.use(pipeline, reason)
+            self._tell(self._narrator.lose(reason, perf_counter()))
+            self.publish([self.hello()])
+            self._keep_informed()
+
+    def steer(self, action: Steering) -> None:
+        with self.lock:
+            if self.pipeline:
+                self.pipeline.steer(action)
+                self._note("adaptation", action=action)
 
     def hello(self) -> wire.Message:
         model = self.pipeline.model.card.summary() if self.pipeline else None
@@ -88,7 +111,8 @@ class Engine:
                 "source": self.source.info.summary() | flow,
                 "adaptation": self.pipeline.adapter.summary() if self.pipeline else None,
                 "counts": {"predictions": self._narrator.predictions} | asdict(self.counts),
-                "warnings": self._model_warnings + self._rate_warnings(),
+                "warnings": self._warnings(),
+                "recording": self.recorder is not None and not self.recorder.problem,
             }
 
     def _run(self) -> None:
@@ -101,12 +125,12 @@ class Engine:
                         self._wait()
                     else:
                         self._take(chunk)
-                    self._send([])
+                    self._keep_informed()
         except Exception:
             log.exception("The engine failed.")
             reason = "the engine failed; see the service's log"
         with self.lock:
-            self._send(self._narrator.lose(reason, perf_counter()))
+            self._lose(reason)
 
     def _wait(self) -> None:
         silent = self._last_chunk is not None and perf_counter() - self._last_chunk > self._stall_ms / 1000
@@ -132,10 +156,11 @@ class Engine:
         if chunk.after_gap:
             self.counts.gaps += 1
             self._rate = RateMeter()
-            self._lose("a gap in the samples")
+            self._note("gap")
+            self._lose(GAP)
             if self.pipeline:
                 self.pipeline.gap()
-        info = self.source.info
+        info, skipped = self.source.info, []
         if self.pipeline is None:
             self.counts.samples += len(chunk.samples)
             self._lose(self._why_no_model)
@@ -143,43 +168,59 @@ class Engine:
             self._report(misfit)
         else:
             self._problem = None
-            self._recognise(self.pipeline, chunk)
+            skipped = self._recognise(self.pipeline, chunk)
+        if self.recorder:
+            self.recorder.samples(chunk, info, skipped)
         self._rate.add(len(chunk.samples), float(chunk.arrivals[-1]))
         self._last_chunk = perf_counter()  # time spent on the model is no silence
         for tap in self.taps:
             tap(chunk)
 
-    def _recognise(self, pipeline: Pipeline, chunk: Chunk) -> None:
+    def _recognise(self, pipeline: Pipeline, chunk: Chunk) -> list[int]:
+        """Returns the windows that were skipped."""
         card, newest = pipeline.model.card, pipeline.received + len(chunk.samples) - 1
         allowed_s = max(BUDGET_MS - card.window_ms, card.hop_ms) / 1000
         self.counts.samples += len(chunk.samples)
-        began = perf_counter()
+        began, skipped = perf_counter(), []
         for window in pipeline.windows(chunk.samples):
             filtered, behind = perf_counter(), newest - window.sample
             arrived = float(chunk.arrivals[-1 - behind])
             if behind >= card.hop and filtered - arrived > allowed_s:
                 self.counts.skipped += 1
+                skipped.append(window.sample)
             else:
                 prediction = pipeline.recognise(window)
                 done = perf_counter()
                 latency_ms = stage_delays(arrived, began, filtered, done)
-                self.publish(self._narrator.tell(prediction, arrived, latency_ms))
+                self._tell(self._narrator.tell(prediction, arrived, latency_ms))
                 if behind < card.hop:
                     sleep(_GIVE_WAY_S)
-                self._send([])
+                self._keep_informed()
                 self.latency.add(latency_ms)
                 # A window from early in a burst arrived just now, and is old all the same.
                 self.counts.late += max(done - arrived, behind / card.rate_hz / self.source.info.speed) > allowed_s
             began = perf_counter()
+        return skipped
 
     def _lose(self, reason: str) -> None:
         if self.pipeline:
             self.pipeline.interrupt()
-        self._send(self._narrator.lose(reason, perf_counter()))
+        if reason != self._narrator.reason:
+            self._note("lost", reason=reason)
+        self._tell(self._narrator.lose(reason, perf_counter()))
+        self._keep_informed()
 
-    def _send(self, messages: list[wire.Message]) -> None:
+    def _note(self, event: str, **fields: object) -> None:
+        if self.recorder:
+            self.recorder.note(event, **fields)
+
+    def _tell(self, messages: list[wire.Message]) -> None:
         if messages:
             self.publish(messages)
+            if self.recorder:
+                self.recorder.sent(messages)
+
+    def _keep_informed(self) -> None:
         if self._narrator.has_news or perf_counter() - self._last_status > _STATUS_EVERY_S:
             self._last_status = perf_counter()
             self.publish([self.status()])
@@ -190,15 +231,18 @@ class Engine:
             log.warning("%s", warning)
         return warnings
 
-    def _rate_warnings(self) -> list[str]:
-        info, measured_hz = self.source.info, self._rate.rate_hz
-        if not (info.rate_hz and measured_hz) or abs(measured_hz / info.speed / info.rate_hz - 1) <= _RATE_TOLERANCE:
-            return []
-        warning = f"{info.name} declares {info.rate_hz:g} Hz, but delivers {measured_hz:.0f} Hz."
-        if not self._rate_warned:
-            self._rate_warned = True
-            log.warning("%s", warning)
-        return [warning]
+    def _warnings(self) -> list[str]:
+        """Those about the signal are also logged, once each."""
+        info, measured_hz, found = self.source.info, self._rate.rate_hz, {}
+        if info.rate_hz and measured_hz and abs(measured_hz / info.speed / info.rate_hz - 1) > _RATE_TOLERANCE:
+            found["rate"] = f"{info.name} declares {info.rate_hz:g} Hz, but delivers {measured_hz:.0f} Hz."
+        if self.pipeline and (scale := self.pipeline.scale_warning):
+            found["scale"] = scale
+        for kind in found.keys() - self._warned:
+            self._warned.add(kind)
+            log.warning("%s", found[kind])
+        stopped = [self.recorder.problem] if self.recorder and self.recorder.problem else []
+        return [*self._model_warnings, *found.values(), *stopped]
 
     def _report(self, problem: str) -> None:
         self._lose(problem)

@@ -1,30 +1,143 @@
-"""A whole recording through the pipeline, as wire messages. No window is skipped."""
+"""Recordings through the pipeline, as wire messages. `time` is the place in the recording, in seconds."""
 
-from collections.abc import Iterator
+import base64
+from collections.abc import Container, Iterator
+from pathlib import Path
 from time import perf_counter
 
 from myorelay.stream import wire
 from myorelay.stream.arrays import Floats
+from myorelay.stream.engine import GAP
+from myorelay.stream.formats.damage import naming, refusing
+from myorelay.stream.formats.session import Entry, entries
+from myorelay.stream.formats.tape import Tape
 from myorelay.stream.latency import stage_delays
+from myorelay.stream.model.runtime import Model
 from myorelay.stream.pipeline import Pipeline
+from myorelay.stream.recorder import digest
 from myorelay.stream.sources.source import SourceInfo
 
 
-def narrate(pipeline: Pipeline, samples: Floats, source: SourceInfo) -> Iterator[wire.Message]:
-    """`time` is the place in the recording, in seconds."""
-    card = pipeline.model.card
-    narrator = wire.Narrator("the recording has not begun")
-    yield wire.hello(card.summary(), source.summary(), 0.0)
-    began, last_status = perf_counter(), 0.0
-    for window in pipeline.windows(samples):
-        filtered = perf_counter()
-        prediction = pipeline.recognise(window)
-        time = window.sample / card.rate_hz
-        yield from narrator.tell(prediction, time, stage_delays(began, began, filtered, perf_counter()))
-        if narrator.has_news or time - last_status >= 1:
-            last_status = time
-            yield narrator.status(time) | {"adaptation": pipeline.adapter.summary()}
+class Offline:
+    """Does to a pipeline what the engine does, with no clock. Each iterator must be run to its end."""
+
+    def __init__(self, source: SourceInfo, pipeline: Pipeline | None = None) -> None:
+        self.source, self.pipeline = source, pipeline
+        self._narrator = wire.Narrator("the recording has not begun")
+        self._count, self._last_status = 0, 0.0
+
+    def play(self, tape: Tape) -> Iterator[wire.Message]:
+        """No window is skipped."""
+        yield self.hello()
+        for block, after_gap in tape.stretches():
+            if after_gap:
+                yield from self.gap()
+            yield from self.feed(block.samples)
+        yield from self.end()
+
+    def hello(self) -> wire.Message:
+        return wire.hello(
+            self.pipeline.model.card.summary() if self.pipeline else None, self.source.summary(), self._time
+        )
+
+    def feed(self, samples: Floats, skipped: Container[int] = ()) -> Iterator[wire.Message]:
+        self._count += len(samples)
+        if not (pipeline := self.pipeline):
+            return
         began = perf_counter()
-    time = len(samples) / card.rate_hz
-    yield from narrator.lose("the recording has ended", time)
-    yield narrator.status(time) | {"adaptation": pipeline.adapter.summary()}
+        for window in pipeline.windows(samples):
+            if window.sample not in skipped:
+                filtered, time = perf_counter(), window.sample / pipeline.model.card.rate_hz
+                prediction = pipeline.recognise(window)
+                yield from self._narrator.tell(prediction, time, stage_delays(began, began, filtered, perf_counter()))
+                if self._narrator.has_news or time - self._last_status >= 1:
+                    yield self._status(time)
+            began = perf_counter()
+
+    def gap(self) -> Iterator[wire.Message]:
+        if self.pipeline:
+            self.pipeline.gap()
+        return self.lose(GAP)
+
+    def lose(self, reason: str) -> Iterator[wire.Message]:
+        if self.pipeline:
+            self.pipeline.interrupt()
+        yield from self._narrator.lose(reason, self._time)
+        if self._narrator.has_news:
+            yield self._status(self._time)
+
+    def use(self, pipeline: Pipeline | None, reason: str) -> Iterator[wire.Message]:
+        self.pipeline = pipeline
+        if pipeline:
+            pipeline.gap(skip=self._count - pipeline.received)
+        yield from self._narrator.lose(reason, self._time)
+        yield self.hello()
+
+    def end(self) -> Iterator[wire.Message]:
+        return self.lose("the recording has ended")
+
+    @property
+    def _time(self) -> float:
+        return self._count / ((self.pipeline.model.card.rate_hz if self.pipeline else self.source.rate_hz) or 1)
+
+    def _status(self, time: float) -> wire.Message:
+        self._last_status = time
+        return self._narrator.status(time) | {"adaptation": self.pipeline.adapter.summary() if self.pipeline else None}
+
+
+class Rerun:
+    """A recorded session as it ran live: with its own models and settings, and its stalls and skipped windows."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        with naming(path), refusing("its journal is damaged."):
+            kept = [entry for entry in entries(path) if entry.event in ("source", "model")]
+            self._sources = [self._source(entry) for entry in kept if entry.event == "source"]
+            self._uses = [
+                (entry.fields["sha256"], entry.fields["settings"]) for entry in kept if entry.event == "model"
+            ]
+        self._models: dict[str, Model] = {}
+        self._skipped: set[int] = set()
+        self.pipeline: Pipeline | None = None  # the last that was used
+
+    @property
+    def has_model(self) -> bool:
+        return bool(self._uses and self._sources)
+
+    def used_only(self, pipeline: Pipeline) -> bool:
+        return self.has_model and self._uses == [(digest(pipeline.model.content), pipeline.settings)]
+
+    def play(self) -> Iterator[wire.Message]:
+        offline = Offline(self._sources[0])
+        for entry in entries(self._path):
+            with naming(self._path), refusing(f"its journal is damaged at sample {entry.fields.get('sample')}."):
+                told = list(self._follow(entry, offline))
+            yield from told
+        yield from offline.end()
+
+    def _follow(self, entry: Entry, offline: Offline) -> Iterator[wire.Message]:
+        event, said, source = entry.event, entry.fields, offline.source
+        if event == "samples":
+            card = offline.pipeline and offline.pipeline.model.card
+            if not (card and card.misfit("", source.rate_hz or 0, len(source.channels))):
+                yield from offline.feed(entry.samples, self._skipped)
+        elif event == "source":
+            offline.source = self._source(entry)
+        elif event == "skipped":
+            self._skipped = set(said["windows"])  # each such entry begins a new chunk of samples
+        elif event == "gap":
+            yield from offline.gap()
+        elif event == "lost":
+            yield from offline.lose(said["reason"])
+        elif event == "adaptation" and offline.pipeline:
+            offline.pipeline.steer(said["action"])
+        elif event in ("model", "suspend", "resume"):
+            if "onnx" in said:
+                self._models[said["sha256"]] = Model(base64.b64decode(said["onnx"]), "A model in it")
+            if event == "model":
+                self.pipeline = Pipeline(self._models[said["sha256"]], **said["settings"])
+            yield from offline.use(None if event == "suspend" else self.pipeline, said["reason"])
+
+    def _source(self, entry: Entry) -> SourceInfo:
+        said = entry.fields
+        return SourceInfo("file", self._path.name, said["rate_hz"], tuple(said["channels"]), 1.0, said["simulated"])

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,6 +17,8 @@ from myorelay.stream.frontend.windows import Frontend, Window
 from myorelay.stream.model.runtime import Model
 from myorelay.stream.quality import Quality
 from myorelay.stream.wake import WakeLock
+
+Steering: TypeAlias = Literal["freeze", "resume", "reset"]
 
 _STRENGTH_SLOPE = 0.7  # a gesture at its calibrated effort has strength 0.6, which leaves room to push harder
 
@@ -49,6 +52,7 @@ class Pipeline:
         if wake is not None and wake not in card.gestures:
             raise unknown_name("gesture", wake, card.gestures)
         self.model = model
+        self._caution, self._wake = caution, wake
         self._card = card
         self._frontend = Frontend(card.filters.sections, len(card.channels), card.window, card.hop)
         self._run = model.graph.bind((card.window, len(card.channels)), *card.classes.means.shape)
@@ -84,6 +88,21 @@ class Pipeline:
         """Forget what has been learned since the model file was saved. Any command ends."""
         self.adapter.reset()
         self.interrupt()
+
+    def steer(self, action: Steering) -> None:
+        if action == "reset":
+            self.reset_adaptation()
+        else:
+            self.adapt = action == "resume"
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The arguments that make another like it."""
+        return {"adapt": self.adapt, "caution": self._caution, "wake": self._wake}
+
+    @property
+    def scale_warning(self) -> str | None:
+        return self._quality.scale_warning
 
     @property
     def received(self) -> int:

@@ -13,6 +13,14 @@ _PROBATION_MS = 500  # a channel must be sound for this long, so that its filter
 _PINNED_SHARE = 0.7  # strong contractions touch a Myo's limits often, but do not stay there
 _TONE_SHARE = 0.7
 _LOUD = 4.0  # times the calibration's mean amplitude
+# Times a channel's strongest calibrated gesture. In another unit, even rest can pass for a firm gesture, so the lower
+# limit holds until the signal has been seen within the calibration's range.
+_TOO_LOUD, _TOO_LOUD_AT_FIRST = 20.0, 3.0
+_SCALES = {
+    "loud": "The signal is far stronger than the calibration's, so no command is given. Check its unit and its gain.",
+    "faint": "The signal is far weaker than the calibration's, so no command is given. Check its unit, its gain, and "
+    "that the electrodes touch the skin.",
+}
 
 
 class HumMeter:
@@ -31,7 +39,7 @@ class HumMeter:
 
 
 class Quality:
-    """Names each faulty channel as `nan`, `flat`, `clipped`, `hum` or `uncalibrated`."""
+    """Names each faulty channel as `nan`, `flat`, `clipped`, `hum`, `faint`, `loud` or `uncalibrated`."""
 
     def __init__(self, card: Card) -> None:
         levels, count = card.levels, len(card.channels)
@@ -44,6 +52,7 @@ class Quality:
         # Without a rest class, calibration never saw how quiet a sound channel can be.
         self._flat_below = levels.quiet_span * (0.1 if card.rest is not None else 0.01)
         self._loud = _LOUD * scale
+        self._strongest = np.maximum(levels.amplitude.max(axis=0), 1e-4 * scale)
         self._meter = HumMeter(card.window, card.rate_hz)
         # Hum that a notch takes out does harm only when it is so large that the electrode must have lifted.
         bearable = [20.0 if hz in card.filters.notches_hz else 1.0 for hz in self._meter.lines_hz]
@@ -58,10 +67,15 @@ class Quality:
     def enough(self) -> bool:
         return len(self._names) - len(self.faults) >= self._needed
 
+    @property
+    def scale_warning(self) -> str | None:
+        return next((text for fault, text in _SCALES.items() if fault in self.faults.values()), None)
+
     def reset(self) -> None:
         """After a gap the filters start afresh, so nothing is held against a channel."""
         self._until = dict(self._uncalibrated)
         self._next_check = 0
+        self._loudest = _TOO_LOUD_AT_FIRST
 
     def update(self, window: Window) -> bool:
         """Look at a window, and say whether `faults` and `sound` changed."""
@@ -98,12 +112,29 @@ class Quality:
         humming = tones > np.maximum(self._hum_above, (high - low) / 4)
         if humming.any():
             humming &= tones**2 / 2 > _TONE_SHARE * raw.var(axis=0)
-        if window.spoilt is None and not (humming.any() or (flat | clipped).any()):
+        too_loud = self._is_too_loud(window, high - low)
+        if window.spoilt is None and not (too_loud or humming.any() or (flat | clipped).any()):
             return {}
+        faint = flat & (high > low)
         findings = {
+            "loud": np.full(len(flat), too_loud),
             "hum": humming.any(axis=0),
             "flat": flat,
             "clipped": clipped | (flat & (np.abs(high) > self._loud)),
+            "faint": faint & (2 * faint.sum() > len(faint)),
             "nan": np.False_ if window.spoilt is None else window.spoilt,
         }
         return {int(channel): fault for fault, where in findings.items() for channel in np.flatnonzero(where)}
+
+    def _is_too_loud(self, window: Window, spans: Floats) -> bool:
+        """Judged on most channels, since one alone may only have a poor contact."""
+        most = len(spans) / 2
+        if self._loudest == _TOO_LOUD and np.count_nonzero(spans > _TOO_LOUD * self._strongest) <= most:
+            return False
+        levels = np.abs(window.filtered).mean(axis=0) / self._strongest
+        if np.count_nonzero(levels > self._loudest) > most:
+            self._loudest = _TOO_LOUD_AT_FIRST
+            return True
+        if np.count_nonzero(levels <= 1) >= most:
+            self._loudest = _TOO_LOUD
+        return False

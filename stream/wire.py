@@ -115,4 +115,6 @@ def _rounded(value: float, steps: float = 1e4) -> float:
 def _fault_reason(faults: dict[str, str]) -> str:
     if not faults:
         return "the model's output is not finite"
+    if {"loud", "faint"} & set(faults.values()):
+        return f"the signal's scale is far {'above' if 'loud' in faults.values() else 'below'} the calibration's"
     return f"too few sound channels: {len(faults)} are faulty ({', '.join(sorted(set(faults.values())))})"

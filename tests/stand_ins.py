@@ -48,6 +48,7 @@ def write_hdf5_mat(path, **matrices):
     with h5py.File(path, "w", userblock_size=512) as file:
         for name, matrix in matrices.items():
             file[name] = matrix.T
+            file[name].attrs["MATLAB_class"] = np.bytes_("double")
     with path.open("r+b") as file:
         file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM")
     return path

@@ -109,6 +109,8 @@ def window_and_hop(settings: Settings, rate_hz: float) -> tuple[int, int]:
     if not (0 < settings.hop_ms < np.inf and 0 < settings.window_ms < np.inf):
         raise MyorelayError("The window and the hop must each be above 0 ms.")
     window, hop = (int(ms * rate_hz / 1000 + 1e-6) for ms in (settings.window_ms, settings.hop_ms))
+    if settings.window_ms == Settings.window_ms and window:  # the default stretches for a board as slow as 5 Hz
+        window = max(window, _SHORTEST_WINDOW)
     if not _SHORTEST_WINDOW <= window <= MAX_WINDOW:
         raise MyorelayError(
             f"A window of {settings.window_ms:g} ms at {rate_hz:g} Hz is {window} samples, "

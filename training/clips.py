@@ -3,6 +3,7 @@
 import hashlib
 import logging
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import Path
@@ -15,6 +16,8 @@ from myorelay.stream.arrays import Floats, Labels, Mask
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.formats import read_recording
 from myorelay.stream.formats.recording import Recording, checked_rate, same_rate
+from myorelay.stream.formats.tape import Tape
+from myorelay.stream.frontend.resampling import resampled
 from myorelay.stream.model.card import Card
 from myorelay.training.folders import find_files, natural_order
 
@@ -98,9 +101,9 @@ class Clips:
             raise MyorelayError(reason)
 
 
-def runs(labels: Labels) -> list[tuple[int, int]]:
-    """The start and end of each stretch of one label."""
-    return list(pairwise([0, *(np.flatnonzero(labels[1:] != labels[:-1]) + 1).tolist(), len(labels)]))
+def runs(labels: Labels, gaps: Iterable[int] = ()) -> list[tuple[int, int]]:
+    """The start and end of each stretch of one label, with no gap inside."""
+    return list(pairwise([0, *sorted({*(np.flatnonzero(labels[1:] != labels[:-1]) + 1).tolist(), *gaps}), len(labels)]))
 
 
 def load_clips(
@@ -110,10 +113,12 @@ def load_clips(
     channels: str | None = None,
     label_column: str | None = None,
     like: Card | None = None,
+    resample: bool = False,
 ) -> Clips:
     """Read a folder with one subfolder a label, a labelled recording, or a folder of labelled recordings.
 
-    Data that is meant for an existing model, `like`, has that model's rate unless it states another.
+    Data that is meant for an existing model, `like`, has that model's rate unless it states another. With `resample`,
+    all of it is converted to that rate, or else to `rate_hz` or the first file's.
     """
     if not data.exists():
         raise MyorelayError(f"There is no file or folder {data}.")
@@ -127,19 +132,21 @@ def load_clips(
     ]
     if like:
         read = [recording.in_order(like.channels) for recording in read]
+    if resample:
+        first_hz = next((recording.rate_hz for recording in read if recording.rate_hz), None)
+        wanted_hz = checked_rate(like.rate_hz if like else rate_hz or first_hz, data)
+        read, rate_hz = [_at_rate(each, each.rate_hz or rate_hz or wanted_hz, wanted_hz) for each in read], wanted_hz
     items: list[Clip] = []
     for (path, label), recording in zip(sources, read, strict=True):
         recording = _in_order_of(read[0], sources[0][0], recording, path)
-        if label:
-            items.append(Clip(recording.samples, label))
-        elif recording.labels is None:
+        labels = np.broadcast_to(label, len(recording.samples)) if label else recording.labels
+        if labels is None:
             raise MyorelayError(
                 f"{path} has no labels. Name their column with --label-column, "
                 "or put each gesture's files in a subfolder of that name."
             )
-        else:
-            stretches = [Clip(recording.samples[a:b], str(recording.labels[a])) for a, b in runs(recording.labels)]
-            items += [clip for clip in stretches if clip.label not in ("", "nan")]
+        stretches = [Clip(recording.samples[a:b], str(labels[a])) for a, b in runs(labels, recording.gaps)]
+        items += [clip for clip in stretches if label or clip.label not in ("", "nan")]
     if not items:
         raise MyorelayError(f"No sample in {data} has a label.")
     stated = {path: r.rate_hz for (path, _), r in zip(sources, read, strict=True) if r.rate_hz}
@@ -148,6 +155,10 @@ def load_clips(
     if like:
         clips.check_fits(like)
     return clips
+
+
+def _at_rate(recording: Recording, own_hz: float, wanted_hz: float) -> Recording:
+    return recording if same_rate(own_hz, wanted_hz) else resampled(Tape.of(recording), own_hz, wanted_hz).whole()
 
 
 def _in_order_of(first: Recording, first_path: Path, recording: Recording, path: Path) -> Recording:
@@ -165,7 +176,10 @@ def _one_rate(data: Path, stated: dict[Path, float], given_hz: float | None, lik
         if same_rate(file_hz, rate_hz):
             continue
         if given_hz is None:
-            raise MyorelayError(f"{path} is at {file_hz:g} Hz, but {next(iter(stated))} is at {rate_hz:g} Hz.")
-        log.warning("%s states %g Hz, but %g Hz is used, as was asked.", path, file_hz, rate_hz)
+            first = next(iter(stated))
+            raise MyorelayError(f"{path} is at {file_hz:g} Hz, but {first} is at {rate_hz:g} Hz. Give --resample.")
+        log.warning(
+            "%s states %g Hz, but %g Hz is used, as was asked. --resample would convert it.", path, file_hz, rate_hz
+        )
         break
     return rate_hz

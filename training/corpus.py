@@ -7,9 +7,10 @@ from pathlib import Path
 from statistics import median_low
 from typing import Literal
 
-from myorelay.stream.channels import pick_channels
+from myorelay.stream.channels import pick_channels, reordering
 from myorelay.stream.errors import MyorelayError, unknown_name
 from myorelay.stream.formats.recording import same_rate
+from myorelay.stream.frontend.resampling import Resampler
 from myorelay.stream.model.card import Card
 from myorelay.training.clips import Clip, Clips, load_clips
 from myorelay.training.datasets import DATASETS, Dataset, Selection, folder_of, select
@@ -26,6 +27,7 @@ class Reading:
     trim_ms: float = 0.0
     data_dir: Path | None = None
     like: Card | None = None
+    resample: bool = False
 
 
 @dataclass(frozen=True)
@@ -77,8 +79,8 @@ def joined(name: str, parts: Sequence[Clips]) -> Clips:
                 f"{part.name} has {len(part.channels)} channels at {part.rate_hz:g} Hz, "
                 f"but {first.name} has {len(first.channels)} at {first.rate_hz:g} Hz."
             )
-        reordered = part.channels != first.channels and set(part.channels) == set(first.channels)
-        items += _picked(part, [part.channels.index(c) for c in first.channels]).items if reordered else part.items
+        order = reordering(part.channels, first.channels)
+        items += _picked(part, order).items if order else part.items
     return replace(first, name=name, items=tuple(items), simulated=any(part.simulated for part in parts))
 
 
@@ -93,11 +95,16 @@ def _selection(data: str, data_dir: Path | None) -> Selection | None:
 
 
 def _load(selection: Selection, person: str, reading: Reading) -> Clips:
-    if reading.label_column or not same_rate(reading.rate_hz or selection.dataset.rate_hz, selection.dataset.rate_hz):
+    own_hz = selection.dataset.rate_hz
+    wanted_hz = reading.like.rate_hz if reading.like and reading.resample else reading.rate_hz or own_hz
+    if reading.label_column or not (reading.resample or same_rate(wanted_hz, own_hz)):
         raise MyorelayError(
             f"{selection.dataset.name} has its own rate and labels. Leave out --rate and --label-column."
         )
     clips = replace(selection.load(person), layout=selection.dataset.layout)
+    if not same_rate(wanted_hz, own_hz):
+        items = (replace(c, samples=Resampler(own_hz, wanted_hz).push(c.samples)[0]) for c in clips.items)
+        clips = replace(clips, rate_hz=wanted_hz, items=tuple(items))
     if reading.channels:
         clips = _picked(clips, pick_channels(reading.channels, clips.channels))
     if reading.like:
@@ -119,6 +126,7 @@ def _read_sessions(paths: dict[str, Path], person: str, reading: Reading) -> Cli
             channels=reading.channels,
             label_column=reading.label_column,
             like=reading.like,
+            resample=reading.resample,
         )
         items = (replace(clip, person=person, session=session) for clip in _numbered(clips.items))
         sessions.append(replace(clips, items=tuple(items)).trimmed(reading.trim_ms))

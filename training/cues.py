@@ -62,8 +62,8 @@ class Prompter:
 
     def __init__(self, plan: Plan, cues: Sequence[Cue], rate_hz: float) -> None:
         self._cues, self._rate_hz = cues, rate_hz
-        self._pause = round(plan.pause_s * rate_hz)
-        self._length = self._pause + round(plan.hold_s * rate_hz)
+        self.pause = round(plan.pause_s * rate_hz)
+        self._length = self.pause + round(plan.hold_s * rate_hz)
         self._parts: list[Floats] = []
         self._count = 0
         self.takes: list[Take] = []
@@ -72,24 +72,28 @@ class Prompter:
     def done(self) -> bool:
         return len(self.takes) == len(self._cues)
 
-    def feed(self, samples: Floats) -> None:
+    def feed(self, samples: Floats) -> list[tuple[Take, int]]:
+        """Returns each take that these complete, with how many of them came after it."""
+        completed = []
         while len(samples) and not self.done:
             part, samples = np.split(samples, [self._length - self._count])
             self._parts.append(part)
             self._count += len(part)
             if self._count == self._length:
                 whole = np.concatenate(self._parts)
-                start = steady_from(whole, self._pause, self._rate_hz)
+                start = steady_from(whole, self.pause, self._rate_hz)
                 self.takes.append(Take(self._cues[len(self.takes)], whole, start))
+                completed.append((self.takes[-1], len(samples)))
                 self.again()
+        return completed
 
     def again(self) -> None:
         """Begin the present cue afresh, as after a gap."""
         self._parts, self._count = [], 0
 
     def prompt(self) -> dict[str, Any]:
-        holding = self._count >= self._pause
-        first, last = (self._pause, self._length) if holding else (0, self._pause)
+        holding = self._count >= self.pause
+        first, last = (self.pause, self._length) if holding else (0, self.pause)
         return self._cues[len(self.takes)]._asdict() | {
             "number": len(self.takes) + 1,
             "of": len(self._cues),

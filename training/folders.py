@@ -6,7 +6,8 @@ from pathlib import Path
 from unicodedata import normalize
 
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.formats import SUFFIXES
+from myorelay.stream.formats import SUFFIXES, TEXT
+from myorelay.stream.formats.edf import SIDECARS
 
 log = logging.getLogger(__name__)
 
@@ -50,11 +51,19 @@ def members(folder: Path) -> dict[str, Path]:
 
 def _listed(folder: Path) -> list[Path]:
     try:
-        entries = [path for path in folder.iterdir() if not path.name.startswith((".", "__MACOSX"))]
+        entries = [path for path in folder.iterdir() if not path.name.startswith((".", "~$", "__MACOSX"))]
     except OSError as error:
         raise MyorelayError(f"Cannot read {folder}: {error.strerror}.") from error
     return sorted(entries, key=lambda path: natural_order(path.name))
 
 
 def _recordings(folder: Path) -> list[Path]:
-    return [path for path in _listed(folder) if path.is_file() and path.suffix.lower() in SUFFIXES]
+    """Not a BIDS sidecar, nor the workbook or HDF5 copy of a text file, which would count as another repetition."""
+    paths = [path for path in _listed(folder) if path.is_file() and path.suffix.lower() in SUFFIXES]
+    texts = {path.stem for path in paths if path.suffix.lower() in TEXT}
+    copies = [path for path in paths if path.suffix.lower() in (".xlsx", ".h5") and path.stem in texts]
+    return [
+        path
+        for path in paths
+        if path not in copies and not (path.name.startswith("sub-") and path.name.endswith(SIDECARS))
+    ]

@@ -18,7 +18,8 @@ from myorelay.stream.sources.arm import RELAXED, SimulatedArm
 from myorelay.stream.sources.source import Chunk
 from myorelay.training.archive import DRAFT, RECORDING, Archive
 from myorelay.training.clips import Clip, Clips
-from myorelay.training.cues import REST, Plan, Prompter, Take, as_recording
+from myorelay.training.cueing import Cueing, pose
+from myorelay.training.cues import REST, Plan, Take, as_recording
 
 if TYPE_CHECKING:
     from myorelay.training.calibration import Settings
@@ -27,9 +28,6 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 Phase: TypeAlias = Literal["idle", "recording", "fitting", "review"]
-
-_LAPSE_S = 1.0  # after so long a silence, the person has surely let go
-_SIMULATED_REACTION_S = 0.4
 
 
 class Studio:
@@ -54,7 +52,6 @@ class Studio:
         self.entry: Path | None = None
         self._takes: list[Take] = []
         self.suspended: Pipeline | None = None  # what was live before
-        self._last_arrival = 0.0
         engine.taps.append(self._hear)
 
     def start(self, plan: Plan, settings: "Settings") -> None:
@@ -103,7 +100,7 @@ class Studio:
         with self._engine.lock:
             if self.phase == "recording" and self._takes:
                 self.phase = "review"
-                self._pose(RELAXED)
+                pose(self._engine, RELAXED)
             elif self.phase != "idle":
                 self._go_live(self.suspended)
 
@@ -119,7 +116,7 @@ class Studio:
             if self.phase == "review":
                 review = {"labels": [REST, *self._plan.gestures], "saved_in": self.entry and str(self.entry)}
                 review |= {"usable": self.result is not None} | (self.result.review() if self.result else {})
-            cue = self._prompter.prompt() if self.phase == "recording" else None
+            cue = self._cueing.prompt() if self.phase == "recording" else None
             return {"phase": self.phase, "cue": cue, "review": review, "problem": self.problem}
 
     def _expect(self, *phases: Phase) -> None:
@@ -131,39 +128,24 @@ class Studio:
         self._engine.use(pipeline, "the model has changed" if pipeline else "there is no model yet")
         if self._arm and pipeline:
             self._arm.gestures = pipeline.model.card.gestures
-        self._pose(None)
+        pose(self._engine, None)
 
     def _record(self, only: Sequence[str] | None) -> None:
-        self._prompter = Prompter(self._plan, self._plan.cues(only), self._source.rate_hz or 0.0)
+        self._cueing = Cueing(self._engine, self._plan, only, self._source)
         self.phase, self.problem = "recording", None
 
     def _hear(self, chunk: Chunk) -> None:
         if self.phase != "recording":
             return
-        source, prompter = self._engine.source.info, self._prompter
-        if (source.rate_hz, source.channels) != (self._source.rate_hz, self._source.channels):
+        self._cueing.hear(chunk)
+        if problem := self._cueing.problem:
             self.cancel()
-            self.problem = "The stream came back with another rate or other channels. Start again."
-            return
-        if chunk.after_gap or chunk.arrivals[0] - self._last_arrival > _LAPSE_S:
-            prompter.again()
-        self._last_arrival = float(chunk.arrivals[-1])
-        prompter.feed(chunk.samples)
-        if prompter.done:
-            fresh = {take.cue for take in prompter.takes}
-            self._takes = [take for take in self._takes if take.cue not in fresh] + prompter.takes
+            self.problem = problem
+        elif self._cueing.done:
+            fresh = {take.cue for take in self._cueing.takes}
+            self._takes = [take for take in self._takes if take.cue not in fresh] + self._cueing.takes
             self.phase = "fitting"
-            self._pose(RELAXED)
             threading.Thread(target=self._fit, args=(self._takes,), name="myorelay-fit").start()
-        elif self._arm:
-            cue = prompter.prompt()
-            reacted = cue["holding"] and cue["length_s"] - cue["left_s"] >= _SIMULATED_REACTION_S
-            self._pose(cue["label"] if reacted and cue["label"] != REST else RELAXED)
-
-    def _pose(self, gesture: str | None) -> None:
-        """The simulated arm follows the cues, as a person would."""
-        if self._arm:
-            self._arm.controls = replace(self._arm.controls, gesture=gesture)
 
     def _fit(self, takes: list[Take]) -> None:
         from myorelay.training.calibration import fit

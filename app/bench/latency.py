@@ -18,7 +18,7 @@ from myorelay.stream.errors import MyorelayError
 from myorelay.stream.latency import percentiles
 from myorelay.stream.model.card import Card
 from myorelay.stream.model.runtime import load_model
-from myorelay.stream.sources import open_recording
+from myorelay.stream.sources import Opening, open_recording
 from myorelay.stream.sources.arm import SimulatedArm
 from myorelay.stream.wire import Message
 from myorelay.training.simulated import demo_model
@@ -106,7 +106,7 @@ def _samples(card: Card, source: str, count: int, channels: str | None) -> tuple
         return SimulatedArm.like(card).tour(count)
     if source.startswith("lsl:"):
         raise MyorelayError("The benchmark pushes its own stream, from a file or sim. For a live one, see /v1/latency.")
-    recording, _ = open_recording(Path(source), card, channels=channels)
+    recording = open_recording(Path(source), card, Opening(channels))[0].first(count)
     rows = np.arange(count) % len(recording.samples)
     return recording.samples[rows], None if recording.labels is None else recording.labels[rows]
 

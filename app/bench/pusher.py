@@ -11,6 +11,8 @@ import numpy as np
 
 from myorelay.stream.channels import channel_names
 from myorelay.stream.errors import MyorelayError
+from myorelay.stream.formats.recording import Recording
+from myorelay.stream.formats.tape import Tape
 from myorelay.stream.sources.outlet import open_outlet
 from myorelay.stream.sources.replay import Replay
 from myorelay.stream.sources.source import SourceInfo
@@ -21,7 +23,10 @@ STREAM = "myorelay-bench"
 def push(path: str, rate_hz: float, window: int, hop: int) -> None:
     samples = np.load(path)
     info = SourceInfo("file", path, rate_hz, channel_names([""] * samples.shape[1]))
-    outlet, replay = open_outlet(STREAM, info), Replay(samples, info, chunks=(window, hop))
+    outlet, replay = (
+        open_outlet(STREAM, info),
+        Replay(Tape.of(Recording(samples, info.channels)), info, chunks=(window, hop)),
+    )
     if not outlet.wait_for_consumers(30):
         raise MyorelayError("The service did not open the LSL stream.")
     print("ready", flush=True)

@@ -50,10 +50,14 @@ class Rig:
     environment: dict[str, str]
     model: Model
 
+    @property
+    def model_path(self) -> Path:
+        return self.folder / _MODEL
+
     def service(self, *flags: str) -> AbstractContextManager["Child"]:
         """`myorelay serve` with the model, on the pusher's stream."""
         return self.run(
-            "myorelay", "serve", "--model", self.folder / _MODEL, "--source", f"lsl:{STREAM}", "--port", 0, *flags
+            "myorelay", "serve", "--model", self.model_path, "--source", f"lsl:{STREAM}", "--port", 0, *flags
         )
 
     def pusher(self) -> AbstractContextManager["Child"]:

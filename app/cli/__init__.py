@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from myorelay.cli import bench, bridge, calibrate, datasets, demo, evaluate, inspect, lsl, predict, serve, train
+from myorelay.cli import bench, bridge, calibrate, datasets, demo, evaluate, inspect, lsl, predict, record, serve, train
 from myorelay.cli.output import Formatter
 from myorelay.clients.follower import ClientError
 from myorelay.stream.errors import MyorelayError
@@ -27,6 +27,7 @@ for command in (
     predict.predict,
     predict.score,
     inspect.inspect,
+    record.record,
     lsl.replay,
     lsl.streams,
 ):

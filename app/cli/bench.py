@@ -2,7 +2,7 @@
 
 import json
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Exit, Option, Typer
 
@@ -69,11 +69,7 @@ def step(
     """Time one step of the pipeline: filter, window, model, checks and decision."""
     from myorelay.bench.step import measure
 
-    rows = measure(libemg)
-    if as_json:
-        show_json(rows)
-    else:
-        show_table([list(row.values()) for row in rows], [name.replace("_", " ") for name in rows[0]])
+    _show_rows(measure(libemg), as_json)
 
 
 @app.command()
@@ -81,8 +77,22 @@ def footprint(seconds: Seconds = 10, as_json: options.Json = False) -> None:
     """Measure the service's CPU and memory while it waits for a stream, while that is silent, and while it runs."""
     from myorelay.bench.footprint import measure
 
-    rows = measure(seconds)
+    _show_rows(measure(seconds), as_json)
+
+
+@app.command()
+def files(
+    minutes: Annotated[float, Option(min=0.1, max=60, callback=options.positive, help="Of the shorter file.")] = 10,
+    as_json: options.Json = False,
+) -> None:
+    """Compare the time and memory of `predict` and `replay` on a file, and on one that is ten times as long."""
+    from myorelay.bench.files import measure
+
+    _show_rows(measure(minutes), as_json)
+
+
+def _show_rows(rows: list[dict[str, Any]], as_json: bool) -> None:
     if as_json:
         show_json(rows)
     else:
-        show_table([list(row.values()) for row in rows], ("", "% of a core", "MiB"))
+        show_table([list(row.values()) for row in rows], [name.replace("_", " ") for name in rows[0]])

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 _FIXED_BY_BLEND = ("window_ms", "hop_ms", "ring", "layout", "highpass", "lowpass", "mains", "signal")
-_ONLY_WITH_DATA = ("rest", "label_column", "trim_ms", "blend", "weight")
+_ONLY_WITH_DATA = ("rest", "label_column", "trim_ms", "blend", "weight", "resample")
 _ONLY_WITH_CUES = ("gestures", "repetitions", "hold_s", "pause_s", "folder")
 
 
@@ -28,6 +28,7 @@ def calibrate(
     output: options.Output,
     data: Annotated[str | None, Argument(metavar="[DATA]", help=options.ANY_DATA)] = None,
     rate: options.Rate = None,
+    resample: options.Resample = False,
     window_ms: Annotated[float, Option(help="The length of a window.")] = 200,
     hop_ms: Annotated[float, Option(help="The time between windows.")] = 25,
     ring: options.Ring = False,
@@ -42,13 +43,15 @@ def calibrate(
     signal: options.Signal = None,
     blend: Annotated[Path | None, Option(metavar="MODEL", help="Blend DATA into this model, or add gestures.")] = None,
     weight: Annotated[float, Option(help="The share of the new data in a blend.")] = 0.5,
-    source: Annotated[str | None, Option(metavar="lsl:NAME|sim", help="Record to cues, in place of DATA.")] = None,
+    source: Annotated[
+        str | None, Option("--source", metavar="SOURCE", help="Record to cues, in place of DATA.")
+    ] = None,
     gestures: Annotated[
         str, Option(metavar="LIST", help="Those to cue, beside rest.")
     ] = "close,open,flexion,extension",
-    repetitions: Annotated[int, Option(help="Of each cue.")] = 2,
-    hold_s: Annotated[float, Option(help="The length of a cued hold.")] = 3,
-    pause_s: Annotated[float, Option(help="The time to relax before each.")] = 2,
+    repetitions: options.Repetitions = 2,
+    hold_s: options.HoldS = 3,
+    pause_s: options.PauseS = 2,
     folder: options.Folder = None,
     data_dir: options.DataDir = None,
     as_json: options.Json = False,
@@ -72,20 +75,18 @@ def calibrate(
     layout = options.layout_of(layout, ring)
     settings = calibration.Settings(window_ms, hop_ms, layout or "free", rest, filters)
     if data:
-        reading = Reading(rate, channels, label_column, trim_ms, data_dir, like=old.card if old else None)
+        reading = Reading(rate, channels, label_column, trim_ms, data_dir, old.card if old else None, resample)
         clips = open_corpus(data, reading).everyone("train")
         settings = replace(settings, layout=layout or clips.layout)
         result = fit_and_score(
             clips, lambda some: revision.blend(old, some, weight, rest) if old else calibration.fit(some, settings)
         )
     else:
-        from myorelay.cli.guided import guide
-        from myorelay.stream.sources import open_source
-        from myorelay.training.cues import REST, Plan
+        from myorelay.cli.guided import guide, plan_of
+        from myorelay.stream.sources import Opening, open_source
 
-        names = tuple(name.strip() for name in gestures.split(",") if name.strip().lower() != REST)
-        plan = Plan(names, repetitions, hold_s, pause_s)
-        opened = open_source(source or "", None, channels=channels, rate_hz=rate)
+        plan = plan_of(gestures, repetitions, hold_s, pause_s)
+        opened = open_source(source or "", None, Opening(channels, rate))
         result = guide(opened, plan, settings, options.folder_or_default(folder))
     result.model.save(output)
     report(result, output, as_json)
@@ -140,6 +141,7 @@ def refit(
     channels: options.Channels = None,
     label_column: options.LabelColumn = None,
     trim_ms: options.TrimMs = 0,
+    resample: options.Resample = False,
 ) -> None:
     """Find how the band now sits from one or two cued gestures, and write a model that starts from there."""
     from myorelay.stream.model.runtime import load_model
@@ -148,7 +150,7 @@ def refit(
 
     refuse_overwrite(output, model, data)
     old = load_model(model)
-    clips = load_clips(data, channels=channels, label_column=label_column, like=old.card)
+    clips = load_clips(data, channels=channels, label_column=label_column, like=old.card, resample=resample)
     new = revision.refit(old, clips.trimmed(trim_ms), mirrored)
     new.save(output)
     turn_deg, flipped = new.card.layout.degrees(new.card.adapted.turn), new.card.adapted.mirrored

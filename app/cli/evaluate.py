@@ -45,6 +45,7 @@ def evaluate(
     adapt: Annotated[bool, Option("--adapt/--no-adapt", help="Leave learning and band tracking on.")] = False,
     seed: options.Seed = 0,
     rate: options.Rate = None,
+    resample: options.Resample = False,
     window_ms: options.PresetWindow = None,
     hop_ms: options.PresetHop = None,
     ring: options.Ring = False,
@@ -71,7 +72,7 @@ def evaluate(
     from myorelay.training.recipe import Wishes
 
     check_can_render()
-    reading = Reading(rate, channels, label_column, trim_ms, data_dir)
+    reading = Reading(rate, channels, label_column, trim_ms, data_dir, resample=resample)
     corpus = open_corpus(data, reading, "person" if split == "person" else "session" if split == "session" else None)
     kind = split or ("paper" if corpus.dataset else "repetition")
     chosen = Split(kind, _numbers(train_repetitions), _numbers(test_repetitions), seed)

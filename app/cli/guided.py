@@ -23,6 +23,11 @@ _PATIENCE_S = 30.0
 _LOOK_S = 0.05
 
 
+def plan_of(gestures: str, repetitions: int, hold_s: float, pause_s: float) -> Plan:
+    names = tuple(name.strip() for name in gestures.split(",") if name.strip().lower() != REST)
+    return Plan(names, repetitions, hold_s, pause_s)
+
+
 def guide(source: Source, plan: Plan, settings: Settings, folder: Path) -> Calibration:
     engine = Engine(source, None)
     studio = Studio(engine, Archive(folder))
@@ -51,7 +56,7 @@ def guide(source: Source, plan: Plan, settings: Settings, folder: Path) -> Calib
 def _find(source: Source) -> None:
     deadline = time.monotonic() + _PATIENCE_S
     if source.problem:
-        log.info("Looking for lsl:%s.", source.info.name)
+        log.info("Looking for %s:%s.", source.info.kind, source.info.name)
     while source.problem:
         if time.monotonic() > deadline:
             raise MyorelayError(f"No signal after {_PATIENCE_S:g} s: {source.problem}")
@@ -68,13 +73,13 @@ def _follow(engine: Engine, studio: Studio) -> None:
         silent_s = time.monotonic() - changed
         if silent_s > _PATIENCE_S or engine.failed or (engine.source.info.kind == "file" and silent_s > 1):
             raise MyorelayError(f"The signal ended before the last cue: {engine.status()['reason']}.")
-        line = "No signal. The cue begins again when it returns." if silent_s > 1 else _describe(state["cue"])
+        line = "No signal. The cue begins again when it returns." if silent_s > 1 else describe_cue(state["cue"])
         if line != shown:
             print(shown := line, file=sys.stderr, flush=True)
         time.sleep(_LOOK_S)
 
 
-def _describe(cue: dict[str, Any] | None) -> str:
+def describe_cue(cue: dict[str, Any] | None) -> str:
     if cue is None:
         return "Fitting."
     task = f"hold {plain(cue['label'])}, firmly"

@@ -1,52 +1,63 @@
 """`inspect`."""
 
 import logging
+from collections import Counter
+from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
 from myorelay.cli import options
 from myorelay.cli.output import show_json, show_table
+from myorelay.plots import check_can_plot, save_plot
 from myorelay.stream.errors import MyorelayError
 
+if TYPE_CHECKING:
+    from myorelay.stream.formats.roles import Asked
+
 log = logging.getLogger(__name__)
+
+_MOST_JUDGED = 1 << 23  # values
+_SLOWEST_FOR_HUM_HZ = 104
 
 
 def inspect(
     file: Annotated[Path, Argument(metavar="FILE|MODEL", help="A recording, or a model file.")],
     plot: Annotated[
-        Path | None, Option(metavar="FILE", help="Draw what an image method sees of each gesture, as PNG, SVG or PDF.")
+        Path | None, Option(metavar="FILE", help="Draw a recording, or what a model sees of --data: PNG, SVG or PDF.")
     ] = None,
     data: Annotated[str | None, Option("--data", metavar="DATA", help="The labelled recordings to draw.")] = None,
     channels: options.Channels = None,
     label_column: options.LabelColumn = None,
+    rate: options.Rate = None,
     data_dir: options.DataDir = None,
     as_json: options.Json = False,
 ) -> None:
     """Describe a recording or a model."""
     from myorelay.stream.formats import SUFFIXES
+    from myorelay.stream.formats.roles import Asked
 
     is_model = file.suffix.lower() not in SUFFIXES and _begins_as_model(file)
-    if plot or data:
-        if not (plot and data and is_model):
-            raise MyorelayError("To draw what a model sees, give all three: inspect MODEL --data DATA --plot FILE.png")
+    if bool(data) != bool(plot and is_model):
+        raise MyorelayError("To draw what a model sees, give all three: inspect MODEL --data DATA --plot FILE.png")
+    if plot:
+        check_can_plot(plot)
+    if plot and data:
         _draw(file, data, plot, channels, label_column, data_dir)
     if is_model:
         _inspect_model(file, as_json)
     else:
-        _inspect_recording(file, channels, label_column, as_json)
+        _inspect_recording(file, Asked(channels, label_column), rate, plot, as_json)
 
 
 def _draw(
     file: Path, data: str, plot: Path, channels: str | None, label_column: str | None, data_dir: Path | None
 ) -> None:
-    from myorelay.plots import check_can_plot, save_plot
     from myorelay.stream.model.runtime import load_model
     from myorelay.training.corpus import Reading, open_corpus
     from myorelay.training.portraits import check_has_picture, portraits
 
-    check_can_plot(plot)
     check_has_picture(model := load_model(file))
     reading = Reading(channels=channels, label_column=label_column, data_dir=data_dir, like=model.card)
     save_plot(portraits(model, open_corpus(data, reading).everyone("all")), plot)
@@ -92,28 +103,56 @@ def _inspect_model(file: Path, as_json: bool) -> None:
     show_table(rows.items())
 
 
-def _inspect_recording(file: Path, channels: str | None, label_column: str | None, as_json: bool) -> None:
+def _inspect_recording(file: Path, asked: "Asked", rate_hz: float | None, plot: Path | None, as_json: bool) -> None:
     import numpy as np
 
-    from myorelay.stream.formats import read_recording
+    from myorelay.stream.checkup import checkup
+    from myorelay.stream.formats import open_tape
+    from myorelay.stream.formats.recording import checked_rate
     from myorelay.stream.frontend.design import is_envelope
 
-    recording = read_recording(file, channels=channels, label_column=label_column)
-    samples, rate_hz = recording.samples, recording.rate_hz
-    names, counts = np.unique([] if recording.labels is None else recording.labels, return_counts=True)
-    labels = {name: count for name, count in zip(names.tolist(), counts.tolist(), strict=True) if name}
-    signal = "envelope" if is_envelope([samples]) else "raw"
-    missing = int(np.count_nonzero(~np.isfinite(samples)))
+    tape, labels, missing = open_tape(file, asked), Counter[str](), 0
+    rate_hz = checked_rate(rate_hz, file) if rate_hz else tape.about.rate_hz
+    for block in tape.blocks():
+        missing += int(np.count_nonzero(~np.isfinite(block.samples)))
+        labels.update(() if block.labels is None else filter(None, block.labels.tolist()))
+    judged = replace(tape.first(_MOST_JUDGED // len(tape.about.channels)), rate_hz=rate_hz)
+    if len(judged.samples) < tape.length:
+        log.info("Hum, bad channels and any plot are those of the first %d samples.", len(judged.samples))
+    names, envelope = judged.channels, is_envelope([judged.samples])
+    lines_hz, faults = checkup(judged.samples, rate_hz, envelope)
+    facts = {
+        "rate_hz": rate_hz,
+        "channels": names,
+        "samples": tape.length,
+        "signal": "envelope" if envelope else "raw",
+        "seconds": rate_hz and tape.length / rate_hz,
+        "missing_values": missing,
+        "labels": dict(sorted(labels.items())),
+        "gaps": tape.about.gaps,
+        "hum_hz": lines_hz,
+        "bad_channels": {names[channel]: fault for channel, fault in faults.items()},
+        "simulated": judged.simulated,
+        "warnings": judged.notes,
+    }
+    if plot:
+        from myorelay.traces import traces
+
+        save_plot(traces(file.name, judged, faults), plot)
+        log.info("Wrote %s.", plot)
     if as_json:
-        facts = {"rate_hz": rate_hz, "channels": recording.channels, "samples": len(samples), "signal": signal}
-        show_json(facts | {"seconds": rate_hz and len(samples) / rate_hz, "missing_values": missing, "labels": labels})
+        show_json(facts)
         return
+    can_hear = rate_hz and not envelope and _SLOWEST_FOR_HUM_HZ < rate_hz <= len(judged.samples)
     rows = {
-        "channels": f"{len(recording.channels)}: {', '.join(recording.channels)}",
-        "rate": f"{rate_hz:g} Hz" if rate_hz else "not stated",
-        "length": f"{len(samples)} samples" + (f", {len(samples) / rate_hz:.1f} s" if rate_hz else ""),
-        "signal": signal,
+        "channels": f"{len(names)}: {', '.join(names)}",
+        "rate": f"{rate_hz:.7g} Hz" if rate_hz else "not stated; give it with --rate",
+        "length": f"{tape.length} samples" + (f", {tape.length / rate_hz:.1f} s" if rate_hz else ""),
+        "signal": f"{facts['signal']}{' (simulated)' * judged.simulated}",
         "missing values": missing,
-        "labels": ", ".join(f"{name} ({count})" for name, count in labels.items()) or "none",
+        "gaps": len(tape.about.gaps),
+        "labels": ", ".join(f"{name} ({count})" for name, count in sorted(labels.items())) or "none",
+        "mains hum": ", ".join(f"{hz:g} Hz" for hz in lines_hz) or ("none" if can_hear else "cannot be judged"),
+        "bad channels": ", ".join(f"{names[channel]} ({fault})" for channel, fault in faults.items()) or "none",
     }
     show_table(rows.items())

@@ -26,10 +26,10 @@ def replay(
 ) -> None:
     """Present a recording as a real LSL stream."""
     from myorelay.stream.errors import MyorelayError
-    from myorelay.stream.sources import open_recording
+    from myorelay.stream.sources import Opening, open_recording
     from myorelay.stream.sources.arm import SimulatedArm
     from myorelay.stream.sources.outlet import broadcast
-    from myorelay.stream.sources.replay import Replay
+    from myorelay.stream.sources.replay import ENDED, Replay
     from myorelay.stream.sources.source import Source
 
     if not name:
@@ -37,10 +37,12 @@ def replay(
     chunks = (chunk, chunk) if chunk else None
     source: Source = SimulatedArm(chunks=chunks)
     if file != "sim":
-        recording, info = open_recording(Path(file), None, channels=channels, rate_hz=rate, label_column=label_column)
-        source = Replay(recording.samples, info, chunks=chunks, speed=speed, loops=None if loop else loops)
+        tape, info = open_recording(Path(file), None, Opening(channels, rate, label_column=label_column))
+        source = Replay(tape, info, chunks=chunks, speed=speed, loops=None if loop else loops)
     log.info("Offering %s as lsl:%s%s.", source.info.name, name, "" if no_wait else ", to begin when someone listens")
     say(f"Pushed {broadcast(source, name, wait=not no_wait)} samples.")
+    if source.problem != ENDED:
+        raise MyorelayError(source.problem)
 
 
 def streams(

@@ -27,11 +27,20 @@ AnyData = Annotated[str, Argument(metavar="DATA", help=ANY_DATA)]
 Output = Annotated[Path, Option("--output", "-o", help="The model file to write.")]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
 
-Rate = Annotated[float | None, Option("--rate", metavar="HZ", callback=positive, help="For files that state no rate.")]
-Channels = Annotated[
-    str | None, Option(metavar="LIST", help="Pick and order channels, by name or from 1: 1-4,8,7 or EMG2,EMG1.")
+Rate = Annotated[
+    float | None, Option("--rate", metavar="HZ", callback=positive, help="Of a file or a board that states none.")
 ]
-LabelColumn = Annotated[str | None, Option(metavar="COLUMN", help="A table's column of labels, by name or from 1.")]
+Channels = Annotated[
+    str | None, Option(metavar="LIST", help="Pick and order channels, by name or from 1: 1-4,8,7 or EMG2,EMG1 or EMG*.")
+]
+LabelColumn = Annotated[str | None, Option(metavar="COLUMN", help="The column, variable or stream of labels.")]
+Resample = Annotated[bool, Option("--resample", help="Convert a signal at another rate to the model's, causally.")]
+Source = Annotated[
+    str, Option(metavar="SOURCE", help="lsl:NAME, lsl:type=EMG,id=..., brainflow:BOARD, serial:PORT, a file, or sim.")
+]
+Repetitions = Annotated[int, Option(help="Of each cue.")]
+HoldS = Annotated[float, Option(help="The length of a cued hold.")]
+PauseS = Annotated[float, Option(help="The time to relax before each.")]
 TrimMs = Annotated[
     float, Option(callback=not_negative, help="Leave out the start of each hold, where labels follow a cue.")
 ]
@@ -72,6 +81,7 @@ DataDir = Annotated[
 Port = Annotated[int, Option(min=0, max=65535, metavar="N", help="0 takes any free port.")]
 
 DEFAULT_PORT = 8765
+DEFAULT_SOURCE = "lsl:type=EMG"
 
 
 def folder_or_default(folder: Path | None) -> Path:

@@ -2,53 +2,83 @@
 
 import logging
 import sys
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, Option
+from typer import Argument, Context, Option
 
 from myorelay.cli import options
 from myorelay.cli.output import say, show_json, show_table
 from myorelay.stream.decision import DEFAULT_CAUTION
+from myorelay.stream.errors import MyorelayError
 from myorelay.stream.files import refuse_overwrite
+
+if TYPE_CHECKING:
+    from myorelay.stream.offline import Offline, Rerun
+    from myorelay.stream.wire import Message
 
 log = logging.getLogger(__name__)
 
 
 def predict(
-    model: options.ModelArgument,
-    file: Annotated[Path, Argument(metavar="FILE", help="A recording.")],
+    context: Context,
+    model: Annotated[Path, Argument(metavar="MODEL|SESSION", help="A model file, or a recorded session alone.")],
+    file: Annotated[Path | None, Argument(metavar="[FILE]", help="A recording.")] = None,
     no_adapt: options.NoAdapt = False,
     caution: options.Caution = DEFAULT_CAUTION,
     wake: options.Wake = None,
     channels: options.Channels = None,
     label_column: options.LabelColumn = None,
     rate: options.Rate = None,
+    resample: options.Resample = False,
     save_adapted: Annotated[Path | None, Option(metavar="MODEL", help="Write what was learned to a new file.")] = None,
 ) -> None:
-    """Print the wire messages for a recording, as JSON Lines."""
-    from myorelay.stream.errors import MyorelayError
+    """Print the wire messages for a recording, as JSON Lines. A session alone gives those that were sent live."""
+    from myorelay.stream.formats.session import is_session
     from myorelay.stream.model.runtime import load_model
-    from myorelay.stream.offline import narrate
+    from myorelay.stream.offline import Offline, Rerun
     from myorelay.stream.pipeline import Pipeline
-    from myorelay.stream.sources import open_recording
-    from myorelay.stream.wire import encode
+    from myorelay.stream.sources import Opening, open_recording
 
     if save_adapted:
         refuse_overwrite(save_adapted, model, file)
-    pipeline = Pipeline(load_model(model), adapt=not no_adapt, caution=caution, wake=wake)
-    card = pipeline.model.card
-    recording, info = open_recording(file, card, channels=channels, rate_hz=rate, label_column=label_column)
-    if len(recording.samples) < card.window:
-        raise MyorelayError(f"{file} has {len(recording.samples)} samples, and one window takes {card.window}.")
-    sys.stdout.buffer.writelines(
-        f"{encode(message)}\n".encode() for message in narrate(pipeline, recording.samples, info)
-    )
-    sys.stdout.flush()
-    if save_adapted:
+    run: Offline | Rerun | None = Rerun(file or model) if is_session(file or model) else None
+    if file is None:
+        if not (isinstance(run, Rerun) and run.has_model):
+            raise MyorelayError(f"{model} is not a session that was recorded with a model. Give MODEL and FILE.")
+        if given := options.given(context, ("no_adapt", "caution", "wake", "channels", "rate", "resample")):
+            raise MyorelayError(f"A session alone runs as it was recorded. To use {given}, give a model before it.")
+        messages = run.play()
+    else:
+        pipeline = Pipeline(load_model(model), adapt=not no_adapt, caution=caution, wake=wake)
+        if isinstance(run, Rerun) and run.used_only(pipeline) and not (channels or rate or resample):
+            messages = run.play()
+        else:
+            if isinstance(run, Rerun) and run.has_model:
+                log.info("%s ran live with other models or settings. Given alone, it runs with its own.", file)
+            card = pipeline.model.card
+            tape, info = open_recording(file, card, Opening(channels, rate, resample, label_column))
+            if tape.length < card.window:
+                raise MyorelayError(f"{file} has {tape.length} samples, and one window takes {card.window}.")
+            messages = (run := Offline(info, pipeline)).play(tape)
+    _print(messages, run)
+    if save_adapted and run.pipeline:
         from myorelay.api import adapted_model
 
-        adapted_model(pipeline).save(save_adapted)
+        adapted_model(run.pipeline).save(save_adapted)
+
+
+def _print(messages: Iterable["Message"], run: "Offline | Rerun") -> None:
+    from myorelay.stream.wire import encode
+
+    warned = False
+    for message in messages:
+        sys.stdout.buffer.write(f"{encode(message)}\n".encode())
+        if message["type"] == "status" and not warned and run.pipeline and (warning := run.pipeline.scale_warning):
+            warned = True
+            log.warning("%s", warning)
+    sys.stdout.flush()
 
 
 def score(
@@ -58,6 +88,7 @@ def score(
     caution: options.Caution = DEFAULT_CAUTION,
     channels: options.Channels = None,
     label_column: options.LabelColumn = None,
+    resample: options.Resample = False,
     data_dir: options.DataDir = None,
     as_json: options.Json = False,
 ) -> None:
@@ -69,7 +100,8 @@ def score(
 
     pipeline = Pipeline(load_model(model), adapt=not no_adapt, caution=caution)
     card = pipeline.model.card
-    clips = open_corpus(data, Reading(None, channels, label_column, data_dir=data_dir, like=card)).everyone("test")
+    reading = Reading(None, channels, label_column, data_dir=data_dir, like=card, resample=resample)
+    clips = open_corpus(data, reading).everyone("test")
     if clips.seen_by(card):
         log.warning("The model has learned from some of these clips, which flatters the score.")
     report = run_stream(pipeline, clips).summary()

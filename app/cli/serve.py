@@ -1,5 +1,6 @@
 """`serve`."""
 
+from contextlib import closing, nullcontext
 from functools import partial
 from pathlib import Path
 from typing import Annotated
@@ -13,9 +14,7 @@ from myorelay.stream.files import check_writable, refuse_overwrite
 
 
 def serve(
-    source: Annotated[
-        str, Option(metavar="lsl:NAME|FILE|sim", help="Also lsl:type=EMG,id=...,host=...")
-    ] = "lsl:type=EMG",
+    source: options.Source = options.DEFAULT_SOURCE,
     model: Annotated[
         Path | None, Option("--model", metavar="MODEL", help="A model file. Without one, calibrate in the dashboard.")
     ] = None,
@@ -29,6 +28,8 @@ def serve(
     channels: options.Channels = None,
     stall_ms: Annotated[float, Option(callback=options.positive, help="The silence that means no signal.")] = 200,
     rate: options.Rate = None,
+    resample: options.Resample = False,
+    record: Annotated[Path | None, Option(metavar="FILE.xdf", help="Record the session to this new file.")] = None,
     speed: options.Speed = 1,
     loop: options.Loop = False,
     wait_for_client: Annotated[bool, Option("--wait-for-client", help="Begin when a client connects.")] = False,
@@ -46,7 +47,8 @@ def serve(
     from myorelay.stream.engine import Engine
     from myorelay.stream.model.runtime import load_model
     from myorelay.stream.pipeline import Pipeline
-    from myorelay.stream.sources import open_source
+    from myorelay.stream.recorder import Recorder
+    from myorelay.stream.sources import Opening, open_source
     from myorelay.training.archive import Archive
     from myorelay.training.studio import Studio
 
@@ -56,14 +58,17 @@ def serve(
     if save_adapted:
         refuse_overwrite(save_adapted, model, Path(source), *archive.models())
         check_writable(save_adapted)
+        if record and record.resolve() == save_adapted.resolve():
+            raise MyorelayError("--record and --save-adapted need a file each.")
     make_pipeline = partial(Pipeline, adapt=not no_adapt, caution=caution, wake=wake)
     loaded = load_model(model) if model else archive.load() if restore else None
     pipeline, card = (make_pipeline(loaded), loaded.card) if loaded else (None, None)
-    opened = open_source(source, card, channels=channels, rate_hz=rate, speed=speed, loops=None if loop else 1)
-    engine = Engine(opened, pipeline, stall_ms=stall_ms)
-    studio = Studio(engine, archive, make_pipeline, [wake] if wake else [])
+    opened = open_source(source, card, Opening(channels, rate, resample), speed=speed, loops=None if loop else 1)
     access = Access.of(host, allow_host or (), allow_origin or (), token)
-    host_service(engine, studio, access, port, start=not wait_for_client, browser=browser)
+    with closing(Recorder(record)) if record else nullcontext() as recorder:
+        engine = Engine(opened, pipeline, stall_ms=stall_ms, recorder=recorder)
+        studio = Studio(engine, archive, make_pipeline, [wake] if wake else [])
+        host_service(engine, studio, access, port, start=not wait_for_client, browser=browser)
     if save_adapted and (last := engine.pipeline or studio.suspended):
         from myorelay.api import adapted_model
 

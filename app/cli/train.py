@@ -25,6 +25,7 @@ def train(
     origin: options.Origin = None,
     seed: options.Seed = 0,
     rate: options.Rate = None,
+    resample: options.Resample = False,
     window_ms: options.PresetWindow = None,
     hop_ms: options.PresetHop = None,
     ring: options.Ring = False,
@@ -56,7 +57,8 @@ def train(
     with training_progress() as progress:
         start = load_model(origin) if origin else None
         recipe = Recipe.of(family, preset, parse_options(changes or ()), wishes, seed, start)
-        clips = open_corpus(data, Reading(rate, channels, label_column, trim_ms, data_dir)).everyone("train")
+        reading = Reading(rate, channels, label_column, trim_ms, data_dir, resample=resample)
+        clips = open_corpus(data, reading).everyone("train")
         log.info("Training %s (%s) on %d clips of %s.", family, recipe.preset_name, len(clips.items), clips.name)
         model = Job(clips, recipe).run(output, progress)
     warn_about(model)
@@ -75,6 +77,7 @@ def export(
         str | None, Option(metavar="DATA", help="Measure on this. Default: DATA, or its test side.")
     ] = None,
     rate: options.Rate = None,
+    resample: options.Resample = False,
     channels: options.Channels = None,
     label_column: options.LabelColumn = None,
     trim_ms: options.TrimMs = 0,
@@ -91,7 +94,7 @@ def export(
         raise MyorelayError(f"{model} is already the ONNX file, as `train` wrote it. Choose fp16 or int8.")
     refuse_overwrite(output, model, Path(data), Path(test) if test else None)
     full = load_model(model)
-    reading = Reading(rate, channels, label_column, trim_ms, data_dir, like=full.card)
+    reading = Reading(rate, channels, label_column, trim_ms, data_dir, full.card, resample)
     small = shrink(full, open_corpus(data, reading).everyone("train"), precision)
     clips = open_corpus(test or data, reading).everyone("test")
     figures = {"fp32": measure(full, clips), precision: measure(small, clips)}

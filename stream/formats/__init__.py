@@ -1,20 +1,44 @@
-"""Reading recordings."""
+"""Reading recordings. A file's suffix says what it is, and its first bytes must agree."""
 
+import logging
 import os
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from pathlib import Path
 
-from myorelay.stream.channels import MAX_CHANNELS
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.formats import readings
+from myorelay.stream.formats.damage import naming
+from myorelay.stream.formats.edf import read_edf
+from myorelay.stream.formats.hdf5 import read_hdf5
+from myorelay.stream.formats.limits import check_bytes, check_channels
 from myorelay.stream.formats.matlab import read_matlab
-from myorelay.stream.formats.myo import read_myo
-from myorelay.stream.formats.named import naming_of
+from myorelay.stream.formats.motion import read_c3d
+from myorelay.stream.formats.npy import read_npy, read_npz
 from myorelay.stream.formats.physionet import HEADER, is_wfdb, read_wfdb
-from myorelay.stream.formats.recording import Recording
-from myorelay.stream.formats.table import read_table
-from myorelay.stream.formats.uci import read_uci
+from myorelay.stream.formats.published.myo import read_myo
+from myorelay.stream.formats.recording import MAX_RATE_HZ, Recording
+from myorelay.stream.formats.roles import Asked
+from myorelay.stream.formats.session import is_session, read_session
+from myorelay.stream.formats.tape import Block, Tape
+from myorelay.stream.formats.text import read_text, read_workbook
+from myorelay.stream.formats.xdf import read_xdf
 
-SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".mat")  # one for each recording, so not the header beside a WFDB .dat
+log = logging.getLogger(__name__)
+
+TEXT = (".csv", ".tsv", ".txt", ".log")
+# For each kind of binary file: how it begins, and the reader for each of its suffixes.
+_KINDS: dict[str, tuple[bytes, dict[str, Callable[[Path, Asked], Recording | Tape]]]] = {
+    "an XDF file": (rb"XDF:", {".xdf": read_xdf}),
+    "an EDF or BDF file": (rb"0 {7}[ -\xff]{160}\d\d\.|\xffBIOSEMI", {".edf": read_edf, ".bdf": read_edf}),
+    "a C3D file": (rb"[\x01-\x08]P", {".c3d": read_c3d}),
+    "a MATLAB file": (rb"MATLAB \d\.\d MAT", {".mat": read_matlab}),
+    "an HDF5 file": (rb"\x89HDF", {".h5": read_hdf5, ".hdf5": read_hdf5}),
+    "a NumPy file": (rb"\x93NUMPY", {".npy": read_npy}),
+    "a workbook or a NumPy archive": (rb"PK\x03\x04", {".xlsx": read_workbook, ".npz": read_npz}),
+}
+_READERS = {suffix: reader for _, readers in _KINDS.values() for suffix, reader in readers.items()}
+SUFFIXES = (*TEXT, ".dat", *_READERS)  # one for each recording, so not the header beside a WFDB .dat
 
 
 def read_recording(
@@ -25,53 +49,68 @@ def read_recording(
     expected_channels: int | None = None,
     guess_labels: bool = True,
 ) -> Recording:
-    """Read a text table, a Myo .dat file, a WFDB record or a public dataset's .mat file.
+    """Read any of the files that docs/files.md lists.
 
-    `channels` picks and orders the signal's channels, as in `1-4,8` or `EMG2,EMG1`. The other arguments concern
-    tables. `label_column` is a column's name or position. Without a header, a table of `expected_channels` columns
-    is all signal; in any other, a last column that is plainly labels is taken as such if `guess_labels` allows.
+    `channels` picks and orders the signal's channels, as in `1-4,8` or `EMG2,EMG1`. `label_column` names the column,
+    variable or stream of labels. Without a header, a table of `expected_channels` columns is all signal; in any
+    other, a column that is plainly labels is taken as such if `guess_labels` allows.
     """
-    path = Path(path)
-    suffix = path.suffix.lower()
-    try:
-        if path.is_dir():
-            raise MyorelayError("it is a folder, and one recording is needed here.")
-        if not path.stat().st_size:
-            raise MyorelayError("the file is empty.")
-        if suffix not in (*SUFFIXES, HEADER):
-            raise MyorelayError(f"its name must end in one of {', '.join(SUFFIXES)}, {HEADER}.")
-        if suffix == HEADER or (suffix == ".dat" and is_wfdb(path)):
-            recording = read_wfdb(path)
-        elif suffix == ".dat":
-            recording = read_myo(path)
-        elif suffix == ".mat":
-            recording = read_matlab(path)
-        else:
-            recording = _read_text(path, label_column, expected_channels, guess_labels)
-        if not len(recording.samples):
-            raise MyorelayError("it holds no samples.")
-        if channels:
-            recording = recording.pick(channels)
-        if len(recording.channels) > MAX_CHANNELS:
-            raise MyorelayError(
-                f"it has {len(recording.channels)} channels, and the limit is {MAX_CHANNELS}. Is each row one sample?"
-            )
-    except OSError as error:
-        raise MyorelayError(f"Cannot read {path}: {error.strerror}.") from error
-    except MyorelayError as error:
-        raise MyorelayError(f"Cannot read {path}: {str(error)[0].lower()}{str(error)[1:]}") from error
-    return recording
+    with naming(path := Path(path)):
+        found = _open(path, Asked(channels, label_column, expected_channels, guess_labels), keep=True)
+        return found if isinstance(found, Recording) else found.whole()
 
 
-def _read_text(path: Path, label_column: str | None, expected_channels: int | None, guess_labels: bool) -> Recording:
-    """A public dataset's tables are known by their names. Naming a column of labels reads any table as it stands."""
-    content = path.read_bytes()
-    if readings.is_reading(path):  # with the width known, a label that never changes does not pass for a channel
-        content = readings.without_garbled_rows(path, content)
-        expected_channels = expected_channels or readings.CHANNELS
-    elif label_column is None and (uci := read_uci(path, content)):
-        return uci
-    elif label_column is None and (naming := naming_of(path)):
-        table = read_table(path, content, None, expected_channels or naming.channels, guess_labels)
-        return naming.describe(table, path)
-    return read_table(path, content, label_column, expected_channels, guess_labels)
+def open_tape(path: Path, asked: Asked) -> Tape:
+    """As `read_recording`, but a table or a recorded session stays on the disk."""
+    with naming(path):
+        found = _open(path, asked, keep=False)
+    tape = Tape.of(found) if isinstance(found, Recording) else found
+
+    def blocks() -> Iterator[Block]:
+        with naming(path):
+            yield from tape.blocks()
+
+    return replace(tape, blocks=blocks)
+
+
+def _open(path: Path, asked: Asked, *, keep: bool) -> Recording | Tape:
+    found = _read(path, _checked_suffix(path), asked, keep=keep)
+    about, length = (found, len(found.samples)) if isinstance(found, Recording) else (found.about, found.length)
+    if not length or not about.channels:
+        raise MyorelayError("it holds no samples.")
+    check_channels(len(about.channels))
+    if about.rate_hz is not None and not 0 < about.rate_hz <= MAX_RATE_HZ:
+        raise MyorelayError(f"it states {about.rate_hz:g} Hz, and a rate must be above 0 and at most {MAX_RATE_HZ} Hz.")
+    for note in about.notes:
+        log.warning("%s: %s", path, note)
+    return found
+
+
+def _read(path: Path, suffix: str, asked: Asked, *, keep: bool) -> Recording | Tape:
+    if suffix == ".xdf" and is_session(path) and (session := read_session(path)):
+        return session.select(asked.choose(session.about.channels)) if asked.channels else session
+    check_bytes(path.stat().st_size)
+    if suffix in TEXT:
+        return read_text(path, asked, keep=keep)
+    if suffix in _READERS:
+        return _READERS[suffix](path, asked)
+    return read_wfdb(path, asked) if suffix == HEADER or is_wfdb(path) else read_myo(path).pick(asked.channels)
+
+
+def _checked_suffix(path: Path) -> str:
+    suffix, size = path.suffix.lower(), path.stat().st_size
+    if not path.is_file():
+        raise MyorelayError(f"it is {'a folder' if path.is_dir() else 'not a file'}, and one recording is needed here.")
+    if not size:
+        raise MyorelayError("the file is empty.")
+    with path.open("rb") as file:
+        start = file.read(256)
+    for kind, (pattern, readers) in _KINDS.items():
+        # The samples of a .dat file may be any bytes.
+        if re.match(pattern, start) and suffix not in readers and suffix != ".dat":
+            raise MyorelayError(f"it begins as {kind} does, so its name must end in {' or '.join(readers)}.")
+        if suffix in readers and not re.match(pattern, start) and re.fullmatch(rb"[\t\r -~]*\n[\t\r\n -~]+", start):
+            raise MyorelayError(f"it begins as text, and not as {kind} does. If it is a table, name it .csv.")
+    if suffix not in (*SUFFIXES, HEADER):
+        raise MyorelayError(f"its name must end in one of {', '.join(SUFFIXES)}, {HEADER}.")
+    return suffix

@@ -23,9 +23,9 @@ def unguard(cell: str) -> str:
     return cell.removeprefix("'") if _FORMULA.match(cell) else cell
 
 
-def is_simulated(content: bytes) -> bool:
+def is_simulated(first_line: str) -> bool:
     """Also of a cued recording that has been saved again."""
-    return bool(re.match(rb"\W*myorelay cued recording [^\r\n]*\(simulated\)", content))
+    return bool(re.match(r"\W*myorelay cued recording .*\(simulated\)", first_line))
 
 
 def write_cued(recording: Recording) -> bytes:
@@ -57,7 +57,7 @@ def read_cued(content: bytes) -> Recording | None:
             channels=tuple(map(unguard, header[1:-1])),
             rate_hz=float(signature[2]),
             labels=np.array([unguard(row[-1]) for row in rows], dtype=str),
-            simulated=is_simulated(content),
+            simulated=is_simulated(signature[0].decode()),
         )
     except (ValueError, csv.Error):
         return None  # the general reader either copes or names the place

@@ -1,7 +1,8 @@
-"""Turning whatever a library raises on a damaged file into one message."""
+"""Turning whatever goes wrong in reading a file into one message."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
 from myorelay.stream.errors import MyorelayError
 
@@ -12,5 +13,16 @@ def refusing(reason: str) -> Iterator[None]:
         yield
     except MyorelayError:
         raise
-    except Exception as error:  # SciPy, h5py and wfdb raise whatever the damaged bytes lead to
+    except Exception as error:  # the libraries raise whatever the damaged bytes lead to
         raise MyorelayError(reason) from error
+
+
+@contextmanager
+def naming(path: Path) -> Iterator[None]:
+    """Puts the file's name before the cause."""
+    try:
+        yield
+    except OSError as error:
+        raise MyorelayError(f"Cannot read {path}: {error.strerror}.") from error
+    except MyorelayError as error:
+        raise MyorelayError(f"Cannot read {path}: {str(error)[0].lower()}{str(error)[1:]}") from error

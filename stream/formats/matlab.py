@@ -1,51 +1,45 @@
-"""MATLAB files, each dataset's being known by its variables."""
+"""MATLAB files of versions 5 and 7.3. A public dataset's are known by their variables."""
 
-from collections.abc import Callable, Mapping
+import math
+import warnings
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
-from myorelay.stream.errors import MyorelayError
 from myorelay.stream.extras import need
-from myorelay.stream.formats import capgmyo, emaha, flexemg, fors, ninapro
 from myorelay.stream.formats.damage import refusing
+from myorelay.stream.formats.hdf5 import arrays_in
+from myorelay.stream.formats.limits import check_size
+from myorelay.stream.formats.published import capgmyo, emaha, flexemg, fors, ninapro
 from myorelay.stream.formats.recording import Recording
-
-Reader = Callable[[Path, Mapping[str, Any]], Recording]
-
-_READERS: tuple[tuple[str, tuple[str, ...], Reader], ...] = (
-    ("CapgMyo", capgmyo.VARIABLES, capgmyo.from_capgmyo),
-    ("flexemg", flexemg.VARIABLES, flexemg.from_flexemg),
-    ("FORS-EMG", fors.VARIABLES, fors.from_fors),
-    ("EMAHA-DB4", emaha.DB4_VARIABLES, emaha.from_emaha_db4),
-)
+from myorelay.stream.formats.roles import Asked
+from myorelay.stream.formats.variables import from_variables
 
 
-def read_matlab(path: Path) -> Recording:
+def read_matlab(path: Path, asked: Asked) -> Recording:
     from scipy.io.matlab import loadmat, matfile_version, whosmat
 
-    path.open("rb").close()  # a file that cannot be opened is not thereby damaged
     file = str(path)
-    with refusing("it is damaged, or is not a MATLAB file."):
+    with refusing("it is damaged or cut short, or is not a MATLAB file."), warnings.catch_warnings(action="ignore"):
         if matfile_version(file)[0] == 2:
-            return _read_hdf5(path)
-        present = {name for name, *_ in whosmat(file)}
-        if "emg" in present:
-            return ninapro.from_ninapro(path, loadmat(file, variable_names=ninapro.VARIABLES))
-        for dataset, names, reader in _READERS:
-            if present.issuperset(names):
-                variables = loadmat(file, variable_names=names, simplify_cells=True)
-                with refusing(f"it has the variables of {dataset}'s files, but not their contents."):
-                    return reader(path, variables)
-    others = ", ".join(dataset for dataset, _, _ in _READERS)
-    raise MyorelayError(
-        f"it has no `emg` matrix of samples x channels, as a NinaPro file does, nor the variables of {others}."
-    )
-
-
-def _read_hdf5(path: Path) -> Recording:
-    if not emaha.DB1_NAME.fullmatch(path.stem):
-        raise MyorelayError("it is a MATLAB 7.3 file. Save it again with the -v7 option.")
-    h5py = need("h5py", "datasets")
-    with h5py.File(path, "r") as file:
-        matrices = {name: item[()] for name, item in file.items() if isinstance(item, h5py.Dataset)}
-    return emaha.from_emaha_db1(path, matrices)
+            with need("h5py", "formats").File(path) as opened:
+                arrays = arrays_in(opened)
+                if emaha.DB1_NAME.fullmatch(path.stem):
+                    return emaha.from_emaha_db1(path, {n: a[()] for n, a in arrays.items()}).pick(asked.channels)
+            variables = need("pymatreader", "formats").read_mat(file)
+        else:
+            shapes = {name: shape for name, shape, _ in whosmat(file)}
+            check_size(sum(map(math.prod, shapes.values())))
+            if ninapro.is_ninapro(shapes) and not asked.label_column:
+                return ninapro.from_ninapro(path, loadmat(file, variable_names=ninapro.VARIABLES)).pick(asked.channels)
+            variables = loadmat(file, simplify_cells=True)
+    for dataset, fits, reader in (
+        ("NinaPro", ninapro.is_ninapro(variables) and not asked.label_column, ninapro.from_ninapro),
+        ("CapgMyo", variables.keys() >= {*capgmyo.VARIABLES}, capgmyo.from_capgmyo),
+        ("flexemg", variables.keys() >= {*flexemg.VARIABLES}, flexemg.from_flexemg),
+        ("FORS-EMG", "value" in variables and fors.label_of(path), fors.from_fors),
+        ("EMAHA-DB4", isinstance(data := variables.get("Data"), Mapping) and "movements" in data, emaha.from_emaha_db4),
+    ):
+        if fits:
+            with refusing(f"it has the variables of {dataset}'s files, but not their contents."):
+                return reader(path, variables).pick(asked.channels)
+    return from_variables(path, variables, asked)

@@ -1,5 +1,6 @@
 """A recording in memory, whatever file it came from."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Self
@@ -7,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from myorelay.stream.arrays import Floats, Ints, Labels
-from myorelay.stream.channels import channel_names, pick_channels
+from myorelay.stream.channels import channel_names, pick_channels, reordering
 from myorelay.stream.errors import MyorelayError
 
 MAX_RATE_HZ = 100_000
@@ -23,16 +24,18 @@ class Recording:
     labels: Labels | None = None
     simulated: bool = False
     repetitions: Ints | None = None  # of each sample, from 1, where the file numbers them; 0 where it does not say
+    gaps: tuple[int, ...] = ()  # each sample before which some were lost
+    notes: tuple[str, ...] = ()  # what is amiss with the file
 
-    def pick(self, picks: str) -> Self:
-        chosen = pick_channels(picks, self.channels)
+    def select(self, chosen: list[int]) -> Self:
         return replace(self, samples=self.samples[:, chosen], channels=tuple(self.channels[i] for i in chosen))
 
+    def pick(self, picks: str | None) -> Self:
+        return self.select(pick_channels(picks, self.channels)) if picks else self
+
     def in_order(self, names: tuple[str, ...]) -> Self:
-        """If it has these very channels in another order, put them in this one."""
-        if names == self.channels or set(names) != set(self.channels):
-            return self
-        return replace(self, samples=self.samples[:, [self.channels.index(name) for name in names]], channels=names)
+        order = reordering(self.channels, names)
+        return self.select(order) if order else self
 
 
 def held(samples: Floats, rate_hz: float | None, label: str | None) -> Recording:
@@ -47,6 +50,18 @@ def checked_rate(rate_hz: float | None, data: Path | str) -> float:
     if not 0 < rate_hz <= MAX_RATE_HZ:
         raise MyorelayError(f"The sampling rate must be above 0 and at most {MAX_RATE_HZ} Hz, not {rate_hz:g}.")
     return rate_hz
+
+
+def one_rate(rates_hz: Mapping[str, float]) -> float:
+    """Of channels that each have their own."""
+    (first, rate_hz), *others = rates_hz.items()
+    for name, other_hz in others:
+        if other_hz != rate_hz:
+            raise MyorelayError(
+                f"{first} is at {rate_hz:g} Hz, but {name} is at {other_hz:g} Hz. "
+                "Pick those of one rate with --channels."
+            )
+    return float(rate_hz)
 
 
 def same_rate(a_hz: float, b_hz: float) -> bool:

@@ -159,7 +159,8 @@ class Card(_Part):
             reasons.append(f"{name} has {channels} channels, but the model takes {len(self.channels)}.{remedy}")
         if not same_rate(rate_hz, self.rate_hz):
             reasons.append(
-                f"{name} is at {rate_hz:g} Hz, but the model takes {self.rate_hz:g} Hz. Calibrate at the rate in use."
+                f"{name} is at {rate_hz:g} Hz, but the model takes {self.rate_hz:g} Hz. "
+                "Calibrate at the rate in use, or give --resample."
             )
         return " ".join(reasons) or None
 

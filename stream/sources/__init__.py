@@ -1,54 +1,79 @@
 """Where live samples come from."""
 
+from dataclasses import dataclass
 from pathlib import Path
 
+from myorelay.stream.channels import reordering
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.formats import read_recording
-from myorelay.stream.formats.recording import Recording, checked_rate
+from myorelay.stream.formats import open_tape
+from myorelay.stream.formats.recording import checked_rate, same_rate
+from myorelay.stream.formats.roles import Asked
+from myorelay.stream.formats.tape import Tape
+from myorelay.stream.frontend.resampling import resampled
 from myorelay.stream.model.card import Card
 from myorelay.stream.sources.arm import SimulatedArm
 from myorelay.stream.sources.replay import Replay
+from myorelay.stream.sources.resampling import Resampled
 from myorelay.stream.sources.source import Source, SourceInfo
 
+KINDS = "lsl:NAME, brainflow:BOARD, serial:PORT, the path of a recording, or sim"
 
-def open_source(
-    spec: str,
-    card: Card | None,
-    *,
-    channels: str | None = None,
-    rate_hz: float | None = None,
-    speed: float = 1.0,
-    loops: int | None = 1,
-) -> Source:
-    """Open `lsl:NAME`, `sim` or a file. A file that does not fit the model is refused here, a stream when it comes."""
-    if spec.startswith("lsl:"):
-        from myorelay.stream.sources.inlet import Inlet
 
-        return Inlet(spec.removeprefix("lsl:"), channels)
+@dataclass(frozen=True)
+class Opening:
+    """How to take a source's signal. `rate_hz` is its true rate, and `resample` converts that to the model's."""
+
+    channels: str | None = None
+    rate_hz: float | None = None
+    resample: bool = False
+    label_column: str | None = None
+
+
+def open_source(spec: str, card: Card | None, how: Opening, *, speed: float = 1.0, loops: int | None = 1) -> Source:
+    """A file that does not fit the model is refused here, and a stream when it comes."""
+    if how.resample and not card:
+        raise MyorelayError("--resample converts to a model's rate, so it needs --model.")
     if spec == "sim":
         return SimulatedArm.like(card) if card else SimulatedArm()
+    if live := _open_live(spec, card, how):
+        return Resampled(live, card.rate_hz) if how.resample and card else live
     if not Path(spec).exists():
-        raise MyorelayError(f"There is no file {spec}. A source is lsl:NAME, the path of a recording, or sim.")
-    recording, info = open_recording(Path(spec), card, channels=channels, rate_hz=rate_hz)
-    return Replay(recording.samples, info, chunks=(card.window, card.hop) if card else None, speed=speed, loops=loops)
+        raise MyorelayError(f"There is no file {spec}. A source is {KINDS}.")
+    tape, info = open_recording(Path(spec), card, how)
+    return Replay(tape, info, chunks=(card.window, card.hop) if card else None, speed=speed, loops=loops)
 
 
-def open_recording(
-    path: Path,
-    card: Card | None,
-    *,
-    channels: str | None = None,
-    rate_hz: float | None = None,
-    label_column: str | None = None,
-) -> tuple[Recording, SourceInfo]:
-    """Read a recording that is to be run through a model. If it states no rate, it is taken to have the model's."""
-    expected = len(card.channels) if card and not channels else None
-    recording = read_recording(path, channels=channels, label_column=label_column, expected_channels=expected)
-    if rate_hz is None:
-        rate_hz = recording.rate_hz or (card.rate_hz if card else None)
-    rate_hz = checked_rate(rate_hz, path)
-    if card and (misfit := card.misfit(str(path), rate_hz, len(recording.channels))):
-        raise MyorelayError(misfit)
+def open_recording(path: Path, card: Card | None, how: Opening) -> tuple[Tape, SourceInfo]:
+    """A recording that is to be run through a model. If it states no rate, it is taken to have the model's."""
+    expected = len(card.channels) if card and not how.channels else None
+    tape = open_tape(path, Asked(how.channels, how.label_column, expected))
+    rate_hz = own_hz = checked_rate(how.rate_hz or tape.about.rate_hz or (card.rate_hz if card else None), path)
     if card:
-        recording = recording.in_order(card.channels)
-    return recording, SourceInfo("file", path.name, rate_hz, recording.channels, simulated=recording.simulated)
+        if how.resample and not same_rate(own_hz, card.rate_hz):
+            tape = resampled(tape, own_hz, rate_hz := card.rate_hz)
+        if misfit := card.misfit(str(path), rate_hz, len(tape.about.channels)):
+            raise MyorelayError(misfit)
+        if order := reordering(tape.about.channels, card.channels):
+            tape = tape.select(order)
+    about, converted = tape.about, None if rate_hz == own_hz else own_hz
+    return tape, SourceInfo(
+        "file", path.name, rate_hz, about.channels, 1.0, about.simulated, resampled_from_hz=converted
+    )
+
+
+def _open_live(spec: str, card: Card | None, how: Opening) -> Source | None:
+    kind, colon, name = spec.partition(":")
+    rate_hz = how.rate_hz and checked_rate(how.rate_hz, spec)
+    if colon and kind == "lsl":
+        from myorelay.stream.sources.inlet import Inlet
+
+        return Inlet(name, how.channels)
+    if colon and kind == "serial":
+        from myorelay.stream.sources.serial_port import SerialBoard
+
+        return SerialBoard(name, rate_hz or (card.rate_hz if card and not how.resample else None), how.channels)
+    if colon and kind == "brainflow":
+        from myorelay.stream.sources.brainflow_board import BrainflowBoard
+
+        return BrainflowBoard(name, rate_hz, how.channels)
+    return None

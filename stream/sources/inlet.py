@@ -6,7 +6,6 @@ smoothing, which hides dropouts.
 
 import logging
 import time
-from collections import deque
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any
@@ -17,7 +16,7 @@ from myorelay.stream.arrays import Floats
 from myorelay.stream.channels import MAX_CHANNELS, channel_names, pick_channels
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.sources.discovery import Found, Selector, find_successor, list_streams, load_pylsl
-from myorelay.stream.sources.source import Chunk, SourceInfo
+from myorelay.stream.sources.source import Backlog, Chunk, SourceInfo
 from myorelay.stream.sources.timing import StampWatch
 
 log = logging.getLogger(__name__)
@@ -48,7 +47,7 @@ class Inlet:
         self._search: Future[_Link | None] | None = None
         self._link: _Link | None = None
         self._previous: Found | None = None
-        self._pieces: deque[Chunk] = deque()
+        self._pieces = Backlog()
         self._gap = False
         self._last_pull = self._last_samples = time.perf_counter()
 
@@ -63,7 +62,7 @@ class Inlet:
                 self._pull(self._link, timeout_s)
             except self._lsl.util.LostError:
                 self._link, self.problem = None, f"lost lsl:{self._selector.text}; waiting for it to return"
-        return self._pieces.popleft() if self._pieces else None
+        return self._pieces.take()
 
     def close(self) -> None:
         self._searcher.shutdown()
@@ -87,24 +86,14 @@ class Inlet:
         if len(parts) > 1:
             samples, stamps = (np.concatenate(each) for each in zip(*parts, strict=True))
         pieces = link.watch.sift(samples[:, link.picks].astype(np.float64), stamps)
-        behind = sum(len(piece) for piece, _, _ in pieces)
-        for piece, after_gap, repeated in pieces:
+        behind = sum(len(piece.samples) for piece in pieces)
+        for piece, own_stamps, after_gap, repeated in pieces:
             arrivals: Floats = np.full(len(piece), now)
             if waiting:  # they came while the engine was busy, presumably at their usual pace
                 arrivals = np.maximum(before, now - (behind - 1 - np.arange(len(piece))) / rate_hz)
             behind -= len(piece)
-            self._add(Chunk(piece, arrivals, after_gap or self._gap, repeated))
+            self._pieces.add(Chunk(piece, arrivals, after_gap or self._gap, repeated, own_stamps))
             self._gap = False
-
-    def _add(self, chunk: Chunk) -> None:
-        """Pieces with nothing between them are joined, so that the engine sees how long its backlog is."""
-        if self._pieces and not (chunk.after_gap or chunk.repeated):
-            earlier = self._pieces.pop()
-            chunk = earlier._replace(
-                samples=np.concatenate((earlier.samples, chunk.samples)),
-                arrivals=np.concatenate((earlier.arrivals, chunk.arrivals)),
-            )
-        self._pieces.append(chunk)
 
     def _look(self) -> None:
         if self._search is None:

@@ -20,6 +20,17 @@ class Pacer:
         self._began: float | None = None
         self.released = 0
 
+    @property
+    def overdue(self) -> int:
+        if self._began is None:
+            return 0
+        return max(0, int((time.perf_counter() - self._began) * self._rate_hz) - self.released)
+
+    def pause(self, seconds: float) -> None:
+        """Put off all that is still to come."""
+        if self._began is not None:
+            self._began += seconds
+
     def wait(self, timeout_s: float, most: int) -> Floats:
         """The instants at which the next samples fell due. Empty if none does within the timeout."""
         if self._began is None:
@@ -28,7 +39,7 @@ class Pacer:
         wait_s = self._began + (self.released + count) / self._rate_hz - time.perf_counter()
         if wait_s > 0:
             time.sleep(min(wait_s, timeout_s))
-        due = int((time.perf_counter() - self._began) * self._rate_hz) - self.released
+        due = self.overdue
         # A long hop must not look like a stall, so at the timeout whatever is due goes out.
         count = min(most, due if wait_s > timeout_s else count + max(0, due - count) // self._every * self._every)
         self.released += count

@@ -1,18 +1,22 @@
 """A recording, played at its own pace or faster."""
 
-import math
 import time
 from dataclasses import replace
+from itertools import count
 
 import numpy as np
 
 from myorelay.stream.arrays import Floats
 from myorelay.stream.errors import MyorelayError
+from myorelay.stream.formats.tape import Tape
 from myorelay.stream.sources.pacing import Pacer, usual_chunks
 from myorelay.stream.sources.source import Chunk, SourceInfo
 
-_MOST_AT_ONCE = 1 << 16  # samples
+ENDED = "the recording has ended"
+
+_MOST_AT_ONCE = 1 << 18  # values
 _FASTEST = 1000
+_GAP_S = 0.15  # long enough to show in the stamps of an LSL stream
 
 
 class Replay:
@@ -20,7 +24,7 @@ class Replay:
 
     def __init__(
         self,
-        samples: Floats,
+        tape: Tape,
         info: SourceInfo,
         *,
         chunks: tuple[int, int] | None = None,
@@ -32,21 +36,46 @@ class Replay:
         assert info.rate_hz
         self.info = replace(info, speed=speed)
         self.problem: str | None = None
-        self._samples = samples
-        self._total = math.inf if loops is None else loops * len(samples)
-        self._pacer = Pacer(info.rate_hz * speed, *(chunks or usual_chunks(info.rate_hz)))
+        first, every = chunks or usual_chunks(info.rate_hz)
+        self._pacer, self._every = Pacer(info.rate_hz * speed, first, every), every
+        self._stretches = (each for _ in (count() if loops is None else range(loops)) for each in tape.stretches())
+        self._ready: Floats = np.empty((0, len(info.channels)))
+        self._beyond_gap: Floats | None = None
+        self._after_gap, self._why_no_more = False, ENDED
 
     def read(self, timeout_s: float) -> Chunk | None:
-        first = self._pacer.released
-        if first >= self._total:
+        self._read_ahead()
+        if not len(self._ready):
             if self.problem:
                 time.sleep(timeout_s)
-            self.problem = "the recording has ended"
+            self.problem = self._why_no_more
             return None
-        due = self._pacer.wait(timeout_s, int(min(self._total - first, _MOST_AT_ONCE)))
+        due = self._pacer.wait(timeout_s, len(self._ready))
         if not len(due):
             return None
-        return Chunk(self._samples[np.arange(first, first + len(due)) % len(self._samples)], due)
+        samples, self._ready = self._ready[: len(due)], self._ready[len(due) :]
+        after_gap, self._after_gap = self._after_gap, False
+        return Chunk(samples, due, after_gap)
 
     def close(self) -> None:
-        """There is nothing to release."""
+        self._stretches.close()
+
+    def _read_ahead(self) -> None:
+        """As far as the next gap, and enough for all that may be due."""
+        if not len(self._ready) and self._beyond_gap is not None:
+            self._ready, self._beyond_gap, self._after_gap = self._beyond_gap, None, True
+            self._pacer.pause(_GAP_S / self.info.speed)
+        wanted = min(self._pacer.overdue, _MOST_AT_ONCE // self._ready.shape[1]) + self._every
+        while len(self._ready) < wanted and self._beyond_gap is None:
+            try:
+                block, after_gap = next(self._stretches)
+            except StopIteration:
+                return
+            except MyorelayError as error:  # the file has changed since it was opened
+                self._why_no_more = str(error)
+                return
+            if after_gap:
+                self._beyond_gap = block.samples
+                self._read_ahead()
+                return
+            self._ready = np.concatenate((self._ready, block.samples))

@@ -1,7 +1,10 @@
 """What the engine needs of a source. Instants are seconds of `time.perf_counter`."""
 
+from collections import deque
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple, Protocol
+
+import numpy as np
 
 from myorelay.stream.arrays import Floats
 
@@ -10,13 +13,14 @@ from myorelay.stream.arrays import Floats
 class SourceInfo:
     """The rate and channels of a stream are unknown until it is found."""
 
-    kind: Literal["lsl", "file", "sim"]
+    kind: Literal["lsl", "brainflow", "serial", "file", "sim"]
     name: str
     rate_hz: float | None = None
     channels: tuple[str, ...] = ()
     speed: float = 1.0
     simulated: bool = False
     replayed: bool = False
+    resampled_from_hz: float | None = None
 
     def summary(self) -> dict[str, Any]:
         return vars(self) | {"replayed": self.replayed or self.kind == "file"}
@@ -27,6 +31,32 @@ class Chunk(NamedTuple):
     arrivals: Floats  # when each sample reached this process or, in a replay, was due
     after_gap: bool = False  # samples were lost just before these
     repeated: bool = False  # some came with older stamps; exact copies have been left out
+    stamps: Floats | None = None  # on the sender's clock, if it has one
+
+
+class Backlog:
+    """Chunks with nothing between them are joined, so that the engine sees how long its backlog is."""
+
+    def __init__(self) -> None:
+        self._runs: deque[list[Chunk]] = deque()
+
+    def __bool__(self) -> bool:
+        return bool(self._runs)
+
+    def add(self, chunk: Chunk) -> None:
+        if not self._runs or chunk.after_gap or chunk.repeated:
+            self._runs.append([])
+        self._runs[-1].append(chunk)
+
+    def take(self) -> Chunk | None:
+        if not self._runs:
+            return None
+        first, *later = run = self._runs.popleft()
+        if not later:
+            return first
+        samples, arrivals, _, _, stamps = zip(*run, strict=True)
+        joined = first._replace(samples=np.concatenate(samples), arrivals=np.concatenate(arrivals))
+        return joined if first.stamps is None else joined._replace(stamps=np.concatenate(stamps))
 
 
 class Source(Protocol):

@@ -34,3 +34,5 @@ def test_the_histogram_puts_each_delay_on_its_side_of_the_budget():
 def test_the_other_benchmarks_run():
     assert [row["shape"] for row in json.loads(cli("bench", "step", "--json").stdout)] == ["8 x 52", "128 x 250"]
     assert len(json.loads(cli("bench", "footprint", "--seconds", 1, "--json").stdout)) == 3
+    rows = json.loads(cli("bench", "files", "--minutes", 0.1, "--json").stdout)
+    assert [row["command"] + row["file"] for row in rows] == ["predictcsv", "replaycsv", "predictxdf", "replayxdf"]

@@ -145,15 +145,14 @@ FLEXEMG_PLAN = {"labelnames": "Fist", "sequence": 1, "reps": 1, "timerest": 50, 
 @pytest.mark.parametrize(
     ("write", "message"),
     [
-        (lambda path: write_mat(path, other=noise(9, 9)), "no `emg` matrix"),
-        (lambda path: write_mat(path, value=noise(100, 8)), r"shape \(100, 8\)"),
-        (lambda path: write_mat(path, value="words"), "variables of FORS-EMG's files, but not their contents"),
+        (lambda path: write_mat(path, emg="words", stimulus=1), "no `emg` matrix"),
+        (lambda path: write_mat(path.with_stem("Peace-1"), value=noise(100, 8)), r"shape \(100, 8\)"),
+        (lambda path: write_mat(path.with_stem("Peace-1"), value="words"), "FORS-EMG's files, but not their contents"),
         (lambda path: write_mat(path, data=noise(100, 8), gesture=1, trial=1), "samples x 128"),
         (lambda path: write_mat(path, raw=noise(100, 96), p=FLEXEMG_PLAN), "100 samples but cues for 150"),
-        (lambda path: write_mat(path, Data=noise(9, 9)), "variables of EMAHA-DB4's files"),
+        (lambda path: write_mat(path, Data={"movements": 1}), "variables of EMAHA-DB4's files"),
         (lambda path: write_emaha_db4(path, [emaha_db4_trial("Zipper_p1", 0, (0, 9, 10))]), "'Zipper_p1' lacks"),
         (lambda path: write_hdf5_mat(path, x=noise(9, 100)), "one matrix of 10 rows"),
-        (lambda path: write_hdf5_mat(path.with_stem("mine"), x=noise(10, 100)), "-v7 option"),
     ],
 )
 def test_a_matlab_file_of_another_shape_is_refused(tmp_path, write, message):
@@ -176,7 +175,7 @@ def test_a_missing_extra_is_named_with_its_command(tmp_path, monkeypatch):
     }
     for module, path in files.items():
         monkeypatch.setitem(sys.modules, module, None)
-        with pytest.raises(MyorelayError, match=rf"needs {module}.*\[datasets\]"):
+        with pytest.raises(MyorelayError, match=rf"needs {module}.*\[formats\]"):
             read_recording(path)
 
 

@@ -1,6 +1,8 @@
 import numpy as np
 import pytest
 
+from myorelay import Recording
+from myorelay.stream.formats.tape import Tape
 from myorelay.stream.sources.replay import Replay
 from myorelay.stream.sources.source import SourceInfo
 from myorelay.stream.sources.timing import RateMeter, StampWatch
@@ -15,9 +17,9 @@ def sift(stamps, chunk, samples=SAMPLES):
     pieces = [
         p for i in range(0, len(stamps), chunk) for p in watch.sift(samples[i : i + chunk], stamps[i : i + chunk])
     ]
-    starts = np.cumsum([0] + [len(piece) for piece, _, _ in pieces])
-    gaps = [int(start) for start, (_, gap, _) in zip(starts, pieces, strict=False) if gap]
-    return np.concatenate([piece for piece, _, _ in pieces]), gaps, sum(repeated for _, _, repeated in pieces)
+    starts = np.cumsum([0] + [len(piece.samples) for piece in pieces])
+    gaps = [int(start) for start, piece in zip(starts, pieces, strict=False) if piece.after_gap]
+    return np.concatenate([piece.samples for piece in pieces]), gaps, sum(piece.repeated for piece in pieces)
 
 
 @pytest.mark.parametrize("chunk", [1, 7, 100])
@@ -59,7 +61,8 @@ def test_the_measured_rate_is_right_for_bursts_that_arrive_in_parts(count, every
 
 
 def test_a_replay_is_timed_from_when_each_sample_was_due():
-    replay, chunks = Replay(SAMPLES, SourceInfo("file", "x", 200, ("a", "b")), speed=100, loops=2), []
+    tape = Tape.of(Recording(SAMPLES, ("a", "b")))
+    replay, chunks = Replay(tape, SourceInfo("file", "x", 200, ("a", "b")), speed=100, loops=2), []
     while not replay.problem:
         chunks += filter(None, [replay.read(0.01)])
     np.testing.assert_array_equal(np.concatenate([chunk.samples for chunk in chunks]), np.tile(SAMPLES, (2, 1)))

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.formats import emaha
+from myorelay.stream.formats.published import emaha
 from myorelay.stream.formats.recording import Recording
 from myorelay.training.clips import Clip
 from myorelay.training.datasets.cutting import cut_trials, having

@@ -5,7 +5,7 @@ from dataclasses import replace
 from itertools import product
 from pathlib import Path
 
-from myorelay.stream.formats import capgmyo, flexemg
+from myorelay.stream.formats.published import capgmyo, flexemg
 from myorelay.stream.formats.recording import Recording
 from myorelay.training.clips import Clip
 from myorelay.training.datasets.cutting import cut, having, settling

@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from myorelay.stream.formats.myo import GESTURES
-from myorelay.stream.formats.named import numbered
+from myorelay.stream.formats.published.myo import GESTURES
+from myorelay.stream.formats.published.named import numbered
 from myorelay.stream.formats.recording import Recording
 from myorelay.training.clips import Clip
 from myorelay.training.datasets.cutting import cut, having, renamed, settling

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from myorelay.stream.formats import uci
+from myorelay.stream.formats.published import uci
 from myorelay.stream.formats.recording import Recording
 from myorelay.training.clips import Clip
 from myorelay.training.datasets.cutting import cut, having

@@ -10,7 +10,6 @@ import numpy as np
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.formats.recording import Recording, held
 
-VARIABLES = ("value",)
 CHANNELS, RATE_HZ = 8, 985.0
 LABELS = {
     "Thumb_UP": "thumb_up",
@@ -28,10 +27,13 @@ LABELS = {
 }
 
 
+def label_of(path: Path) -> str | None:
+    gesture = re.sub(r"-[0-9]+$", "", path.stem).lower()
+    return next((label for name, label in LABELS.items() if name.lower() == gesture), None)
+
+
 def from_fors(path: Path, variables: Mapping[str, Any]) -> Recording:
     values = np.asarray(variables["value"], dtype=np.float64)
     if values.ndim != 2 or len(values) != CHANNELS:
         raise MyorelayError(f"its `value` has the shape {values.shape}, and a FORS-EMG file's is {CHANNELS} x samples.")
-    gesture = re.sub(r"-[0-9]+$", "", path.stem).lower()
-    label = next((label for name, label in LABELS.items() if name.lower() == gesture), None)
-    return held(np.ascontiguousarray(values.T), RATE_HZ if label else None, label)
+    return held(np.ascontiguousarray(values.T), RATE_HZ, label_of(path))

@@ -1,6 +1,6 @@
 """NinaPro .mat files."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -14,9 +14,14 @@ from myorelay.stream.formats.recording import Recording
 VARIABLES = ("emg", "restimulus", "rerepetition", "stimulus", "repetition", "frequency")
 
 
+def is_ninapro(names: Container[str]) -> bool:
+    return "emg" in names and ("restimulus" in names or "stimulus" in names)
+
+
 def from_ninapro(path: Path, variables: Mapping[str, Any]) -> Recording:
     """Labels come from `restimulus`, which follows the muscle, or else `stimulus`. 0 becomes `rest`."""
-    numeric = {k: v for k, v in variables.items() if isinstance(v, np.ndarray) and v.dtype.kind in "iuf" and v.size}
+    arrays = {name: np.asarray(variables[name]) for name in VARIABLES if name in variables}
+    numeric = {name: array for name, array in arrays.items() if array.dtype.kind in "iuf" and array.size}
     if "emg" not in numeric or numeric["emg"].ndim != 2:
         raise MyorelayError("it has no `emg` matrix of samples x channels, as a NinaPro file does.")
     samples = numeric["emg"].astype(np.float64)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.formats.named import numbered
+from myorelay.stream.formats.published.named import numbered
 from myorelay.stream.formats.recording import Recording, held
 
 VARIABLES = ("data", "gesture", "trial")

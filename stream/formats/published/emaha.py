@@ -16,7 +16,6 @@ from myorelay.stream.formats.recording import Recording
 
 CHANNELS, DB1_RATE_HZ, DB4_RATE_HZ = 5, 2000.0, 4000.0
 DB1_NAME = re.compile(r"S[0-9]+_t[rt]")
-DB4_VARIABLES = ("Data",)
 _NAMES = channel_names([""] * CHANNELS)
 
 

@@ -1,0 +1,77 @@
+"""How the time and memory of `predict` and `replay` grow with a file's length."""
+
+import subprocess
+import sys
+import time
+from contextlib import closing, suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from myorelay.bench.rig import Rig, open_rig
+from myorelay.stream.errors import MyorelayError
+from myorelay.stream.extras import need
+from myorelay.stream.recorder import Recorder
+from myorelay.stream.sources.arm import SimulatedArm
+from myorelay.stream.sources.source import Chunk
+from myorelay.training.simulated import demo_model
+
+_LONGER = 10
+_LOOK_S = 0.01
+
+
+def measure(minutes: float) -> list[dict[str, Any]]:
+    """On simulated EMG. What a file of one second takes is start-up, and is taken off both times."""
+    need("psutil", "bench")
+    rows, lengths_s = [], (1, round(60 * minutes), _LONGER * round(60 * minutes))
+    with open_rig(demo_model(), SimulatedArm().tour(2000)[0]) as rig:
+        for suffix in ".csv", ".xdf":
+            files = [_write(rig.folder / f"{i}{suffix}", seconds) for i, seconds in enumerate(lengths_s)]
+            for command in ["predict", str(rig.model_path)], ["replay", "--speed", "1000", "--no-wait"]:
+                (start_s, _), (short_s, short_mib), (long_s, long_mib) = (_run(rig, *command, file) for file in files)
+                short_s, long_s = max(short_s - start_s, _LOOK_S), long_s - start_s
+                rows.append(
+                    {"command": command[0], "file": suffix[1:]}
+                    | {
+                        "short_s": round(short_s, 2),
+                        "long_s": round(long_s, 2),
+                        "time_ratio": round(long_s / short_s, 1),
+                    }
+                    | {"short_mib": round(short_mib), "long_mib": round(long_mib)}
+                    | {"memory_ratio": round(long_mib / short_mib, 2)}
+                )
+    return rows
+
+
+def _write(path: Path, seconds: int) -> str:
+    arm = SimulatedArm()
+    rate_hz = round(arm.info.rate_hz or 0)
+    parts = ((second + np.arange(rate_hz) / rate_hz, arm.make(rate_hz)) for second in range(seconds))
+    if path.suffix == ".csv":
+        with path.open("w") as file:
+            print("time_s", *arm.info.channels, sep=",", file=file)
+            for part in parts:
+                np.savetxt(file, np.column_stack(part), "%.3f", ",")
+    else:
+        with closing(Recorder(path)) as recorder:
+            for second, (stamps, samples) in enumerate(parts):
+                recorder.samples(Chunk(samples, stamps), arm.info, ())
+                recorder.note("second", count=second)  # which ends the chunk, as time does live
+    return str(path)
+
+
+def _run(rig: Rig, *arguments: str) -> tuple[float, float]:
+    """Seconds, and the most memory in MiB."""
+    import psutil
+
+    began, most = time.perf_counter(), 0
+    line, quiet = [sys.executable, "-m", "myorelay", *arguments], subprocess.DEVNULL
+    with psutil.Popen(line, env=rig.environment, stdout=quiet, stderr=subprocess.PIPE, text=True) as process:
+        while process.poll() is None:
+            with suppress(psutil.Error):
+                most = max(most, process.memory_info().rss)
+            time.sleep(_LOOK_S)
+        if process.returncode:
+            raise MyorelayError(f"A process of the benchmark failed: {process.stderr.read().strip()[-300:]}")
+    return time.perf_counter() - began, most / 2**20

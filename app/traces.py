@@ -1,0 +1,47 @@
+"""A recording's signal and spectrum, drawn side by side."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from myorelay.stream.checkup import mended, spectrum
+from myorelay.stream.formats.recording import Recording
+from myorelay.training.clips import runs
+
+_COLUMNS = 2000
+_MOST_NAMED = 32  # channels, and stretches of a label
+
+
+def traces(title: str, recording: Recording, faults: Mapping[int, str]) -> Figure:
+    """Each channel has a lane, all on one scale. Bad channels are red, gaps are dashed, and labels are shaded."""
+    samples, rate_hz, names = mended(recording.samples), recording.rate_hz or 1, recording.channels
+    figure = Figure(figsize=(13, min(12, 3.5 + 0.3 * len(names))), layout="constrained")
+    figure.suptitle(title + " (simulated)" * recording.simulated, parse_math=False)
+    left, right = figure.subplots(1, 2, width_ratios=(2.2, 1))
+    starts = np.arange(0, len(samples), -(-len(samples) // _COLUMNS))
+    centred = samples - np.median(samples, axis=0)
+    lane = 2.2 * float(np.median([size for size in np.quantile(np.abs(centred), 0.999, axis=0) if size] or [1]))
+    low, high = (np.clip(edge.reduceat(centred, starts) / lane, -1, 1) for edge in (np.minimum, np.maximum))
+    hz, power = spectrum(samples, rate_hz)
+    for i in range(len(names)):
+        colour = "crimson" if i in faults else "steelblue"
+        left.fill_between(starts / rate_hz, low[:, i] - i, high[:, i] - i, color=colour, linewidth=0.5)
+        if power[1:, i].any():
+            right.semilogy(hz[1:], power[1:, i], color=colour, linewidth=0.7, alpha=0.7)
+    for gap in recording.gaps:
+        left.axvline(gap / rate_hz, color="black", linestyle="--", linewidth=0.8)
+    if (labels := recording.labels) is not None and len(stretches := [r for r in runs(labels) if labels[r[0]]]) < 500:
+        kinds = sorted({str(labels[start]) for start, _ in stretches})
+        for start, end in stretches:
+            colour = f"C{kinds.index(label := str(labels[start]))}"
+            left.axvspan(start / rate_hz, end / rate_hz, color=colour, alpha=0.12, linewidth=0)
+            if len(stretches) <= _MOST_NAMED:
+                left.text(start / rate_hz, 0.95, label, rotation=90, va="top", fontsize="x-small", parse_math=False)
+    shown = range(0, len(names), -(-len(names) // _MOST_NAMED))
+    ticks = [names[i] + (f" ({faults[i]})" if i in faults else "") for i in shown]
+    left.set_yticks([-i for i in shown], ticks, fontsize="small", parse_math=False)
+    left.set(xlabel="s" if recording.rate_hz else "samples", ylim=(-len(names), 1), title=f"{lane:.3g} between lanes")
+    left.margins(x=0)
+    right.set(xlabel="Hz" if recording.rate_hz else "cycles a sample", title="power density")
+    return figure

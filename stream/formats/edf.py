@@ -1,0 +1,85 @@
+"""EDF and BDF files, with their annotations, and the BIDS sidecars beside them."""
+
+import csv
+import json
+import re
+import warnings
+from pathlib import Path
+
+import numpy as np
+
+from myorelay.stream.channels import channel_names
+from myorelay.stream.errors import MyorelayError
+from myorelay.stream.formats.damage import refusing
+from myorelay.stream.formats.labels import marked
+from myorelay.stream.formats.limits import check_size
+from myorelay.stream.formats.recording import Recording, one_rate, same_rate
+from myorelay.stream.formats.roles import Asked
+from myorelay.stream.formats.tables.lines import text_lines
+
+SIDECARS = ("_channels.tsv", "_events.tsv", "_electrodes.tsv", "_scans.tsv")
+
+
+def read_edf(path: Path, asked: Asked) -> Recording:
+    import edfio
+
+    with refusing("its header is damaged or cut short."), warnings.catch_warnings(action="ignore"):
+        with path.open("rb") as file:
+            header = file.read(256)
+        read = edfio.read_bdf if header.startswith(b"\xff") else edfio.read_edf
+        edf = read(path, header_encoding="latin-1")
+        if (promised := int(header[236:244])) > edf.num_data_records:  # it is -1 while a recording runs
+            raise MyorelayError(f"it is cut short in record {edf.num_data_records + 1} of {promised}.")
+        signals = edf.signals
+        names = channel_names([signal.label for signal in signals])
+        listed = {row.get("name"): row for row in _sidecar(path, "channels")}
+        rows = [listed.get(name, {}) for name in names]
+        chosen = asked.choose(names, [row.get("type") or name for name, row in zip(names, rows, strict=True)])
+        rate_hz = one_rate({names[i]: signals[i].sampling_frequency for i in chosen})
+        check_size(round(edf.duration * rate_hz), len(chosen))
+        samples = np.column_stack([signals[i].data for i in chosen])
+        events = _events(path, asked.label_column) or [(a.onset, a.duration, a.text) for a in edf.annotations]
+        notes = _disagreement(path, rate_hz)
+        if not edf.is_continuous:
+            events = []
+            notes.append("it has pauses between its records. They are joined, and its annotations are left out.")
+    if bad := [names[i] for i in chosen if rows[i].get("status") == "bad"]:
+        notes.append(f"its sidecar marks these channels as bad: {', '.join(bad)}.")
+    markers = [
+        (round(onset * rate_hz), round((onset + length) * rate_hz) if length else None, text)
+        for onset, length, text in events
+    ]
+    return Recording(
+        samples, tuple(names[i] for i in chosen), rate_hz, marked(len(samples), markers), notes=tuple(notes)
+    )
+
+
+def _sidecar(path: Path, kind: str) -> list[dict[str, str]]:
+    """Recordings that ran at the same time may share one."""
+    own = path.stem.rpartition("_")[0]
+    for stem in own, re.sub(r"_recording-[^_]+", "", own):
+        if (table := path.with_name(f"{stem}_{kind}.tsv")).is_file():
+            with refusing(f"its sidecar {table.name} is damaged."):
+                return list(csv.DictReader((text for _, text in text_lines(table)), delimiter="\t"))
+    return []
+
+
+def _events(path: Path, column: str | None) -> list[tuple[float, float | None, str]]:
+    if not (rows := _sidecar(path, "events")):
+        return []
+    column = column or next((name for name in ("trial_type", "value") if name in rows[0]), "trial_type")
+    with refusing(f"its events.tsv needs the columns onset, duration and {column}. --label-column names another."):
+        events = [(float(r["onset"]), float(r["duration"].replace("n/a", "0")), r[column].strip()) for r in rows]
+        return [event for event in events if event[2] != "n/a" and np.isfinite(event[:2]).all()]
+
+
+def _disagreement(path: Path, rate_hz: float) -> list[str]:
+    if not (sidecar := path.with_suffix(".json")).is_file():
+        return []
+    with refusing(f"its sidecar {sidecar.name} is damaged."):
+        stated_hz = float(json.loads(sidecar.read_bytes()).get("SamplingFrequency", rate_hz))
+    return (
+        []
+        if same_rate(stated_hz, rate_hz)
+        else [f"its sidecar states {stated_hz:g} Hz, but its own {rate_hz:g} Hz is used."]
+    )

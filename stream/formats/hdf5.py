@@ -1,0 +1,48 @@
+"""HDF5 files: those of OpenSignals, and plain named arrays."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from myorelay.stream.channels import channel_names
+from myorelay.stream.extras import need
+from myorelay.stream.formats.damage import refusing
+from myorelay.stream.formats.labels import comment_label
+from myorelay.stream.formats.limits import check_size
+from myorelay.stream.formats.recording import Recording, held
+from myorelay.stream.formats.roles import Asked
+from myorelay.stream.formats.variables import from_variables
+
+
+def read_hdf5(path: Path, asked: Asked) -> Recording:
+    with refusing("it is damaged or cut short, or is not an HDF5 file."), need("h5py", "formats").File(path) as file:
+        arrays = arrays_in(file)
+        if devices := [group for group in file.values() if "sampling rate" in group.attrs and "raw" in group]:
+            return _opensignals(devices, asked)
+        variables = {name.replace("/", "."): array[()] for name, array in arrays.items()}
+        for name, item in [("", file), *arrays.items()]:
+            variables |= {f"{name}.{key}".lstrip("."): value for key, value in item.attrs.items()}
+    return from_variables(path, variables, asked)
+
+
+def arrays_in(file: Any) -> dict[str, Any]:
+    """An open file's own arrays, unread, by their paths. It is refused if they would not fit in memory."""
+    items: dict[str, Any] = {}
+    file.visititems(items.__setitem__)
+    arrays = {name: item for name, item in items.items() if hasattr(item, "dtype") and not item.external}
+    check_size(sum(array.size or 0 for array in arrays.values()))
+    return arrays
+
+
+def _opensignals(devices: list[Any], asked: Asked) -> Recording:
+    sensors = [device["raw"][f"channel_{n}"] for device in devices for n in device.attrs["channels"]]
+    names = channel_names([_text(sensor.attrs["label"]) for sensor in sensors])
+    chosen, about = asked.choose(names, [_text(sensor.attrs["sensor"]) for sensor in sensors]), devices[0].attrs
+    samples = np.column_stack([sensors[i][()] for i in chosen]).astype(np.float64)
+    labels = held(samples, None, comment_label(_text(about.get("comments", "")))).labels
+    return Recording(samples, tuple(names[i] for i in chosen), float(about["sampling rate"]), labels)
+
+
+def _text(value: str | bytes) -> str:
+    return value.decode(errors="replace") if isinstance(value, bytes) else str(value)

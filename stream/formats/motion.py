@@ -1,0 +1,31 @@
+"""The analog channels of a C3D file, as motion capture systems write it."""
+
+import warnings
+from pathlib import Path
+
+import numpy as np
+
+from myorelay.stream.channels import channel_names
+from myorelay.stream.errors import MyorelayError
+from myorelay.stream.formats.damage import refusing
+from myorelay.stream.formats.limits import check_size
+from myorelay.stream.formats.recording import Recording
+from myorelay.stream.formats.roles import Asked
+
+
+def read_c3d(path: Path, asked: Asked) -> Recording:
+    import c3d
+
+    with refusing("it is damaged or cut short, or is not a C3D file."), warnings.catch_warnings(action="ignore"):
+        with path.open("rb") as file:
+            reader = c3d.Reader(file)
+            if not reader.analog_used:
+                raise MyorelayError("it has no analog channels.")
+            names = channel_names([str(label) for label in reader.analog_labels[: reader.analog_used]])
+            chosen = asked.choose(names)
+            check_size(int(reader.frame_count) * int(reader.analog_per_frame), len(chosen))
+            frames = [analog[chosen].T for _, _, analog in reader.read_frames()]
+        if len(frames) < reader.frame_count:
+            raise MyorelayError(f"it is cut short in frame {len(frames) + 1} of {reader.frame_count}.")
+        rate_hz = float(f"{reader.analog_rate:.7g}")
+        return Recording(np.concatenate(frames).astype(np.float64), tuple(names[i] for i in chosen), rate_hz)

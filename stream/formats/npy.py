@@ -1,0 +1,52 @@
+"""NumPy's files. None that holds a pickle is opened, since a pickle can run code."""
+
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+
+from myorelay.stream.errors import MyorelayError
+from myorelay.stream.formats.damage import refusing
+from myorelay.stream.formats.limits import check_bytes, check_channels
+from myorelay.stream.formats.recording import Recording
+from myorelay.stream.formats.roles import Asked
+from myorelay.stream.formats.tables.cells import Sheet
+from myorelay.stream.formats.tables.table import read_table
+from myorelay.stream.formats.tape import Tape
+from myorelay.stream.formats.variables import from_variables, upright
+
+
+def read_npy(path: Path, asked: Asked) -> Recording | Tape:
+    """A matrix is read as a table with no header is, and an array with fields as named variables are."""
+    with _loading():
+        array = np.load(path, mmap_mode="r", allow_pickle=False)
+    if array.dtype.names:
+        return from_variables(path, {name: array[name] for name in array.dtype.names}, asked)
+    if array.dtype.kind not in "iuf" or array.ndim not in (1, 2) or not array.size:
+        raise MyorelayError(
+            f"it holds {array.dtype} of the shape {array.shape}, and not numbers as samples x channels."
+        )
+    matrix = upright(array, asked.expected_channels) if array.ndim == 2 else array[:, None]
+    check_channels(matrix.shape[1] if not asked.channels else 0)
+    return read_table(path, Sheet.of_matrix(matrix), asked, keep=False)
+
+
+def read_npz(path: Path, asked: Asked) -> Recording:
+    with _loading(), path.open("rb") as file:
+        with zipfile.ZipFile(path) as archive:
+            check_bytes(sum(entry.file_size for entry in archive.infolist()))
+        variables = dict(np.load(file, allow_pickle=False))
+    return from_variables(path, variables, asked)
+
+
+@contextmanager
+def _loading() -> Iterator[None]:
+    with refusing("it is damaged or cut short, or is not a NumPy file."):
+        try:
+            yield
+        except ValueError as error:
+            if "object" in str(error).lower():
+                raise MyorelayError("it holds pickled objects, which are never loaded. Save plain arrays.") from error
+            raise

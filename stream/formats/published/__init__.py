@@ -1,0 +1,1 @@
+"""The files of public datasets, each known by its name or its variables."""

@@ -1,0 +1,103 @@
+"""A recorded session: an XDF file whose chunks come in the order in which things happened. docs/recording.md has it."""
+
+import json
+from collections.abc import Iterator
+from contextlib import suppress
+from io import BytesIO
+from pathlib import Path
+from typing import Any, NamedTuple
+from xml.etree.ElementTree import fromstring
+
+import numpy as np
+
+from myorelay.stream.arrays import Floats, Labels
+from myorelay.stream.errors import MyorelayError
+from myorelay.stream.formats import xdf_chunks
+from myorelay.stream.formats.clock import gap_note
+from myorelay.stream.formats.damage import refusing
+from myorelay.stream.formats.recording import Recording
+from myorelay.stream.formats.tape import Block, Tape
+
+FORMAT_VERSION = 1
+VERSION_FIELD = "myorelay_session"
+JOURNAL, PREDICTIONS, CUES, FIRST_SIGNAL = 1, 2, 3, 4  # stream ids
+
+
+class Entry(NamedTuple):
+    """An entry of the journal, or some samples, whose `event` is `samples`."""
+
+    event: str
+    fields: dict[str, Any]
+    samples: Floats = np.empty((0, 0))
+
+
+def is_session(path: Path) -> bool:
+    start = b""
+    with suppress(OSError), path.open("rb") if path.is_file() else BytesIO() as file:
+        start = file.read(512)
+    return start.startswith(xdf_chunks.MAGIC) and f"<{VERSION_FIELD}>".encode() in start
+
+
+def entries(path: Path) -> Iterator[Entry]:
+    """All up to the last whole chunk."""
+    channels, at = 0, 0
+    for chunk in xdf_chunks.walk(path):
+        with refusing(f"it is damaged after byte {at}."):
+            entry = None
+            if chunk.tag == xdf_chunks.FILE_HEADER:
+                if (version := int(fromstring(chunk.content).findtext(VERSION_FIELD, ""))) > FORMAT_VERSION:
+                    raise MyorelayError(
+                        f"it has format {version}, and this myorelay reads up to {FORMAT_VERSION}. Upgrade."
+                    )
+            elif chunk.tag == xdf_chunks.SAMPLES and chunk.stream >= FIRST_SIGNAL:
+                entry = Entry("samples", {}, xdf_chunks.numbers_in(chunk, channels))
+            elif chunk.tag == xdf_chunks.SAMPLES and chunk.stream == JOURNAL:
+                fields = json.loads(xdf_chunks.first_text_in(chunk))
+                entry = Entry(fields.pop("event"), fields)
+                channels = len(fields["channels"]) if entry.event == "source" else channels
+        at = chunk.end
+        if entry:
+            yield entry
+
+
+def read_session(path: Path) -> Tape | None:
+    """Its cues are its labels. None if the stream came back with another rate or other channels, as several streams."""
+    sources, cues, gaps, length, closed = [], [], list[int](), 0, False
+    with refusing("its journal is damaged."):
+        for event, fields, samples in entries(path):
+            length, closed = length + len(samples), event == "end"
+            if event == "source":
+                sources.append(
+                    (tuple(map(str, fields["channels"])), float(fields["rate_hz"]), bool(fields["simulated"]))
+                )
+            elif event == "cue":
+                cues.append((int(fields["start"]), int(fields["end"]), str(fields["label"])))
+            elif event == "gap" and length and length not in gaps[-1:]:
+                gaps.append(length)
+    if len(sources) > 1:
+        return None
+    if not length:
+        raise MyorelayError("it holds no samples.")
+
+    def labels(start: int, count: int) -> Labels:
+        names, codes = [""], np.zeros(count, dtype=int)
+        for first, end, label in cues:
+            if first < start + count and end > start:
+                codes[max(0, first - start) : end - start] = len(names)
+                names.append(label)
+        return np.array(names)[codes]
+
+    def blocks() -> Iterator[Block]:
+        at = 0
+        for _, _, samples in entries(path):
+            if len(samples := samples[: length - at]):  # it may still be growing
+                yield Block(samples, labels(at, len(samples)) if cues else None)
+                at += len(samples)
+
+    (channels, rate_hz, simulated), gaps = sources[0], [gap for gap in gaps if gap < length]
+    notes = [gap_note(gaps)] if gaps else []
+    notes += (
+        [] if closed else [f"it was not closed, and is read up to its last whole chunk, at {length / rate_hz:.1f} s."]
+    )
+    about = Recording(np.empty((0, len(channels))), channels, rate_hz, None, simulated, None, tuple(gaps), tuple(notes))
+    return Tape(about, length, blocks)

@@ -1,0 +1,132 @@
+"""A table's rows, a block at a time, and its columns as numbers, times or words."""
+
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import islice
+from typing import Self
+
+import numpy as np
+
+from myorelay.stream.arrays import Floats, Labels
+from myorelay.stream.errors import MyorelayError
+from myorelay.stream.formats.clock import FIRST_STAMPS
+from myorelay.stream.formats.cued import unguard
+from myorelay.stream.formats.labels import as_labels
+from myorelay.stream.formats.tables.dialect import COMMENT, PRINTED, Dialect, find_dialect
+from myorelay.stream.formats.tables.lines import Line
+from myorelay.stream.formats.tables.numbers import is_value, number, seconds
+from myorelay.stream.formats.tape import BLOCK_VALUES
+
+_FIRST_CHARACTERS = 1 << 22
+
+
+@dataclass(frozen=True)
+class Cells:
+    """Some rows. Their text is kept, by column, only if some cell is not a plain number."""
+
+    lines: Sequence[int]  # each row's line in the file
+    plain: Floats | None = None
+    texts: Sequence[Sequence[str]] = ()
+    thousands: str = ""
+
+    def is_text(self, column: int) -> bool:
+        """Whether it has words, and nothing that is or was meant as a number."""
+        kinds = set(self.texts[column] if self.texts else ())
+        numeric = any(is_value(cell) or re.match(r"[-+]?\.?\d[\d.,]* ?[mnuµμ]?V$", cell) for cell in kinds)
+        return not numeric and any(number(cell) is None for cell in kinds)
+
+    def is_time(self, column: int) -> bool:
+        return bool(self.texts) and any(seconds(cell) is not None for cell in self.texts[column][:20])
+
+    def words(self, column: int) -> Labels:
+        if self.plain is not None:
+            return as_labels(self.plain[:, column])
+        spelt = {cell: re.sub(r"^(-?[0-9]+)[.,]0+$", r"\1", unguard(cell)) for cell in set(self.texts[column])}
+        return np.array([spelt[cell] for cell in self.texts[column]], dtype=str)
+
+    def numbers(self, column: int) -> Floats:
+        """An empty cell is a missing sample."""
+        if self.plain is not None:
+            return self.plain[:, column]
+        if self.thousands != "." and "_" not in "".join(self.texts[column]):
+            with suppress(ValueError):
+                return np.array(self.texts[column], dtype=np.float64)
+        remedy = "number. If that column holds labels, name it with --label-column"
+        return self._parsed(column, lambda cell: number(cell, self.thousands), remedy)
+
+    def times(self, column: int) -> Floats:
+        if not self.is_time(column):
+            return self.numbers(column)
+        return self._parsed(column, lambda cell: seconds(cell) if cell else np.nan, "time")
+
+    def matrix(self, columns: list[int]) -> Floats:
+        return np.column_stack([*map(self.numbers, columns)]) if self.plain is None else self.plain[:, columns]
+
+    def _parsed(self, column: int, parse: Callable[[str], float | None], kind: str) -> Floats:
+        values = [parse(cell) for cell in self.texts[column]]
+        if None in values:
+            row = values.index(None)
+            cell = self.texts[column][row][:30]
+            raise MyorelayError(f"line {self.lines[row]}, column {column + 1} holds {cell!r}, which is not a {kind}.")
+        return np.array(values)
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """`first` is enough rows to judge the columns by, and `above` is the text up to and with the first of them."""
+
+    header: list[str] | None
+    width: int
+    first: Cells
+    blocks: Callable[[], Iterator[Cells]]
+    above: Sequence[str] = ()
+
+    @classmethod
+    def of_lines(cls, lines: Callable[[], Iterable[Line]]) -> Self:
+        start, characters = [], 0
+        for line in islice(lines(), FIRST_STAMPS):
+            start.append(line)
+            if (characters := characters + len(line[1])) > _FIRST_CHARACTERS:
+                break
+        dialect = find_dialect(start)
+
+        def rows(some: Iterable[Line]) -> Iterator[Line]:
+            return (line for line in some if line[0] >= dialect.first_line and not COMMENT.match(line[1]))
+
+        def blocks() -> Iterator[Cells]:
+            every = rows(lines())
+            while block := list(islice(every, max(1, BLOCK_VALUES // dialect.width))):
+                yield _cells(block, dialect)
+
+        above = [text for n, text in start if n <= dialect.first_line]
+        return cls(dialect.header, dialect.width, _cells(list(rows(start)), dialect), blocks, above)
+
+    @classmethod
+    def of_matrix(cls, matrix: Floats) -> Self:
+        def cells(start: int, count: int) -> Cells:
+            return Cells((), np.array(matrix[start : start + count], dtype=np.float64))
+
+        rows = max(1, BLOCK_VALUES // matrix.shape[1])
+        return cls(
+            None, matrix.shape[1], cells(0, FIRST_STAMPS), lambda: (cells(i, rows) for i in range(0, len(matrix), rows))
+        )
+
+
+def _cells(lines: list[Line], dialect: Dialect) -> Cells:
+    numbers, width, separator = [n for n, _ in lines], dialect.width, dialect.separator
+    if separator != PRINTED and dialect.thousands != ".":
+        texts = [text.rstrip(f" {separator or ''}") for _, text in lines]
+        if separator != "," and not dialect.thousands:
+            texts = [text.replace(",", ".") for text in texts]
+        with suppress(ValueError):  # the slow way below either copes or finds the place
+            plain = np.loadtxt(texts, delimiter=separator, ndmin=2, comments=None) if all(texts) else np.empty(0)
+            if plain.shape == (len(lines), width):
+                return Cells(numbers, plain)
+    rows = dialect.split(lines)
+    for line, row in zip(numbers, rows, strict=True):
+        if len(row) < width or any(row[width:]):
+            hint = " The file may be cut short." * (len(row) < width and line == numbers[-1])
+            raise MyorelayError(f"line {line} has {len(row)} columns, but the others have {width}.{hint}")
+    return Cells(numbers, texts=list(zip(*(row[:width] for row in rows), strict=True)), thousands=dialect.thousands)

@@ -1,0 +1,96 @@
+"""What the text exports of OpenSignals, Delsys, OpenBCI and BrainFlow say of their own columns."""
+
+import json
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from myorelay.stream.errors import MyorelayError
+from myorelay.stream.formats.clock import implied_unit_s, timed
+from myorelay.stream.formats.damage import refusing
+from myorelay.stream.formats.labels import comment_label
+from myorelay.stream.formats.roles import Asked
+from myorelay.stream.formats.tables.cells import Sheet
+
+MARKERS = "Marker Channel"  # zero, but where a marker was set
+
+_RATE = re.compile(
+    r"\b(?:sampl(?:e|ing)[ _]?(?:rate|freq(?:uency)?)|fs|srate)\W{0,9}(?:hz\W{1,9})?"
+    r"(\d+(?:\.\d+)?(?:e[-+]?\d+)?) ?(k)?",
+    re.IGNORECASE,
+)
+_DELSYS = re.compile(
+    r"(?i)Label: (.*) Sampling frequency: (\d+(?:[.,]\d+)?(?:e[-+]?\d+)?) Number of points: (\d{1,15})"
+)
+# By the number of columns: the signal's channels, and the usual rates. They are a Ganglion, a Cyton and a Daisy.
+_BRAINFLOW_BOARDS = {15: (4, (200, 1600)), 24: (8, (250, 1000)), 32: (16, (125, 250, 1000))}
+
+
+@dataclass(frozen=True)
+class Legend:
+    header: list[str] | None
+    rate_hz: float | None = None
+    kinds: Mapping[int, str] = field(default_factory=dict)  # by column, in place of its name
+    own: Mapping[int, tuple[float, int]] = field(default_factory=dict)  # a column's own rate and number of samples
+    label: str | None = None  # of the whole file
+
+
+def find_legend(sheet: Sheet, asked: Asked) -> Legend:
+    above = "\n".join(sheet.above[:-1])
+    stated = _RATE.search(above)
+    legend = Legend(sheet.header, float(stated[1]) * (1000 if stated[2] else 1) if stated else None)
+    if "OpenSignals Text File" in above:
+        with refusing("its OpenSignals header, on line 2, is damaged."):
+            return _opensignals(above, sheet.width)
+    if sheet.header and (
+        labelled := {m[1].lower(): (float(m[2].replace(",", ".")), int(m[3])) for m in _DELSYS.finditer(above)}
+    ):
+        return Legend(
+            sheet.header, own={i: labelled[n] for i, n in enumerate(map(str.lower, sheet.header)) if n in labelled}
+        )
+    if sheet.header or sheet.width == asked.expected_channels:
+        return legend
+    if "OpenBCI" in above and (count := re.search(r"Number of channels = (\d{1,3})", above)):
+        return replace(legend, header=_board_header(int(count[1]), sheet.width, ["timestamp"]))
+    return _brainflow(sheet, asked) or legend
+
+
+def _opensignals(above: str, width: int) -> Legend:
+    """The columns of several devices stand side by side. The last of each one's are its sensors."""
+    devices = sorted(json.loads(re.findall(r"\{.*\}", above)[0]).values(), key=lambda device: device.get("position", 0))
+    header, kinds = list[str](), list[str]()
+    for device in devices:
+        others = device["column"][: len(device["column"]) - len(device["label"])]
+        header += map(str, [*others, *device["label"]])
+        kinds += map(str, ["digital"] * len(others) + device["sensor"])
+    if len(header) != width or len(kinds) != width:
+        raise MyorelayError(
+            f"its OpenSignals header, on line 2, names {len(header)} columns, but its rows have {width}."
+        )
+    label = comment_label(devices[0].get("comments", ""))
+    return Legend(header, float(devices[0]["sampling rate"]), dict(enumerate(kinds)), label=label)
+
+
+def _brainflow(sheet: Sheet, asked: Asked) -> Legend | None:
+    """It has no header. Tabs part a packet's number, the board's channels, UNIX time and markers."""
+    if sheet.width < 5 or sheet.first.plain is None or "\t" not in "".join(sheet.above[-1:]):
+        return None
+    stamps, packets = sheet.first.numbers(sheet.width - 2), sheet.first.numbers(0)
+    if implied_unit_s(stamps) != 1 or not np.isin(packets, range(256)).all():
+        return None
+    if sheet.width not in _BRAINFLOW_BOARDS and not asked.channels:
+        raise MyorelayError(
+            "it is BrainFlow's, which does not say which columns are the signal. "
+            "Pick them with --channels, counting from the one after the packet's number."
+        )
+    count, rates_hz = _BRAINFLOW_BOARDS.get(sheet.width, (sheet.width - 3, ()))
+    measured_hz = timed(stamps).rate_hz or 0
+    rate_hz = next((float(hz) for hz in rates_hz if abs(measured_hz / hz - 1) < 0.1), None)
+    return Legend(_board_header(count, sheet.width, ["timestamp", MARKERS]), rate_hz)
+
+
+def _board_header(count: int, width: int, last: list[str]) -> list[str]:
+    channels = [f"ch{i}" if i <= count else f"other{i}" for i in range(1, width - len(last))]
+    return ["counter", *channels, *last][:width]

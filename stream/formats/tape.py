@@ -1,0 +1,74 @@
+"""A recording that is read a block at a time, so that its length takes no memory."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from myorelay.stream.arrays import Floats, Labels
+from myorelay.stream.formats.limits import check_size
+from myorelay.stream.formats.recording import Recording
+
+BLOCK_VALUES = 1 << 14
+
+
+class Block(NamedTuple):
+    samples: Floats
+    labels: Labels | None = None
+
+    def part(self, start: int, end: int | None = None) -> "Block":
+        return Block(self.samples[start:end], None if self.labels is None else self.labels[start:end])
+
+
+@dataclass(frozen=True)
+class Tape:
+    """`about` is the recording without its samples and labels. Each call of `blocks` starts from the beginning."""
+
+    about: Recording
+    length: int
+    blocks: Callable[[], Iterator[Block]]
+
+    @classmethod
+    def of(cls, recording: Recording) -> Self:
+        whole, rows = Block(recording.samples, recording.labels), max(1, BLOCK_VALUES // len(recording.channels))
+        return cls(
+            replace(recording, samples=recording.samples[:0], labels=None),
+            len(whole.samples),
+            lambda: (whole.part(start, start + rows) for start in range(0, len(whole.samples), rows)),
+        )
+
+    def select(self, chosen: list[int]) -> Self:
+        def blocks() -> Iterator[Block]:
+            return (block._replace(samples=block.samples[:, chosen]) for block in self.blocks())
+
+        return replace(self, about=self.about.select(chosen), blocks=blocks)
+
+    def stretches(self) -> Iterator[tuple[Block, bool]]:
+        """Blocks with no gap inside, each with whether one comes before it."""
+        gaps, at, after_gap = list(reversed(self.about.gaps)), 0, False
+        for block in self.blocks():
+            while gaps and (count := gaps[-1] - at) < len(block.samples):
+                if count:
+                    yield block.part(0, count), after_gap
+                block, at, after_gap = block.part(count), gaps.pop(), True
+            if len(block.samples):
+                yield block, after_gap
+                at, after_gap = at + len(block.samples), False
+
+    def first(self, most: int) -> Recording:
+        """At most so many samples, in memory."""
+        length = min(most, self.length)
+        check_size(length, len(self.about.channels))
+        samples, labels, at = np.empty((length, len(self.about.channels))), [], 0
+        for block in self.blocks():
+            block = block.part(0, length - at)
+            samples[at : at + len(block.samples)] = block.samples
+            labels += [] if block.labels is None else [block.labels]
+            if (at := at + len(block.samples)) == length:
+                break
+        gaps = tuple(gap for gap in self.about.gaps if gap < at)
+        return replace(self.about, samples=samples[:at], labels=np.concatenate(labels) if labels else None, gaps=gaps)
+
+    def whole(self) -> Recording:
+        return self.first(self.length)

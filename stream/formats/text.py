@@ -1,0 +1,39 @@
+"""Text files: a public dataset's, a cued recording, or anyone's table."""
+
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+from myorelay.stream.formats.cued import read_cued
+from myorelay.stream.formats.published import readings
+from myorelay.stream.formats.published.named import naming_of
+from myorelay.stream.formats.published.uci import read_uci
+from myorelay.stream.formats.recording import Recording
+from myorelay.stream.formats.roles import Asked
+from myorelay.stream.formats.tables.cells import Sheet
+from myorelay.stream.formats.tables.lines import text_lines, workbook_lines
+from myorelay.stream.formats.tables.table import read_table
+from myorelay.stream.formats.tape import Tape
+
+
+def read_text(path: Path, asked: Asked, *, keep: bool) -> Recording | Tape:
+    """Naming a column of labels reads any table as it stands."""
+    if readings.is_reading(path):  # with the width known, a label that never changes does not pass for a channel
+        lines = readings.without_garbled_rows(path, list(text_lines(path)))
+        asked = replace(asked, expected_channels=asked.expected_channels or readings.CHANNELS)
+        return read_table(path, Sheet.of_lines(lambda: lines), asked, keep=True)
+    if asked.label_column is None:
+        with path.open("rb") as file:
+            cued = read_cued(path.read_bytes()) if file.read(16) == b"# myorelay cued " else None
+        if known := cued or read_uci(path):
+            return known.pick(asked.channels)
+    sheet = Sheet.of_lines(partial(text_lines, path))
+    if asked.label_column is None and (naming := naming_of(path)):
+        bare = replace(asked, channels=None, expected_channels=asked.expected_channels or naming.channels)
+        return naming.describe(read_table(path, sheet, bare, keep=True).whole(), path).pick(asked.channels)
+    return read_table(path, sheet, asked, keep=keep)
+
+
+def read_workbook(path: Path, asked: Asked) -> Tape:
+    lines = workbook_lines(path)
+    return read_table(path, Sheet.of_lines(lambda: lines), asked, keep=True)

@@ -1,0 +1,101 @@
+"""A recording among named arrays, as MATLAB, NumPy and HDF5 files hold them."""
+
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from myorelay.stream.arrays import Labels
+from myorelay.stream.channels import channel_names
+from myorelay.stream.errors import MyorelayError, unknown_name
+from myorelay.stream.formats.clock import timed
+from myorelay.stream.formats.labels import as_labels, common_length
+from myorelay.stream.formats.recording import Recording
+from myorelay.stream.formats.roles import COUNTER, LABEL, Asked, choose_part, is_clock, is_emg, time_unit_s
+
+_RATE = re.compile(
+    r"(?:fs|sr|sfreq|srate|rate|freq|frequency|sampl(?:e|ing)[ _]?(?:rate|freq|frequency))(?:_?hz)?", re.I
+)
+_NAMES = re.compile(r"(?:ch|chan|channel)s?[ _]?(?:names|labels)?|names|columns", re.IGNORECASE)
+
+
+def from_variables(path: Path, variables: Mapping[str, Any], asked: Asked) -> Recording:
+    """The signal is a matrix, whose longer side is time, or else the longest vectors, each being one channel."""
+    arrays = dict(_flattened(variables))
+    numeric = {name: array for name, array in arrays.items() if array.dtype.kind in "iuf"}
+    label_name = asked.label_column or next((n for n in arrays if LABEL.fullmatch(_leaf(n)) or _leaf(n) == "y"), None)
+    if label_name is not None and label_name not in arrays:
+        raise unknown_name("variable", label_name, arrays)
+    rest = {
+        name: array
+        for name, array in numeric.items()
+        if array.ndim and name != label_name and not (is_clock(_leaf(name)) or COUNTER.fullmatch(_leaf(name)))
+    }
+    longest = max((max(array.shape) for array in rest.values() if array.ndim < 3), default=0)
+    matrices = {n: a for n, a in rest.items() if a.ndim == 2 and (is_emg(n) or 10 * max(a.shape) > longest)}
+    vectors = {name: array for name, array in rest.items() if array.shape == (longest,)}
+    if matrices and (any(map(is_emg, matrices)) or not any(map(is_emg, vectors))):
+        name, asked = choose_part(
+            "matrices", list(matrices), [n for n in matrices if is_emg(n)] or list(matrices), asked
+        )
+        samples = upright(matrices[name], asked.expected_channels)
+        listed = (a for n, a in arrays.items() if _NAMES.fullmatch(_leaf(n)) and a.dtype.kind == "U")
+        given = next((a.tolist() for a in listed if a.shape == samples.shape[1:]), [""] * samples.shape[1])
+    elif vectors:
+        samples, given = np.column_stack(list(vectors.values())), list(map(_leaf, vectors))
+    else:
+        shapes = ", ".join(f"{name} {array.shape}" for name, array in list(arrays.items())[:8]) or "none"
+        raise MyorelayError(f"it has no matrix of samples x channels. Its variables are: {shapes}.")
+    names = channel_names(given)
+    recording = Recording(samples, names).select(asked.choose(names))
+
+    length, labels = len(samples), None
+    if label_name is not None and arrays[label_name].shape != samples.shape[1:]:
+        labels = _labels(label_name, arrays[label_name], length)
+        length = common_length(path, length, len(labels))
+    declared_hz = next((float(a) for n, a in numeric.items() if _RATE.fullmatch(_leaf(n)) and not a.ndim), None)
+    stamps = next((n for n, a in numeric.items() if is_clock(_leaf(n)) and a.shape == (len(samples),)), None)
+    clock = timed(numeric[stamps][:length].astype(np.float64), time_unit_s(stamps)) if stamps else None
+    gaps, notes = clock.findings(declared_hz) if clock else ((), ())
+    return replace(
+        recording,
+        samples=recording.samples[:length].astype(np.float64),
+        rate_hz=clock.rate_hz if clock and declared_hz is None else declared_hz,
+        labels=None if labels is None else labels[:length],
+        gaps=gaps,
+        notes=notes,
+    )
+
+
+def upright(matrix: NDArray[Any], expected_channels: int | None) -> NDArray[Any]:
+    """Samples x channels."""
+    return matrix.T if len(matrix) < matrix.shape[1] != expected_channels else matrix
+
+
+def _flattened(variables: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, NDArray[Any]]]:
+    """A structure's fields are named as in `trial.emg`. What is neither numbers nor text is passed over."""
+    for name, value in variables.items():
+        if isinstance(value, Mapping):
+            yield from _flattened(value, f"{prefix}{name}.")
+        elif not name.startswith("__"):
+            listed = isinstance(value, list) or (isinstance(value, np.ndarray) and value.dtype == object and value.ndim)
+            if listed and all(isinstance(item, str) or not np.size(item) for item in value):
+                value = np.array([item if isinstance(item, str) else "" for item in value], dtype=str)
+            array = np.empty(0) if isinstance(value, list) else np.squeeze(value)
+            if array.size and array.dtype.kind in "biufSU":
+                yield prefix + name, np.char.strip(array.astype(str)) if array.dtype.kind in "SU" else array
+
+
+def _leaf(name: str) -> str:
+    return name.rpartition(".")[2]
+
+
+def _labels(name: str, array: NDArray[Any], length: int) -> Labels:
+    if array.ndim > 1:
+        raise MyorelayError(f"its `{name}` has the shape {array.shape}, and needs one label for each sample.")
+    array = array if array.ndim else np.full(length, array)
+    return array if array.dtype.kind == "U" else as_labels(array.astype(np.float64))

@@ -1,0 +1,120 @@
+"""XDF files, as LabRecorder writes them: one stream is the signal, and another's markers are its labels."""
+
+import io
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from logging.handlers import BufferingHandler
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from myorelay.stream.channels import channel_names
+from myorelay.stream.errors import MyorelayError, unknown_name
+from myorelay.stream.formats import xdf_chunks
+from myorelay.stream.formats.clock import timed
+from myorelay.stream.formats.damage import refusing
+from myorelay.stream.formats.labels import as_labels, marked
+from myorelay.stream.formats.recording import Recording
+from myorelay.stream.formats.roles import Asked, choose_part, is_emg
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class _Stream:
+    info: dict[str, Any]
+    values: Any
+    stamps: Any
+
+    def field(self, name: str) -> str:
+        return _field(self.info, name)
+
+    @property
+    def is_text(self) -> bool:
+        return self.field("channel_format") == "string"
+
+    @property
+    def is_signal(self) -> bool:
+        return not self.is_text and (float(self.field("nominal_srate")) > 0 or is_emg(self.field("type")))
+
+    def channels(self, name: str) -> list[str]:
+        """One field of each. Senders often describe fewer channels than they have, or none."""
+        described = self.info
+        for level in "desc", "channels":
+            described = (described.get(level) or [None])[0] or {}
+        fields = [_field(channel or {}, name) for channel in described.get("channel", ())]
+        return [*fields, *[""] * self.values.shape[1]][: self.values.shape[1]]
+
+
+def read_xdf(path: Path, asked: Asked) -> Recording:
+    with refusing("it is damaged, or is not an XDF file."):
+        whole = max((chunk.end for chunk in xdf_chunks.walk(path, ())), default=0)
+        streams = _load(path, whole) if whole else {}
+        if not (signals := {name: stream for name, stream in streams.items() if stream.is_signal}):
+            raise MyorelayError(f"none of its streams has samples of a signal. It is whole up to byte {whole}.")
+        usual = [name for name, stream in signals.items() if is_emg(stream.field("type"))] or list(signals)
+        name, asked = choose_part("signal streams", list(signals), usual, asked)
+        signal = signals[name]
+        names, clock = channel_names(signal.channels("label")), timed(signal.stamps)
+        declared_hz = float(signal.field("nominal_srate")) or None
+        gaps, notes = clock.findings(declared_hz)
+        if lost := path.stat().st_size - whole:
+            notes += (f"it is cut short or damaged at byte {whole}, and the {lost} bytes from there on are left out.",)
+        labels = _labels(path, streams, signal, asked.label_column)
+        recording = Recording(signal.values, names, declared_hz or clock.rate_hz, labels, gaps=gaps, notes=notes)
+        kinds = [f"{name} {kind}" for name, kind in zip(names, signal.channels("type"), strict=True)]
+        recording = recording.select(asked.choose(names, kinds))
+        return replace(recording, samples=recording.samples.astype(np.float64))
+
+
+def _load(path: Path, length: int) -> dict[str, _Stream]:
+    """The streams that are not empty, on one clock. Their stamps are not smoothed, which would hide dropouts."""
+    import pyxdf
+
+    with path.open("rb") as file, _complaints() as complaints, np.errstate(all="ignore"):
+        found, _ = pyxdf.load_xdf(io.BytesIO(file.read(length)), dejitter_timestamps=False)
+    if any(record.levelno >= logging.ERROR for record in complaints):
+        raise MyorelayError("it is damaged: a chunk does not hold what its stream's header says.")
+    streams = [_Stream(s["info"], s["time_series"], s["time_stamps"]) for s in found if len(s["time_stamps"])]
+    return dict(zip(channel_names([stream.field("name") for stream in streams]), streams, strict=True))
+
+
+@contextmanager
+def _complaints() -> Iterator[list[logging.LogRecord]]:
+    """pyxdf logs a damaged chunk and goes on without it."""
+    logger, handler = logging.getLogger("pyxdf"), BufferingHandler(1 << 30)
+    logger.addHandler(handler)
+    propagates, logger.propagate = logger.propagate, False
+    try:
+        yield handler.buffer
+    finally:
+        logger.propagate = propagates
+        logger.removeHandler(handler)
+
+
+def _labels(path: Path, streams: dict[str, _Stream], signal: _Stream, name: str | None) -> Any:
+    """From the stream of that name, or else the first whose type is markers, or else the first of text."""
+    offered = {
+        own: stream
+        for own, stream in streams.items()
+        if ("marker" in stream.field("type").lower() or stream.is_text) and stream.field("type") != "JSON"
+    }
+    if name is None and offered:
+        name = max(offered, key=lambda own: "marker" in offered[own].field("type").lower())
+        if len(offered) > 1:
+            log.info("%s: the labels are the markers of %s. --label-column names another stream.", path, name)
+    if name is None:
+        return None
+    if name not in streams:
+        raise unknown_name("stream", name, streams)
+    markers = streams[name]
+    texts = [row[0] for row in markers.values] if markers.is_text else as_labels(markers.values[:, 0]).tolist()
+    starts = np.searchsorted(np.maximum.accumulate(signal.stamps), markers.stamps - 1e-6).tolist()
+    return marked(len(signal.stamps), [(start, None, text) for start, text in zip(starts, texts, strict=True)])
+
+
+def _field(fields: dict[str, Any], name: str) -> str:
+    return str((fields.get(name) or [""])[0] or "")

@@ -1,0 +1,73 @@
+"""Changing a signal's rate causally, by any ratio."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from fractions import Fraction
+
+import numpy as np
+
+from myorelay.stream.arrays import Floats, Ints
+from myorelay.stream.errors import MyorelayError
+from myorelay.stream.formats.tape import Block, Tape
+
+_LOBES = 6  # of the sinc on either side; each adds one period of the lower rate to the delay
+_MOST_RATIO = 1000
+_AT_ONCE = 1 << 20  # values
+
+
+class Resampler:
+    """A windowed sinc that cuts off at half of the lower rate. Each new sample reads only old ones that have come."""
+
+    def __init__(self, from_hz: float, to_hz: float) -> None:
+        if not 1 / _MOST_RATIO <= from_hz / to_hz <= _MOST_RATIO:
+            raise MyorelayError(f"{from_hz:g} Hz and {to_hz:g} Hz are too far apart to resample. Check --rate.")
+        self._step = Fraction(from_hz / to_hz).limit_denominator(100_000)  # old samples to a new one
+        self._period = max(1.0, float(self._step))
+        self._taps = int(2 * _LOBES * self._period) + 1
+        self.delay_ms = 1000 * _LOBES * self._period / from_hz
+        self._taken = 0
+        self._past: Floats | None = None
+
+    def count(self, old: int) -> int:
+        """How many new samples so many old ones give."""
+        return -(-old // self._step)
+
+    def reset(self) -> None:
+        """After a gap. The count goes on."""
+        self._past = None
+
+    def push(self, samples: Floats) -> tuple[Floats, Ints]:
+        """The new samples, and for each the row of `samples` that completed it."""
+        if not len(samples):
+            return samples, np.empty(0, dtype=int)
+        past = np.repeat(samples[:1], self._taps - 1, axis=0) if self._past is None else self._past
+        joined, lags = np.concatenate((past, samples)), np.arange(self._taps)
+        first, last = self.count(self._taken), self.count(self._taken + len(samples))
+        start = (first * self._step - self._taken) * self._step.denominator
+        rows, over = np.divmod(int(start) + np.arange(last - first) * self._step.numerator, self._step.denominator)
+        made = np.empty((len(rows), samples.shape[1]))
+        size = max(1, _AT_ONCE // (self._taps * samples.shape[1]))
+        for some in (slice(i, i + size) for i in range(0, len(rows), size)):
+            away = (lags + over[some, None] / self._step.denominator) / self._period - _LOBES
+            weights = np.sinc(away) * np.cos(np.pi / 2 * np.clip(away / _LOBES, -1, 1)) ** 2
+            read = joined[rows[some, None] + self._taps - 1 - lags]
+            # Summed about the newest value, a flat or pinned channel stays exactly so.
+            with np.errstate(invalid="ignore", over="ignore"):
+                spread = weights[:, None] / weights.sum(axis=1)[:, None, None] @ (read - read[:, :1])
+                made[some] = read[:, 0] + spread[:, 0]
+        self._past, self._taken = joined[len(samples) :], self._taken + len(samples)
+        return made, rows
+
+
+def resampled(tape: Tape, from_hz: float, to_hz: float) -> Tape:
+    def blocks() -> Iterator[Block]:
+        resampler = Resampler(from_hz, to_hz)
+        for block, after_gap in tape.stretches():
+            if after_gap:
+                resampler.reset()
+            samples, rows = resampler.push(block.samples)
+            yield Block(samples, None if block.labels is None else block.labels[rows])
+
+    count = Resampler(from_hz, to_hz).count
+    gaps = tuple(sorted({count(gap) for gap in tape.about.gaps} - {count(tape.length)}))
+    return Tape(replace(tape.about, rate_hz=to_hz, gaps=gaps, repetitions=None), count(tape.length), blocks)

@@ -1,0 +1,84 @@
+"""Any board that BrainFlow drives, among them OpenBCI's."""
+
+import time
+import warnings
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from myorelay.stream.channels import channel_names, pick_channels
+from myorelay.stream.errors import MyorelayError, unknown_name
+from myorelay.stream.extras import need
+from myorelay.stream.sources.board import Board, settings_of
+from myorelay.stream.sources.source import Chunk, SourceInfo
+from myorelay.stream.sources.timing import StampWatch
+
+_LOOK_S = 0.002  # BrainFlow has no call that waits for samples
+_SILENT_S = 3.0  # nor one that tells of a lost board
+
+
+class BrainflowBoard(Board):
+    """`spec` is a board's name, then any of BrainFlow's input parameters: `cyton,serial_port=/dev/ttyUSB0`."""
+
+    def __init__(self, spec: str, rate_hz: float | None, channels: str | None) -> None:
+        name, settings = settings_of(spec)
+        self._shim = shim = need("brainflow.board_shim", "brainflow")
+        with warnings.catch_warnings(action="ignore"):  # of pkg_resources, with which it finds its libraries
+            shim.BoardShim.disable_board_logger()
+        self._id, self._about = self._find(name)
+        self._parameters = shim.BrainFlowInputParams()
+        for key, value in settings.items():
+            if key not in (defaults := vars(self._parameters)):
+                raise unknown_name("BrainFlow setting", key, defaults)
+            try:
+                setattr(self._parameters, key, type(defaults[key])(value))
+            except ValueError as error:
+                raise MyorelayError(f"The BrainFlow setting {key} must be a whole number, not {value!r}.") from error
+        rows = _signal_rows(self._about)
+        names = channel_names([""] * len(rows))
+        picks = pick_channels(channels, names) if channels else range(len(rows))
+        self._rows, self._rate_hz = [rows[i] for i in picks], rate_hz or float(self._about["sampling_rate"])
+        simulated = self._id == shim.BoardIds.SYNTHETIC_BOARD
+        super().__init__(
+            SourceInfo("brainflow", name, self._rate_hz, tuple(names[i] for i in picks), simulated=simulated)
+        )
+
+    def _find(self, name: str) -> tuple[int, dict[str, Any]]:
+        boards = {}
+        for board in self._shim.BoardIds:
+            with suppress(self._shim.BrainFlowError):
+                if _signal_rows(about := self._shim.BoardShim.get_board_descr(board.value)):
+                    boards[board.name.lower().removesuffix("_board").replace("_", "-")] = board.value, about
+        numbered = {str(found[0]): found for found in boards.values()}
+        if found := boards.get(name.lower().replace("_", "-").removesuffix("-board")) or numbered.get(name):
+            return found
+        raise unknown_name("BrainFlow board", name, boards)
+
+    def _chunks(self) -> Iterator[Chunk]:
+        board, watch = self._shim.BoardShim(self._id, self._parameters), StampWatch(self._rate_hz)
+        try:
+            board.prepare_session()
+            board.start_stream()
+            heard = time.perf_counter()
+            while not self._closing.wait(_LOOK_S):
+                if board.get_board_data_count():
+                    data, heard = board.get_board_data(), time.perf_counter()
+                    for piece in watch.sift(data[self._rows].T, data[self._about["timestamp_channel"]]):
+                        arrivals = np.full(len(piece.samples), heard)
+                        yield Chunk(piece.samples, arrivals, piece.after_gap, piece.repeated, piece.stamps)
+                elif time.perf_counter() - heard > _SILENT_S:
+                    raise MyorelayError(f"brainflow:{self.info.name} has fallen silent; connecting again")
+        except self._shim.BrainFlowError as error:
+            raise MyorelayError(
+                f"cannot read brainflow:{self.info.name}: {error}. "
+                "Is it on, and is its serial_port or mac_address given?"
+            ) from error
+        finally:
+            with suppress(self._shim.BrainFlowError):
+                board.release_session()
+
+
+def _signal_rows(about: dict[str, Any]) -> list[int]:
+    return next((about[key] for key in ("emg_channels", "exg_channels", "eeg_channels") if key in about), [])

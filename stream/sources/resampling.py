@@ -1,0 +1,55 @@
+"""A live source at the model's rate."""
+
+import logging
+from dataclasses import replace
+
+from myorelay.stream.errors import MyorelayError
+from myorelay.stream.formats.recording import same_rate
+from myorelay.stream.frontend.resampling import Resampler
+from myorelay.stream.sources.source import Chunk, Source, SourceInfo
+
+log = logging.getLogger(__name__)
+
+
+class Resampled:
+    """Follows a source that comes back at another rate. One that already has `rate_hz` passes untouched."""
+
+    def __init__(self, source: Source, rate_hz: float) -> None:
+        self._source, self._rate_hz = source, rate_hz
+        self._given: SourceInfo | None = None
+        self._resampler: Resampler | None = None
+        self._gap = False
+        self._follow()
+
+    def read(self, timeout_s: float) -> Chunk | None:
+        chunk = self._source.read(timeout_s)
+        self._follow()
+        if chunk is None or self._resampler is None:
+            return chunk
+        if chunk.after_gap:
+            self._resampler.reset()
+        samples, rows = self._resampler.push(chunk.samples)
+        after_gap = chunk.after_gap or self._gap
+        self._gap = after_gap and not len(samples)
+        stamps = None if chunk.stamps is None else chunk.stamps[rows]
+        return Chunk(samples, chunk.arrivals[rows], after_gap, chunk.repeated, stamps)
+
+    def close(self) -> None:
+        self._source.close()
+
+    def _follow(self) -> None:
+        self.problem = self._source.problem
+        if (given := self._source.info) is self._given:
+            return
+        self.info, self._given, self._resampler = given, given, None
+        if given.rate_hz and not same_rate(given.rate_hz, self._rate_hz):
+            try:
+                self._resampler = Resampler(given.rate_hz, self._rate_hz)
+            except MyorelayError as error:
+                log.warning("%s", error)
+                return
+            self.info = replace(given, rate_hz=self._rate_hz, resampled_from_hz=given.rate_hz)
+            log.info(
+                "Resampling %s from %g to %g Hz, which delays it by %.0f ms.",
+                *(given.name, given.rate_hz, self._rate_hz, self._resampler.delay_ms),
+            )
