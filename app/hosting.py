@@ -3,6 +3,7 @@
 import logging
 import threading
 import webbrowser
+from dataclasses import dataclass, field
 from pathlib import Path
 from urllib.parse import urlencode
 
@@ -10,9 +11,12 @@ from myorelay import clients
 from myorelay.server.arm import arm_routes
 from myorelay.server.calibration import calibration_routes
 from myorelay.server.guard import Access
+from myorelay.server.limits import Limits
 from myorelay.server.page import page_routes
 from myorelay.server.scope import scope_routes
-from myorelay.server.service import create_app, listen, run
+from myorelay.server.service import Tls, create_app, listen, run
+from myorelay.server.sessions import DEFAULT, Session, Sessions
+from myorelay.server.shelf import Shelf
 from myorelay.stream.engine import Engine
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.sources.arm import SimulatedArm
@@ -23,27 +27,39 @@ log = logging.getLogger(__name__)
 _DASHBOARD = Path(clients.__file__).with_name("dashboard")
 
 
-def host_service(
-    engine: Engine, studio: Studio, access: Access, port: int, *, start: bool = True, browser: bool = False
-) -> None:
-    """Returns when the user stops it."""
+@dataclass(frozen=True)
+class Venue:
+    """Where the service listens, who may use it, and what they may ask of it."""
+
+    access: Access
+    port: int
+    tls: Tls | None = None
+    shelf: Shelf = field(default_factory=Shelf)
+    limits: Limits = field(default_factory=Limits)
+
+
+def host_service(engine: Engine, studio: Studio, venue: Venue, *, start: bool = True, browser: bool = False) -> None:
+    """`engine` is the default session's. Returns when the user stops the service."""
+    access, secure = venue.access, "s" * bool(venue.tls)
+    sessions = Sessions(Session(DEFAULT, engine), venue.shelf, venue.limits)
+    sessions.default.is_busy = lambda: studio.phase != "idle"
     routers = [page_routes(_DASHBOARD), scope_routes(engine), calibration_routes(studio)]
     if isinstance(engine.source, SimulatedArm):
         routers.append(arm_routes(engine, engine.source))
-    with listen(access.host, port) as listener:
+    with listen(access.host, venue.port) as listener:
         host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(access.host, access.host)
         address = f"{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}"
         query = f"?{urlencode({'token': access.token})}" if access.token else ""
-        page = f"http://{address}/{query}"
+        page = f"http{secure}://{address}/{query}"
 
         def announce() -> None:
             info = engine.source.info
             log.info("Source: %s%s. Ctrl-C stops the service.", info.name, " (simulated EMG)" * info.simulated)
             log.info("%s: %s", "Dashboard" if engine.pipeline else "There is no model yet. Calibrate at", page)
-            print(f"Predictions: ws://{address}/v1/predictions{query}", flush=True)
+            print(f"Predictions: ws{secure}://{address}/v1/predictions{query}", flush=True)
             if browser:  # a text browser would block
                 threading.Thread(target=webbrowser.open, args=(page,), daemon=True).start()
 
-        run(create_app(engine, access, routers, start=start), listener, announce)
+        run(create_app(sessions, access, routers, start=start), listener, venue.tls, announce)
     if engine.failed:
         raise MyorelayError("The engine failed; its error is above.")

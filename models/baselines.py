@@ -66,5 +66,5 @@ SVM = _presets(Svm(**_LIVE, gamma=0.1))
 KNN = _presets(Knn(**_LIVE, k=15))
 TREE = _presets(Tree(**_LIVE, copies=8, jitter=1.2, smallest_leaf=5))
 BOOSTING = _presets(
-    Boosting(**_LIVE, copies=2, jitter=1.5, rounds=40, learning_rate=0.3, leaves=6, feature_share=0.5, bins=32)
+    Boosting(**_LIVE, copies=2, jitter=1.5, rounds=40, learning_rate=0.3, leaves=6, feature_share=0.5, bins=32, l2=1)
 )

@@ -69,6 +69,7 @@ class BoostingOptions(_Jitter):
     smallest_leaf: _Count = 20  # rows
     feature_share: _Share = 1.0  # of the features, drawn anew for each split
     bins: Annotated[int, Field(ge=2, le=255)] = 255  # for each feature; finding them can take most of the time
+    l2: Annotated[float, Field(ge=0, le=1e6)] = 0.0  # without it, a leaf of a class that is already sure can run away
 
 
 Options: TypeAlias = SvmOptions | KnnOptions | TreeOptions | BoostingOptions
@@ -192,6 +193,7 @@ def _fit_estimator(options: Options, rows: Floats, targets: Ints, seed: int) -> 
                 min_samples_leaf=options.smallest_leaf,
                 max_features=float(options.feature_share),
                 max_bins=options.bins,
+                l2_regularization=options.l2,
                 early_stopping=False,  # it would validate on random rows, whose neighbours it has seen
                 class_weight="balanced",
                 random_state=seed,

@@ -1,6 +1,7 @@
 """Handing the engine's messages to each client, so that no client can hold up another."""
 
 import asyncio
+import threading
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
@@ -8,10 +9,14 @@ from typing import NamedTuple
 
 from fastapi import WebSocket, WebSocketDisconnect
 
+from myorelay.server.limits import GOING_AWAY, MESSAGES_A_SECOND, Allowance, Refusal
 from myorelay.stream.wire import Message, encode
 
 QUEUE_LENGTH = 256  # messages
 _MOST_DROPPED_IN_A_ROW = 2000  # about a minute; a client that takes nothing for so long is let go
+_CLOSED = (WebSocketDisconnect, RuntimeError)  # RuntimeError: the socket has just closed
+_FAREWELL_S = 1.0
+_LONGEST_REASON = 123  # bytes, in a close frame
 
 
 class Letter(NamedTuple):
@@ -64,6 +69,10 @@ class Mailbox:
         self._unanswered = False
         self._ready.set()
 
+    def drain(self) -> list[str]:
+        """What is left to tell a client that is let go. A prediction would only be stale."""
+        return [letter.text for letter in self._letters if letter.kind != "prediction"]
+
     async def take(self) -> str:
         while self._unanswered or not self._letters:
             self._ready.clear()
@@ -80,6 +89,9 @@ class Hub:
         self.dropped = 0
         self._mailboxes: set[Mailbox] = set()
         self._loop: asyncio.AbstractEventLoop | None = None
+        self._loop_thread = 0
+        self._posted: deque[Letter] = deque()
+        self._closed: Refusal | None = None
 
     def __len__(self) -> int:
         return len(self._mailboxes)
@@ -87,7 +99,16 @@ class Hub:
     def publish(self, messages: list[Message]) -> None:
         """For any thread."""
         if self._loop and self._mailboxes:
-            self._loop.call_soon_threadsafe(self._deliver, [Letter.of(message) for message in messages])
+            self._posted.extend([Letter.of(message) for message in messages])
+            if threading.get_ident() == self._loop_thread:
+                self._deliver()
+            else:
+                self._loop.call_soon_threadsafe(self._deliver)
+
+    def close(self, reason: str) -> None:
+        self._closed = Refusal(GOING_AWAY, reason)
+        for mailbox in self._mailboxes:
+            mailbox.abandoned.set()
 
     async def attend(
         self,
@@ -96,38 +117,64 @@ class Hub:
         *,
         acknowledging: bool = False,
         joined: Callable[[], None] | None = None,
+        take: Callable[[str | bytes], None] | None = None,
     ) -> None:
-        """Serve a client until it leaves or stops reading."""
+        """Serve a client until it leaves, stops reading or is refused. `take` is given each frame that it sends."""
         await client.accept()
-        self._loop = asyncio.get_running_loop()
+        self._loop, self._loop_thread = asyncio.get_running_loop(), threading.get_ident()
         mailbox = Mailbox(acknowledging)
         mailbox.put(Letter.of(first))
         self._mailboxes.add(mailbox)
-        if joined:
+        if self._closed:
+            mailbox.abandoned.set()
+        elif joined:
             joined()
-        tasks = list(
-            map(asyncio.ensure_future, (_send(client, mailbox), _receive(client, mailbox), mailbox.abandoned.wait()))
-        )
+        receiving = asyncio.create_task(_receive(client, take or (lambda frame: mailbox.acknowledge())))
+        tasks = [receiving, *map(asyncio.ensure_future, (_send(client, mailbox), mailbox.abandoned.wait()))]
         try:
             await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
         finally:
             self._mailboxes.remove(mailbox)
             for task in tasks:
                 task.cancel()
+        if refusal := receiving.result() if receiving.done() else self._closed:
+            await _dismiss(client, mailbox.drain(), refusal)
 
-    def _deliver(self, letters: list[Letter]) -> None:
-        for mailbox in self._mailboxes:
-            for letter in letters:
+    def _deliver(self) -> None:
+        while self._posted:
+            letter = self._posted.popleft()
+            for mailbox in self._mailboxes:
                 self.dropped += mailbox.put(letter)
 
 
+async def turn_away(client: WebSocket, refusal: Refusal) -> None:
+    """It is accepted first, since a browser is never told why a handshake failed."""
+    await client.accept()
+    await _dismiss(client, [], refusal)
+
+
+async def _dismiss(client: WebSocket, texts: list[str], refusal: Refusal) -> None:
+    reason = str(refusal)
+    with suppress(TimeoutError, *_CLOSED):
+        async with asyncio.timeout(_FAREWELL_S):
+            for text in *texts, encode({"type": "closing", "code": refusal.code, "reason": reason}):
+                await client.send_text(text)
+            await client.close(refusal.code, reason.encode()[:_LONGEST_REASON].decode(errors="ignore"))
+
+
 async def _send(client: WebSocket, mailbox: Mailbox) -> None:
-    with suppress(WebSocketDisconnect, RuntimeError):  # RuntimeError: the socket has just closed
+    with suppress(*_CLOSED):
         while True:
             await client.send_text(await mailbox.take())
 
 
-async def _receive(client: WebSocket, mailbox: Mailbox) -> None:
+async def _receive(client: WebSocket, take: Callable[[str | bytes], None]) -> Refusal | None:
     """Also needed where nothing is expected: uvicorn stops reading, pongs too, while a message lies unread."""
-    while (await client.receive())["type"] != "websocket.disconnect":
-        mailbox.acknowledge()
+    allowance = Allowance(MESSAGES_A_SECOND, "messages")
+    try:
+        while (message := await client.receive())["type"] != "websocket.disconnect":
+            allowance.spend(1)
+            take(message["text"] if message.get("text") is not None else message["bytes"])
+    except Refusal as refusal:
+        return refusal
+    return None

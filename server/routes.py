@@ -1,42 +1,115 @@
-"""The prediction stream, and the routes that describe and steer it. docs/wire.md is their reference."""
+"""The routes of one session, and those that create, list and end sessions. docs/wire.md is their reference."""
 
-from fastapi import APIRouter, HTTPException, Response, WebSocket
+import secrets
+from collections.abc import Awaitable, Callable
+from functools import partial
+from typing import Annotated
 
-from myorelay.server.fanout import Hub
+from fastapi import APIRouter, Depends, HTTPException, Path, Response, WebSocket
+from pydantic import BaseModel, ConfigDict, Field
+
+from myorelay.server.fanout import turn_away
+from myorelay.server.limits import NOT_ALLOWED, Refusal
+from myorelay.server.sessions import DEFAULT, Session, Sessions, Wanted
 from myorelay.stream.budget import BUDGET_MS
-from myorelay.stream.engine import Engine
 from myorelay.stream.pipeline import Pipeline, Steering
 from myorelay.stream.wire import Message
 
+Id = Annotated[str, Path(pattern=r"^[A-Za-z0-9_-]{1,40}$", description="Letters, digits, - and _.")]
 
-def stream_routes(engine: Engine) -> APIRouter:
-    """Routes that take the engine's lock are not coroutines, so they never make the event loop wait."""
-    router, hub = APIRouter(prefix="/v1"), Hub()
-    engine.publish = hub.publish
 
-    def pipeline() -> Pipeline:
-        if engine.pipeline is None:
-            raise HTTPException(404, "There is no model yet.")
-        return engine.pipeline
+class Change(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+    model: str = Field(max_length=200, description="One that /v1/offers lists.")
+
+
+def session_routes(sessions: Sessions) -> APIRouter:
+    """Routes that take an engine's lock are not coroutines, so they never make the event loop wait."""
+    router = APIRouter(prefix="/v1")
+
+    async def default() -> Session:
+        return sessions.default
+
+    async def named(session_id: Id) -> Session:
+        return sessions.find(session_id)
+
+    @router.get("/offers")
+    def offers() -> Message:
+        """The models and sources that a session may ask for, and the limits."""
+        models = [DEFAULT] * bool(sessions.default.engine.pipeline) + list(sessions.shelf.models())
+        return {"models": models, "sources": list(sessions.shelf.sources()), "limits": vars(sessions.limits)}
+
+    @router.get("/sessions")
+    def every() -> list[Message]:
+        return [session.summary() for session in sessions]
+
+    @router.post("/sessions", status_code=201)
+    async def create(wanted: Wanted | None = None) -> Message:
+        return await create_named(secrets.token_hex(16), wanted)
+
+    @router.put("/sessions/{session_id}", status_code=201)
+    async def create_named(session_id: Id, wanted: Wanted | None = None) -> Message:
+        session = await sessions.create(session_id, wanted or Wanted.model_validate({}))
+        return {"id": session.id, "model": session.model}
+
+    @router.get("/sessions/{session_id}")
+    def one(session: Annotated[Session, Depends(named)]) -> Message:
+        return session.summary()
+
+    @router.delete("/sessions/{session_id}", status_code=204)
+    async def end(session: Annotated[Session, Depends(named)]) -> None:
+        if session is sessions.default:
+            raise HTTPException(409, "The default session ends only with the service.")
+        await sessions.end(session, "the session was ended")
+
+    router.include_router(_own_routes(sessions, default))
+    router.include_router(_own_routes(sessions, named), prefix="/sessions/{session_id}")
+    return router
+
+
+def _own_routes(sessions: Sessions, find: Callable[..., Awaitable[Session]]) -> APIRouter:
+    router, found = APIRouter(), Depends(find)
 
     @router.websocket("/predictions")
-    async def predictions(client: WebSocket, ack: bool = False) -> None:
-        await hub.attend(client, engine.hello(), acknowledging=ack, joined=engine.start)
+    async def predictions(client: WebSocket, session: Annotated[Session, found], ack: bool = False) -> None:
+        await session.hub.attend(client, session.engine.hello(), acknowledging=ack, joined=session.start)
+
+    @router.websocket("/samples")
+    async def samples(
+        client: WebSocket, session: Annotated[Session, found], rate_hz: float | None = None, channels: int | None = None
+    ) -> None:
+        try:
+            if not (intake := session.intake):
+                raise Refusal(NOT_ALLOWED, "This session has a source of its own. Make one whose source is push.")
+            intake.admit(client, rate_hz, channels)
+        except Refusal as refusal:
+            await turn_away(client, refusal)
+            return
+        try:
+            await session.hub.attend(client, session.engine.hello(), take=partial(intake.take, client))
+        finally:
+            intake.leave(client)
 
     @router.get("/health")
-    def health(response: Response) -> Message:
+    def health(response: Response, session: Annotated[Session, found]) -> Message:
         """The present status. It is 200 while the engine runs, with a signal or without."""
-        response.status_code = 503 if engine.failed else 200
-        return engine.status() | {"ok": not engine.failed, "clients": len(hub), "dropped_messages": hub.dropped}
+        response.status_code = 503 if session.engine.failed else 200
+        return session.health()
 
     @router.get("/model")
-    def model() -> Message:
-        return pipeline().model.card.summary()
+    def model(session: Annotated[Session, found]) -> Message:
+        return _pipeline(session).model.card.summary()
+
+    @router.put("/model")
+    def change_model(change: Change, session: Annotated[Session, found]) -> Message:
+        sessions.change_model(session, change.model)
+        return model(session)
 
     @router.get("/latency")
-    def latency() -> Message:
+    def latency(session: Annotated[Session, found]) -> Message:
         """Delays inside the service, over the most recent windows."""
-        card = pipeline().model.card
+        card, engine = _pipeline(session).model.card, session.engine
         with engine.lock:
             stages, windows = engine.latency.summary(), len(engine.latency)
         return {
@@ -49,24 +122,30 @@ def stream_routes(engine: Engine) -> APIRouter:
         }
 
     @router.get("/adaptation")
-    def adaptation() -> Message:
-        with engine.lock:
-            return pipeline().adapter.summary()
+    def adaptation(session: Annotated[Session, found]) -> Message:
+        with session.engine.lock:
+            return _pipeline(session).adapter.summary()
 
     @router.post("/adaptation/{action}")
-    def steer(action: Steering) -> Message:
-        with engine.lock:
-            engine.steer(action)
-            return pipeline().adapter.summary()
+    def steer(action: Steering, session: Annotated[Session, found]) -> Message:
+        with session.engine.lock:
+            session.engine.steer(action)
+            return adaptation(session)
 
     @router.get("/adaptation/model", response_class=Response)
-    def adapted_model() -> Response:
+    def adapted_model(session: Annotated[Session, found]) -> Response:
         """A new model file: the calibration, with what has been learned since."""
         from myorelay.export.model_file import revised
 
-        with engine.lock:
-            calibrated, adapted = pipeline().model, pipeline().adapter.adapted()
+        with session.engine.lock:
+            calibrated, adapted = _pipeline(session).model, _pipeline(session).adapter.adapted()
         headers = {"Content-Disposition": 'attachment; filename="adapted.onnx"'}
         return Response(revised(calibrated, adapted=adapted).content, 200, headers, "application/octet-stream")
 
     return router
+
+
+def _pipeline(session: Session) -> Pipeline:
+    if (pipeline := session.engine.pipeline) is None:
+        raise HTTPException(404, "There is no model yet.")
+    return pipeline

@@ -3,47 +3,85 @@
 import asyncio
 import errno
 import gc
+import json
+import logging
 import os
 import signal
 import socket
+import ssl
 from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import asynccontextmanager
+from dataclasses import dataclass
 from importlib.metadata import version
+from pathlib import Path
 
 import uvicorn
-from fastapi import APIRouter, FastAPI, Request
+from fastapi import APIRouter, FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
 from fastapi.middleware.cors import CORSMiddleware
-from fastapi.responses import JSONResponse
 
 from myorelay.server.guard import Access, Guard
-from myorelay.server.routes import stream_routes
-from myorelay.stream.engine import Engine
+from myorelay.server.limits import MAX_MESSAGE
+from myorelay.server.operations import operation_routes
+from myorelay.server.routes import session_routes
+from myorelay.server.schema import schema_routes
+from myorelay.server.sessions import Sessions
 from myorelay.stream.errors import MyorelayError
 
+_UNREAD_MS = 120_000
 
-def create_app(engine: Engine, access: Access, extras: Sequence[APIRouter] = (), *, start: bool = True) -> FastAPI:
-    """Unless `start` is set, the engine waits for its first client."""
+
+def create_app(sessions: Sessions, access: Access, extras: Sequence[APIRouter] = (), *, start: bool = True) -> FastAPI:
+    """Unless `start` is set, the default session waits for its first client."""
 
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
         if start:
-            engine.start()
+            sessions.default.start()
+        keeping = asyncio.create_task(sessions.keep())
         yield
-        await asyncio.to_thread(engine.stop)
+        keeping.cancel()
+        await sessions.close()
 
     # FastAPI's documentation pages load their scripts from the internet.
     app = FastAPI(title="myorelay", version=version("myorelay"), lifespan=lifespan, docs_url=None, redoc_url=None)
-    for router in stream_routes(engine), *extras:
+    for router in session_routes(sessions), schema_routes(), operation_routes(sessions), *extras:
         app.include_router(router)
 
     @app.exception_handler(MyorelayError)
-    def refuse(request: Request, error: MyorelayError) -> JSONResponse:
-        return JSONResponse({"detail": str(error)}, 400)
+    def refuse(request: Request, error: MyorelayError) -> Response:
+        return _refusal(str(error), 400)
 
-    app.add_middleware(Guard, access=access)
+    @app.exception_handler(RequestValidationError)
+    def refuse_invalid(request: Request, error: RequestValidationError) -> Response:
+        """Without the input itself, which may be a NaN that JSON cannot hold."""
+        return _refusal([{key: each[key] for key in ("type", "loc", "msg")} for each in error.errors()], 422)
+
+    app.add_middleware(Guard, access=access, most_clients=sessions.limits.clients)
     if access.origins:
         app.add_middleware(CORSMiddleware, allow_origins=access.origins, allow_methods=["*"], allow_headers=["*"])
     return app
+
+
+def _refusal(detail: object, status: int) -> Response:
+    """In ASCII, since a request's text may hold half a surrogate pair."""
+    return Response(json.dumps({"detail": detail}), status, media_type="application/json")
+
+
+@dataclass(frozen=True)
+class Tls:
+    """With no `key`, the certificate's file holds it."""
+
+    certificate: Path
+    key: Path | None
+
+    def __post_init__(self) -> None:
+        try:
+            ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER).load_cert_chain(self.certificate, self.key, password="")
+        except OSError as error:
+            raise MyorelayError(
+                f"Cannot use {self.certificate} for TLS: {error.strerror}. It and its key must be PEM, unencrypted."
+            ) from error
 
 
 def listen(host: str, port: int) -> socket.socket:
@@ -53,6 +91,8 @@ def listen(host: str, port: int) -> socket.socket:
     try:
         if os.name == "posix":  # on Windows this would allow two services on one port
             listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        if hasattr(socket, "TCP_USER_TIMEOUT"):  # or a client that never reads would keep its buffers for ever
+            listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, _UNREAD_MS)
         listener.bind((host, port))
         listener.listen()
     except OSError as error:
@@ -65,7 +105,7 @@ def listen(host: str, port: int) -> socket.socket:
     return listener
 
 
-def make_server(app: FastAPI) -> uvicorn.Server:
+def _make_server(app: FastAPI, tls: Tls | None) -> uvicorn.Server:
     return uvicorn.Server(
         uvicorn.Config(
             app,
@@ -74,15 +114,25 @@ def make_server(app: FastAPI) -> uvicorn.Server:
             proxy_headers=False,
             ws="websockets-sansio",
             ws_per_message_deflate=False,  # it makes large messages several times slower
-            ws_max_size=1 << 16,
+            ws_max_size=MAX_MESSAGE,
+            ssl_certfile=tls.certificate if tls else None,
+            ssl_keyfile=tls.key if tls else None,
             timeout_graceful_shutdown=1,  # else a client that never reads keeps the service alive
         )
     )
 
 
-def run(app: FastAPI, listener: socket.socket, announce: Callable[[], None]) -> None:
+def _without_clients_tracebacks(record: logging.LogRecord) -> bool:
+    """A text frame that is not UTF-8 is the client's fault, and one line says so."""
+    if record.exc_info and record.exc_info[0] is UnicodeDecodeError:
+        record.exc_info = None
+    return True
+
+
+def run(app: FastAPI, listener: socket.socket, tls: Tls | None, announce: Callable[[], None]) -> None:
     """Returns after Ctrl-C or SIGTERM."""
-    server = make_server(app)
+    server = _make_server(app, tls)
+    logging.getLogger("uvicorn.error").addFilter(_without_clients_tracebacks)
     # uvicorn raises the signal again once it has shut down, which would skip the caller's clean-up.
     for number in signal.SIGINT, signal.SIGTERM:
         signal.signal(number, server.handle_exit)

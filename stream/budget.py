@@ -1,10 +1,5 @@
 """The latency budget, and whether a model can meet it on this machine."""
 
-from statistics import median
-from time import perf_counter
-
-import numpy as np
-
 from myorelay.stream.model.runtime import Model
 
 BUDGET_MS = 300.0
@@ -12,14 +7,7 @@ _TRANSPORT_MS = 2.0  # a fair allowance for LSL and the WebSocket on one machine
 
 
 def budget_warnings(model: Model) -> list[str]:
-    """Times the graph a few times."""
-    card, times_ms = model.card, []
-    window = np.ones((card.window, len(card.channels)), np.float32)
-    for _ in range(3):
-        began = perf_counter()
-        model.run(window)
-        times_ms.append(1000 * (perf_counter() - began))
-    model_ms, warnings = median(times_ms), []
+    card, model_ms, warnings = model.card, model.run_ms, []
     if card.window_ms + model_ms + _TRANSPORT_MS > BUDGET_MS:
         warnings.append(
             f"This model cannot meet the {BUDGET_MS:g} ms budget: its window is {card.window_ms:g} ms, "

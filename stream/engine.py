@@ -1,4 +1,4 @@
-"""The live loop: one thread that reads a source, runs the pipeline and hands on wire messages."""
+"""The live loop: it reads a source, runs the pipeline and hands on wire messages."""
 
 import logging
 import threading
@@ -44,6 +44,7 @@ class Engine:
         *,
         stall_ms: float = DEFAULT_STALL_MS,
         recorder: Recorder | None = None,
+        session: str | None = None,
     ) -> None:
         self.source, self.pipeline, self.recorder = source, pipeline, recorder
         self.publish: Callable[[list[wire.Message]], None] = lambda messages: None
@@ -51,6 +52,8 @@ class Engine:
         self.lock = threading.RLock()
         self.counts = Counts()
         self.latency = LatencyLog()
+        self.running, self.failed = True, False
+        self._log = logging.LoggerAdapter(log, {"session": session})
         self._stall_ms = stall_ms
         self._narrator = wire.Narrator("waiting for the source")
         self._rate = RateMeter()
@@ -59,7 +62,6 @@ class Engine:
         self._last_chunk: float | None = None
         self._last_status = 0.0
         self._problem: str | None = None
-        self._stopping = threading.Event()
         self._model_warnings = self._check_budget()
         self._thread = threading.Thread(target=self._run, name="myorelay-engine", daemon=True)
         if recorder:
@@ -69,17 +71,42 @@ class Engine:
         if self._thread.ident is None:
             self._thread.start()
 
-    def stop(self) -> None:
-        self._stopping.set()
+    def stop(self, reason: str = "the service is stopping") -> None:
+        self.running = False
         if self._thread.is_alive():
             self._thread.join()
+        with self.lock:
+            self._lose(reason)
         if self.recorder:
             self.recorder.close()
         self.source.close()
 
+    def turn(self, timeout_s: float) -> None:
+        """Take what the source has. `start` does so on a thread; a source that never waits may be driven instead."""
+        try:
+            chunk = self.source.read(timeout_s)
+            with self.lock:
+                if not self.running:
+                    return
+                if chunk is None:
+                    self._wait()
+                else:
+                    self._take(chunk)
+                self._keep_informed()
+        except Exception:
+            self._log.exception("The engine failed.")
+            with self.lock:
+                self.running = False
+                self._lose("the engine failed; see the service's log")
+                self.failed = True
+
     @property
-    def failed(self) -> bool:
-        return self._thread.ident is not None and not self._thread.is_alive() and not self._stopping.is_set()
+    def predictions(self) -> int:
+        return self._narrator.predictions
+
+    @property
+    def has_signal(self) -> bool:
+        return self._narrator.state != "no_signal"
 
     def use(self, pipeline: Pipeline | None, reason: str) -> None:
         """Change the model, or go without one. Any command ends, and clients get a new `hello`."""
@@ -110,27 +137,14 @@ class Engine:
             return self._narrator.status(perf_counter()) | {
                 "source": self.source.info.summary() | flow,
                 "adaptation": self.pipeline.adapter.summary() if self.pipeline else None,
-                "counts": {"predictions": self._narrator.predictions} | asdict(self.counts),
+                "counts": {"predictions": self.predictions} | asdict(self.counts),
                 "warnings": self._warnings(),
                 "recording": self.recorder is not None and not self.recorder.problem,
             }
 
     def _run(self) -> None:
-        reason = "the service is stopping"
-        try:
-            while not self._stopping.is_set():
-                chunk = self.source.read(min(_POLL_S, self._stall_ms / 4000))
-                with self.lock:
-                    if chunk is None:
-                        self._wait()
-                    else:
-                        self._take(chunk)
-                    self._keep_informed()
-        except Exception:
-            log.exception("The engine failed.")
-            reason = "the engine failed; see the service's log"
-        with self.lock:
-            self._lose(reason)
+        while self.running:
+            self.turn(min(_POLL_S, self._stall_ms / 4000))
 
     def _wait(self) -> None:
         silent = self._last_chunk is not None and perf_counter() - self._last_chunk > self._stall_ms / 1000
@@ -193,7 +207,7 @@ class Engine:
                 done = perf_counter()
                 latency_ms = stage_delays(arrived, began, filtered, done)
                 self._tell(self._narrator.tell(prediction, arrived, latency_ms))
-                if behind < card.hop:
+                if behind < card.hop and self._thread.ident:
                     sleep(_GIVE_WAY_S)
                 self._keep_informed()
                 self.latency.add(latency_ms)
@@ -228,7 +242,7 @@ class Engine:
     def _check_budget(self) -> list[str]:
         warnings = budget_warnings(self.pipeline.model) if self.pipeline else []
         for warning in warnings:
-            log.warning("%s", warning)
+            self._log.warning("%s", warning)
         return warnings
 
     def _warnings(self) -> list[str]:
@@ -240,7 +254,7 @@ class Engine:
             found["scale"] = scale
         for kind in found.keys() - self._warned:
             self._warned.add(kind)
-            log.warning("%s", found[kind])
+            self._log.warning("%s", found[kind])
         stopped = [self.recorder.problem] if self.recorder and self.recorder.problem else []
         return [*self._model_warnings, *found.values(), *stopped]
 
@@ -248,4 +262,4 @@ class Engine:
         self._lose(problem)
         if problem != self._problem:
             self._problem = problem
-            log.warning("No signal: %s", problem)
+            self._log.warning("No signal: %s", problem)

@@ -1,14 +1,17 @@
 """Keeping recent delays, and summing them up."""
 
+from bisect import bisect_left
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 STAGES = ("queue", "filter", "model", "total")
+BOUNDS_MS = (0.25, 0.5, 1, 2.5, 5, 10, 25, 50, 100, 250)
 _KEPT = 4096  # windows
 
 
 def percentiles(delays_ms: ArrayLike) -> dict[str, float]:
-    p50, p99, most = np.percentile(np.asarray(delays_ms), [50, 99, 100]).round(3).tolist()
+    p50, p99, most = np.percentile(np.asarray(delays_ms, dtype=float), [50, 99, 100]).round(3).tolist()
     return {"p50": p50, "p99": p99, "max": most}
 
 
@@ -23,11 +26,13 @@ def stage_delays(arrived: float, began: float, filtered: float, done: float) -> 
 
 
 class LatencyLog:
-    """Each stage's delay for the most recent windows."""
+    """Each stage's delay for the most recent windows, and a histogram of all their totals."""
 
     def __init__(self) -> None:
-        self._delays_ms = np.zeros((_KEPT, len(STAGES)))
+        self._delays_ms = np.zeros((_KEPT, len(STAGES)), np.float32)
         self._count = 0
+        self.buckets = [0] * (len(BOUNDS_MS) + 1)
+        self.sum_ms = 0.0
 
     def __len__(self) -> int:
         return min(self._count, _KEPT)
@@ -35,6 +40,8 @@ class LatencyLog:
     def add(self, latency_ms: dict[str, float]) -> None:
         self._delays_ms[self._count % _KEPT] = tuple(latency_ms.values())
         self._count += 1
+        self.buckets[bisect_left(BOUNDS_MS, latency_ms["total"])] += 1
+        self.sum_ms += latency_ms["total"]
 
     def summary(self) -> dict[str, dict[str, float]]:
         if not self._count:

@@ -4,11 +4,13 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from myorelay.stream.adaptation.adapter import Adapter
+from myorelay.stream.adaptation.space import Derived
 from myorelay.stream.arrays import Floats
 from myorelay.stream.decision import DEFAULT_CAUTION, Decider, Evidence, State
 from myorelay.stream.effort import EffortMeter
@@ -20,6 +22,7 @@ from myorelay.stream.wake import WakeLock
 
 Steering: TypeAlias = Literal["freeze", "resume", "reset"]
 
+_DERIVED: WeakKeyDictionary[Model, Derived] = WeakKeyDictionary()
 _STRENGTH_SLOPE = 0.7  # a gesture at its calibrated effort has strength 0.6, which leaves room to push harder
 
 
@@ -58,7 +61,7 @@ class Pipeline:
         self._run = model.graph.bind((card.window, len(card.channels)), *card.classes.means.shape)
         self._quality = Quality(card)
         self._effort = EffortMeter(card)
-        self.adapter = Adapter(card, frozen=not adapt)
+        self.adapter = Adapter(card, frozen=not adapt, shared=_DERIVED.setdefault(model, Derived()))
         self._decider = Decider(card.rest_index, caution)
         self._lock = None if wake is None else WakeLock(card.labels.index(wake))
         self._last_sample = -1

@@ -5,7 +5,9 @@ from pathlib import Path
 
 import pytest
 from hypothesis import settings
+from playwright.sync_api import sync_playwright
 
+from myorelay.bench.browser import QUIET_FLAGS, find_browser
 from myorelay.bench.rig import write_loopback_config
 from myorelay.training.simulated import demo_model
 from tests.support import Service, lacking
@@ -62,6 +64,14 @@ def hub():
             lacking(f"this test needs the weights of {name} from the Hugging Face hub")
 
     return fetch
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if not (path := find_browser()):
+        lacking("this test needs Chromium or Chrome; see docs/development.md")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=QUIET_FLAGS)
 
 
 @pytest.fixture

@@ -10,6 +10,7 @@ import urllib.error
 import urllib.request
 import uuid
 from contextlib import ExitStack, suppress
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -21,6 +22,7 @@ from myorelay.stream.model.runtime import Graph
 from myorelay.stream.sources.arm import Controls, SimulatedArm
 from myorelay.stream.sources.discovery import load_pylsl
 
+ROOT = Path(__file__).parents[1]
 COMMAND = [sys.executable, "-m", "myorelay"]
 PATIENCE_S = 30  # never reached unless something is broken; no test depends on speed
 
@@ -94,6 +96,13 @@ class Service:
         self.address = self.url.split("/")[2]
         self.port = int(self.address.split(":")[1])
 
+    @classmethod
+    def at(cls, port):
+        """For requests to something that is already listening."""
+        service = cls.__new__(cls)
+        service.address = f"127.0.0.1:{port}"
+        return service
+
     def __enter__(self):
         return self
 
@@ -120,7 +129,7 @@ class Service:
         except urllib.error.HTTPError as error:
             response = error
         with response:
-            is_json = response.headers.get_content_type() == "application/json"
+            is_json = response.headers.get_content_type() == "application/json" and response.status != 204
             return response.status, json.load(response) if is_json else response.read()
 
     def get(self, path):

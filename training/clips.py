@@ -5,6 +5,7 @@ import logging
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
 from statistics import median_low
@@ -70,6 +71,15 @@ class Clips:
     @property
     def digests(self) -> set[str]:
         return {digest for clip in self.items if (digest := clip.digest)}
+
+    @cached_property
+    def fingerprint(self) -> bytes:
+        """The same only for the same samples, labels and people, in the same order."""
+        digest = hashlib.sha256()
+        for clip in self.items:
+            digest.update(repr((clip.label, clip.person, len(clip.samples))).encode() + clip.samples.tobytes())
+            digest.update(b"" if clip.admitted is None else clip.admitted.tobytes())
+        return digest.digest()
 
     def seen_by(self, card: Card) -> bool:
         """Whether that model has learned from any of these."""

@@ -56,9 +56,7 @@ class Job:
             digest.update(weights.tobytes())
         for path in filter(Path.is_file, recipe.preset.method.files):
             digest.update(path.read_bytes())
-        for clip in clips.items:
-            digest.update(repr((clip.label, clip.person, len(clip.samples))).encode() + clip.samples.tobytes())
-            digest.update(b"" if clip.admitted is None else clip.admitted.tobytes())
+        digest.update(clips.fingerprint)
         return digest.hexdigest()[:12]
 
     def run(self, output: Path, progress: Callable[[float, str], None] = lambda done, news: None) -> Model:

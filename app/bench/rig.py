@@ -1,15 +1,18 @@
 """The processes of a benchmark: one that pushes over LSL, and a service. All their traffic stays on this machine."""
 
+import json
 import os
 import subprocess
 import sys
 import tempfile
 import uuid
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, closing, contextmanager
 from dataclasses import dataclass
+from http.client import HTTPConnection
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
+from urllib.parse import urlsplit
 
 import numpy as np
 
@@ -54,11 +57,9 @@ class Rig:
     def model_path(self) -> Path:
         return self.folder / _MODEL
 
-    def service(self, *flags: str) -> AbstractContextManager["Child"]:
-        """`myorelay serve` with the model, on the pusher's stream."""
-        return self.run(
-            "myorelay", "serve", "--model", self.model_path, "--source", f"lsl:{STREAM}", "--port", 0, *flags
-        )
+    def service(self, *flags: str, source: str = f"lsl:{STREAM}") -> AbstractContextManager["Child"]:
+        """`myorelay serve` with the model, on the pusher's stream unless another source is named."""
+        return self.run("myorelay", "serve", "--model", self.model_path, "--source", source, "--port", 0, *flags)
 
     def pusher(self) -> AbstractContextManager["Child"]:
         card = self.model.card
@@ -99,10 +100,23 @@ class Child:
         return self.line().split()[-1]
 
 
+def request(url: str, method: str, path: str, body: object = None) -> Any:
+    """To the service that has this WebSocket address."""
+    with closing(HTTPConnection(urlsplit(url).netloc, timeout=60)) as connection:
+        connection.request(
+            method, path, None if body is None else json.dumps(body), {"Content-Type": "application/json"}
+        )
+        answer = (response := connection.getresponse()).read()
+    if response.status >= 400:
+        raise MyorelayError(f"The service refused {path}: {answer.decode()}")
+    return answer and json.loads(answer)
+
+
 @contextmanager
 def open_rig(model: Model, samples: Floats) -> Iterator[Rig]:
     with tempfile.TemporaryDirectory(prefix="myorelay-", ignore_cleanup_errors=True) as name:
-        own = {"LSLAPICFG": str(write_loopback_config(Path(name))), "OPENBLAS_NUM_THREADS": "1", "MYORELAY_TOKEN": ""}
+        own = {"LSLAPICFG": str(write_loopback_config(Path(name))), "OPENBLAS_NUM_THREADS": "1"}
+        others = {name: value for name, value in os.environ.items() if not name.startswith("MYORELAY_")}
         model.save(Path(name, _MODEL))
         np.save(Path(name, _SAMPLES), samples.astype(np.float32))
-        yield Rig(Path(name), os.environ | own, model)
+        yield Rig(Path(name), others | own, model)

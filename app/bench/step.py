@@ -11,10 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from myorelay.stream.arrays import Floats
+from myorelay.stream.arrays import Floats, Labels
 from myorelay.stream.channels import channel_names
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.frontend.design import FilterChoices
+from myorelay.stream.model.runtime import Model
 from myorelay.stream.pipeline import Pipeline
 from myorelay.stream.sources.arm import SimulatedArm, usual_profiles
 from myorelay.training.calibration import Settings, fit
@@ -33,14 +34,24 @@ def measure(libemg: Path | None) -> list[dict[str, Any]]:
     return [_measure_shape(libemg, *shape) for shape in _SHAPES]
 
 
+def simulated_model(channels: int, rate_hz: int) -> Model:
+    """With a high-pass, and notches at 50 Hz and its harmonics."""
+    taught, labels = SimulatedArm(usual_profiles(channels), rate_hz=rate_hz).tour(_TOUR_S * rate_hz)
+    return _fitted(taught, labels, rate_hz, 200, "ring" if channels <= 16 else "free")
+
+
+def _fitted(samples: Floats, labels: Labels, rate_hz: int, window_ms: int, layout: str) -> Model:
+    items = tuple(Clip(samples[a:b], str(labels[a])) for a, b in runs(labels))
+    clips = Clips("simulated arm", rate_hz, channel_names([""] * samples.shape[1]), items, simulated=True)
+    return fit(clips, Settings(window_ms, _HOP_MS, layout, filters=FilterChoices(highpass_hz=20, mains_hz=50)))
+
+
 def _measure_shape(
     libemg: Path | None, channels: int, rate_hz: int, window_ms: int, layout: str, buffer: int
 ) -> dict[str, Any]:
     arm = SimulatedArm(usual_profiles(channels), rate_hz=rate_hz)
     taught, labels = arm.tour(_TOUR_S * rate_hz)
-    items = tuple(Clip(taught[a:b], str(labels[a])) for a, b in runs(labels))
-    clips = Clips("simulated arm", rate_hz, channel_names([""] * channels), items, simulated=True)
-    model = fit(clips, Settings(window_ms, _HOP_MS, layout, filters=FilterChoices(highpass_hz=20, mains_hz=50)))
+    model = _fitted(taught, labels, rate_hz, window_ms, layout)
     card, (samples, _) = model.card, arm.tour(_TOUR_S * rate_hz)
     timers = {
         "fixed": partial(_time_round, Pipeline(model, adapt=False), samples, card.hop),

@@ -11,6 +11,7 @@ import typer
 
 from myorelay.cli import bench, bridge, calibrate, datasets, demo, evaluate, inspect, lsl, predict, record, serve, train
 from myorelay.cli.output import Formatter
+from myorelay.cli.settings import FROM_ENVIRONMENT
 from myorelay.clients.follower import ClientError
 from myorelay.stream.errors import MyorelayError
 
@@ -31,7 +32,7 @@ for command in (
     lsl.replay,
     lsl.streams,
 ):
-    app.command()(command)
+    app.command(context_settings=FROM_ENVIRONMENT if command is serve.serve else None)(command)
 app.add_typer(datasets.app, name="datasets")
 app.add_typer(bench.app, name="bench")
 

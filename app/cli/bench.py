@@ -62,6 +62,36 @@ def latency(
 
 
 @app.command()
+def load(
+    sessions: Annotated[int, Option(min=1, max=900, metavar="N", help="Each has a client that pushes.")] = 64,
+    seconds: Seconds = 20,
+    model: Annotated[Path | None, Option("--model", metavar="MODEL", help="Default: one of the simulated arm.")] = None,
+    channels: Annotated[int, Option(min=2, max=512, metavar="N", help="Of the simulated arm.")] = 8,
+    rate: Annotated[int, Option(min=200, max=20_000, metavar="HZ", help="Of the simulated arm.")] = 200,
+    no_adapt: options.NoAdapt = False,
+    as_json: options.Json = False,
+) -> None:
+    """Time many sessions on one service. The exit status is 1 if a window is lost or the budget is missed."""
+    from myorelay.bench.load import measure
+    from myorelay.bench.step import simulated_model
+    from myorelay.stream.model.runtime import load_model
+
+    loaded = load_model(model) if model else simulated_model(channels, rate)
+    _show_verdict(report := measure(loaded, sessions, seconds, adapt=not no_adapt), report["within_budget"], as_json)
+
+
+@app.command()
+def soak(
+    minutes: Annotated[float, Option(min=0.1, max=1440, callback=options.positive, help="How long to run.")] = 30,
+    as_json: options.Json = False,
+) -> None:
+    """Run a service through restarts, NaNs, deaf clients and model swaps. The exit status is 1 if it does not hold."""
+    from myorelay.bench.soak import measure
+
+    _show_verdict(report := measure(minutes), report["held"], as_json)
+
+
+@app.command()
 def step(
     libemg: Annotated[Path | None, Option(metavar="PYTHON", help="A Python that has LibEMG, to compare.")] = None,
     as_json: options.Json = False,
@@ -89,6 +119,14 @@ def files(
     from myorelay.bench.files import measure
 
     _show_rows(measure(minutes), as_json)
+
+
+def _show_verdict(report: dict[str, Any], passed: bool, as_json: bool) -> None:
+    if as_json:
+        show_json(report)
+    else:
+        show_table((name.replace("_", " "), value) for name, value in report.items())
+    raise Exit(0 if passed else 1)
 
 
 def _show_rows(rows: list[dict[str, Any]], as_json: bool) -> None:

@@ -15,9 +15,11 @@ log = logging.getLogger(__name__)
 def demo(
     port: options.Port = options.DEFAULT_PORT,
     no_browser: Annotated[bool, Option("--no-browser", help="Do not open the page.")] = False,
+    host: options.Host = "127.0.0.1",
+    token: options.Token = None,
 ) -> None:
     """Serve a simulated arm through the real pipeline. It needs no hardware and no download."""
-    from myorelay.hosting import host_service
+    from myorelay.hosting import Venue, host_service
     from myorelay.server.guard import Access
     from myorelay.stream.engine import Engine
     from myorelay.stream.pipeline import Pipeline
@@ -26,8 +28,9 @@ def demo(
     from myorelay.training.simulated import demo_model
     from myorelay.training.studio import Studio
 
+    venue = Venue(Access.of(host, token=token), port)
     log.info("Calibrating on the simulated arm.")
     model = demo_model()
     engine = Engine(SimulatedArm.like(model.card), Pipeline(model))
     with TemporaryDirectory(prefix="myorelay-demo-") as folder:  # so that no demo becomes anyone's last model
-        host_service(engine, Studio(engine, Archive(Path(folder))), Access(), port, browser=not no_browser)
+        host_service(engine, Studio(engine, Archive(Path(folder))), venue, browser=not no_browser)

@@ -44,6 +44,9 @@ def evaluate(
     ] = None,
     adapt: Annotated[bool, Option("--adapt/--no-adapt", help="Leave learning and band tracking on.")] = False,
     seed: options.Seed = 0,
+    seeds: Annotated[str | None, Option(metavar="LIST", help="Train with each of these: 0-4. Default: --seed.")] = None,
+    jobs: Annotated[int | None, Option(min=1, metavar="N", help="Processes. Default: one for each core.")] = None,
+    cluster: Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler, in place of local cores.")] = None,
     rate: options.Rate = None,
     resample: options.Resample = False,
     window_ms: options.PresetWindow = None,
@@ -65,12 +68,16 @@ def evaluate(
     from myorelay.cli.progress import training_progress
     from myorelay.stream.frontend.design import FilterChoices
     from myorelay.training.corpus import Reading, open_corpus
-    from myorelay.training.evaluation.comparison import compare
-    from myorelay.training.evaluation.entrants import Workshop, enter
+    from myorelay.training.evaluation.entrants import enter
     from myorelay.training.evaluation.page import check_can_render, render
+    from myorelay.training.evaluation.report import report_of
     from myorelay.training.evaluation.splits import Split
+    from myorelay.training.evaluation.study import Study
+    from myorelay.training.evaluation.workers import open_workers
     from myorelay.training.recipe import Wishes
 
+    if jobs and cluster:
+        raise MyorelayError("Give --jobs or --cluster, not both.")
     check_can_render()
     reading = Reading(rate, channels, label_column, trim_ms, data_dir, resample=resample)
     corpus = open_corpus(data, reading, "person" if split == "person" else "session" if split == "session" else None)
@@ -79,10 +86,12 @@ def evaluate(
     filters = FilterChoices(highpass, lowpass, mains, signal)
     wishes = Wishes(window_ms, hop_ms, options.layout_of(layout, ring), rest, filters)
     with training_progress() as progress:
-        workshop = Workshop(output / "models", reading, wishes, seed, progress)
-        entrants = [enter(spec, workshop, preset, origin, pretrain) for spec in models or ["gaussian"]]
+        entrants = [enter(spec, wishes, preset, origin, pretrain) for spec in models or ["gaussian"]]
         check_writable(output / "report.json")
-        report = compare(corpus, chosen, entrants, adapt) | {"command": shlex.join(["myorelay", *sys.argv[1:]])}
+        study = Study(corpus, reading, chosen, entrants, sorted({*_numbers(seeds)} or {seed}), adapt, output)
+        with open_workers(jobs, cluster, progress) as workers:
+            results = study.run(workers)
+    report = report_of(study, results) | {"command": shlex.join(["myorelay", *sys.argv[1:]])}
     write_atomically(output / "report.json", json.dumps(report, indent=2).encode())
     write_atomically(output / "report.html", render(report).encode(errors="backslashreplace"))
     if as_json:
@@ -96,7 +105,7 @@ def _numbers(text: str | None) -> tuple[int, ...]:
     for word in text.split(",") if text else ():
         span = re.fullmatch(r"\s*([0-9]{1,4})(?:-([0-9]{1,4}))?\s*", word)
         if not span or not (named := range(int(span[1]), int(span[2] or span[1]) + 1)):
-            raise MyorelayError(f"Give repetitions as numbers, such as 1,3-4, not {text!r}.")
+            raise MyorelayError(f"Give repetitions and seeds as numbers, such as 1,3-4, not {text!r}.")
         numbers += named
     return tuple(numbers)
 

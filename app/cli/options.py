@@ -36,7 +36,8 @@ Channels = Annotated[
 LabelColumn = Annotated[str | None, Option(metavar="COLUMN", help="The column, variable or stream of labels.")]
 Resample = Annotated[bool, Option("--resample", help="Convert a signal at another rate to the model's, causally.")]
 Source = Annotated[
-    str, Option(metavar="SOURCE", help="lsl:NAME, lsl:type=EMG,id=..., brainflow:BOARD, serial:PORT, a file, or sim.")
+    str,
+    Option(metavar="SOURCE", help="lsl:NAME, lsl:type=EMG,id=..., brainflow:BOARD, serial:PORT, a file, push or sim."),
 ]
 Repetitions = Annotated[int, Option(help="Of each cue.")]
 HoldS = Annotated[float, Option(help="The length of a cued hold.")]
@@ -79,6 +80,8 @@ DataDir = Annotated[
     Option(metavar="DIR", envvar="MYORELAY_DATA", help="The folder of public datasets. Default: your own."),
 ]
 Port = Annotated[int, Option(min=0, max=65535, metavar="N", help="0 takes any free port.")]
+Host = Annotated[str, Option(help="The address to listen on. Beyond loopback, a token is needed.")]
+Token = Annotated[str | None, Option(envvar="MYORELAY_TOKEN", help="Default beyond loopback: a new one.")]
 
 DEFAULT_PORT = 8765
 DEFAULT_SOURCE = "lsl:type=EMG"

@@ -3,11 +3,14 @@
 from contextlib import closing, nullcontext
 from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 from typer import Option
 
 from myorelay.cli import options
+from myorelay.cli.output import log_as_json
+from myorelay.cli.settings import Config
+from myorelay.server.limits import Limits
 from myorelay.stream.decision import DEFAULT_CAUTION
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.files import check_writable, refuse_overwrite
@@ -20,7 +23,7 @@ def serve(
     ] = None,
     restore: Annotated[bool, Option("--restore", help="Use the model of the last guided calibration.")] = False,
     folder: options.Folder = None,
-    browser: Annotated[bool, Option("--open", help="Open the dashboard.")] = False,
+    browser: Annotated[bool, Option("--open", envvar="MYORELAY_OPEN", help="Open the dashboard.")] = False,
     port: options.Port = options.DEFAULT_PORT,
     no_adapt: options.NoAdapt = False,
     caution: options.Caution = DEFAULT_CAUTION,
@@ -34,16 +37,38 @@ def serve(
     loop: options.Loop = False,
     wait_for_client: Annotated[bool, Option("--wait-for-client", help="Begin when a client connects.")] = False,
     save_adapted: Annotated[Path | None, Option(metavar="MODEL", help="On exit, save what was learned.")] = None,
-    host: Annotated[str, Option(help="The address to listen on. Beyond loopback, a token is needed.")] = "127.0.0.1",
-    token: Annotated[str | None, Option(envvar="MYORELAY_TOKEN", help="Default beyond loopback: a new one.")] = None,
+    host: options.Host = "127.0.0.1",
+    token: options.Token = None,
+    tls_cert: Annotated[Path | None, Option(metavar="FILE", help="Serve over TLS, with this PEM certificate.")] = None,
+    tls_key: Annotated[
+        Path | None, Option(metavar="FILE", help="Its key, unless the certificate's file has it.")
+    ] = None,
     allow_origin: Annotated[
         list[str] | None, Option(metavar="URL", help="Another site whose pages may connect.")
     ] = None,
     allow_host: Annotated[list[str] | None, Option(metavar="NAME", help="Another name for this machine.")] = None,
+    models: Annotated[Path | None, Option(metavar="DIR", help="Models that other sessions may ask for.")] = None,
+    allow_source: Annotated[
+        list[str] | None, Option(metavar="SOURCE|lsl:*|DIR", help="A source that other sessions may ask for.")
+    ] = None,
+    max_sessions: Annotated[int, Option(min=0, metavar="N", help="Beside the default session.")] = Limits.sessions,
+    max_clients: Annotated[int, Option(min=1, metavar="N", help="WebSockets, over all sessions.")] = Limits.clients,
+    idle_s: Annotated[
+        float, Option(callback=options.positive, help="End a session that has had no client for so long.")
+    ] = Limits.idle_s,
+    log_format: Annotated[Literal["text", "json"], Option(help="json gives an object on each line.")] = "text",
+    config: Config = None,
 ) -> None:
-    """Recognise gestures live, and push them over a WebSocket and to the dashboard."""
-    from myorelay.hosting import host_service
+    """Recognise gestures live, and push them over a WebSocket and to the dashboard.
+
+    Each flag can also be set as MYORELAY_FLAG in the environment, or in a --config file.
+    """
+    if log_format == "json":
+        log_as_json()
+    from myorelay.hosting import Venue, host_service
     from myorelay.server.guard import Access
+    from myorelay.server.service import Tls
+    from myorelay.server.shelf import Shelf
     from myorelay.stream.engine import Engine
     from myorelay.stream.model.runtime import load_model
     from myorelay.stream.pipeline import Pipeline
@@ -54,6 +79,8 @@ def serve(
 
     if model and restore:
         raise MyorelayError("Give --model or --restore, not both.")
+    if tls_key and not tls_cert:
+        raise MyorelayError("--tls-key needs --tls-cert.")
     archive = Archive(options.folder_or_default(folder))
     if save_adapted:
         refuse_overwrite(save_adapted, model, Path(source), *archive.models())
@@ -63,12 +90,16 @@ def serve(
     make_pipeline = partial(Pipeline, adapt=not no_adapt, caution=caution, wake=wake)
     loaded = load_model(model) if model else archive.load() if restore else None
     pipeline, card = (make_pipeline(loaded), loaded.card) if loaded else (None, None)
-    opened = open_source(source, card, Opening(channels, rate, resample), speed=speed, loops=None if loop else 1)
+    opened = open_source(
+        source, card, Opening(channels, rate, resample), speed=speed, loops=None if loop else 1, served=True
+    )
     access = Access.of(host, allow_host or (), allow_origin or (), token)
+    tls = Tls(tls_cert, tls_key) if tls_cert else None
+    venue = Venue(access, port, tls, Shelf(models, allow_source or ()), Limits(max_sessions, max_clients, idle_s))
     with closing(Recorder(record)) if record else nullcontext() as recorder:
         engine = Engine(opened, pipeline, stall_ms=stall_ms, recorder=recorder)
         studio = Studio(engine, archive, make_pipeline, [wake] if wake else [])
-        host_service(engine, studio, access, port, start=not wait_for_client, browser=browser)
+        host_service(engine, studio, venue, start=not wait_for_client, browser=browser)
     if save_adapted and (last := engine.pipeline or studio.suspended):
         from myorelay.api import adapted_model
 

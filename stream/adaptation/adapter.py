@@ -14,7 +14,7 @@ from myorelay.stream.adaptation.band import BandTracker
 from myorelay.stream.adaptation.drift import Drift
 from myorelay.stream.adaptation.familiarity import Familiarity
 from myorelay.stream.adaptation.geometry import Placement
-from myorelay.stream.adaptation.space import ClassSpace
+from myorelay.stream.adaptation.space import ClassSpace, Derived
 from myorelay.stream.arrays import Floats, Mask
 from myorelay.stream.model.card import Adapted, Card
 
@@ -33,10 +33,10 @@ class Verdict(NamedTuple):
 class Adapter:
     """Scores each window against the adapted classes, and learns from steady stretches unless it is `frozen`."""
 
-    def __init__(self, card: Card, *, frozen: bool = False) -> None:
+    def __init__(self, card: Card, *, frozen: bool = False, shared: Derived | None = None) -> None:
         self.frozen = frozen
         self._card, self._rest = card, card.rest_index
-        self._space = ClassSpace(card)
+        self._space = ClassSpace(card, shared)
         self._spread: list[float] = card.classes.spread.tolist()
         self._stretch_windows = max(1, round(_STRETCH_MS / card.hop_ms))
         self._smoothing_windows = max(1.0, _SMOOTHING_MS / card.hop_ms)
@@ -44,6 +44,8 @@ class Adapter:
         self._familiarity = Familiarity()
         self._lacks_channels = False
         self.reset()
+        if self._band and not frozen:
+            self._band.prepare()
 
     def reset(self) -> None:
         """Return to the state in which the model file was saved."""

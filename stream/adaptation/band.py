@@ -60,7 +60,10 @@ class BandTracker:
     def forget(self) -> None:
         """Drop the patterns and keep the placement, as when the set of sound channels changes."""
         self._patterns: list[_Pattern] = []  # the most recently heard first
-        self._targets: tuple[Floats, Ints, Floats] | None = None
+
+    def prepare(self) -> tuple[Floats, Ints, Floats]:
+        """Called before the stream begins, so that its first movement does not pay for this."""
+        return self._space.targets(self._placements, self._electrodes)
 
     def hear(self, embedding: Floats, seconds: float) -> None:
         """Take the mean embedding of a short stretch of movement."""
@@ -109,14 +112,6 @@ class BandTracker:
 
     def _misfits(self, centre: Floats) -> Floats:
         """Placements x gestures: the squared distance for each feature."""
-        if self._targets is None:
-            wholes = [placement.whole(self._electrodes) for placement in self._placements]
-            distinct = sorted(set(wholes))
-            self._targets = (
-                np.array([self._space.whitener(Placement(*whole)) for whole in distinct]),
-                np.array([distinct.index(whole) for whole in wholes]),
-                np.array([self._space.means(p)[self._gestures] @ self._space.whitener(p) for p in self._placements]),
-            )
-        whiteners, which, means = self._targets
+        whiteners, which, means = self.prepare()
         apart = means - (centre @ whiteners)[which, None]
-        return np.asarray(np.einsum("pgf,pgf->pg", apart, apart) / apart.shape[2])
+        return np.asarray(np.einsum("pgf,pgf->pg", apart, apart)[:, self._gestures] / apart.shape[2])

@@ -1,9 +1,11 @@
 """The classes in a model's embedding, for any place of the band and any set of sound channels."""
 
+from dataclasses import dataclass, field
+
 import numpy as np
 
 from myorelay.stream.adaptation.geometry import Geometry, Placement
-from myorelay.stream.arrays import Floats, Mask
+from myorelay.stream.arrays import Floats, Ints, Mask
 from myorelay.stream.model.card import Card
 
 _MOST_TRACKED_FEATURES = 512  # the band tracker keeps two square matrices of this size for each electrode
@@ -14,10 +16,21 @@ def whitener_of(covariance: Floats) -> Floats:
     return np.asarray(np.linalg.inv(np.linalg.cholesky(covariance)).T)
 
 
-class ClassSpace:
-    """`geometry` is None where there is no ring, or too many features to track."""
+@dataclass
+class Derived:
+    """What takes milliseconds to work out for one set of sound channels. It is filled in as it is needed."""
 
-    def __init__(self, card: Card) -> None:
+    whiteners: dict[tuple[int, bool], Floats] = field(default_factory=dict)
+    targets: tuple[Floats, Ints, Floats] | None = None
+
+
+class ClassSpace:
+    """`geometry` is None where there is no ring, or too many features to track.
+
+    `shared` holds for as long as every channel is sound, so all the pipelines of a model can use one.
+    """
+
+    def __init__(self, card: Card, shared: Derived | None = None) -> None:
         self._classes = card.classes
         features = card.classes.features
         self.geometry = None
@@ -25,12 +38,12 @@ class ClassSpace:
             self.geometry = Geometry(card.layout, features)
         self._reads = np.array(features)[:, 1:]
         self.usable: Mask = np.ones(card.classes.means.shape[1], dtype=bool)
-        self._whiteners: dict[tuple[int, bool], Floats] = {}
+        self._derived = self._shared = shared or Derived()
 
     def use_channels(self, sound: Mask) -> None:
         """Leave out every feature that reads a faulty channel. A Gaussian loses nothing else by that."""
         if not np.array_equal(usable := sound[self._reads].all(axis=1), self.usable):
-            self.usable, self._whiteners = np.asarray(usable), {}
+            self.usable, self._derived = np.asarray(usable), self._shared if usable.all() else Derived()
 
     def means(self, placement: Placement) -> Floats:
         """Labels x features."""
@@ -43,9 +56,21 @@ class ClassSpace:
     def whitener(self, placement: Placement) -> Floats:
         """Features x usable features: `embedding @ whitener` has unit covariance within a class."""
         key = placement.whole(self.geometry.electrodes if self.geometry else 1)
-        if key not in self._whiteners:
+        if key not in self._derived.whiteners:
             covariance = self.covariance(placement)[np.ix_(self.usable, self.usable)]
             whitener = np.zeros((len(self.usable), len(covariance)))
             whitener[self.usable] = whitener_of(covariance)
-            self._whiteners[key] = whitener
-        return self._whiteners[key]
+            self._derived.whiteners[key] = whitener
+        return self._derived.whiteners[key]
+
+    def targets(self, placements: list[Placement], electrodes: int) -> tuple[Floats, Ints, Floats]:
+        """The distinct whiteners of these placements, which of them each has, and each one's whitened means."""
+        if self._derived.targets is None:
+            wholes = [placement.whole(electrodes) for placement in placements]
+            distinct = sorted(set(wholes))
+            self._derived.targets = (
+                np.array([self.whitener(Placement(*whole)) for whole in distinct]),
+                np.array([distinct.index(whole) for whole in wholes]),
+                np.array([self.means(placement) @ self.whitener(placement) for placement in placements]),
+            )
+        return self._derived.targets

@@ -1,6 +1,7 @@
 """A cascade of second-order sections, run causally and with state."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import TypeAlias
 
 import numpy as np
@@ -20,7 +21,7 @@ class CausalFilter:
     """
 
     def __init__(self, sections: Sequence[Section], channels: int) -> None:
-        self._sections = sections
+        self._sections = tuple(sections)
         self._operators: dict[int, Floats] = {}
         self._state: Floats = np.zeros((2 * len(sections), channels))
         one_sample = self._operator(1)
@@ -44,21 +45,26 @@ class CausalFilter:
         return result[:count]
 
     def _operator(self, count: int) -> Floats:
-        """The matrix that takes `count` inputs and the state to `count` outputs and the next state.
-
-        The filter is linear, so running its recurrence (transposed direct form II) on the identity gives the matrix.
-        """
         if count not in self._operators:
-            matrix = np.eye(count + len(self._state))
-            state = matrix[count:].reshape(len(self._sections), 2, len(matrix))
-            for row in matrix[:count]:
-                for (b0, b1, b2, _, a1, a2), delays in zip(self._sections, state, strict=True):
-                    output = b0 * row + delays[0]
-                    delays[0] = b1 * row - a1 * output + delays[1]
-                    delays[1] = b2 * row - a2 * output
-                    row[:] = output
-            self._operators[count] = matrix
+            self._operators[count] = _operator(self._sections, count)
         return self._operators[count]
+
+
+@lru_cache(256)
+def _operator(sections: tuple[Section, ...], count: int) -> Floats:
+    """The matrix that takes `count` inputs and the state to `count` outputs and the next state.
+
+    The filter is linear, so running its recurrence (transposed direct form II) on the identity gives the matrix.
+    """
+    matrix = np.eye(count + 2 * len(sections))
+    state = matrix[count:].reshape(len(sections), 2, len(matrix))
+    for row in matrix[:count]:
+        for (b0, b1, b2, _, a1, a2), delays in zip(sections, state, strict=True):
+            output = b0 * row + delays[0]
+            delays[0] = b1 * row - a1 * output + delays[1]
+            delays[1] = b2 * row - a2 * output
+            row[:] = output
+    return matrix
 
 
 def is_stable(sections: Sequence[Section]) -> bool:

@@ -2,7 +2,9 @@
 
 import json
 import os
+import timeit
 from collections.abc import Callable
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -79,6 +81,16 @@ class Model:
         """The class probabilities and the embedding of one filtered window."""
         scores, embedding = self.graph.run(window[None], ["scores", "embedding"])
         return scores[0], embedding[0]
+
+    @cached_property
+    def run_ms(self) -> float:
+        """The graph's time for a window on this machine: the least of a few, since other load only adds."""
+        window = np.ones((self.card.window, len(self.card.channels)), np.float32)
+        return 1000 * min(timeit.repeat(lambda: self.run(window), number=1, repeat=3))
+
+    def __reduce__(self) -> tuple[type["Model"], tuple[bytes]]:
+        """It goes to a worker process as its file's bytes."""
+        return Model, (self.content,)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         write_atomically(Path(path), self.content)

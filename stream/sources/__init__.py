@@ -12,11 +12,12 @@ from myorelay.stream.formats.tape import Tape
 from myorelay.stream.frontend.resampling import resampled
 from myorelay.stream.model.card import Card
 from myorelay.stream.sources.arm import SimulatedArm
+from myorelay.stream.sources.pushed import Pushed
 from myorelay.stream.sources.replay import Replay
 from myorelay.stream.sources.resampling import Resampled
 from myorelay.stream.sources.source import Source, SourceInfo
 
-KINDS = "lsl:NAME, brainflow:BOARD, serial:PORT, the path of a recording, or sim"
+KINDS = "lsl:NAME, brainflow:BOARD, serial:PORT, the path of a recording, push or sim"
 
 
 @dataclass(frozen=True)
@@ -29,10 +30,14 @@ class Opening:
     label_column: str | None = None
 
 
-def open_source(spec: str, card: Card | None, how: Opening, *, speed: float = 1.0, loops: int | None = 1) -> Source:
+def open_source(
+    spec: str, card: Card | None, how: Opening, *, speed: float = 1.0, loops: int | None = 1, served: bool = False
+) -> Source:
     """A file that does not fit the model is refused here, and a stream when it comes."""
     if how.resample and not card:
         raise MyorelayError("--resample converts to a model's rate, so it needs --model.")
+    if spec == "push" and not served:
+        raise MyorelayError("Clients can push samples only to `serve`.")
     if spec == "sim":
         return SimulatedArm.like(card) if card else SimulatedArm()
     if live := _open_live(spec, card, how):
@@ -64,6 +69,10 @@ def open_recording(path: Path, card: Card | None, how: Opening) -> tuple[Tape, S
 def _open_live(spec: str, card: Card | None, how: Opening) -> Source | None:
     kind, colon, name = spec.partition(":")
     rate_hz = how.rate_hz and checked_rate(how.rate_hz, spec)
+    if spec == "push":
+        if how.channels or rate_hz:
+            raise MyorelayError("A client that pushes states its own rate and channels, so leave them out here.")
+        return Pushed()
     if colon and kind == "lsl":
         from myorelay.stream.sources.inlet import Inlet
 

@@ -15,14 +15,14 @@ class Resampled:
     """Follows a source that comes back at another rate. One that already has `rate_hz` passes untouched."""
 
     def __init__(self, source: Source, rate_hz: float) -> None:
-        self._source, self._rate_hz = source, rate_hz
+        self.source, self._rate_hz = source, rate_hz
         self._given: SourceInfo | None = None
         self._resampler: Resampler | None = None
         self._gap = False
         self._follow()
 
     def read(self, timeout_s: float) -> Chunk | None:
-        chunk = self._source.read(timeout_s)
+        chunk = self.source.read(timeout_s)
         self._follow()
         if chunk is None or self._resampler is None:
             return chunk
@@ -35,11 +35,11 @@ class Resampled:
         return Chunk(samples, chunk.arrivals[rows], after_gap, chunk.repeated, stamps)
 
     def close(self) -> None:
-        self._source.close()
+        self.source.close()
 
     def _follow(self) -> None:
-        self.problem = self._source.problem
-        if (given := self._source.info) is self._given:
+        self.problem = self.source.problem
+        if (given := self.source.info) is self._given:
             return
         self.info, self._given, self._resampler = given, given, None
         if given.rate_hz and not same_rate(given.rate_hz, self._rate_hz):

@@ -13,7 +13,7 @@ from myorelay.stream.arrays import Floats
 class SourceInfo:
     """The rate and channels of a stream are unknown until it is found."""
 
-    kind: Literal["lsl", "brainflow", "serial", "file", "sim"]
+    kind: Literal["lsl", "brainflow", "serial", "push", "file", "sim"]
     name: str
     rate_hz: float | None = None
     channels: tuple[str, ...] = ()

@@ -36,3 +36,16 @@ def test_the_other_benchmarks_run():
     assert len(json.loads(cli("bench", "footprint", "--seconds", 1, "--json").stdout)) == 3
     rows = json.loads(cli("bench", "files", "--minutes", 0.1, "--json").stdout)
     assert [row["command"] + row["file"] for row in rows] == ["predictcsv", "replaycsv", "predictxdf", "replayxdf"]
+
+
+def test_the_load_benchmark_accounts_for_every_window():
+    report = json.loads(cli("bench", "load", "--sessions", 3, "--seconds", 1, "--json", status=None).stdout)
+    assert (report["windows"], report["channels"], report["hop_ms"], report["adapt"]) == (3 * 41, 8, 25, True)
+    assert 0 <= report["lost"] < report["windows"]
+    assert 0 < report["p50_ms"] <= report["p99_ms"] <= report["max_ms"]
+
+
+def test_the_soak_causes_every_fault():
+    report = json.loads(cli("bench", "soak", "--minutes", 0.15, "--json", status=None).stdout)
+    assert all(report[name] for name in ("windows", "outlet_restarts", "nan_bursts", "deaf_clients", "model_swaps"))
+    assert (report["failed_sessions"], report["tracebacks"]) == ([], 0)

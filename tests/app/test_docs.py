@@ -5,7 +5,6 @@ import shlex
 import subprocess
 import sys
 from contextlib import ExitStack, closing, contextmanager
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -14,9 +13,8 @@ from myorelay import read_recording
 from myorelay.training.cues import Plan
 from myorelay.training.simulated import simulated_clips
 from tests.clients.peers import Bridge, Vehicle
-from tests.support import COMMAND, PATIENCE_S, act, cli, save, save_clips, until
+from tests.support import COMMAND, PATIENCE_S, ROOT, act, cli, save, save_clips, until
 
-ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 

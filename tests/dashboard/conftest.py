@@ -1,18 +1,9 @@
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
-from myorelay.bench.browser import QUIET_FLAGS, find_browser
-from tests.support import PATIENCE_S, lacking
+from tests.support import PATIENCE_S
 
 expect.set_options(timeout=2000 * PATIENCE_S)
-
-
-@pytest.fixture(scope="package")
-def browser():
-    if not (path := find_browser()):
-        lacking("this test needs Chromium or Chrome; see docs/development.md")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=QUIET_FLAGS)
 
 
 @pytest.fixture

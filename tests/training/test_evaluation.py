@@ -13,7 +13,6 @@ from myorelay.training.evaluation.significance import paired_tests
 from myorelay.training.evaluation.splits import Split
 from myorelay.training.scoring import Accuracy, run_stream
 from myorelay.training.windows import Windows
-from tests.dashboard.conftest import browser  # noqa: F401
 from tests.support import act, cli, refusal, save
 
 READING = Reading(rate_hz=200)
@@ -70,9 +69,10 @@ def test_a_rest_between_gestures_joins_their_repetition(tmp_path):
     assert [clip.repetition for clip in clips.items] == [1] * 4 + [2] * 4 + [3] * 4
 
 
-def test_a_random_split_warns_and_parts_the_windows(lab, model, caplog):
+def test_a_random_split_warns_and_parts_the_windows(lab, model, tmp_path):
+    done = cli("evaluate", lab / "p1/day1", "--rate", 200, "--split", "random-windows", "-o", tmp_path)
+    assert done.stderr.count("says nothing of live use") == done.stdout.count("says nothing of live use") == 1
     (fold,) = Split("random-windows").folds(open_corpus(str(lab / "p1/day1"), READING))
-    assert "says nothing of live use" in caplog.text
     trained, tested = (len(list(Windows(clips, model.card.filters, 40, 5))) for clips in (fold.train, fold.test))
     assert trained + tested == 9 * 41
     assert 0.1 < tested / (9 * 41) < 0.3
@@ -120,7 +120,7 @@ def test_paired_tests_by_hand():
     assert paired_tests({"a": [1], "b": [2]})[0]["p"] is None
 
 
-def test_a_comparison_is_written_as_json_and_as_a_page(lab, tmp_path, model_path, browser):  # noqa: F811
+def test_a_comparison_is_written_as_json_and_as_a_page(lab, tmp_path, model_path, browser):
     shutil.copy(model_path, finished := tmp_path / "$my$ <b>.onnx")
     words = ["evaluate", lab, "--rate", 200, "--split", "session", "-o", tmp_path / "out", "--json"]
     words += ["--model", "gaussian", "--model", "knn features=mav,wl k=3", "--model", finished]

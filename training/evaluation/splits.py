@@ -1,6 +1,5 @@
 """Dividing each person's clips into those to train on and those to test on, before any window is cut."""
 
-import logging
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cache, partial
@@ -11,8 +10,6 @@ import numpy as np
 from myorelay.stream.errors import MyorelayError, unknown_name
 from myorelay.training.clips import Clip, Clips
 from myorelay.training.corpus import Corpus, joined
-
-log = logging.getLogger(__name__)
 
 KINDS = ("paper", "repetition", "session", "person", "random-windows")
 LEAKS = (
@@ -71,8 +68,6 @@ class Split:
         """One for each person. A person's clips stay in memory only if another's fold needs them."""
         if self.kind == "paper" and corpus.dataset is None:
             raise MyorelayError("Only a public dataset has a paper's split. Split by repetition, session or person.")
-        if self.leaks:
-            log.warning(LEAKS)
         kept = cache(corpus.load)
 
         def others(person: str) -> Clips:

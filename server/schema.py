@@ -1,0 +1,114 @@
+"""The JSON Schema of the WebSocket messages. They are built as plain dictionaries, and a test holds them to this."""
+
+from typing import Annotated, Any, Literal
+
+from fastapi import APIRouter
+from pydantic import BaseModel, Field, TypeAdapter
+
+from myorelay.server.pushing import Samples
+from myorelay.stream.decision import State
+
+Share = Annotated[float, Field(ge=0, le=1)]
+Faults = dict[str, str]
+
+
+class Source(BaseModel):
+    """The rate and the channels are unknown until the source is found."""
+
+    kind: str
+    name: str
+    rate_hz: float | None
+    channels: list[str]
+    speed: float
+    simulated: bool
+    replayed: bool
+    resampled_from_hz: float | None
+    receiving: bool | None = None
+    measured_rate_hz: float | None = None
+
+
+class Hello(BaseModel):
+    """First, and again whenever the model changes."""
+
+    type: Literal["hello"]
+    protocol: Literal[1]
+    myorelay: str
+    time: float
+    budget_ms: float
+    model: dict[str, Any] | None
+    source: Source
+
+
+class Latency(BaseModel):
+    queue: float
+    filter: float
+    model: float
+    total: float
+
+
+class Prediction(BaseModel):
+    """One for each window. `gesture` is what a device should do now."""
+
+    type: Literal["prediction"]
+    seq: int
+    sample: int
+    time: float
+    label: str | None
+    confidence: Share
+    scores: dict[str, Share]
+    state: State
+    gesture: str | None
+    strength: Share
+    faults: Faults
+    awake: bool
+    latency_ms: Latency
+
+
+class Event(BaseModel):
+    """A change in what a device should do."""
+
+    type: Literal["event"]
+    event: Literal["start", "end", "wake", "sleep"]
+    gesture: str | None
+    sample: int | None
+    time: float
+
+
+class Status(BaseModel):
+    """On each change, and about twice a second."""
+
+    type: Literal["status"]
+    time: float
+    state: State
+    reason: str | None
+    faults: Faults
+    adaptation: dict[str, Any] | None
+    source: Source | None = None
+    counts: dict[str, int] = {}
+    warnings: list[str] = []
+    recording: bool = False
+
+
+class Closing(BaseModel):
+    """The last message of a connection that the service ends. `code` is the WebSocket close code."""
+
+    type: Literal["closing"]
+    code: int
+    reason: str
+
+
+def schema_routes() -> APIRouter:
+    router = APIRouter(prefix="/v1/schema")
+    dialect = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
+
+    @router.get("/messages")
+    def messages() -> dict[str, Any]:
+        """What the service sends."""
+        return dialect | TypeAdapter(Hello | Prediction | Event | Status | Closing).json_schema()
+
+    @router.get("/samples")
+    def samples() -> dict[str, Any]:
+        """What a client may push as JSON."""
+        return dialect | Samples.model_json_schema()
+
+    return router

@@ -1,0 +1,91 @@
+"""A study's results as one report, which docs/evaluation.md describes."""
+
+from collections import Counter, defaultdict
+from datetime import UTC, datetime
+from importlib.metadata import version
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from myorelay.stream.budget import BUDGET_MS
+from myorelay.stream.latency import percentiles
+from myorelay.training.evaluation.significance import paired_tests
+from myorelay.training.evaluation.splits import LEAKS
+from myorelay.training.evaluation.study import Run, Study
+from myorelay.training.folders import natural_order
+from myorelay.training.scoring import Accuracy
+from myorelay.training.stream_metrics import pooled
+
+Results: TypeAlias = dict[Run, dict[str, Any]]
+
+FORMAT_VERSION = 1
+_SCORES = ("accuracy", "balanced_accuracy", "macro_f1")
+
+
+def report_of(study: Study, results: Results) -> dict[str, Any]:
+    corpus, split, simulated = study.corpus, study.split, study.simulated
+    by_model = {each.name: {run: r for run, r in results.items() if run.model == each.name} for each in study.entrants}
+    warnings = [LEAKS] * split.leaks + ["The EMG is simulated, so these figures say nothing of real use."] * simulated
+    warnings += [
+        f"{name} does not record what it learned from, so it may have seen the test clips."
+        for name, own in by_model.items()
+        if not all(result["knows_its_clips"] for result in own.values())
+    ]
+    return {
+        "format_version": FORMAT_VERSION,
+        "myorelay": version("myorelay"),
+        "created": datetime.now(UTC).isoformat(timespec="seconds"),
+        "data": {"name": corpus.name, "credit": corpus.dataset and corpus.dataset.credit, "simulated": simulated},
+        "split": {"kind": split.kind, "description": split.describe(corpus), "seed": split.seed, "folds": study.folds},
+        "seeds": list(study.seeds),
+        "adapt": study.adapt,
+        "warnings": warnings,
+        "models": [_summary(name, own) for name, own in by_model.items()],
+        "comparisons": paired_tests(
+            {name: [scores[1] for scores in _means(own, "person").values()] for name, own in by_model.items()}
+        ),
+    }
+
+
+def _accuracy(result: dict[str, Any]) -> Accuracy:
+    return Accuracy(Counter({(true, said): count for true, said, count in result["counts"]}))
+
+
+def _means(results: Results, by: str) -> dict[Any, list[float]]:
+    """The three scores for each person, as means over the seeds, or the other way round."""
+    groups = defaultdict(list)
+    for run, result in results.items():
+        accuracy = _accuracy(result)
+        groups[getattr(run, by)].append((accuracy.overall, accuracy.balanced, accuracy.macro_f1))
+    return {key: np.mean(scores, axis=0).tolist() for key, scores in groups.items()}
+
+
+def _rounded(scores: list[float]) -> dict[str, float]:
+    return {name: round(score, 2) for name, score in zip(_SCORES, scores, strict=True)}
+
+
+def _summary(name: str, results: Results) -> dict[str, Any]:
+    """Each person weighs the same in a score, and each window in the confusion matrix and the latency."""
+    every, by_person = list(results.values()), _means(results, "person")
+    model, table = every[0]["model"], np.array(list(by_person.values()))
+    together = sum((_accuracy(result).counts for result in every), Counter[tuple[str, str | None]]())
+    labels = sorted({label for result in every for label in result["model"]["labels"]}, key=natural_order)
+    step_ms = percentiles(np.concatenate([result["steps_ms"] for result in every]))
+    first = {run.person: result["summary"] for run, result in reversed(results.items())}
+    return {
+        "name": name,
+        "family": model["family"],
+        "training": model["training"],
+        **_rounded(table.mean(axis=0).tolist()),
+        "balanced_accuracy_sd": round(float(table[:, 1].std(ddof=1)), 2) if len(table) > 1 else None,
+        "by_seed": [{"seed": seed} | _rounded(scores) for seed, scores in _means(results, "seed").items()],
+        "window_ms": model["window_ms"],
+        "hop_ms": model["hop_ms"],
+        "step_ms": step_ms,
+        "within_budget": model["window_ms"] + step_ms["p99"] <= BUDGET_MS,
+        "size_kib": round(float(np.mean([result["size_kib"] for result in every])), 1),
+        "stood_in_percent": round(100 * float(np.mean([result["stood_in"] for result in every])), 2),
+        "commands": pooled([result["summary"]["commands"] for result in every]),
+        "confusion": {"labels": labels, "counts": [[together[a, b] for b in (*labels, None)] for a in labels]},
+        "people": [{"person": person} | first[person] | _rounded(scores) for person, scores in by_person.items()],
+    }
