@@ -188,3 +188,9 @@ def test_a_real_person_by_name_on_the_papers_split(data, tmp_path):
     assert json.loads(cli("calibrate", data / "myo:Male0", "-o", tmp_path / "m.onnx", *words).stdout)["held_out"]
     scored = json.loads(cli("score", tmp_path / "m.onnx", "myo:Male0", "--no-adapt", "--json").stdout)
     assert scored["balanced_accuracy"] == gaussian["balanced_accuracy"]
+
+
+def test_boosting_does_not_run_away_on_classes_that_are_well_apart(data, tmp_path):
+    """Without its penalty, it scores 14 % on this person."""
+    words = "--split", "repetition", "--model", "boosting", "-o", tmp_path, "--json"
+    assert json.loads(cli("evaluate", "myo:pre-Male4", *words).stdout)["models"][0]["balanced_accuracy"] > 95

@@ -41,7 +41,7 @@ def test_a_paper_preset_takes_steps_and_matches_torch_at_its_published_size(fami
     scores, image = model.graph.run(act(("close", 1))[None, : model.card.window].astype("f4"), ["scores", "image"])
     assert image.shape[2:] == (side, side)
     assert scores.sum() == pytest.approx(1, abs=1e-4)
-    report = json.loads(cli("bench", "latency", "--model", path, "--seconds", 8, "--json", status=None).stdout)
+    report = json.loads(cli("bench", "latency", "--model", path, "--seconds", 5, "--json", status=None).stdout)
     print(f"\n{family} {options}: {len(model.content) / 2**20:.0f} MiB, {json.dumps(report)}")
 
 
