@@ -36,10 +36,11 @@ class Follower:
             raise ClientError(f"The greatest age of a message must be above 0 ms, not {max_age_ms:g}.")
         self.max_age_s = max_age_ms / 1000
         self.hello: dict[str, Any] = {}
+        self.farewell: str | None = None  # why the service ended the connection
         self.lose("not connected")
 
     def lose(self, reason: str) -> None:
-        self._newest = Command(state="no_signal", reason=reason), math.inf
+        self._newest = Command(state="no_signal", reason=self.farewell or reason), math.inf
         self._offset, self._heard = math.inf, 0.0
 
     def hear(self, text: str | bytes, now: float) -> bool:
@@ -56,8 +57,11 @@ class Follower:
             elif kind == "status" and message["state"] == "no_signal":
                 self._newest = Command(state="no_signal", reason=message.get("reason")), math.inf
             elif kind == "hello":
-                self.hello = message
+                self.hello, self.farewell = message, None
                 self._newest = Command(state="no_signal", reason="waiting for a prediction"), math.inf
+            elif kind == "closing":
+                self.farewell = str(message["reason"])
+                self.lose(self.farewell)
             else:
                 return False
         except (ValueError, KeyError, TypeError):

@@ -3,7 +3,6 @@
 import json
 from collections.abc import Iterator
 from contextlib import suppress
-from io import BytesIO
 from pathlib import Path
 from typing import Any, NamedTuple
 from xml.etree.ElementTree import fromstring
@@ -32,10 +31,12 @@ class Entry(NamedTuple):
 
 
 def is_session(path: Path) -> bool:
-    start = b""
-    with suppress(OSError), path.open("rb") if path.is_file() else BytesIO() as file:
+    if not path.is_file():
+        return False
+    with suppress(OSError), path.open("rb") as file:  # a reader says why it cannot be opened
         start = file.read(512)
-    return start.startswith(xdf_chunks.MAGIC) and f"<{VERSION_FIELD}>".encode() in start
+        return start.startswith(xdf_chunks.MAGIC) and f"<{VERSION_FIELD}>".encode() in start
+    return False
 
 
 def entries(path: Path) -> Iterator[Entry]:

@@ -248,6 +248,8 @@ def test_the_limits_are_refused_clearly(start, model_path):
             {"detail": "The limit is 1 sessions. End one, or raise --max-sessions."},
         )
         assert service.listen().wait("closing")["code"] == 1013
+        with Client(service.url) as refused:
+            assert "The limit is 2 clients" in refused.latest().reason
         assert service.request("/v1/sessions", "POST", {"wake": "x" * 70_000})[0] == 413
         client.socket.sendall(b"\x82\x80\0\0\0\0" * 10_000)  # empty frames
         assert "2500 messages a second" in heard.wait("closing")["reason"]

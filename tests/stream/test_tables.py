@@ -130,6 +130,10 @@ def test_a_missing_value_in_the_first_row_makes_no_header(tmp_path):
     assert read(tmp_path, "time,1,2\n0,5,6\n0.01,1,2\n").samples.tolist() == [[5, 6], [1, 2]]
 
 
+def test_a_channel_of_nans_is_kept_and_an_empty_column_is_not(tmp_path):
+    np.testing.assert_array_equal(read(tmp_path, "1,nan,,2\n3,nan,,4\n").samples, [[1, np.nan, 2], [3, np.nan, 4]])
+
+
 def test_channels_are_picked_by_name_or_place(tmp_path):
     np.testing.assert_array_equal(read(tmp_path, TABLE, channels="c,2-1").samples, SIGNAL[:, ::-1])
     for picks, message in ("4", "1 to 3"), ("A", "Did you mean 'a'"), ("1,a", "twice"):

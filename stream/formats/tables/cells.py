@@ -116,9 +116,9 @@ class Sheet:
 
 def _cells(lines: list[Line], dialect: Dialect) -> Cells:
     numbers, width, separator = [n for n, _ in lines], dialect.width, dialect.separator
-    if separator != PRINTED and dialect.thousands != ".":
+    if separator != PRINTED and (dialect.thousands != "." or not any("." in text for _, text in lines)):
         texts = [text.rstrip(f" {separator or ''}") for _, text in lines]
-        if separator != "," and not dialect.thousands:
+        if separator != "," and dialect.thousands != ",":
             texts = [text.replace(",", ".") for text in texts]
         with suppress(ValueError):  # the slow way below either copes or finds the place
             plain = np.loadtxt(texts, delimiter=separator, ndmin=2, comments=None) if all(texts) else np.empty(0)

@@ -48,10 +48,12 @@ class Columns:
                 remarks.append(f"column {i + 1} is text, and is left out.")
             elif all_signal or i in legend.kinds or i in legend.own:
                 rest.append(i)
+            elif not names[i] and first.texts and not any(first.texts[i]):
+                remarks.append(f"column {i + 1} is empty, and is left out.")
             elif _plainly_counts(values := first.numbers(i)):
                 remarks.append(f"column {i + 1} is a clock or a counter, and is left out.")
                 clocks += [i] if (values % 1).any() or implied_unit_s(values) else []
-            elif names[i] or not np.isnan(values).all():
+            else:
                 rest.append(i)
         if not rest:
             raise MyorelayError("none of its columns is a signal.")
