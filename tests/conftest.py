@@ -19,7 +19,7 @@ os.environ["ORT_DISABLE_TELEMETRY"] = "1"
 os.environ["MYORELAY_FOLDER"] = str(Path(_config_folder.name, "calibrations"))
 os.environ.pop("MYORELAY_TOKEN", None)
 if "PYTEST_XDIST_WORKER" in os.environ:  # for the processes that tests start, since the other cores are taken
-    os.environ |= dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
+    os.environ |= dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "LOKY_MAX_CPU_COUNT"), "1")
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")

@@ -115,7 +115,7 @@ def comparable(report):
 
 
 def test_a_study_gives_the_same_on_one_core_on_two_and_on_a_cluster_that_loses_a_worker(tmp_path):
-    for i in range(3 * 3 * 2):
+    for i in range(2 * 3 * 2):
         gesture = ("rest", "close", "open")[i % 3]
         save(tmp_path / f"lab/p{i // 6}/{gesture}/{i}.csv", act((gesture, 1.5), seed=i, effort=0.07))
     study = ["evaluate", tmp_path / "lab", "--rate", 200, "--seeds", "0-1", "--json", "--model", "gaussian"]

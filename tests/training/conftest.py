@@ -1,7 +1,9 @@
 from functools import cache
 
 import pytest
+from filelock import FileLock
 
+from myorelay import load_model
 from myorelay.models.families import find_preset
 from myorelay.training.recipe import Recipe, Wishes
 from myorelay.training.simulated import simulated_clips
@@ -12,7 +14,7 @@ _SMALL_BACKBONE = {"weights": "none", "stages": 2, "epochs": 4, "learning_rate":
 _BRIEFER = {
     "emgttl": {"epochs": 5},
     "scalogram-cnn": _SMALL_BACKBONE,
-    "xmanet": _SMALL_BACKBONE | {"experts": 2, "epochs": 2},
+    "xmanet": _SMALL_BACKBONE | {"experts": 2, "epochs": 2, "batch": 16},
 }
 
 
@@ -27,13 +29,18 @@ def recordings(clips, tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
-def trained(clips):
-    """A family's live preset, briefly trained on the simulated arm."""
+def trained(clips, tmp_path_factory, worker_id):
+    """A family's live preset, briefly trained on the simulated arm, once for all of a run's workers."""
+    own = tmp_path_factory.getbasetemp()
+    folder = own if worker_id == "master" else own.parent
 
     @cache
     def model_of(family):
         brief = {"epochs": 15, "steps": 30, "batch": 32} if find_preset(family, "live").schedule else {}
         brief |= _BRIEFER.get(family, {})
-        return train(clips, Recipe.of(family, options=brief, wishes=Wishes(layout="ring")))
+        with FileLock(folder / f"{family}.lock"):
+            if not (path := folder / f"{family}.onnx").exists():
+                train(clips, Recipe.of(family, options=brief, wishes=Wishes(layout="ring"))).save(path)
+        return load_model(path)
 
     return model_of
