@@ -42,7 +42,7 @@ class Mailbox:
     def __init__(self, acknowledging: bool) -> None:
         self._acknowledging = acknowledging
         self._letters: deque[Letter] = deque()
-        self._ready = asyncio.Event()
+        self._waiter: asyncio.Future[None] | None = None  # lighter than an Event, and there is one for each message
         self._unanswered = False
         self._dropped_in_a_row = 0
         self.abandoned = asyncio.Event()
@@ -62,12 +62,12 @@ class Mailbox:
             if self._dropped_in_a_row > _MOST_DROPPED_IN_A_ROW:
                 self.abandoned.set()
         self._letters.append(letter)
-        self._ready.set()
+        self._wake()
         return before + 1 - len(self._letters)
 
     def acknowledge(self) -> None:
         self._unanswered = False
-        self._ready.set()
+        self._wake()
 
     def drain(self) -> list[str]:
         """What is left to tell a client that is let go. A prediction would only be stale."""
@@ -75,11 +75,16 @@ class Mailbox:
 
     async def take(self) -> str:
         while self._unanswered or not self._letters:
-            self._ready.clear()
-            await self._ready.wait()
+            loop = self._waiter.get_loop() if self._waiter else asyncio.get_running_loop()
+            self._waiter = loop.create_future()
+            await self._waiter
         letter, self._dropped_in_a_row = self._letters.popleft(), 0
         self._unanswered = self._acknowledging and letter.kind == "prediction"
         return letter.text
+
+    def _wake(self) -> None:
+        if self._waiter and not self._waiter.done():
+            self._waiter.set_result(None)
 
 
 class Hub:

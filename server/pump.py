@@ -23,12 +23,14 @@ class Pump:
         self._engine, self._source = engine, source
         self._worker = ThreadPoolExecutor(1, "myorelay-engine")
         self._due = False
+        self._loop: asyncio.AbstractEventLoop | None = None  # kept, since each look-up costs a system call
 
     def wake(self) -> None:
         """A turn follows once every frame that has already come is in, so the engine sees its whole backlog."""
         if not self._due:
             self._due = True
-            asyncio.get_running_loop().call_soon(self._begin)
+            self._loop = self._loop or asyncio.get_running_loop()
+            self._loop.call_soon(self._begin)
 
     def _begin(self) -> None:
         if self._is_quick() and self._engine.lock.acquire(blocking=False):

@@ -32,7 +32,7 @@ class EffortMeter:
 
     def level(self, filtered: Floats) -> float:
         """A window's mean amplitude."""
-        return float(self._over_time @ np.abs(filtered) @ self._over_channels)
+        return float(self._over_time.dot(np.abs(filtered)).dot(self._over_channels))
 
     def relative(self, level: float, label: int | None = None) -> float:
         """Against a gesture's own level or, for rest or no label, against that of a middling gesture."""

@@ -1,6 +1,7 @@
 """Keeping recent delays, and summing them up."""
 
 from bisect import bisect_left
+from struct import Struct
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,6 +9,7 @@ from numpy.typing import ArrayLike
 STAGES = ("queue", "filter", "model", "total")
 BOUNDS_MS = (0.25, 0.5, 1, 2.5, 5, 10, 25, 50, 100, 250)
 _KEPT = 4096  # windows
+_ROW = Struct(f"{len(STAGES)}f")
 
 
 def percentiles(delays_ms: ArrayLike) -> dict[str, float]:
@@ -29,7 +31,7 @@ class LatencyLog:
     """Each stage's delay for the most recent windows, and a histogram of all their totals."""
 
     def __init__(self) -> None:
-        self._delays_ms = np.zeros((_KEPT, len(STAGES)), np.float32)
+        self._delays_ms = bytearray(_KEPT * _ROW.size)
         self._count = 0
         self.buckets = [0] * (len(BOUNDS_MS) + 1)
         self.sum_ms = 0.0
@@ -38,7 +40,7 @@ class LatencyLog:
         return min(self._count, _KEPT)
 
     def add(self, latency_ms: dict[str, float]) -> None:
-        self._delays_ms[self._count % _KEPT] = tuple(latency_ms.values())
+        _ROW.pack_into(self._delays_ms, self._count % _KEPT * _ROW.size, *latency_ms.values())
         self._count += 1
         self.buckets[bisect_left(BOUNDS_MS, latency_ms["total"])] += 1
         self.sum_ms += latency_ms["total"]
@@ -46,4 +48,5 @@ class LatencyLog:
     def summary(self) -> dict[str, dict[str, float]]:
         if not self._count:
             return {}
-        return {stage: percentiles(self._delays_ms[: len(self), i]) for i, stage in enumerate(STAGES)}
+        rows = np.frombuffer(self._delays_ms, np.float32).reshape(_KEPT, -1)[: len(self)]
+        return {stage: percentiles(rows[:, i]) for i, stage in enumerate(STAGES)}

@@ -34,7 +34,7 @@ class HumMeter:
 
     def amplitudes(self, raw: Floats) -> Floats:
         """Lines x channels."""
-        parts = self._probes @ raw
+        parts = self._probes.dot(raw)
         return np.asarray(np.hypot(parts[: len(self.lines_hz)], parts[len(self.lines_hz) :]))
 
 
@@ -100,20 +100,21 @@ class Quality:
     def _inspect(self, window: Window) -> dict[int, str]:
         raw = window.raw
         high, low = raw.max(axis=0), raw.min(axis=0)
-        flat = high - low < self._flat_below
-        glance = raw[:: self._glance_every]
-        if self._envelope:  # it lies on its floor when at rest
-            loud, pinned = high > self._loud, glance == high
-        else:
-            loud, pinned = high - low > self._loud, (glance == high) | (glance == low)
-        clipped = loud & (pinned.sum(axis=0) >= _PINNED_SHARE * len(glance))
-        tones = self._meter.amplitudes(raw)
+        spans, tones = high - low, self._meter.amplitudes(raw)
+        flat = spans < self._flat_below
+        clipped = (high if self._envelope else spans) > self._loud
+        if np.count_nonzero(clipped):  # several times quicker than `any`
+            glance = raw[:: self._glance_every]
+            pinned = glance == high
+            if not self._envelope:  # which lies on its floor when at rest
+                pinned |= glance == low
+            clipped &= pinned.sum(axis=0) >= _PINNED_SHARE * len(glance)
         # A tone that dominates its channel also makes up much of its span, which is cheaper to test.
-        humming = tones > np.maximum(self._hum_above, (high - low) / 4)
-        if humming.any():
+        humming = tones > np.maximum(self._hum_above, spans / 4)
+        if np.count_nonzero(humming):
             humming &= tones**2 / 2 > _TONE_SHARE * raw.var(axis=0)
-        too_loud = self._is_too_loud(window, high - low)
-        if window.spoilt is None and not (too_loud or humming.any() or (flat | clipped).any()):
+        too_loud = self._is_too_loud(window, spans)
+        if window.spoilt is None and not (too_loud or np.count_nonzero(humming) or np.count_nonzero(flat | clipped)):
             return {}
         faint = flat & (high > low)
         findings = {

@@ -10,8 +10,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from myorelay.stream.adaptation.geometry import Geometry, Placement
-from myorelay.stream.adaptation.space import ClassSpace
-from myorelay.stream.arrays import Floats, Ints
+from myorelay.stream.adaptation.space import ClassSpace, Targets, mean_squares
+from myorelay.stream.arrays import Floats, Ints, Mask
 
 _PATTERNS = 16
 _SAME_PATTERN = 1.0  # squared distance for each feature
@@ -44,8 +44,7 @@ class BandTracker:
         self._placements = geometry.placements()
         self._turns, self._mirrored = np.array(self._placements).T
         on_grid = Placement(round(4 * start.turn) / 4 % self._electrodes, start.mirrored)
-        self._best = self._trusted = self._placements.index(on_grid)
-        self.settled = True
+        self._trust(self._placements.index(on_grid))
         self.forget()
 
     @property
@@ -61,7 +60,7 @@ class BandTracker:
         """Drop the patterns and keep the placement, as when the set of sound channels changes."""
         self._patterns: list[_Pattern] = []  # the most recently heard first
 
-    def prepare(self) -> tuple[Floats, Ints, Floats]:
+    def prepare(self) -> Targets:
         """Called before the stream begins, so that its first movement does not pay for this."""
         return self._space.targets(self._placements, self._electrodes)
 
@@ -70,25 +69,18 @@ class BandTracker:
         self._remember(embedding, seconds)
         held_s = np.array([pattern.held_s for pattern in self._patterns])
         costs = np.array([pattern.costs for pattern in self._patterns])
-        votes = (held_s / (held_s + _HALF_VOTE_S))[:, None] * (costs[:, [self._trusted]] - costs)
-        apart = np.abs(self._turns - self._turns[self._trusted])
-        apart = np.minimum(apart, self._electrodes - apart)
-        flipped = self._mirrored != self._mirrored[self._trusted]
-        far = flipped | (apart > _NEAR)
-        prior = np.where(
-            flipped, _MOVING + _MIRRORING, np.where(far, _MOVING + _EACH_ELECTRODE * apart, _REFINING * (apart > 0))
-        )
+        votes = (held_s / (held_s + _HALF_VOTE_S))[:, None] * (costs[:, self._trusted, None] - costs)
+        far, flipped, prior, mid_stream = self._hurdles
 
         # Row n: the band moved just before the newest n + 1 patterns. In the last row it has been there all along.
-        support = np.cumsum(votes, axis=0) - prior
-        support[:-1] -= np.where(far, _MID_STREAM, np.inf)
-        row, best = map(int, np.unravel_index(support.argmax(), support.shape))
+        support = votes.cumsum(axis=0) - prior
+        support[:-1] -= mid_stream
+        row, best = divmod(int(support.argmax()), len(prior))
         gestures = [pattern.gestures[best] for pattern in self._patterns[: row + 1]]
-        backing = np.bincount(gestures, votes[: row + 1, best])
+        backing = np.bincount(gestures, votes[: row + 1, best]).tolist()
         self.settled = not far[best]
-        if backing.sum() - backing.max() > _CONFIRMING + _MIRRORING * flipped[best]:
-            self._best = self._trusted = best
-            self.settled = True
+        if sum(backing) - max(backing) > _CONFIRMING + _MIRRORING * flipped[best]:
+            self._trust(best)
             del self._patterns[row + 1 :]
         else:
             self._best = int(support[-1].argmax())
@@ -97,21 +89,28 @@ class BandTracker:
         pattern = _Pattern(embedding)
         if self._patterns:
             centres = np.array([known.centre for known in self._patterns])
-            distances = np.mean(((centres - embedding) @ self._space.whitener(self.placement)) ** 2, axis=1)
-            if distances.min() < _SAME_PATTERN:
-                pattern = self._patterns.pop(int(distances.argmin()))
+            distances = mean_squares((centres - embedding).dot(self._space.whitener(self.placement)))
+            if distances[nearest := int(distances.argmin())] < _SAME_PATTERN:
+                pattern = self._patterns.pop(nearest)
         pattern.held_s = min(pattern.held_s + seconds, _PATTERN_MEMORY_S)
         pattern.centre = pattern.centre + (embedding - pattern.centre) * seconds / pattern.held_s
-        misfits = self._misfits(pattern.centre)
+        misfits = self.prepare().misfits(pattern.centre).T[self._gestures]
         # The logarithm makes a vote depend on how much better a placement fits, not on how good the day's fit is.
-        pattern.gestures, pattern.costs = misfits.argmin(axis=1), np.log(_MISFIT_FLOOR + misfits.min(axis=1))
+        pattern.gestures, pattern.costs = misfits.argmin(axis=0), np.log(_MISFIT_FLOOR + misfits.min(axis=0))
         self._patterns.insert(0, pattern)
         if len(self._patterns) > _PATTERNS:
             older = self._patterns[_PATTERNS // 2 :]
             self._patterns.remove(min(reversed(older), key=lambda known: known.held_s))
 
-    def _misfits(self, centre: Floats) -> Floats:
-        """Placements x gestures: the squared distance for each feature."""
-        whiteners, which, means = self.prepare()
-        apart = means - (centre @ whiteners)[which, None]
-        return np.asarray(np.einsum("pgf,pgf->pg", apart, apart)[:, self._gestures] / apart.shape[2])
+    def _trust(self, index: int) -> None:
+        """Works out what each other placement must overcome."""
+        self._best = self._trusted = index
+        self.settled = True
+        apart = np.abs(self._turns - self._turns[index])
+        apart = np.minimum(apart, self._electrodes - apart)
+        flipped = self._mirrored != self._mirrored[index]
+        far = flipped | (apart > _NEAR)
+        prior = np.where(
+            flipped, _MOVING + _MIRRORING, np.where(far, _MOVING + _EACH_ELECTRODE * apart, _REFINING * (apart > 0))
+        )
+        self._hurdles: tuple[Mask, Mask, Floats, Floats] = far, flipped, prior, np.where(far, _MID_STREAM, np.inf)

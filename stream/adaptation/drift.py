@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from myorelay.stream.adaptation.space import mean_squares
 from myorelay.stream.arrays import Floats
 
 _SHARED = 0.4  # the part of a gesture's drift that the others share, as when an electrode's contact changes
@@ -24,7 +25,7 @@ class Drift:
             self._prior[rest] = self._prior[:, rest] = 0
         whitened = means @ whitener
         others = (np.delete(whitened, k, axis=0) - whitened[k] for k in range(count))
-        apart = np.sqrt([np.mean(offsets**2, axis=1).min() for offsets in others])
+        apart = np.sqrt([mean_squares(offsets).min() for offsets in others])
         self._bounds = np.minimum(_FURTHEST, apart * separability**20)
         self.offsets: Floats = np.zeros_like(means)
         self.reset()
@@ -37,11 +38,14 @@ class Drift:
         """From 1, for a gesture of which nothing has been heard, towards 0."""
         return float(self._doubt[label, label])
 
+    def whitened(self, whitener: Floats) -> Floats:
+        return np.asarray(self.offsets.astype(whitener.dtype).dot(whitener))
+
     def learn(self, label: int, residual: Floats, seconds: float, whitener: Floats) -> None:
         """`residual` is a stretch's mean embedding, less the gesture's present mean."""
         self._doubt += (self._prior - self._doubt) * seconds / _MEMORY_S
         gain = self._doubt[label] / (self._doubt[label, label] + _EVIDENCE_S / seconds)
-        self._doubt -= np.outer(gain, self._doubt[label])
-        offsets = self.offsets + np.outer(gain, residual)
-        sizes = np.sqrt(np.mean((offsets.astype(whitener.dtype) @ whitener) ** 2, axis=1))
-        self.offsets = offsets * np.minimum(1, self._bounds / np.maximum(sizes, 1e-12))[:, None]
+        self._doubt -= gain[:, None] * self._doubt[label]
+        self.offsets = self.offsets + gain[:, None] * residual
+        sizes = np.sqrt(mean_squares(self.whitened(whitener)))
+        self.offsets *= np.minimum(1, self._bounds / np.maximum(sizes, 1e-12))[:, None]

@@ -1,6 +1,7 @@
 """The classes in a model's embedding, for any place of the band and any set of sound channels."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,12 +17,32 @@ def whitener_of(covariance: Floats) -> Floats:
     return np.asarray(np.linalg.inv(np.linalg.cholesky(covariance)).T)
 
 
+def mean_squares(rows: Floats) -> Floats:
+    """Along the last axis, in a third of the time of `np.mean`."""
+    return np.asarray(np.vecdot(rows, rows) / rows.shape[-1])
+
+
+class Targets(NamedTuple):
+    """The classes under each of several placements."""
+
+    whiteners: Floats  # the distinct ones
+    which: Ints  # of them each placement has
+    means: Floats  # placements x labels x usable features, whitened
+    sizes: Floats  # their mean squares
+
+    def misfits(self, embedding: Floats) -> Floats:
+        """Placements x labels: the squared distance for each feature. Expanded, it reads the means only once."""
+        whitened = (embedding @ self.whiteners)[self.which]
+        products = (self.means @ whitened[:, :, None])[:, :, 0] / whitened.shape[1]
+        return np.asarray(self.sizes - 2 * products + mean_squares(whitened)[:, None])
+
+
 @dataclass
 class Derived:
     """What takes milliseconds to work out for one set of sound channels. It is filled in as it is needed."""
 
     whiteners: dict[tuple[int, bool], Floats] = field(default_factory=dict)
-    targets: tuple[Floats, Ints, Floats] | None = None
+    targets: Targets | None = None
 
 
 class ClassSpace:
@@ -63,14 +84,15 @@ class ClassSpace:
             self._derived.whiteners[key] = whitener
         return self._derived.whiteners[key]
 
-    def targets(self, placements: list[Placement], electrodes: int) -> tuple[Floats, Ints, Floats]:
-        """The distinct whiteners of these placements, which of them each has, and each one's whitened means."""
+    def targets(self, placements: list[Placement], electrodes: int) -> Targets:
         if self._derived.targets is None:
             wholes = [placement.whole(electrodes) for placement in placements]
             distinct = sorted(set(wholes))
-            self._derived.targets = (
+            means = np.array([self.means(placement) @ self.whitener(placement) for placement in placements])
+            self._derived.targets = Targets(
                 np.array([self.whitener(Placement(*whole)) for whole in distinct]),
                 np.array([distinct.index(whole) for whole in wholes]),
-                np.array([self.means(placement) @ self.whitener(placement) for placement in placements]),
+                means,
+                mean_squares(means),
             )
         return self._derived.targets

@@ -40,7 +40,7 @@ class CausalFilter:
             return np.concatenate(
                 [self.process(block[i : i + _LONGEST_PIECE]) for i in range(0, count, _LONGEST_PIECE)]
             )
-        result: Floats = self._operator(count) @ np.concatenate((block, self._state))
+        result: Floats = self._operator(count).dot(np.concatenate((block, self._state)))
         self._state = result[count:]
         return result[:count]
 

@@ -63,7 +63,7 @@ class Frontend:
                 yield self._advance(block)
 
     def _advance(self, block: Floats) -> Window:
-        lost = None if np.abs(block).max() < LARGEST_VALUE else self._patch(block)
+        lost = None if np.vdot(block, block) < LARGEST_VALUE**2 else self._patch(block)
         if self._unsettled is not None:
             self._filter.settle(block.mean(axis=0), self._unsettled)
         self._unsettled = lost

@@ -51,11 +51,12 @@ class Graph:
         binding.bind_input("window", "cpu", 0, np.float32, given.shape, given.ctypes.data)
         for name, output in ("scores", scores), ("embedding", embedding):
             binding.bind_output(name, "cpu", 0, np.float32, output.shape, output.ctypes.data)
+        one_window, its_scores, its_embedding = given[0], scores[0], embedding[0]
 
         def run(samples: Floats) -> tuple[Floats, Floats]:
-            given[0] = samples
+            one_window[...] = samples
             self._session.run_with_iobinding(binding)
-            return scores[0].copy(), embedding[0].copy()
+            return its_scores.copy(), its_embedding.copy()
 
         return run
 

@@ -45,20 +45,34 @@ class Pushed:
 
     def read(self, timeout_s: float) -> Chunk | None:
         before, self._last_read = self._last_read, perf_counter()
-        if not self._backlog:
-            self.info, frames = self._frames[0][0] if self._frames else self._offered, []
-            while self._frames and self._frames[0][0] is self.info:
-                frames.append(self._frames.popleft())
-            behind = sum(len(frame[1]) for frame in frames)
-            for info, samples, received, after_gap in frames:
-                # Frames that lay in the socket while the service was busy came at their usual pace, presumably.
-                behind -= len(samples)
-                arrived = min(received, max(before, frames[-1][2] - behind / (info.rate_hz or 1)))
-                self._backlog.add(Chunk(samples, np.full(len(samples), arrived), after_gap))
-        chunk = self._backlog.take()
+        if self._backlog:
+            chunk = self._backlog.take()
+        elif len(self._frames) == 1:
+            self.info, samples, received, after_gap = self._frames.popleft()
+            chunk = _chunk(samples, received, after_gap)
+        else:
+            self._catch_up(before)
+            chunk = self._backlog.take()
         self._read += len(chunk.samples) if chunk else 0
         self.problem = None if self._attached or chunk else _WAITING
         return chunk
 
     def close(self) -> None:
         """There is nothing to release."""
+
+    def _catch_up(self, last_read: float) -> None:
+        """Frames that lay in the socket while the service was busy came at their usual pace, presumably."""
+        self.info, frames = self._frames[0][0] if self._frames else self._offered, []
+        while self._frames and self._frames[0][0] is self.info:
+            frames.append(self._frames.popleft())
+        behind = sum(len(frame[1]) for frame in frames)
+        for info, samples, received, after_gap in frames:
+            behind -= len(samples)
+            arrived = min(received, max(last_read, frames[-1][2] - behind / (info.rate_hz or 1)))
+            self._backlog.add(_chunk(samples, arrived, after_gap))
+
+
+def _chunk(samples: Floats, arrived: float, after_gap: bool) -> Chunk:
+    arrivals = np.empty(len(samples))
+    arrivals.fill(arrived)  # `np.full` takes three times as long
+    return Chunk(samples, arrivals, after_gap)
