@@ -3,17 +3,26 @@
 Dozens of threads that each wake for a tenth of a millisecond would spend most of a core handing the interpreter to each
 other. So a quick turn is taken on the event loop, where the samples arrive and the predictions leave. Any other goes to
 the session's own thread, so that a slow model holds up no other session.
+
+Quick turns that are due together go in step: every filter, then every graph, and so on. A stage's code is then still in
+the processor's caches for the next session, and graphs can run as a batch. So a window costs least when the service
+is busiest.
 """
 
 import asyncio
 from concurrent.futures import ThreadPoolExecutor
+from functools import cached_property
+from itertools import zip_longest
+from weakref import WeakKeyDictionary
 
 from myorelay.stream.engine import Engine
 from myorelay.stream.sources.pushed import Pushed
+from myorelay.stream.together import run_together
 
 _QUICK_MS = 0.4
 _MOST_WINDOWS = 40
 _MOST_FEATURES = 256  # beyond this, leaving out a faulty channel takes milliseconds
+_ROUNDS: WeakKeyDictionary[asyncio.AbstractEventLoop, list["Pump"]] = WeakKeyDictionary()  # those that are due
 
 
 class Pump:
@@ -23,24 +32,34 @@ class Pump:
         self._engine, self._source = engine, source
         self._worker = ThreadPoolExecutor(1, "myorelay-engine")
         self._due = False
-        self._loop: asyncio.AbstractEventLoop | None = None  # kept, since each look-up costs a system call
 
     def wake(self) -> None:
         """A turn follows once every frame that has already come is in, so the engine sees its whole backlog."""
         if not self._due:
             self._due = True
-            self._loop = self._loop or asyncio.get_running_loop()
-            self._loop.call_soon(self._begin)
+            if not self._round:
+                asyncio.get_running_loop().call_soon(self._begin_round)
+            self._round.append(self)
 
-    def _begin(self) -> None:
-        if self._is_quick() and self._engine.lock.acquire(blocking=False):
-            try:
-                self._engine.turn(0)
-            finally:
-                self._engine.lock.release()
-                self._end()
-        else:
-            asyncio.wrap_future(self._worker.submit(self._engine.turn, 0)).add_done_callback(self._end)
+    @cached_property
+    def _round(self) -> list["Pump"]:
+        return _ROUNDS.setdefault(asyncio.get_running_loop(), [])
+
+    def _begin_round(self) -> None:
+        due, quick = self._round.copy(), []
+        self._round.clear()
+        for pump in due:
+            if pump._is_quick() and pump._engine.lock.acquire(blocking=False):
+                quick.append(pump)
+            else:
+                asyncio.wrap_future(pump._worker.submit(pump._engine.turn, 0)).add_done_callback(pump._end)
+        try:
+            for stage in zip_longest(*(pump._engine.steps(0) for pump in quick)):
+                run_together(filter(None, stage))
+        finally:
+            for pump in quick:
+                pump._engine.lock.release()
+                pump._end()
 
     def _end(self, _: object = None) -> None:
         self._due = False

@@ -2,7 +2,7 @@
 
 import logging
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Generator, Iterator
 from dataclasses import asdict, dataclass
 from time import perf_counter, sleep
 
@@ -13,6 +13,7 @@ from myorelay.stream.pipeline import Pipeline, Steering
 from myorelay.stream.recorder import Recorder
 from myorelay.stream.sources.source import Chunk, Source
 from myorelay.stream.sources.timing import RateMeter
+from myorelay.stream.together import Job
 
 log = logging.getLogger(__name__)
 
@@ -83,6 +84,11 @@ class Engine:
 
     def turn(self, timeout_s: float) -> None:
         """Take what the source has. `start` does so on a thread; a source that never waits may be driven instead."""
+        for _ in self.steps(timeout_s):
+            pass
+
+    def steps(self, timeout_s: float) -> Iterator[Job | None]:
+        """A turn that pauses after each stage of each window. It holds the lock: one thread must run it all."""
         try:
             chunk = self.source.read(timeout_s)
             with self.lock:
@@ -91,7 +97,7 @@ class Engine:
                 if chunk is None:
                     self._wait()
                 else:
-                    self._take(chunk)
+                    yield from self._take(chunk)
                 self._keep_informed()
         except Exception:
             self._log.exception("The engine failed.")
@@ -161,7 +167,7 @@ class Engine:
             self._problem = None
             self._lose("connected, and waiting for samples")
 
-    def _take(self, chunk: Chunk) -> None:
+    def _take(self, chunk: Chunk) -> Iterator[Job | None]:
         self.counts.repeats += chunk.repeated
         if not len(chunk.samples):
             self._wait()
@@ -182,7 +188,7 @@ class Engine:
             self._report(misfit)
         else:
             self._problem = None
-            skipped = self._recognise(self.pipeline, chunk)
+            skipped = yield from self._recognise(self.pipeline, chunk)
         if self.recorder:
             self.recorder.samples(chunk, info, skipped)
         self._rate.add(len(chunk.samples), float(chunk.arrivals[-1]))
@@ -190,7 +196,7 @@ class Engine:
         for tap in self.taps:
             tap(chunk)
 
-    def _recognise(self, pipeline: Pipeline, chunk: Chunk) -> list[int]:
+    def _recognise(self, pipeline: Pipeline, chunk: Chunk) -> Generator[Job | None, None, list[int]]:
         """Returns the windows that were skipped."""
         card, newest = pipeline.model.card, pipeline.received + len(chunk.samples) - 1
         allowed_s = max(BUDGET_MS - card.window_ms, card.hop_ms) / 1000
@@ -203,7 +209,9 @@ class Engine:
                 self.counts.skipped += 1
                 skipped.append(window.sample)
             else:
-                prediction = pipeline.recognise(window)
+                yield (job := Job(pipeline, window))
+                prediction = pipeline.recognise(window, job.outputs)
+                yield None
                 done = perf_counter()
                 latency_ms = stage_delays(arrived, began, filtered, done)
                 self._tell(self._narrator.tell(prediction, arrived, latency_ms))
@@ -213,6 +221,7 @@ class Engine:
                 self.latency.add(latency_ms)
                 # A window from early in a burst arrived just now, and is old all the same.
                 self.counts.late += max(done - arrived, behind / card.rate_hz / self.source.info.speed) > allowed_s
+                yield None
             began = perf_counter()
         return skipped
 

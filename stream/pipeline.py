@@ -130,8 +130,11 @@ class Pipeline:
         self.adapter.interrupt()
         self._decider.interrupt()
 
-    def recognise(self, window: Window) -> Prediction:
-        """The second half of `push`."""
+    def run_graph(self, window: Window) -> tuple[Floats, Floats]:
+        return self._run(window.filtered)
+
+    def recognise(self, window: Window, outputs: tuple[Floats, Floats] | None = None) -> Prediction:
+        """The second half of `push`. `outputs` are those of `run_graph`, if it has been called already."""
         card, quality = self._card, self._quality
         # Windows that were skipped are no evidence, or one slow window could start a command alone.
         elapsed_ms = min(2 * card.hop, window.sample - self._last_sample) * 1000 / card.rate_hz
@@ -144,7 +147,7 @@ class Pipeline:
         if window.spoilt is not None and not quality.enough:
             return self._without_signal(window, None, {})
 
-        graph_scores, embedding = self._run(window.filtered)
+        graph_scores, embedding = outputs or self.run_graph(window)
         if not math.isfinite(graph_scores[0]):  # a softmax spreads any NaN to every score
             return self._without_signal(window, None, {})
         probabilities, label, strangeness = self.adapter.judge(graph_scores, embedding)

@@ -89,6 +89,20 @@ class Model:
         window = np.ones((self.card.window, len(self.card.channels)), np.float32)
         return 1000 * min(timeit.repeat(lambda: self.run(window), number=1, repeat=3))
 
+    @cached_property
+    def batches_exactly(self) -> bool:
+        """Whether a window's embedding is the same in a batch, bit for bit, and is all that its answer depends on.
+
+        With some numbers of channels it is not, since vector and scalar instructions round differently.
+        """
+        card = self.card
+        if card.training:
+            return False
+        noise = np.random.default_rng(0).normal(0, card.levels.scale, (23, card.window, len(card.channels)))
+        windows = noise.astype(np.float32)
+        alone = np.array([self.run(window)[1] for window in windows])
+        return all(np.array_equal(self.graph.run(windows[:n], ["embedding"])[0], alone[:n]) for n in (2, 3, 16, 23))
+
     def __reduce__(self) -> tuple[type["Model"], tuple[bytes]]:
         """It goes to a worker process as its file's bytes."""
         return Model, (self.content,)

@@ -1,0 +1,65 @@
+"""Pushed sessions whose turns are taken in step."""
+
+import asyncio
+
+import numpy as np
+import pytest
+
+from myorelay import Model, Pipeline
+from myorelay.bench.step import simulated_model
+from myorelay.server.pump import Pump
+from myorelay.stream.engine import Engine
+from myorelay.stream.sources.arm import SimulatedArm, usual_profiles
+from myorelay.stream.sources.pushed import Pushed
+
+
+class Watched(Pipeline):
+    def __init__(self, model):
+        super().__init__(model)
+        self.given = []
+
+    def recognise(self, window, outputs=None):
+        self.given.append(super().recognise(window, outputs))
+        return self.given[-1]
+
+
+def in_step(pipelines, signals):
+    """The engines, once each has had its signal a hop at a time, all in the same rounds."""
+
+    async def run():
+        engines = [Engine(Pushed(), pipeline, stall_ms=60_000) for pipeline in pipelines]
+        pumps = [Pump(engine, engine.source) for engine in engines]
+        for engine in engines:
+            engine.source.attach(200, engine.pipeline.model.card.channels)
+        for at in range(0, len(signals[0]), 5):
+            for engine, pump, samples in zip(engines, pumps, signals, strict=True):
+                engine.source.push(samples[at : at + 5], False)
+                pump.wake()
+            await asyncio.sleep(0)
+        return engines
+
+    for pipeline in pipelines:
+        pipeline.model.run_ms = 0  # quick, however busy this machine is
+    return asyncio.run(run())
+
+
+@pytest.mark.parametrize("channels", [8, 5])
+def test_company_changes_no_sessions_answers_by_a_bit(channels, model):
+    own = simulated_model(channels, 200)
+    models = [own, own, Model(model.content), own, own]
+    signals = [
+        SimulatedArm(usual_profiles(len(each.card.channels)), seed=seed).tour(1000)[0]
+        for seed, each in enumerate(models)
+    ]
+    pipelines = [Watched(each) for each in models]
+    in_step(pipelines, signals)
+    for pipeline, samples in zip(pipelines, signals, strict=True):
+        assert pipeline.given == Pipeline(pipeline.model).push(samples)
+        assert any(prediction.gesture for prediction in pipeline.given)
+
+
+def test_a_graph_that_fails_in_a_round_ends_only_its_own_session(model):
+    sound, broken = Watched(Model(model.content)), Watched(Model(model.content))
+    broken.run_graph = lambda window: np.empty(0)[1]
+    engines = in_step([broken, sound], [SimulatedArm().tour(100)[0]] * 2)
+    assert [(engine.failed, engine.predictions) for engine in engines] == [(True, 0), (False, 13)]
