@@ -1,4 +1,5 @@
 import os
+import signal
 import tempfile
 from contextlib import ExitStack
 from pathlib import Path
@@ -20,6 +21,9 @@ os.environ["MYORELAY_FOLDER"] = str(Path(_config_folder.name, "calibrations"))
 os.environ.pop("MYORELAY_TOKEN", None)
 if "PYTEST_XDIST_WORKER" in os.environ:  # for the processes that tests start, since the other cores are taken
     os.environ |= dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "LOKY_MAX_CPU_COUNT"), "1")
+
+# A shell starts a background job with SIGINT ignored, which children inherit. Those that tests interrupt must hear it.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
