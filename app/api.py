@@ -1,5 +1,6 @@
 """The public functions that join several layers."""
 
+import logging
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -16,6 +17,8 @@ from myorelay.stream.model.runtime import Model
 from myorelay.stream.pipeline import Pipeline
 from myorelay.training.calibration import Settings, fit
 from myorelay.training.clips import Clip, Clips, load_clips
+
+log = logging.getLogger(__name__)
 
 
 def calibrate(
@@ -40,6 +43,8 @@ def calibrate(
 
 def adapted_model(pipeline: Pipeline) -> Model:
     """A new model that starts from what the pipeline has learned. The calibration in it is unchanged."""
+    if warning := pipeline.adapter.saving_warning:
+        log.warning("%s", warning)
     return revised(pipeline.model, adapted=pipeline.adapter.adapted())
 
 

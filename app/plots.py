@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.extras import need
-from myorelay.stream.files import check_writable, write_atomically
+from myorelay.stream.files import PLOT, check_output, write_atomically
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 def check_can_plot(path: Path) -> None:
     if path.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise MyorelayError(f"The plot's name must end in .png, .svg or .pdf, and {path} does not.")
-    check_writable(path)
+    check_output(path, PLOT)
     need("matplotlib", "bench")
 
 

@@ -29,11 +29,11 @@ class Letter(NamedTuple):
     @classmethod
     def of(cls, message: Message) -> "Letter":
         kind = message["type"]
-        return cls(kind, encode(message), kind == "prediction" or message.get("state") == "no_signal")
+        return cls(kind, encode(message), kind in ("prediction", "hello") or message.get("state") == "no_signal")
 
 
 class Mailbox:
-    """One client's queue. When it is full the oldest message goes, unless that is a `hello`.
+    """One client's queue. When it is full the oldest message goes, but a `hello` only if another comes next.
 
     A client that is `acknowledging` gets nothing after a prediction until it has answered, and is kept only the
     newest prediction and status. So no backlog can hide in the sockets' buffers.
@@ -57,7 +57,7 @@ class Mailbox:
             outdated = {letter.kind, "prediction" if letter.voids_predictions else ""} - {"event"}
             self._letters = deque(old for old in self._letters if old.kind not in outdated)
         if len(self._letters) >= QUEUE_LENGTH:
-            del self._letters[int(self._letters[0].kind == "hello")]
+            del self._letters[int(self._letters[0].kind == "hello" and self._letters[1].kind != "hello")]
             self._dropped_in_a_row += 1
             if self._dropped_in_a_row > _MOST_DROPPED_IN_A_ROW:
                 self.abandoned.set()
@@ -118,7 +118,7 @@ class Hub:
     async def attend(
         self,
         client: WebSocket,
-        first: Message,
+        hello: Callable[[], Message],
         *,
         acknowledging: bool = False,
         joined: Callable[[], None] | None = None,
@@ -128,8 +128,8 @@ class Hub:
         await client.accept()
         self._loop, self._loop_thread = asyncio.get_running_loop(), threading.get_ident()
         mailbox = Mailbox(acknowledging)
-        mailbox.put(Letter.of(first))
         self._mailboxes.add(mailbox)
+        mailbox.put(Letter.of(hello()))  # Made only now, so that no change during the handshake is missed.
         if self._closed:
             mailbox.abandoned.set()
         elif joined:

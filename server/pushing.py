@@ -1,5 +1,6 @@
 """A client that is its session's source: the frames that it may send, and how fast."""
 
+import asyncio
 from time import monotonic
 from typing import Annotated
 
@@ -16,6 +17,7 @@ from myorelay.stream.sources.pushed import Pushed
 from myorelay.stream.sources.resampling import Resampled
 
 _SUSPECT_S = 2.0  # a phone that loses its network never closes its socket, so after this silence another may take over
+_GATHER_S = 0.03  # for the rest of a backlog to come in, so that the engine sees how old its first samples are
 _MOST_TEXT = 1 << 17  # characters; parsing more would hold up the other sessions
 
 
@@ -54,7 +56,7 @@ class Intake:
         self._engine, self._source = engine, source
         self._pump = Pump(engine, source)
         self._sender: object = None
-        self._heard = 0.0
+        self._heard = self._gathering_until = 0.0
 
     def admit(self, sender: object, rate_hz: float | None, count: int | None) -> None:
         """What the sender leaves out is taken to be the model's."""
@@ -80,9 +82,15 @@ class Intake:
             raise Refusal(NOT_ALLOWED, "This session's engine has stopped.")
         samples, after_gap = read_frame(frame, self._channels)
         self._allowance.spend(len(samples))
-        self._heard = monotonic()
         self._source.push(samples, after_gap)
-        self._pump.wake()
+        if not len(samples):
+            return
+        before, self._heard = self._heard, monotonic()
+        if self._heard - before > self._engine.stall_ms / 1000:
+            self._gathering_until = self._heard + _GATHER_S
+            asyncio.get_running_loop().call_later(_GATHER_S, self._pump.wake)
+        elif self._heard > self._gathering_until:
+            self._pump.wake()
 
     def tick(self, every_s: float) -> None:
         """In silence, the engine still needs its turns."""

@@ -1,5 +1,6 @@
 """The routes of one session, and those that create, list and end sessions. docs/wire.md is their reference."""
 
+import logging
 import secrets
 from collections.abc import Awaitable, Callable
 from functools import partial
@@ -14,6 +15,8 @@ from myorelay.server.sessions import DEFAULT, Session, Sessions, Wanted
 from myorelay.stream.budget import BUDGET_MS
 from myorelay.stream.pipeline import Pipeline, Steering
 from myorelay.stream.wire import Message
+
+log = logging.getLogger(__name__)
 
 Id = Annotated[str, Path(pattern=r"^[A-Za-z0-9_-]{1,40}$", description="Letters, digits, - and _.")]
 
@@ -73,7 +76,7 @@ def _own_routes(sessions: Sessions, find: Callable[..., Awaitable[Session]]) -> 
 
     @router.websocket("/predictions")
     async def predictions(client: WebSocket, session: Annotated[Session, found], ack: bool = False) -> None:
-        await session.hub.attend(client, session.engine.hello(), acknowledging=ack, joined=session.start)
+        await session.hub.attend(client, session.engine.hello, acknowledging=ack, joined=session.start)
 
     @router.websocket("/samples")
     async def samples(
@@ -87,7 +90,7 @@ def _own_routes(sessions: Sessions, find: Callable[..., Awaitable[Session]]) -> 
             await turn_away(client, refusal)
             return
         try:
-            await session.hub.attend(client, session.engine.hello(), take=partial(intake.take, client))
+            await session.hub.attend(client, session.engine.hello, take=partial(intake.take, client))
         finally:
             intake.leave(client)
 
@@ -134,12 +137,19 @@ def _own_routes(sessions: Sessions, find: Callable[..., Awaitable[Session]]) -> 
 
     @router.get("/adaptation/model", response_class=Response)
     def adapted_model(session: Annotated[Session, found]) -> Response:
-        """A new model file: the calibration, with what has been learned since."""
+        """A new model file: the calibration, with what has been learned since.
+
+        While the band's placement is in doubt, the header `Myorelay-Warning` says so.
+        """
         from myorelay.export.model_file import revised
 
         with session.engine.lock:
-            calibrated, adapted = _pipeline(session).model, _pipeline(session).adapter.adapted()
+            pipeline = _pipeline(session)
+            calibrated, adapted, warning = pipeline.model, pipeline.adapter.adapted(), pipeline.adapter.saving_warning
         headers = {"Content-Disposition": 'attachment; filename="adapted.onnx"'}
+        if warning:
+            log.warning("%s", warning, extra={"session": session.id})
+            headers["Myorelay-Warning"] = warning
         return Response(revised(calibrated, adapted=adapted).content, 200, headers, "application/octet-stream")
 
     return router

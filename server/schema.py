@@ -27,8 +27,15 @@ class Source(BaseModel):
     measured_rate_hz: float | None = None
 
 
+class Epoch(BaseModel):
+    """When `id` changes, the gestures may be someone else's, or mean something else. `cause` says why."""
+
+    id: str
+    cause: str
+
+
 class Hello(BaseModel):
-    """First, and again whenever the model changes."""
+    """First, and again whenever the model or the sender changes."""
 
     type: Literal["hello"]
     protocol: Literal[1]
@@ -37,6 +44,8 @@ class Hello(BaseModel):
     budget_ms: float
     model: dict[str, Any] | None
     source: Source
+    wake: str | None = None
+    epoch: Epoch | None = None
 
 
 class Latency(BaseModel):
@@ -61,6 +70,7 @@ class Prediction(BaseModel):
     strength: Share
     faults: Faults
     awake: bool
+    withheld: str | None = None
     latency_ms: Latency
 
 

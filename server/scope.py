@@ -68,6 +68,6 @@ def scope_routes(engine: Engine) -> APIRouter:
 
     @router.websocket("/scope")
     async def watch(client: WebSocket) -> None:
-        await hub.attend(client, engine.hello())
+        await hub.attend(client, engine.hello)
 
     return router

@@ -6,7 +6,6 @@ import gc
 import json
 import logging
 import os
-import signal
 import socket
 import ssl
 from collections.abc import AsyncIterator, Callable, Sequence
@@ -23,10 +22,12 @@ from fastapi.middleware.cors import CORSMiddleware
 from myorelay.server.guard import Access, Guard
 from myorelay.server.limits import MAX_MESSAGE
 from myorelay.server.operations import operation_routes
+from myorelay.server.pacing import PacedProtocol
 from myorelay.server.routes import session_routes
 from myorelay.server.schema import schema_routes
 from myorelay.server.sessions import Sessions
 from myorelay.stream.errors import MyorelayError
+from myorelay.stream.termination import on_termination
 
 _UNREAD_MS = 120_000
 
@@ -112,7 +113,7 @@ def _make_server(app: FastAPI, tls: Tls | None) -> uvicorn.Server:
             log_config=None,
             access_log=False,
             proxy_headers=False,
-            ws="websockets-sansio",
+            ws=PacedProtocol,
             ws_per_message_deflate=False,  # it makes large messages several times slower
             ws_max_size=MAX_MESSAGE,
             ssl_certfile=tls.certificate if tls else None,
@@ -130,12 +131,11 @@ def _without_clients_tracebacks(record: logging.LogRecord) -> bool:
 
 
 def run(app: FastAPI, listener: socket.socket, tls: Tls | None, announce: Callable[[], None]) -> None:
-    """Returns after Ctrl-C or SIGTERM."""
+    """Returns after Ctrl-C, SIGTERM or SIGHUP."""
     server = _make_server(app, tls)
     logging.getLogger("uvicorn.error").addFilter(_without_clients_tracebacks)
     # uvicorn raises the signal again once it has shut down, which would skip the caller's clean-up.
-    for number in signal.SIGINT, signal.SIGTERM:
-        signal.signal(number, server.handle_exit)
+    on_termination(server.handle_exit)
     gc.freeze()  # a full collection over the imported modules would stall a window for tens of milliseconds
     announce()
     server.run([listener])

@@ -113,7 +113,7 @@ class Sessions:
     def change_model(self, session: Session, name: str) -> None:
         """It keeps its settings, and starts learning afresh."""
         engine, model = session.engine, self._model(name)
-        pipeline = Pipeline(model, **engine.pipeline.settings if engine.pipeline else {})
+        pipeline = engine.make_pipeline(model)
         with engine.lock:
             info = engine.source.info
             if session.is_busy():

@@ -41,6 +41,14 @@ def pick_channels(picks: str, names: Sequence[str]) -> list[int]:
     return chosen
 
 
+def states_order(picks: str) -> bool:
+    """Return whether a channel list sets an order of its own, as `2,1` does, rather than only choosing channels."""
+    if not re.fullmatch(r"[0-9, -]+", picks):
+        return "," in picks
+    positions = [int(number) for number in re.findall(r"[0-9]{1,9}", picks)]
+    return positions != sorted(positions)
+
+
 def reordering(names: Sequence[str], wanted: Sequence[str]) -> list[int] | None:
     """The indices that put `names` as `wanted`, if they are the same in another order. Letter case does not count."""
     given, folded = [name.casefold() for name in names], [name.casefold() for name in wanted]

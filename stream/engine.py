@@ -1,18 +1,24 @@
 """The live loop: it reads a source, runs the pipeline and hands on wire messages."""
 
 import logging
+import math
 import threading
+import uuid
 from collections.abc import Callable, Generator, Iterator
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from time import perf_counter, sleep
+from typing import Any, NamedTuple
 
 from myorelay.stream import wire
 from myorelay.stream.budget import BUDGET_MS, budget_warnings
 from myorelay.stream.latency import LatencyLog, stage_delays
+from myorelay.stream.model.runtime import Model
 from myorelay.stream.pipeline import Pipeline, Steering
 from myorelay.stream.recorder import Recorder
+from myorelay.stream.sources.channel_order import Reordered
 from myorelay.stream.sources.source import Chunk, Source
 from myorelay.stream.sources.timing import RateMeter
+from myorelay.stream.staleness import MAX_AGE_S, DelayTracker
 from myorelay.stream.together import Job
 
 log = logging.getLogger(__name__)
@@ -23,20 +29,40 @@ _POLL_S = 0.05
 _GIVE_WAY_S = 0.0005  # after the newest window, so that the thread that sends it has the interpreter to itself
 _STATUS_EVERY_S = 0.5
 _RATE_TOLERANCE = 0.05
+_FOR_EVER_S = 1e6  # The journal is JSON, which cannot hold an infinity.
+_LEAST_IDLE_S = 1.0  # A shorter pause may only be the wait for the next chunk.
 
 
 @dataclass
 class Counts:
     samples: int = 0
     skipped: int = 0  # windows passed over for a newer one
-    late: int = 0  # windows that were recognised, but older than the budget allows
+    late: int = 0  # windows that were older than the budget allows
     gaps: int = 0  # losses of samples, and reconnections
     repeats: int = 0  # chunks that came with older stamps than those before them
     stalls: int = 0  # silences longer than the stall timeout
 
 
+class PassedOver(NamedTuple):
+    """The newest sample of each window that commanded nothing because of its age."""
+
+    skipped: list[int]  # not recognised at all
+    stale: list[int]
+
+
+@dataclass(frozen=True)
+class Epoch:
+    """A stretch of a session with one model and one sender. In the next, the gestures may be someone else's."""
+
+    cause: str
+    id: str = field(default_factory=lambda: uuid.uuid4().hex)
+
+
 class Engine:
-    """Other threads hold `lock` to touch the pipeline. `publish` and `taps` run on the engine's thread."""
+    """Other threads hold `lock` to touch the pipeline. `publish` and `taps` run on the engine's thread.
+
+    `settings` are the operator's arguments for every pipeline. By default they are those of the first.
+    """
 
     def __init__(
         self,
@@ -46,8 +72,10 @@ class Engine:
         stall_ms: float = DEFAULT_STALL_MS,
         recorder: Recorder | None = None,
         session: str | None = None,
+        settings: dict[str, Any] | None = None,
     ) -> None:
         self.source, self.pipeline, self.recorder = source, pipeline, recorder
+        self.settings = settings or (pipeline.settings if pipeline else {})
         self.publish: Callable[[list[wire.Message]], None] = lambda messages: None
         self.taps: list[Callable[[Chunk], None]] = []  # each sees every chunk, after its predictions are out
         self.lock = threading.RLock()
@@ -55,9 +83,12 @@ class Engine:
         self.latency = LatencyLog()
         self.running, self.failed = True, False
         self._log = logging.LoggerAdapter(log, {"session": session})
-        self._stall_ms = stall_ms
+        self.stall_ms = stall_ms
         self._narrator = wire.Narrator("waiting for the source")
         self._rate = RateMeter()
+        self._delay, self._clock = DelayTracker(), (0, 1.0)
+        self._epoch, self._sender = Epoch("the session has started anew"), 0
+        self._newest_arrival = self._newest_stamp = math.nan
         self._warned: set[str] = set()
         self._why_no_model = "there is no model yet"
         self._last_chunk: float | None = None
@@ -65,6 +96,7 @@ class Engine:
         self._problem: str | None = None
         self._model_warnings = self._check_budget()
         self._thread = threading.Thread(target=self._run, name="myorelay-engine", daemon=True)
+        self._order_channels()
         if recorder:
             recorder.use(pipeline, "waiting for the source")
 
@@ -94,6 +126,8 @@ class Engine:
             with self.lock:
                 if not self.running:
                     return
+                if self.source.info.sender != self._sender:
+                    self._meet_sender()
                 if chunk is None:
                     self._wait()
                 else:
@@ -114,13 +148,21 @@ class Engine:
     def has_signal(self) -> bool:
         return self._narrator.state != "no_signal"
 
+    def make_pipeline(self, model: Model) -> Pipeline:
+        """Make a pipeline with the operator's settings, which outlive every model."""
+        return Pipeline(model, **self.settings)
+
     def use(self, pipeline: Pipeline | None, reason: str) -> None:
         """Change the model, or go without one. Any command ends, and clients get a new `hello`."""
         with self.lock:
             self.pipeline, self._why_no_model = pipeline, reason
             self._model_warnings = self._check_budget()
+            self._epoch = Epoch(reason)
+            self._order_channels()
             if pipeline:
-                pipeline.gap(skip=self.counts.samples - pipeline.received)
+                if pipeline.adapt != self.settings.get("adapt", True):  # It was steered while this one was being made.
+                    pipeline.adapt = not pipeline.adapt
+                pipeline.gap(skip=self.counts.samples - pipeline.received, seconds=math.inf)
             if self.recorder:
                 self.recorder.use(pipeline, reason)
             self._tell(self._narrator.lose(reason, perf_counter()))
@@ -131,11 +173,14 @@ class Engine:
         with self.lock:
             if self.pipeline:
                 self.pipeline.steer(action)
+                self.settings = self.settings | {"adapt": self.pipeline.adapt}
                 self._note("adaptation", action=action)
 
     def hello(self) -> wire.Message:
-        model = self.pipeline.model.card.summary() if self.pipeline else None
-        return wire.hello(model, self.source.info.summary(), round(perf_counter(), 6))
+        epoch, pipeline = self._epoch, self.pipeline
+        model = pipeline.model.card.summary() if pipeline else None
+        hello = wire.hello(model, self.source.info.summary(), round(perf_counter(), 6), self.settings.get("wake"))
+        return hello | {"epoch": asdict(epoch)}
 
     def status(self) -> wire.Message:
         with self.lock:
@@ -150,10 +195,23 @@ class Engine:
 
     def _run(self) -> None:
         while self.running:
-            self.turn(min(_POLL_S, self._stall_ms / 4000))
+            self.turn(min(_POLL_S, self.stall_ms / 4000))
+
+    def _order_channels(self) -> None:
+        if self.pipeline and isinstance(self.source, Reordered):
+            self.source.wanted = self.pipeline.model.card.channels
+
+    def _meet_sender(self) -> None:
+        """Another outlet or client may be on someone else's arm."""
+        is_first, self._sender = not self._sender, self.source.info.sender
+        if not is_first:
+            self._epoch = Epoch("another sender has taken over the source")
+            self._idle(_FOR_EVER_S)
+            self._lose(self._epoch.cause)
+            self.publish([self.hello()])
 
     def _wait(self) -> None:
-        silent = self._last_chunk is not None and perf_counter() - self._last_chunk > self._stall_ms / 1000
+        silent = self._last_chunk is not None and perf_counter() - self._last_chunk > self.stall_ms / 1000
         connecting = self._problem and self._last_chunk is None
         if silent or self.source.problem:
             self._last_chunk = None
@@ -162,7 +220,7 @@ class Engine:
         elif silent:
             self.counts.stalls += 1
             self._problem = None
-            self._lose(f"no samples for {self._stall_ms:g} ms")
+            self._lose(f"no samples for {self.stall_ms:g} ms")
         elif connecting:
             self._problem = None
             self._lose("connected, and waiting for samples")
@@ -173,6 +231,7 @@ class Engine:
             self._wait()
             return
         self._last_chunk = perf_counter()
+        after_stall = self._time_chunk(chunk)
         if chunk.after_gap:
             self.counts.gaps += 1
             self._rate = RateMeter()
@@ -180,7 +239,7 @@ class Engine:
             self._lose(GAP)
             if self.pipeline:
                 self.pipeline.gap()
-        info, skipped = self.source.info, []
+        info, passed = self.source.info, PassedOver([], [])
         if self.pipeline is None:
             self.counts.samples += len(chunk.samples)
             self._lose(self._why_no_model)
@@ -188,42 +247,71 @@ class Engine:
             self._report(misfit)
         else:
             self._problem = None
-            skipped = yield from self._recognise(self.pipeline, chunk)
+            passed = yield from self._recognise(self.pipeline, chunk, after_stall)
         if self.recorder:
-            self.recorder.samples(chunk, info, skipped)
+            self.recorder.samples(chunk, info, *passed)
         self._rate.add(len(chunk.samples), float(chunk.arrivals[-1]))
         self._last_chunk = perf_counter()  # time spent on the model is no silence
         for tap in self.taps:
             tap(chunk)
 
-    def _recognise(self, pipeline: Pipeline, chunk: Chunk) -> Generator[Job | None, None, list[int]]:
-        """Returns the windows that were skipped."""
+    def _time_chunk(self, chunk: Chunk) -> bool:
+        """Follow the stream's delay, count a pause as idle time, and return whether the chunk ends a stall."""
+        pause_s = lost_s = float(chunk.arrivals[0]) - self._newest_arrival
+        self._newest_arrival = float(chunk.arrivals[-1])
+        if (clock := (self.source.info.sender, self.source.info.stamp_unit_s)) != self._clock:
+            self._delay, self._clock, self._newest_stamp = DelayTracker(), clock, math.nan
+        if chunk.stamps is not None:
+            if chunk.after_gap:
+                lost_s = max(pause_s, float(chunk.stamps[0]) - self._newest_stamp)
+            self._newest_stamp = float(chunk.stamps[-1])
+            self._delay.update(self._newest_arrival, self._newest_stamp)
+        if lost_s > _LEAST_IDLE_S:
+            self._idle(min(lost_s, _FOR_EVER_S))
+        return pause_s > self.stall_ms / 1000
+
+    def _idle(self, seconds: float) -> None:
+        self._note("idle", seconds=seconds)
+        if self.pipeline:
+            self.pipeline.idle(seconds)
+
+    def _recognise(
+        self, pipeline: Pipeline, chunk: Chunk, after_stall: bool
+    ) -> Generator[Job | None, None, PassedOver]:
         card, newest = pipeline.model.card, pipeline.received + len(chunk.samples) - 1
         allowed_s = max(BUDGET_MS - card.window_ms, card.hop_ms) / 1000
         self.counts.samples += len(chunk.samples)
-        began, skipped = perf_counter(), []
-        for window in pipeline.windows(chunk.samples):
+        began, passed, lag = perf_counter(), PassedOver([], []), self._delay.usual_lag
+        for window in pipeline.windows(chunk.samples, chunk.marks):
             filtered, behind = perf_counter(), newest - window.sample
             arrived = float(chunk.arrivals[-1 - behind])
+            # A window from early in a burst arrived just now, and is old all the same.
+            age_s = behind / card.rate_hz / self.source.info.speed
+            if chunk.stamps is not None and lag is not None:
+                stale = filtered - lag - float(chunk.stamps[-1 - behind]) > MAX_AGE_S
+            else:
+                stale = after_stall and age_s > MAX_AGE_S
             if behind >= card.hop and filtered - arrived > allowed_s:
                 self.counts.skipped += 1
-                skipped.append(window.sample)
+                self.counts.late += stale
+                passed.skipped.append(window.sample)
             else:
+                if stale:
+                    passed.stale.append(window.sample)
                 yield (job := Job(pipeline, window))
                 prediction = pipeline.recognise(window, job.outputs)
                 yield None
                 done = perf_counter()
                 latency_ms = stage_delays(arrived, began, filtered, done)
-                self._tell(self._narrator.tell(prediction, arrived, latency_ms))
+                self._tell(self._narrator.tell(prediction, arrived, latency_ms, stale=stale))
                 if behind < card.hop and self._thread.ident:
                     sleep(_GIVE_WAY_S)
                 self._keep_informed()
                 self.latency.add(latency_ms)
-                # A window from early in a burst arrived just now, and is old all the same.
-                self.counts.late += max(done - arrived, behind / card.rate_hz / self.source.info.speed) > allowed_s
+                self.counts.late += stale or max(done - arrived, age_s) > allowed_s
                 yield None
             began = perf_counter()
-        return skipped
+        return passed
 
     def _lose(self, reason: str) -> None:
         if self.pipeline:
@@ -261,6 +349,8 @@ class Engine:
             found["rate"] = f"{info.name} declares {info.rate_hz:g} Hz, but delivers {measured_hz:.0f} Hz."
         if self.pipeline and (scale := self.pipeline.scale_warning):
             found["scale"] = scale
+        if delay := self._delay.warning:
+            found["delay"] = delay
         for kind in found.keys() - self._warned:
             self._warned.add(kind)
             self._log.warning("%s", found[kind])

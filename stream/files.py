@@ -1,9 +1,12 @@
-"""Writing a file so that a failure leaves the old one whole."""
+"""Writing a file so that a failure leaves the old one whole, and so that no other kind of file is lost."""
 
+import mmap
 import os
+import re
 import uuid
 from contextlib import suppress
 from pathlib import Path
+from typing import NamedTuple
 
 from myorelay.stream.errors import MyorelayError
 
@@ -25,16 +28,43 @@ def write_atomically(path: Path, content: bytes) -> None:
             partial.unlink()
 
 
-def check_writable(path: Path) -> None:
-    """For work that takes long, so that a path which cannot be written is found before it and not after."""
-    if path.is_dir():
-        raise MyorelayError(f"Cannot write {path}: it is a folder. Give a file's name.")
-    nearest = next(folder for folder in path.absolute().parents if folder.exists())
-    if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
-        raise MyorelayError(f"Cannot write {path}: {nearest} is not a folder that can be written to.")
+class FileKind(NamedTuple):
+    """A kind of output, and a regular expression that matches the start of any file of that kind."""
+
+    name: str
+    pattern: bytes
 
 
-def refuse_overwrite(output: Path, *inputs: Path | None) -> None:
-    """What is made from a calibration or a recording never takes its place."""
-    if output.exists() and any(source and source.exists() and output.samefile(source) for source in inputs):
-        raise MyorelayError(f"{output} is an input, which is never overwritten. Choose a new file name.")
+MODEL = FileKind("a myorelay model", rb"\x08.*?myorelay")
+PLOT = FileKind("a picture", rb"\x89PNG|%PDF|.{0,500}<svg")
+LATENCY_REPORT = FileKind("a latency report", rb'\s*\{.*?"within_budget"')
+EVALUATION_REPORT = FileKind("an evaluation report", rb'\s*\{.*?"comparisons"')
+EVALUATION_PAGE = FileKind("an evaluation report", rb"(?i)\s*<!doctype html.*?myorelay")
+
+
+def check_output(path: Path, kind: FileKind, *inputs: Path | None) -> None:
+    """Refuse, before the work begins, an output that cannot be written or that would destroy something.
+
+    A file may be replaced only if it is empty or of the same kind, and is none of the inputs.
+    """
+    try:
+        if path.is_dir():
+            raise MyorelayError(f"Cannot write {path}: it is a folder. Give a file's name.")
+        nearest = next(folder for folder in path.absolute().parents if folder.exists())
+        if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
+            raise MyorelayError(f"Cannot write {path}: {nearest} is not a folder that can be written to.")
+        if not path.exists():
+            return
+        if any(source and source.exists() and path.samefile(source) for source in inputs):
+            raise MyorelayError(f"{path} is an input, which is never overwritten. Choose a new file name.")
+        if not (path.is_file() and _is_empty_or_of_kind(path, kind)):
+            raise MyorelayError(f"{path} exists and is not {kind.name}, so it is never overwritten. Choose a new name.")
+    except OSError as error:
+        raise MyorelayError(f"Cannot write {path}: {error.strerror}.") from error
+
+
+def _is_empty_or_of_kind(path: Path, kind: FileKind) -> bool:
+    if not path.stat().st_size:
+        return True
+    with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
+        return bool(re.match(kind.pattern, content, re.DOTALL))

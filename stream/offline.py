@@ -1,21 +1,26 @@
 """Recordings through the pipeline, as wire messages. `time` is the place in the recording, in seconds."""
 
 import base64
+import logging
+import math
 from collections.abc import Container, Iterator
 from pathlib import Path
 from time import perf_counter
 
 from myorelay.stream import wire
-from myorelay.stream.arrays import Floats
+from myorelay.stream.arrays import Floats, Ints
 from myorelay.stream.engine import GAP
 from myorelay.stream.formats.damage import naming, refusing
-from myorelay.stream.formats.session import Entry, entries
+from myorelay.stream.formats.session import Entry, entries, unclosed_note
 from myorelay.stream.formats.tape import Tape
 from myorelay.stream.latency import stage_delays
 from myorelay.stream.model.runtime import Model
 from myorelay.stream.pipeline import Pipeline
+from myorelay.stream.quality.marks import from_runs
 from myorelay.stream.recorder import digest
 from myorelay.stream.sources.source import SourceInfo
+
+log = logging.getLogger(__name__)
 
 
 class Offline:
@@ -31,32 +36,35 @@ class Offline:
         yield self.hello()
         for block, after_gap in tape.stretches():
             if after_gap:
-                yield from self.gap()
-            yield from self.feed(block.samples)
+                yield from self.gap(tape.about.gap_seconds.get(self._count, 0.0))
+            yield from self.feed(block.samples, block.marks)
         yield from self.end()
 
     def hello(self) -> wire.Message:
-        return wire.hello(
-            self.pipeline.model.card.summary() if self.pipeline else None, self.source.summary(), self._time
-        )
+        if not (pipeline := self.pipeline):
+            return wire.hello(None, self.source.summary(), self._time, None)
+        return wire.hello(pipeline.model.card.summary(), self.source.summary(), self._time, pipeline.settings["wake"])
 
-    def feed(self, samples: Floats, skipped: Container[int] = ()) -> Iterator[wire.Message]:
+    def feed(
+        self, samples: Floats, marks: Ints | None = None, skipped: Container[int] = (), stale: Container[int] = ()
+    ) -> Iterator[wire.Message]:
         self._count += len(samples)
         if not (pipeline := self.pipeline):
             return
         began = perf_counter()
-        for window in pipeline.windows(samples):
+        for window in pipeline.windows(samples, marks):
             if window.sample not in skipped:
                 filtered, time = perf_counter(), window.sample / pipeline.model.card.rate_hz
                 prediction = pipeline.recognise(window)
-                yield from self._narrator.tell(prediction, time, stage_delays(began, began, filtered, perf_counter()))
+                latency_ms = stage_delays(began, began, filtered, perf_counter())
+                yield from self._narrator.tell(prediction, time, latency_ms, stale=window.sample in stale)
                 if self._narrator.has_news or time - self._last_status >= 1:
                     yield self._status(time)
             began = perf_counter()
 
-    def gap(self) -> Iterator[wire.Message]:
+    def gap(self, seconds: float = 0.0) -> Iterator[wire.Message]:
         if self.pipeline:
-            self.pipeline.gap()
+            self.pipeline.gap(seconds=seconds)
         return self.lose(GAP)
 
     def lose(self, reason: str) -> Iterator[wire.Message]:
@@ -69,7 +77,7 @@ class Offline:
     def use(self, pipeline: Pipeline | None, reason: str) -> Iterator[wire.Message]:
         self.pipeline = pipeline
         if pipeline:
-            pipeline.gap(skip=self._count - pipeline.received)
+            pipeline.gap(skip=self._count - pipeline.received, seconds=math.inf)
         yield from self._narrator.lose(reason, self._time)
         yield self.hello()
 
@@ -98,6 +106,8 @@ class Rerun:
             ]
         self._models: dict[str, Model] = {}
         self._skipped: set[int] = set()
+        self._stale: set[int] = set()
+        self._marks: Ints | None = None
         self.pipeline: Pipeline | None = None  # the last that was used
 
     @property
@@ -108,23 +118,33 @@ class Rerun:
         return self.has_model and self._uses == [(digest(pipeline.model.content), pipeline.settings)]
 
     def play(self) -> Iterator[wire.Message]:
-        offline = Offline(self._sources[0])
+        offline, closed, seconds = Offline(self._sources[0]), False, 0.0
         for entry in entries(self._path):
+            closed, seconds = entry.event == "end", seconds + len(entry.samples) / (offline.source.rate_hz or 1)
             with naming(self._path), refusing(f"its journal is damaged at sample {entry.fields.get('sample')}."):
                 told = list(self._follow(entry, offline))
             yield from told
+        if not closed:
+            log.warning("%s: %s", self._path, unclosed_note(seconds))
         yield from offline.end()
 
     def _follow(self, entry: Entry, offline: Offline) -> Iterator[wire.Message]:
         event, said, source = entry.event, entry.fields, offline.source
         if event == "samples":
             card = offline.pipeline and offline.pipeline.model.card
+            marks, self._marks = self._marks, None
             if not (card and card.misfit("", source.rate_hz or 0, len(source.channels))):
-                yield from offline.feed(entry.samples, self._skipped)
+                yield from offline.feed(entry.samples, marks, self._skipped, self._stale)
         elif event == "source":
             offline.source = self._source(entry)
         elif event == "skipped":
             self._skipped = set(said["windows"])  # each such entry begins a new chunk of samples
+        elif event == "stale":
+            self._stale = set(said["windows"])
+        elif event == "marks":
+            self._marks = from_runs(said["runs"])
+        elif event == "idle" and offline.pipeline:
+            offline.pipeline.idle(said["seconds"])
         elif event == "gap":
             yield from offline.gap()
         elif event == "lost":

@@ -11,13 +11,13 @@ from numpy.typing import ArrayLike
 
 from myorelay.stream.adaptation.adapter import Adapter
 from myorelay.stream.adaptation.space import Derived
-from myorelay.stream.arrays import Floats
+from myorelay.stream.arrays import Floats, Ints
 from myorelay.stream.decision import DEFAULT_CAUTION, Decider, Evidence, State
 from myorelay.stream.effort import EffortMeter
 from myorelay.stream.errors import MyorelayError, unknown_name
 from myorelay.stream.frontend.windows import Frontend, Window
 from myorelay.stream.model.runtime import Model
-from myorelay.stream.quality import Quality
+from myorelay.stream.quality.monitor import Quality
 from myorelay.stream.wake import WakeLock
 
 Steering: TypeAlias = Literal["freeze", "resume", "reset"]
@@ -39,6 +39,7 @@ class Prediction:
     strength: float
     faults: dict[str, str]
     awake: bool
+    withheld: str | None = None
 
 
 class Pipeline:
@@ -85,7 +86,10 @@ class Pipeline:
 
     @adapt.setter
     def adapt(self, on: bool) -> None:
-        self.adapter.frozen = not on
+        if on:
+            self.adapter.frozen = False
+        else:
+            self.adapter.freeze()
 
     def reset_adaptation(self) -> None:
         """Forget what has been learned since the model file was saved. Any command ends."""
@@ -111,18 +115,30 @@ class Pipeline:
     def received(self) -> int:
         return self._frontend.received
 
-    def gap(self, skip: int = 0) -> None:
+    def gap(self, skip: int = 0, *, seconds: float = 0.0) -> None:
         """Declare that samples were lost. Any command ends, and no window spans the gap. What was learned stays.
 
-        `skip` samples are added to the count.
+        `skip` samples are added to the count. They, and the gap's length in `seconds`, count as idle time for the
+        wake lock.
         """
+        self.idle(max(seconds, skip / self._card.rate_hz))
         self._frontend.received += skip
         self._frontend.reset()
         self._quality.reset()
         self.interrupt()
 
-    def windows(self, samples: Floats) -> Iterator[Window]:
-        """The first half of `push`, for the live engine, which times the halves and may skip a window."""
+    def idle(self, seconds: float) -> None:
+        """Tell the wake lock of time that passed without samples. An infinite time always puts it to sleep."""
+        if self._lock:
+            self._lock.idle(1000 * seconds)
+
+    def windows(self, samples: Floats, marks: Ints | None = None) -> Iterator[Window]:
+        """The first half of `push`, for the live engine, which times the halves and may skip a window.
+
+        `marks` are the faults that were found before the samples were resampled.
+        """
+        if marks is not None:
+            self._quality.expect(self.received, marks)
         return self._frontend.push(samples)
 
     def interrupt(self) -> None:
@@ -139,32 +155,39 @@ class Pipeline:
         # Windows that were skipped are no evidence, or one slow window could start a command alone.
         elapsed_ms = min(2 * card.hop, window.sample - self._last_sample) * 1000 / card.rate_hz
         self._last_sample = window.sample
-        if quality.update(window):
+        graph_scores, embedding = outputs or self.run_graph(window)
+        if quality.update(window, embedding):
             # With too few sound channels nothing is commanded, and the label is a best guess from all of them.
             channels = quality.sound if quality.enough else np.ones_like(quality.sound)
             self.adapter.use_channels(channels)
             self._effort.use_channels(channels)
-        if window.spoilt is not None and not quality.enough:
-            return self._without_signal(window, None, {})
+        # A softmax spreads any NaN to every score.
+        if (window.spoilt is not None and not quality.enough) or not math.isfinite(graph_scores[0]):
+            return self._without_signal(window, None, {}, elapsed_ms)
 
-        graph_scores, embedding = outputs or self.run_graph(window)
-        if not math.isfinite(graph_scores[0]):  # a softmax spreads any NaN to every score
-            return self._without_signal(window, None, {})
         probabilities, label, strangeness = self.adapter.judge(graph_scores, embedding)
         scores = dict(zip(card.labels, probabilities, strict=True))
         name = card.labels[label]
         if not quality.enough:
-            return self._without_signal(window, name, scores)
+            return self._without_signal(window, name, scores, elapsed_ms)
 
         level = self._effort.level(window.filtered)
         effort = self._effort.relative(level, label)
-        self.adapter.learn(embedding, label, effort)
+        # A gesture that is being held has passed this test, which spares most windows its cost.
+        is_new = label != self._decider.gesture and label != card.rest_index and effort > 0
+        if is_new and quality.noise.could_be_noise(window.filtered, embedding):
+            strangeness = math.inf
+            self.adapter.learn(embedding, label, 0.0)
+        else:
+            self.adapter.learn(embedding, label, effort)
         self._decider.step(Evidence(label, scores[name], effort, strangeness, self._effort.relative(level)), elapsed_ms)
         state, gesture = self._decider.state, self._decider.gesture
         if gesture is not None:
             effort = self._effort.relative(level, gesture)
-        if self._lock and (gesture := self._lock.admit(gesture, elapsed_ms)) is None and state == "active":
-            state = "rest"
+        withheld = None
+        if self._lock and self._lock.admit(gesture, elapsed_ms) is None and gesture is not None:
+            withheld = card.labels[gesture]
+            state, gesture = "rest", None
         return Prediction(
             sample=window.sample,
             label=name,
@@ -175,10 +198,14 @@ class Pipeline:
             strength=math.tanh(_STRENGTH_SLOPE * effort),
             faults=quality.faults,
             awake=self._lock is None or self._lock.awake,
+            withheld=withheld,
         )
 
-    def _without_signal(self, window: Window, label: str | None, scores: dict[str, float]) -> Prediction:
+    def _without_signal(
+        self, window: Window, label: str | None, scores: dict[str, float], elapsed_ms: float
+    ) -> Prediction:
         self.interrupt()
+        self.idle(elapsed_ms / 1000)
         return Prediction(
             sample=window.sample,
             label=label,

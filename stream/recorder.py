@@ -22,6 +22,7 @@ from myorelay.stream.errors import MyorelayError
 from myorelay.stream.formats import xdf_chunks
 from myorelay.stream.formats.session import CUES, FIRST_SIGNAL, FORMAT_VERSION, JOURNAL, PREDICTIONS, VERSION_FIELD
 from myorelay.stream.pipeline import Pipeline
+from myorelay.stream.quality.marks import as_runs
 from myorelay.stream.sources.source import Chunk, SourceInfo
 
 log = logging.getLogger(__name__)
@@ -62,8 +63,8 @@ class Recorder:
         self._thread = threading.Thread(target=self._run, name="myorelay-recorder", daemon=True)
         self._thread.start()
 
-    def samples(self, chunk: Chunk, source: SourceInfo, skipped: Sequence[int]) -> None:
-        """`skipped` are the windows in it that were passed over."""
+    def samples(self, chunk: Chunk, source: SourceInfo, skipped: Sequence[int], stale: Sequence[int] = ()) -> None:
+        """Of the windows in the chunk, those `skipped` were passed over, and the `stale` ones commanded nothing."""
         assert source.rate_hz
         stamps = chunk.arrivals if chunk.stamps is None else chunk.stamps
         if self._source is None or (source.rate_hz, source.channels) != (self._source.rate_hz, self._source.channels):
@@ -71,6 +72,10 @@ class Recorder:
             self.note("source", stream=self._signal, **source.summary())
         if skipped:
             self.note("skipped", windows=skipped)
+        if stale:
+            self.note("stale", windows=stale)
+        if chunk.marks is not None:
+            self.note("marks", runs=as_runs(chunk.marks))
         self._put(self._signal, (stamps, chunk.samples))
         self._count, self._stamp = self._count + len(stamps), float(stamps[-1])
         self.seconds += len(stamps) / source.rate_hz

@@ -13,14 +13,21 @@ class WakeLock:
         self.awake = False
 
     def admit(self, gesture: int | None, elapsed_ms: float) -> int | None:
-        """The gesture, if it may be a command. The wake gesture never is one."""
+        """Return the gesture if it may be a command. The wake gesture never is one."""
         if gesture == self._gesture:
             if self._held_ms < _HOLD_MS <= self._held_ms + elapsed_ms:
                 self.awake = not self.awake
             self._held_ms += elapsed_ms
         else:
             self._held_ms = 0.0
-        self._idle_ms = self._idle_ms + elapsed_ms if gesture is None else 0.0
-        if self._idle_ms >= _IDLE_MS:
-            self.awake = False
+        if gesture is None:
+            self.idle(elapsed_ms)
+        else:
+            self._idle_ms = 0.0
         return gesture if self.awake and gesture != self._gesture else None
+
+    def idle(self, elapsed_ms: float) -> None:
+        """Count time without a gesture. Time without a signal is such time too."""
+        self._idle_ms += elapsed_ms
+        if self._idle_ms >= _IDLE_MS:
+            self.awake, self._held_ms = False, 0.0

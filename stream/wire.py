@@ -1,5 +1,6 @@
 """The messages of /v1/predictions, which `predict` prints too. docs/wire.md is their reference."""
 
+from dataclasses import replace
 from importlib.metadata import version
 from typing import Any, TypeAlias
 
@@ -11,6 +12,8 @@ from myorelay.stream.pipeline import Prediction
 
 Message: TypeAlias = dict[str, Any]
 
+STALE = "the samples are too old to command anything"
+
 _VERSION = version("myorelay")  # it reads the disk, which a hello on the event loop must not
 
 
@@ -19,7 +22,7 @@ def encode(message: Message) -> str:
     return to_json(message, inf_nan_mode="null").decode()
 
 
-def hello(model: Message | None, source: Message, time: float) -> Message:
+def hello(model: Message | None, source: Message, time: float, wake: str | None) -> Message:
     return {
         "type": "hello",
         "protocol": 1,
@@ -28,6 +31,7 @@ def hello(model: Message | None, source: Message, time: float) -> Message:
         "budget_ms": BUDGET_MS,
         "model": model,
         "source": source,
+        "wake": wake,
     }
 
 
@@ -44,8 +48,12 @@ class Narrator:
         self._sample: int | None = None
         self._told: tuple[object, ...] = ()
 
-    def tell(self, prediction: Prediction, time: float, latency_ms: dict[str, float]) -> list[Message]:
-        """The prediction first, then its events."""
+    def tell(
+        self, prediction: Prediction, time: float, latency_ms: dict[str, float], *, stale: bool = False
+    ) -> list[Message]:
+        """The prediction first, then its events. A `stale` window keeps its label, but commands nothing."""
+        if stale:
+            prediction = replace(prediction, state="no_signal", gesture=None, strength=0.0, withheld=None)
         message = {
             "type": "prediction",
             "seq": self.predictions,
@@ -59,11 +67,12 @@ class Narrator:
             "strength": _rounded(prediction.strength),
             "faults": prediction.faults,
             "awake": prediction.awake,
+            "withheld": prediction.withheld,
             "latency_ms": latency_ms,
         }
         self.predictions += 1
         self._sample, self.state, self.faults = prediction.sample, prediction.state, prediction.faults
-        self.reason = _fault_reason(self.faults) if self.state == "no_signal" else None
+        self.reason = STALE if stale else _fault_reason(self.faults) if self.state == "no_signal" else None
         messages = [message, *self._command(prediction.gesture, time)]
         if self._awake not in (None, prediction.awake):
             messages.append(self._event("wake" if prediction.awake else "sleep", None, time))
@@ -115,6 +124,10 @@ def _rounded(value: float, steps: float = 1e4) -> float:
 def _fault_reason(faults: dict[str, str]) -> str:
     if not faults:
         return "the model's output is not finite"
+    if "repeating" in faults.values():
+        return "the same samples are repeating, as they do when a driver has hung"
+    if set(faults.values()) == {"noise"}:
+        return "the signal is noise rather than EMG; check the leads"
     if {"loud", "faint"} & set(faults.values()):
         return f"the signal's scale is far {'above' if 'loud' in faults.values() else 'below'} the calibration's"
     return f"too few sound channels: {len(faults)} are faulty ({', '.join(sorted(set(faults.values())))})"

@@ -25,6 +25,8 @@ from myorelay.stream.sources.discovery import load_pylsl
 ROOT = Path(__file__).parents[1]
 COMMAND = [sys.executable, "-m", "myorelay"]
 PATIENCE_S = 30  # never reached unless something is broken; no test depends on speed
+_SLOPES = {"white": 0, "pink": -0.5, "brown": -1, "blue": 0.5}
+NOISES = (*_SLOPES, "common", "uneven")
 
 
 def cli(*arguments, status=0, **more):
@@ -62,6 +64,22 @@ def act(*steps, seed=5, **controls):
         arm.controls = Controls(gesture, **controls)
         parts.append(arm.make(round(200 * seconds)))
     return np.concatenate(parts)
+
+
+def noise(kind, count, channels, seed=0):
+    """Noise of one of the `NOISES`, with a standard deviation of 1."""
+    random = np.random.default_rng(seed)
+    samples = random.standard_normal((count, channels))
+    if kind == "common":
+        samples = samples[:, :1] + 0.3 * samples
+    elif kind == "uneven":
+        samples *= np.exp(0.3 * random.standard_normal(channels))
+    else:
+        spectrum = np.fft.rfft(samples, axis=0)
+        # Below a fiftieth of the rate, where the high-pass would remove it, the spectrum is level.
+        frequencies = np.maximum(np.fft.rfftfreq(count), 0.02)[:, None]
+        samples = np.fft.irfft(spectrum * frequencies ** _SLOPES[kind], count, axis=0)
+    return samples / samples.std()
 
 
 def run_graph(build, x):
@@ -187,17 +205,24 @@ class Outlet:
         if labels:
             info.set_channel_labels(labels)
         self._outlet, self._rate_hz = lsl.StreamOutlet(info), rate_hz
-        self.clock = lsl.local_clock()
+        self._now, self._has_pushed = lsl.local_clock, False
+        self.clock = self._now()
+
+    @property
+    def has_consumers(self):
+        return self._outlet.have_consumers()
 
     def wait(self):
         assert self._outlet.wait_for_consumers(PATIENCE_S)
         time.sleep(0.2)  # liblsl can miss a push that follows the connection too closely
+        if not self._has_pushed:  # From now on, the samples are no later than their stamps unless a test pauses.
+            self.clock = self._now()
         return self
 
     def push(self, samples, stamps=None):
         if stamps is None:
             stamps = self.clock + np.arange(1, len(samples) + 1) / self._rate_hz
-        self.clock = max(self.clock, stamps[-1])
+        self.clock, self._has_pushed = max(self.clock, stamps[-1]), True
         self._outlet.push_chunk(np.ascontiguousarray(samples, dtype=np.float32), list(stamps))
         return stamps
 
@@ -205,6 +230,10 @@ class Outlet:
         for i in range(0, len(samples), 5):
             self.push(samples[i : i + 5])
             time.sleep(pause_s)
+
+    def push_now(self, samples):
+        """As a device does whose newest sample has just been taken."""
+        self.push(samples, self._now() - np.arange(len(samples))[::-1] / self._rate_hz)
 
     def close(self):
         self._outlet = None

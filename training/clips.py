@@ -13,12 +13,12 @@ from typing import Self
 
 import numpy as np
 
-from myorelay.stream.arrays import Floats, Labels, Mask
+from myorelay.stream.arrays import Floats, Ints, Labels, Mask
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.formats import read_recording
 from myorelay.stream.formats.recording import Recording, checked_rate, same_rate
 from myorelay.stream.formats.tape import Tape
-from myorelay.stream.frontend.resampling import resampled
+from myorelay.stream.frontend.resampling import MarkingResampler, resampled
 from myorelay.stream.model.card import Card
 from myorelay.training.folders import find_files, natural_order
 
@@ -37,10 +37,22 @@ class Clip:
     session: str = ""
     repetition: int = 0  # from 1; 0 where it is not known
     admitted: Mask | None = None
+    marks: Ints | None = None  # faults that were found before resampling
 
     def part(self, start: int, end: int | None = None) -> Self:
         admitted = None if self.admitted is None else self.admitted[start:end]
-        return replace(self, samples=self.samples[start:end], admitted=admitted)
+        marks = None if self.marks is None else self.marks[start:end]
+        return replace(self, samples=self.samples[start:end], admitted=admitted, marks=marks)
+
+    def select(self, chosen: list[int]) -> Self:
+        marks = None if self.marks is None else self.marks[:, chosen]
+        return replace(self, samples=self.samples[:, chosen], marks=marks)
+
+    def resampled(self, from_hz: float, to_hz: float, envelope: bool) -> Self:
+        resampler = MarkingResampler(from_hz, to_hz, self.samples.shape[1], envelope)
+        samples, rows, marks = resampler.push_and_mark(self.samples)
+        admitted = None if self.admitted is None else self.admitted[rows]
+        return replace(self, samples=samples, admitted=admitted, marks=marks)
 
     @property
     def digest(self) -> str | None:
@@ -145,7 +157,8 @@ def load_clips(
     if resample:
         first_hz = next((recording.rate_hz for recording in read if recording.rate_hz), None)
         wanted_hz = checked_rate(like.rate_hz if like else rate_hz or first_hz, data)
-        read, rate_hz = [_at_rate(each, each.rate_hz or rate_hz or wanted_hz, wanted_hz) for each in read], wanted_hz
+        read = [_at_rate(each, each.rate_hz or rate_hz or wanted_hz, wanted_hz, like) for each in read]
+        rate_hz = wanted_hz
     items: list[Clip] = []
     for (path, label), recording in zip(sources, read, strict=True):
         recording = _in_order_of(read[0], sources[0][0], recording, path)
@@ -155,7 +168,8 @@ def load_clips(
                 f"{path} has no labels. Name their column with --label-column, "
                 "or put each gesture's files in a subfolder of that name."
             )
-        stretches = [Clip(recording.samples[a:b], str(labels[a])) for a, b in runs(labels, recording.gaps)]
+        whole = Clip(recording.samples, "", marks=recording.marks)
+        stretches = [replace(whole.part(a, b), label=str(labels[a])) for a, b in runs(labels, recording.gaps)]
         items += [clip for clip in stretches if label or clip.label not in ("", "nan")]
     if not items:
         raise MyorelayError(f"No sample in {data} has a label.")
@@ -167,8 +181,19 @@ def load_clips(
     return clips
 
 
-def _at_rate(recording: Recording, own_hz: float, wanted_hz: float) -> Recording:
-    return recording if same_rate(own_hz, wanted_hz) else resampled(Tape.of(recording), own_hz, wanted_hz).whole()
+def is_envelope(signals: list[Floats], like: Card | None) -> bool:
+    """Return the model's word for it or, with no model, what the signals show."""
+    if like:
+        return like.filters.envelope
+    from myorelay.stream.frontend import design  # It imports SciPy, which the service does not load at its start.
+
+    return design.is_envelope(signals)
+
+
+def _at_rate(recording: Recording, own_hz: float, wanted_hz: float, like: Card | None) -> Recording:
+    if same_rate(own_hz, wanted_hz):
+        return recording
+    return resampled(Tape.of(recording), own_hz, wanted_hz, envelope=is_envelope([recording.samples], like)).whole()
 
 
 def _in_order_of(first: Recording, first_path: Path, recording: Recording, path: Path) -> Recording:

@@ -10,9 +10,8 @@ from typing import Literal
 from myorelay.stream.channels import pick_channels, reordering
 from myorelay.stream.errors import MyorelayError, unknown_name
 from myorelay.stream.formats.recording import same_rate
-from myorelay.stream.frontend.resampling import Resampler
 from myorelay.stream.model.card import Card
-from myorelay.training.clips import Clip, Clips, load_clips
+from myorelay.training.clips import Clip, Clips, is_envelope, load_clips
 from myorelay.training.datasets import DATASETS, Dataset, Selection, folder_of, select
 from myorelay.training.folders import holds_recordings, members
 
@@ -103,7 +102,8 @@ def _load(selection: Selection, person: str, reading: Reading) -> Clips:
         )
     clips = replace(selection.load(person), layout=selection.dataset.layout)
     if not same_rate(wanted_hz, own_hz):
-        items = (replace(c, samples=Resampler(own_hz, wanted_hz).push(c.samples)[0]) for c in clips.items)
+        envelope = is_envelope([clip.samples for clip in clips.items], reading.like)
+        items = (clip.resampled(own_hz, wanted_hz, envelope) for clip in clips.items)
         clips = replace(clips, rate_hz=wanted_hz, items=tuple(items))
     if reading.channels:
         clips = _picked(clips, pick_channels(reading.channels, clips.channels))
@@ -113,7 +113,7 @@ def _load(selection: Selection, person: str, reading: Reading) -> Clips:
 
 
 def _picked(clips: Clips, chosen: list[int]) -> Clips:
-    items = tuple(replace(clip, samples=clip.samples[:, chosen]) for clip in clips.items)
+    items = tuple(clip.select(chosen) for clip in clips.items)
     return replace(clips, channels=tuple(clips.channels[i] for i in chosen), items=items, layout="free")
 
 

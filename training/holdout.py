@@ -19,7 +19,7 @@ SPLIT = "the last repetition of each class, held out before windowing"
 
 class Calibration(NamedTuple):
     model: Model
-    held_out: Accuracy | None  # None where no class has a second repetition
+    held_out: Accuracy | None  # None unless at least two classes have a second repetition
 
     @property
     def too_quiet(self) -> list[str]:
@@ -41,12 +41,17 @@ class Calibration(NamedTuple):
 def fit_and_score(clips: Clips, fit: Callable[[Clips], Model]) -> Calibration:
     model = fit(clips)
     kept, held = clips.split_last_repetition(model.card.window + model.card.hop)
-    if not held.items:
+    # Rest alone often comes twice in one repetition, and a score of one class says nothing of telling classes apart.
+    if len(held.labels) < 2:
         return Calibration(model, None)
     try:
         accuracy = score_clips(fit(kept), held)
     except MyorelayError as error:
         log.warning("There is no held-out score, since the data is too little without its last repetition. %s", error)
         return Calibration(model, None)
-    score = {"split": SPLIT, "held_out_accuracy": round(accuracy.balanced, 2)}
+    unscored = ", ".join(label for label in model.card.labels if label not in held.labels)
+    score = {
+        "split": SPLIT + f" (not scored: {unscored})" * bool(unscored),
+        "held_out_accuracy": round(accuracy.balanced, 2),
+    }
     return Calibration(revised(model, provenance=model.card.provenance.model_copy(update=score)), accuracy)

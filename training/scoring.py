@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass
+from itertools import chain
 from time import perf_counter
 from typing import Any
 
@@ -102,7 +103,7 @@ def run_stream(pipeline: Pipeline, clips: Clips, *, align: bool = False) -> Stre
     clip_at, starts = np.repeat(np.arange(len(items)), lengths), np.cumsum([0, *lengths])
     counts: Counter[tuple[str, str | None]] = Counter()
     commands, steps_s, stood_in, began = [], [], 0, perf_counter()
-    for window in pipeline.windows(samples):
+    for window in chain.from_iterable(pipeline.windows(clip.samples, clip.marks) for clip in items):
         prediction = pipeline.recognise(window)
         steps_s.append(perf_counter() - began)
         commands.append((window.sample, prediction.gesture))
@@ -118,7 +119,7 @@ def run_stream(pipeline: Pipeline, clips: Clips, *, align: bool = False) -> Stre
         )
     return StreamScore(
         Accuracy(counts),
-        stream_metrics(samples, np.array([clip.label for clip in items])[clip_at], commands, card),
+        stream_metrics(samples, np.array([clip.label for clip in items])[clip_at], commands, card, starts),
         [label for label in clips.labels if label not in card.labels],
         1000 * np.array(steps_s),
         stood_in / len(commands),

@@ -1,6 +1,6 @@
 """What a device would be told during a labelled recording. docs/decisions.md defines each figure."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -15,18 +15,23 @@ _EARLY_S = 0.5  # a person may move this long before the label does
 _RELEASE_S = 2.0  # and be this long in returning to rest
 _SETTLED_S = 1.0
 _FRAGMENT_S = 0.5  # a shorter label is what a cut left of a gesture, which nothing could catch
+_LINGERING_S = 0.3  # for which the command of one clip may last, once the window has moved on into the next
 _ONSET_SHARE = 0.3
 
 
 def stream_metrics(
-    samples: Floats, labels: Labels, commands: Sequence[tuple[int, str | None]], card: Card
+    samples: Floats, labels: Labels, commands: Sequence[tuple[int, str | None]], card: Card, joins: Iterable[int] = ()
 ) -> dict[str, float | None]:
-    """`commands` holds each window's newest sample and its gesture. A figure with nothing to measure is None."""
+    """`commands` holds each window's newest sample and its gesture. A figure with nothing to measure is None.
+
+    `joins` are the samples at which clips were joined. Each clip is a gesture of its own, whatever comes before it.
+    """
     early, release, settled = (round(seconds * card.rate_hz) for seconds in (_EARLY_S, _RELEASE_S, _SETTLED_S))
+    lingering = card.window + round(_LINGERING_S * card.rate_hz)
     at = np.array([sample for sample, _ in commands], dtype=int)
     told = np.array([gesture or "" for _, gesture in commands], dtype=str)
     starts = np.array([now not in ("", before) for before, now in pairwise(["", *told])], dtype=bool)
-    holds = [(a, b) for a, b in runs(labels) if labels[a] in card.gestures]
+    holds = [(a, b) for a, b in runs(labels, {*joins} - {0, len(labels)}) if labels[a] in card.gestures]
     envelope = _envelope(samples, card)
 
     idle = np.ones(len(labels), dtype=bool)
@@ -39,7 +44,9 @@ def stream_metrics(
         if end - start < _FRAGMENT_S * card.rate_hz:
             continue
         gestures += 1
-        during = same & (at >= start) & (at < end)
+        follows_itself = start > 0 and labels[start - 1] == labels[start]
+        own_from = min(start + lingering, end - card.hop) if follows_itself else start
+        during = same & (at >= own_from) & (at < end)
         missed += not during.any()
         kept += same[(at >= start + settled) & (at < end)].tolist()
         begun = at[same & starts & (at >= start - early) & (at < end)]

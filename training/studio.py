@@ -2,7 +2,7 @@
 
 import logging
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
@@ -12,7 +12,6 @@ from myorelay.stream.errors import MyorelayError, unknown_name
 from myorelay.stream.files import write_atomically
 from myorelay.stream.formats.cued import write_cued
 from myorelay.stream.model.layout import Layout
-from myorelay.stream.model.runtime import Model
 from myorelay.stream.pipeline import Pipeline
 from myorelay.stream.sources.arm import RELAXED, SimulatedArm
 from myorelay.stream.sources.source import Chunk
@@ -33,18 +32,11 @@ Phase: TypeAlias = Literal["idle", "recording", "fitting", "review"]
 class Studio:
     """The engine has no model from `start` until `accept` or `cancel`, so no cue can become a command.
 
-    Its state is guarded by the engine's lock. `needed` are gestures that `make_pipeline` cannot do without.
+    Its state is guarded by the engine's lock.
     """
 
-    def __init__(
-        self,
-        engine: Engine,
-        archive: Archive,
-        make_pipeline: Callable[[Model], Pipeline] = Pipeline,
-        needed: Sequence[str] = (),
-    ) -> None:
-        self.archive = archive
-        self._engine, self._make_pipeline, self._needed = engine, make_pipeline, needed
+    def __init__(self, engine: Engine, archive: Archive) -> None:
+        self.archive, self._engine = archive, engine
         self._arm = engine.source if isinstance(engine.source, SimulatedArm) else None
         self.phase: Phase = "idle"
         self.result: Calibration | None = None
@@ -63,8 +55,8 @@ class Studio:
             source = self._engine.source.info
             if not source.rate_hz or self._engine.source.problem:
                 raise MyorelayError(f"There is no signal to calibrate on: {self._engine.source.problem}.")
-            for name in set(self._needed) - set(plan.gestures):
-                raise MyorelayError(f"{name!r} is the wake gesture, so it must be among those that are recorded.")
+            if (wake := self._engine.settings.get("wake")) and wake not in plan.gestures:
+                raise MyorelayError(f"{wake!r} is the wake gesture, so it must be among those that are recorded.")
             Layout.parse(settings.layout, len(source.channels))
             window_and_hop(settings, source.rate_hz)
             self._plan, self._settings, self._source, self._takes = plan, replace(settings, rest=REST), source, []
@@ -90,7 +82,7 @@ class Studio:
             self._expect("review")
             if self.result is None:
                 raise MyorelayError(f"There is no model to use. {self.problem}")
-            pipeline = self._make_pipeline(self.result.model)
+            pipeline = self._engine.make_pipeline(self.result.model)
             if self.entry:
                 self.archive.accept(self.entry)
             self._go_live(pipeline)
@@ -105,7 +97,7 @@ class Studio:
                 self._go_live(self.suspended)
 
     def restore(self, name: str | None = None) -> None:
-        pipeline = self._make_pipeline(self.archive.load(name))
+        pipeline = self._engine.make_pipeline(self.archive.load(name))
         with self._engine.lock:
             self._expect("idle")
             self._go_live(pipeline)

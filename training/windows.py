@@ -10,7 +10,7 @@ from myorelay.stream.errors import MyorelayError
 from myorelay.stream.frontend.windows import Frontend, Window
 from myorelay.stream.model.card import Filters, Levels
 from myorelay.stream.model.runtime import Graph
-from myorelay.stream.quality import HumMeter
+from myorelay.stream.quality.monitor import HumMeter
 from myorelay.training.clips import Clips
 
 FEWEST_WINDOWS = 5

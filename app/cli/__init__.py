@@ -5,12 +5,13 @@ import logging
 import os
 import sys
 from importlib.metadata import version
-from typing import Annotated
+from typing import Annotated, NoReturn
 
 import typer
 
 from myorelay.cli import bench, bridge, calibrate, datasets, demo, evaluate, inspect, lsl, predict, record, serve, train
 from myorelay.cli.output import Formatter
+from myorelay.cli.parsing import warn_of_repeated_flags
 from myorelay.cli.settings import FROM_ENVIRONMENT
 from myorelay.clients.follower import ClientError
 from myorelay.stream.errors import MyorelayError
@@ -35,6 +36,7 @@ for command in (
     app.command(context_settings=FROM_ENVIRONMENT if command is serve.serve else None)(command)
 app.add_typer(datasets.app, name="datasets")
 app.add_typer(bench.app, name="bench")
+warn_of_repeated_flags(app, datasets.app, bench.app)
 
 
 def _show_version(asked: bool) -> None:
@@ -64,5 +66,16 @@ def main() -> None:
     try:
         app(prog_name="myorelay")
     except (MyorelayError, ClientError) as error:
-        logging.getLogger("myorelay").error("%s", error)
-        sys.exit(1)
+        _fail(str(error))
+    except OSError as error:
+        _fail(f"Cannot {f'use {error.filename}' if error.filename else 'go on'}: {error.strerror or error}.")
+
+
+def _fail(message: str) -> NoReturn:
+    logging.getLogger("myorelay").error("%s", message)
+    try:
+        if sys.stdout:
+            sys.stdout.flush()
+    except OSError:  # Python would try again as it exits, and print a second error.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    sys.exit(1)

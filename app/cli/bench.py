@@ -9,7 +9,8 @@ from typer import Exit, Option, Typer
 from myorelay.cli import options
 from myorelay.cli.output import say, show_json, show_table
 from myorelay.plots import check_can_plot
-from myorelay.stream.files import write_atomically
+from myorelay.stream.errors import MyorelayError
+from myorelay.stream.files import LATENCY_REPORT, check_output, write_atomically
 
 app = Typer(no_args_is_help=True, help="Measure speed on this machine.")
 
@@ -35,6 +36,10 @@ def latency(
 
     if plot:
         check_can_plot(plot)
+    if output:
+        check_output(output, LATENCY_REPORT)
+        if plot and plot.resolve() == output.resolve():
+            raise MyorelayError("--output and --plot need a file each.")
     report, delays_ms = measure(
         model, source, seconds, adapt=not no_adapt, channels=channels, relay=relay, dashboard=dashboard
     )

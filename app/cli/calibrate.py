@@ -10,7 +10,7 @@ from typer import Argument, Context, Option
 from myorelay.cli import options
 from myorelay.cli.output import say, show_json
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.files import refuse_overwrite
+from myorelay.stream.files import MODEL, check_output
 
 if TYPE_CHECKING:
     from myorelay.stream.model.runtime import Model
@@ -67,7 +67,7 @@ def calibrate(
         raise MyorelayError("Give either DATA, or --source to record to cues.")
     if given := options.given(context, _ONLY_WITH_DATA if source else _ONLY_WITH_CUES):
         raise MyorelayError(f"Leave out {given}: that is for {'DATA' if source else '--source'}.")
-    refuse_overwrite(output, Path(data) if data else None, blend)
+    check_output(output, MODEL, Path(data) if data else None, blend)
     old = load_model(blend) if blend else None
     if old and (given := options.given(context, _FIXED_BY_BLEND)):
         raise MyorelayError(f"A blend keeps the old model's window, layout and filters, so leave out {given}.")
@@ -148,7 +148,7 @@ def refit(
     from myorelay.training import revision
     from myorelay.training.clips import load_clips
 
-    refuse_overwrite(output, model, data)
+    check_output(output, MODEL, model, data)
     old = load_model(model)
     clips = load_clips(data, channels=channels, label_column=label_column, like=old.card, resample=resample)
     new = revision.refit(old, clips.trimmed(trim_ms), mirrored)

@@ -12,7 +12,7 @@ from typer import Option
 from myorelay.cli import options
 from myorelay.cli.output import say, show_json, show_table
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.files import check_writable, write_atomically
+from myorelay.stream.files import EVALUATION_PAGE, EVALUATION_REPORT, check_output, write_atomically
 
 Repetitions = Annotated[str | None, Option(metavar="LIST", help="Only these, from 1: 1,3-4.")]
 
@@ -87,7 +87,8 @@ def evaluate(
     wishes = Wishes(window_ms, hop_ms, options.layout_of(layout, ring), rest, filters)
     with training_progress() as progress:
         entrants = [enter(spec, wishes, preset, origin, pretrain) for spec in models or ["gaussian"]]
-        check_writable(output / "report.json")
+        check_output(output / "report.json", EVALUATION_REPORT)
+        check_output(output / "report.html", EVALUATION_PAGE)
         study = Study(corpus, reading, chosen, entrants, sorted({*_numbers(seeds)} or {seed}), adapt, output)
         with open_workers(jobs, cluster, progress) as workers:
             results = study.run(workers)

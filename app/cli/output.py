@@ -3,12 +3,16 @@
 import json
 import logging
 import re
+import sys
 from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime
+from typing import TextIO
 
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
+
+from myorelay.stream.errors import MyorelayError
 
 
 def plain(text: object) -> str:
@@ -16,12 +20,19 @@ def plain(text: object) -> str:
     return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\ud800-\udfff]", lambda match: ascii(match[0])[1:-1], str(text))
 
 
+def standard_output() -> TextIO:
+    """Return the stream for a result that would be lost without one."""
+    if sys.stdout is None:
+        raise MyorelayError("Cannot print the result: the standard output is closed.")
+    return sys.stdout
+
+
 def say(text: str) -> None:
     print(plain(text), flush=True)
 
 
 def show_json(value: object) -> None:
-    print(json.dumps(value, indent=2))
+    print(json.dumps(value, indent=2), file=standard_output(), flush=True)
 
 
 def show_table(rows: Iterable[Sequence[object]], header: Sequence[str] = ()) -> None:
@@ -30,7 +41,7 @@ def show_table(rows: Iterable[Sequence[object]], header: Sequence[str] = ()) -> 
         table.add_row(*(Text(plain(cell)) for cell in row))
     for column in table.columns:
         column.overflow = "fold"
-    Console(width=None if Console().is_terminal else 1000).print(table)
+    Console(file=standard_output(), width=None if Console().is_terminal else 1000).print(table)
 
 
 class Formatter(logging.Formatter):

@@ -1,7 +1,6 @@
 """`predict` and `score`: recordings through a model, offline."""
 
 import logging
-import sys
 from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -9,10 +8,10 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Context, Option
 
 from myorelay.cli import options
-from myorelay.cli.output import say, show_json, show_table
+from myorelay.cli.output import say, show_json, show_table, standard_output
 from myorelay.stream.decision import DEFAULT_CAUTION
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.files import refuse_overwrite
+from myorelay.stream.files import MODEL, check_output
 
 if TYPE_CHECKING:
     from myorelay.stream.offline import Offline, Rerun
@@ -42,7 +41,7 @@ def predict(
     from myorelay.stream.sources import Opening, open_recording
 
     if save_adapted:
-        refuse_overwrite(save_adapted, model, file)
+        check_output(save_adapted, MODEL, model, file)
     run: Offline | Rerun | None = Rerun(file or model) if is_session(file or model) else None
     if file is None:
         if not (isinstance(run, Rerun) and run.has_model):
@@ -72,13 +71,13 @@ def predict(
 def _print(messages: Iterable["Message"], run: "Offline | Rerun") -> None:
     from myorelay.stream.wire import encode
 
-    warned = False
+    output, warned = standard_output().buffer, False
     for message in messages:
-        sys.stdout.buffer.write(f"{encode(message)}\n".encode())
+        output.write(f"{encode(message)}\n".encode())
         if message["type"] == "status" and not warned and run.pipeline and (warning := run.pipeline.scale_warning):
             warned = True
             log.warning("%s", warning)
-    sys.stdout.flush()
+    output.flush()
 
 
 def score(

@@ -1,7 +1,6 @@
 """`record`."""
 
 import logging
-import signal
 import sys
 import threading
 from pathlib import Path
@@ -38,12 +37,12 @@ def record(
     from myorelay.stream.sources import Opening, open_source
     from myorelay.stream.sources.replay import ENDED
     from myorelay.stream.sources.source import Chunk
+    from myorelay.stream.termination import on_termination
     from myorelay.training.cueing import Cueing
 
     plan = None if gestures is None else plan_of(gestures, repetitions, hold_s, pause_s)
     opened, stopping = open_source(source, None, Opening(channels, rate)), threading.Event()
-    for number in signal.SIGINT, signal.SIGTERM:
-        signal.signal(number, lambda *_: stopping.set())
+    on_termination(lambda *_: stopping.set())
     recorder = Recorder(output)
     engine, shown = Engine(opened, None, recorder=recorder), ""
     cueing: Cueing | None = None

@@ -1,9 +1,8 @@
 """`serve`."""
 
 from contextlib import closing, nullcontext
-from functools import partial
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from typer import Option
 
@@ -13,7 +12,7 @@ from myorelay.cli.settings import Config
 from myorelay.server.limits import Limits
 from myorelay.stream.decision import DEFAULT_CAUTION
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.files import check_writable, refuse_overwrite
+from myorelay.stream.files import MODEL, check_output
 
 
 def serve(
@@ -83,13 +82,12 @@ def serve(
         raise MyorelayError("--tls-key needs --tls-cert.")
     archive = Archive(options.folder_or_default(folder))
     if save_adapted:
-        refuse_overwrite(save_adapted, model, Path(source), *archive.models())
-        check_writable(save_adapted)
+        check_output(save_adapted, MODEL, model, Path(source), *archive.models())
         if record and record.resolve() == save_adapted.resolve():
             raise MyorelayError("--record and --save-adapted need a file each.")
-    make_pipeline = partial(Pipeline, adapt=not no_adapt, caution=caution, wake=wake)
+    settings: dict[str, Any] = {"adapt": not no_adapt, "caution": caution, "wake": wake}
     loaded = load_model(model) if model else archive.load() if restore else None
-    pipeline, card = (make_pipeline(loaded), loaded.card) if loaded else (None, None)
+    pipeline, card = (Pipeline(loaded, **settings), loaded.card) if loaded else (None, None)
     opened = open_source(
         source, card, Opening(channels, rate, resample), speed=speed, loops=None if loop else 1, served=True
     )
@@ -97,8 +95,8 @@ def serve(
     tls = Tls(tls_cert, tls_key) if tls_cert else None
     venue = Venue(access, port, tls, Shelf(models, allow_source or ()), Limits(max_sessions, max_clients, idle_s))
     with closing(Recorder(record)) if record else nullcontext() as recorder:
-        engine = Engine(opened, pipeline, stall_ms=stall_ms, recorder=recorder)
-        studio = Studio(engine, archive, make_pipeline, [wake] if wake else [])
+        engine = Engine(opened, pipeline, stall_ms=stall_ms, recorder=recorder, settings=settings)
+        studio = Studio(engine, archive)
         host_service(engine, studio, venue, start=not wait_for_client, browser=browser)
     if save_adapted and (last := engine.pipeline or studio.suspended):
         from myorelay.api import adapted_model

@@ -9,7 +9,7 @@ from typer import Argument, Option
 from myorelay.cli import options
 from myorelay.cli.output import say, show_json, show_table
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.files import check_writable, refuse_overwrite
+from myorelay.stream.files import MODEL, check_output
 
 log = logging.getLogger(__name__)
 
@@ -50,8 +50,7 @@ def train(
     from myorelay.training.recipe import Recipe, Wishes, parse_options
     from myorelay.training.trainer import Job
 
-    refuse_overwrite(output, Path(data), origin)
-    check_writable(output)
+    check_output(output, MODEL, Path(data), origin)
     filters = FilterChoices(highpass, lowpass, mains, signal)
     wishes = Wishes(window_ms, hop_ms, options.layout_of(layout, ring), rest, filters)
     with training_progress() as progress:
@@ -92,7 +91,7 @@ def export(
 
     if checked_precision(precision) == "fp32":
         raise MyorelayError(f"{model} is already the ONNX file, as `train` wrote it. Choose fp16 or int8.")
-    refuse_overwrite(output, model, Path(data), Path(test) if test else None)
+    check_output(output, MODEL, model, Path(data), Path(test) if test else None)
     full = load_model(model)
     reading = Reading(rate, channels, label_column, trim_ms, data_dir, full.card, resample)
     small = shrink(full, open_corpus(data, reading).everyone("train"), precision)

@@ -1,12 +1,13 @@
 // The live view.
 
-import { $, make, percent, show } from "./dom.js";
+import { $, make, mention, percent, show } from "./dom.js";
 import { LOOSE, between, drawHand } from "./figure.js";
 import { poseOf } from "./poses.js";
 import { drawRing, drawScope, watch } from "./scope.js";
 import { address, ask, onHello, service, tell } from "./service.js";
 
 const MOST_LANES = 16;
+const IN_DOUBT = "The band's placement is in doubt, so the model is saved with the last trusted one. If the band has moved, make two different gestures and save again.";
 const STATES = { rest: "rest", unknown: "unknown", no_signal: "no signal" };
 
 let pose = LOOSE, lanes = "", latency = null;
@@ -20,6 +21,7 @@ onHello(({ model }) => {
 $("freeze").onclick = () => tell(service.status?.adaptation.frozen ? "adaptation/resume" : "adaptation/freeze");
 $("reset").onclick = () => tell("adaptation/reset");
 $("save-adapted").href = address("adaptation/model");
+$("save-adapted").onclick = () => mention($("error"), service.status?.adaptation?.band?.settled === false ? IN_DOUBT : null);
 setInterval(async () => {
   if (service.prediction && !$("view-live").hidden && !document.hidden) latency = await ask("latency").catch(() => null);
 }, 1000);

@@ -60,6 +60,15 @@ class Adapter:
         self.interrupt()
         self._place()
 
+    def freeze(self) -> None:
+        """Stop learning, and keep the trusted placement rather than a guess."""
+        self.frozen = True
+        if self._band:
+            self._band.return_to_trusted()
+            if (trusted := self._band.trusted) != self.placement or trusted != self._drift_placement:
+                self.placement = self._drift_placement = trusted
+                self._place()
+
     def interrupt(self) -> None:
         """The next window does not follow on from the last."""
         self._stretch: list[tuple[Floats, int]] = []
@@ -76,7 +85,12 @@ class Adapter:
 
     @property
     def settled(self) -> bool:
-        return self._band is None or self._band.settled or self.frozen
+        return self._band is None or self._band.settled
+
+    @property
+    def trusted_placement(self) -> Placement:
+        """The placement that the wire shows, a freeze keeps and a saved model holds."""
+        return self._band.trusted if self._band else self.placement
 
     @property
     def standing_in(self) -> bool:
@@ -120,16 +134,25 @@ class Adapter:
 
     def adapted(self) -> Adapted:
         """What has been learned and is trusted, in the form in which a model file keeps it."""
-        return Adapted(
-            turn=self._drift_placement.turn, mirrored=self._drift_placement.mirrored, drift=self._drift.offsets
+        turn, mirrored = self.trusted_placement
+        return Adapted(turn=turn, mirrored=mirrored, drift=self._drift.offsets)
+
+    @property
+    def saving_warning(self) -> str | None:
+        """What a user who saves the adapted model now should know."""
+        if self.settled:
+            return None
+        return (
+            "The band's placement is in doubt, so the model is saved with the last trusted one. "
+            "If the band has moved, make two different gestures and save again."
         )
 
     def summary(self) -> dict[str, Any]:
         """The state as the wire shows it."""
         band = None
         if self._space.geometry:
-            degrees = self._card.layout.degrees(self.placement.turn)
-            band = {"turn_deg": degrees, "mirrored": self.placement.mirrored, "settled": self.settled}
+            turn, mirrored = self.trusted_placement
+            band = {"turn_deg": self._card.layout.degrees(turn), "mirrored": mirrored, "settled": self.settled}
         drift = math.sqrt(max(mean_squares(self._whitened_means - self._whitened_anchors).tolist()))
         return {"frozen": self.frozen, "band": band, "drift": round(drift, 3), "standing_in": self.standing_in}
 

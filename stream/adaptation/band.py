@@ -18,7 +18,7 @@ _SAME_PATTERN = 1.0  # squared distance for each feature
 _PATTERN_MEMORY_S = 3.0
 _HALF_VOTE_S = 0.5  # a pattern that was held this long has half a vote
 _MISFIT_FLOOR = 0.3  # any fit that is better than this is about as good
-_NEAR = 0.5  # electrodes; a smaller move is a refinement, and needs no second gesture
+_NEAR = 0.5  # electrodes; a smaller move is a refinement, which is used at once and casts no doubt
 
 # What a hypothesis must overcome, in votes: logarithms of the ratio between two misfits.
 _REFINING = 0.03
@@ -37,19 +37,32 @@ class _Pattern:
 
 
 class BandTracker:
-    """`placement` is the best guess. It is `settled` unless recent movement casts doubt on it."""
+    """`placement` is the best guess, which one movement can sway, and `trusted` is the last that two agreed on.
+
+    The band is `settled` unless recent movement suggests a move that no second gesture has confirmed.
+    """
 
     def __init__(self, space: ClassSpace, geometry: Geometry, gestures: list[int], start: Placement) -> None:
         self._space, self._gestures, self._electrodes = space, gestures, geometry.electrodes
         self._placements = geometry.placements()
         self._turns, self._mirrored = np.array(self._placements).T
         on_grid = Placement(round(4 * start.turn) / 4 % self._electrodes, start.mirrored)
-        self._trust(self._placements.index(on_grid))
+        self._trusted: int = self._placements.index(on_grid)
+        self._trust(self._trusted)
         self.forget()
 
     @property
     def placement(self) -> Placement:
         return self._placements[self._best]
+
+    @property
+    def trusted(self) -> Placement:
+        return self._placements[self._trusted]
+
+    def return_to_trusted(self) -> None:
+        """Drop the best guess, any doubt, and the movements that caused them."""
+        self._trust(self._trusted)
+        self.forget()
 
     def is_near(self, other: Placement) -> bool:
         """Whether the best guess is a refinement of `other`, rather than a move."""
@@ -69,21 +82,28 @@ class BandTracker:
         self._remember(embedding, seconds)
         held_s = np.array([pattern.held_s for pattern in self._patterns])
         costs = np.array([pattern.costs for pattern in self._patterns])
-        votes = (held_s / (held_s + _HALF_VOTE_S))[:, None] * (costs[:, self._trusted, None] - costs)
+        votes = (held_s / (held_s + _HALF_VOTE_S))[:, None] * (costs[:, self._origin, None] - costs)
         far, flipped, prior, mid_stream = self._hurdles
 
         # Row n: the band moved just before the newest n + 1 patterns. In the last row it has been there all along.
         support = votes.cumsum(axis=0) - prior
         support[:-1] -= mid_stream
         row, best = divmod(int(support.argmax()), len(prior))
-        gestures = [pattern.gestures[best] for pattern in self._patterns[: row + 1]]
-        backing = np.bincount(gestures, votes[: row + 1, best]).tolist()
         self.settled = not far[best]
-        if sum(backing) - max(backing) > _CONFIRMING + _MIRRORING * flipped[best]:
+        if self._confirmation(best, votes[: row + 1, best]) > _CONFIRMING + _MIRRORING * flipped[best]:
             self._trust(best)
             del self._patterns[row + 1 :]
-        else:
-            self._best = int(support[-1].argmax())
+            return
+        self._best = int(support[-1].argmax())
+        refined = self.settled and best != self._trusted
+        if refined and self._confirmation(best, votes[:, best] - votes[:, self._trusted]) > _REFINING:
+            self._trusted = best
+
+    def _confirmation(self, placement: int, votes: Floats) -> float:
+        """Sum the newest patterns' votes for a placement, without those of the gesture that backs it most."""
+        gestures = [pattern.gestures[placement] for pattern in self._patterns[: len(votes)]]
+        backing: list[float] = np.bincount(gestures, votes).tolist()
+        return sum(backing) - max(backing)
 
     def _remember(self, embedding: Floats, seconds: float) -> None:
         pattern = _Pattern(embedding)
@@ -103,8 +123,8 @@ class BandTracker:
             self._patterns.remove(min(reversed(older), key=lambda known: known.held_s))
 
     def _trust(self, index: int) -> None:
-        """Works out what each other placement must overcome."""
-        self._best = self._trusted = index
+        """Make this placement the origin of the search, and work out what each other one must overcome."""
+        self._best = self._trusted = self._origin = index
         self.settled = True
         apart = np.abs(self._turns - self._turns[index])
         apart = np.minimum(apart, self._electrodes - apart)

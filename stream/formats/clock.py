@@ -38,12 +38,14 @@ class Clock:
         self._last, self._seen, self._count = math.nan, 0, 0
         self._elapsed, self._least, self._most = 0.0, math.inf, -math.inf
         self.gaps: list[int] = []
+        self.gap_seconds: dict[int, float] = {}
 
     def add(self, stamps: Floats) -> None:
         steps, places = self._steps(stamps), self._seen + np.arange(len(stamps))
         self._seen += len(stamps)
         jumps = np.abs(steps) > self._longest
         self.gaps += places[jumps].tolist()
+        self.gap_seconds.update(zip(places[jumps].tolist(), np.abs(steps[jumps]).tolist(), strict=True))
         if len(kept := steps[~jumps & (places > self._backlog)]):
             self._count, self._elapsed = self._count + len(kept), self._elapsed + float(kept.sum())
             self._least, self._most = min(self._least, float(kept.min())), max(self._most, float(kept.max()))

@@ -8,8 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
+from myorelay.stream.arrays import Floats
 from myorelay.stream.channels import channel_names
 from myorelay.stream.errors import MyorelayError
+from myorelay.stream.formats.clock import gap_note
 from myorelay.stream.formats.damage import refusing
 from myorelay.stream.formats.labels import marked
 from myorelay.stream.formats.limits import check_size
@@ -40,18 +42,43 @@ def read_edf(path: Path, asked: Asked) -> Recording:
         samples = np.column_stack([signals[i].data for i in chosen])
         events = _events(path, asked.label_column) or [(a.onset, a.duration, a.text) for a in edf.annotations]
         notes = _disagreement(path, rate_hz)
-        if not edf.is_continuous:
-            events = []
-            notes.append("it has pauses between its records. They are joined, and its annotations are left out.")
+        onsets_s = np.zeros(1) if edf.is_continuous else _record_onsets(path, edf.num_data_records)
+    # A continuous file is treated as one long record.
+    record_length = len(samples) // len(onsets_s)
+    pauses_s = (np.diff(onsets_s) - record_length / rate_hz).tolist()
+    gaps = {n * record_length: abs(pause) for n, pause in enumerate(pauses_s, 1) if abs(pause) * rate_hz >= 1}
+    notes += [gap_note(list(gaps))] if gaps else []
     if bad := [names[i] for i in chosen if rows[i].get("status") == "bad"]:
         notes.append(f"its sidecar marks these channels as bad: {', '.join(bad)}.")
+
+    def sample_at(seconds: float) -> int:
+        """A time within a pause gives the first sample after it."""
+        record = max(0, int(np.searchsorted(onsets_s, seconds, "right")) - 1)
+        return record * record_length + min(round((seconds - float(onsets_s[record])) * rate_hz), record_length)
+
     markers = [
-        (round(onset * rate_hz), round((onset + length) * rate_hz) if length else None, text)
-        for onset, length, text in events
+        (sample_at(onset), sample_at(onset + length) if length else None, text) for onset, length, text in events
     ]
-    return Recording(
-        samples, tuple(names[i] for i in chosen), rate_hz, marked(len(samples), markers), notes=tuple(notes)
-    )
+    channels, labels = tuple(names[i] for i in chosen), marked(len(samples), markers)
+    return Recording(samples, channels, rate_hz, labels, gaps=tuple(gaps), notes=tuple(notes), gap_seconds=gaps)
+
+
+def _record_onsets(path: Path, records: int) -> Floats:
+    """Return each data record's start, in seconds from the first. edfio does not give them.
+
+    In EDF+, each record's first annotation signal begins with that time.
+    """
+    with path.open("rb") as file:
+        start = file.read(256)
+        count, sample_bytes = int(start[252:]), 3 if start.startswith(b"\xff") else 2
+        header = file.read(256 * count)
+        sizes = [sample_bytes * int(header[216 * count + 8 * i :][:8]) for i in range(count)]
+        first = next(i for i in range(count) if header[16 * i + 3 :].startswith(b" Annotations"))
+        onsets_s = []
+        for record in range(records):
+            file.seek(256 * (count + 1) + record * sum(sizes) + sum(sizes[:first]))
+            onsets_s.append(float(file.read(sizes[first]).partition(b"\x14")[0]))
+    return np.array([onset - onsets_s[0] for onset in onsets_s])
 
 
 def _sidecar(path: Path, kind: str) -> list[dict[str, str]]:

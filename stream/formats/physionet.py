@@ -1,7 +1,6 @@
 """PhysioNet's WFDB records, a .hea header beside a .dat file, and GRABMyo's among them."""
 
 import re
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +11,7 @@ from myorelay.stream.extras import need
 from myorelay.stream.formats.damage import refusing
 from myorelay.stream.formats.limits import check_size
 from myorelay.stream.formats.published.named import numbered
-from myorelay.stream.formats.recording import Recording
+from myorelay.stream.formats.recording import Recording, one_rate
 from myorelay.stream.formats.roles import Asked
 
 HEADER = ".hea"
@@ -37,16 +36,25 @@ def read_wfdb(path: Path, asked: Asked) -> Recording:
     with refusing("it is damaged or cut short, or is not a WFDB record."):
         try:
             described = wfdb.rdheader(name := str(path.absolute().with_suffix("")))
-            check_size(described.sig_len or 0, described.n_sig)
-            record = wfdb.rdrecord(name)
+            # A frame may hold several samples of a signal. By default wfdb would average them into one.
+            check_size(
+                (described.sig_len or 0) * max(getattr(described, "samps_per_frame", None) or [1]), described.n_sig
+            )
+            record = wfdb.rdrecord(name, smooth_frames=False)
         except FileNotFoundError as error:
             raise MyorelayError(f"its signal file, {Path(error.filename).name}, is missing.") from error
         names = channel_names([name or "" for name in record.sig_name])
-    recording = Recording(record.p_signal, names, float(record.fs))
     named = _GRABMYO_NAME.fullmatch(path.stem)
-    if not named or named[1] not in GRABMYO_LABELS:
-        return recording.select(asked.choose(names))
-    if not (electrodes := [name for name in names if re.fullmatch("[FW][0-9]+", name)]):
+    label = GRABMYO_LABELS.get(named[1]) if named else None
+    chosen = asked.choose(names) if label is None else _grabmyo_electrodes(names)
+    rate_hz = one_rate({names[i]: record.fs * record.samps_per_frame[i] for i in chosen})
+    samples, channels = np.column_stack([record.e_p_signal[i] for i in chosen]), tuple(names[i] for i in chosen)
+    if label is None:
+        return Recording(samples, channels, rate_hz)
+    return Recording(samples, channels, rate_hz, np.full(len(samples), label)).pick(asked.channels)
+
+
+def _grabmyo_electrodes(names: tuple[str, ...]) -> list[int]:
+    if not (electrodes := [i for i, name in enumerate(names) if re.fullmatch("[FW][0-9]+", name)]):
         raise MyorelayError("it has none of GRABMyo's channels, F1 to F16 and W1 to W12.")
-    labels = np.full(len(recording.samples), GRABMYO_LABELS[named[1]])
-    return replace(recording.pick(",".join(electrodes)), labels=labels).pick(asked.channels)
+    return electrodes

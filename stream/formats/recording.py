@@ -1,7 +1,7 @@
 """A recording in memory, whatever file it came from."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Self
 
@@ -26,9 +26,12 @@ class Recording:
     repetitions: Ints | None = None  # of each sample, from 1, where the file numbers them; 0 where it does not say
     gaps: tuple[int, ...] = ()  # each sample before which some were lost
     notes: tuple[str, ...] = ()  # what is amiss with the file
+    gap_seconds: Mapping[int, float] = field(default_factory=dict)  # the length of each gap, where the file shows it
+    marks: Ints | None = None  # faults that were found before resampling
 
     def select(self, chosen: list[int]) -> Self:
-        return replace(self, samples=self.samples[:, chosen], channels=tuple(self.channels[i] for i in chosen))
+        names, marks = tuple(self.channels[i] for i in chosen), None if self.marks is None else self.marks[:, chosen]
+        return replace(self, samples=self.samples[:, chosen], channels=names, marks=marks)
 
     def pick(self, picks: str | None) -> Self:
         return self.select(pick_channels(picks, self.channels)) if picks else self

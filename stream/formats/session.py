@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 from xml.etree.ElementTree import fromstring
@@ -61,9 +62,14 @@ def entries(path: Path) -> Iterator[Entry]:
             yield entry
 
 
+def unclosed_note(seconds: float) -> str:
+    return f"it was not closed, so it may be cut short. It is read up to its last whole chunk, at {seconds:.1f} s."
+
+
 def read_session(path: Path) -> Tape | None:
     """Its cues are its labels. None if the stream came back with another rate or other channels, as several streams."""
     sources, cues, gaps, length, closed = [], [], list[int](), 0, False
+    pauses: dict[int, float] = {}
     with refusing("its journal is damaged."):
         for event, fields, samples in entries(path):
             length, closed = length + len(samples), event == "end"
@@ -75,6 +81,8 @@ def read_session(path: Path) -> Tape | None:
                 cues.append((int(fields["start"]), int(fields["end"]), str(fields["label"])))
             elif event == "gap" and length and length not in gaps[-1:]:
                 gaps.append(length)
+            elif event == "idle":
+                pauses[length] = max(pauses.get(length, 0.0), float(fields["seconds"]))
     if len(sources) > 1:
         return None
     if not length:
@@ -97,8 +105,6 @@ def read_session(path: Path) -> Tape | None:
 
     (channels, rate_hz, simulated), gaps = sources[0], [gap for gap in gaps if gap < length]
     notes = [gap_note(gaps)] if gaps else []
-    notes += (
-        [] if closed else [f"it was not closed, and is read up to its last whole chunk, at {length / rate_hz:.1f} s."]
-    )
+    notes += [] if closed else [unclosed_note(length / rate_hz)]
     about = Recording(np.empty((0, len(channels))), channels, rate_hz, None, simulated, None, tuple(gaps), tuple(notes))
-    return Tape(about, length, blocks)
+    return Tape(replace(about, gap_seconds=pauses), length, blocks)

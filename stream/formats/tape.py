@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from myorelay.stream.arrays import Floats, Labels
+from myorelay.stream.arrays import Floats, Ints, Labels
 from myorelay.stream.formats.limits import check_size
 from myorelay.stream.formats.recording import Recording
 
@@ -16,9 +16,11 @@ BLOCK_VALUES = 1 << 14
 class Block(NamedTuple):
     samples: Floats
     labels: Labels | None = None
+    marks: Ints | None = None  # faults that were found before resampling
 
     def part(self, start: int, end: int | None = None) -> "Block":
-        return Block(self.samples[start:end], None if self.labels is None else self.labels[start:end])
+        labels = None if self.labels is None else self.labels[start:end]
+        return Block(self.samples[start:end], labels, None if self.marks is None else self.marks[start:end])
 
 
 @dataclass(frozen=True)
@@ -61,14 +63,19 @@ class Tape:
         length = min(most, self.length)
         check_size(length, len(self.about.channels))
         samples, labels, at = np.empty((length, len(self.about.channels))), [], 0
+        marks: Ints | None = None
         for block in self.blocks():
             block = block.part(0, length - at)
+            if block.marks is not None:
+                marks = np.zeros(samples.shape, np.int8) if marks is None else marks
+                marks[at : at + len(block.marks)] = block.marks
             samples[at : at + len(block.samples)] = block.samples
             labels += [] if block.labels is None else [block.labels]
             if (at := at + len(block.samples)) == length:
                 break
         gaps = tuple(gap for gap in self.about.gaps if gap < at)
-        return replace(self.about, samples=samples[:at], labels=np.concatenate(labels) if labels else None, gaps=gaps)
+        joined = np.concatenate(labels) if labels else None
+        return replace(self.about, samples=samples[:at], labels=joined, gaps=gaps, marks=marks)
 
     def whole(self) -> Recording:
         return self.first(self.length)

@@ -67,6 +67,7 @@ def from_variables(path: Path, variables: Mapping[str, Any], asked: Asked) -> Re
         rate_hz=clock.rate_hz if clock and declared_hz is None else declared_hz,
         labels=None if labels is None else labels[:length],
         gaps=gaps,
+        gap_seconds=clock.gap_seconds if clock else {},
         notes=notes,
     )
 

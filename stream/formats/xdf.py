@@ -67,7 +67,7 @@ def read_xdf(path: Path, asked: Asked) -> Recording:
         recording = Recording(signal.values, names, declared_hz or clock.rate_hz, labels, gaps=gaps, notes=notes)
         kinds = [f"{name} {kind}" for name, kind in zip(names, signal.channels("type"), strict=True)]
         recording = recording.select(asked.choose(names, kinds))
-        return replace(recording, samples=recording.samples.astype(np.float64))
+        return replace(recording, samples=recording.samples.astype(np.float64), gap_seconds=clock.gap_seconds)
 
 
 def _load(path: Path, length: int) -> dict[str, _Stream]:

@@ -9,6 +9,7 @@ import numpy as np
 from myorelay.stream.arrays import Floats, Ints
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.formats.tape import Block, Tape
+from myorelay.stream.quality.marks import FaultMarker
 
 _LOBES = 6  # of the sinc on either side; each adds one period of the lower rate to the delay
 _MOST_RATIO = 1000
@@ -59,15 +60,31 @@ class Resampler:
         return made, rows
 
 
-def resampled(tape: Tape, from_hz: float, to_hz: float) -> Tape:
+class MarkingResampler(Resampler):
+    """Also marks the faults that resampling hides. `envelope` says whether the signal is one."""
+
+    def __init__(self, from_hz: float, to_hz: float, channels: int, envelope: bool) -> None:
+        super().__init__(from_hz, to_hz)
+        self._marker = FaultMarker(from_hz, channels, envelope)
+
+    def push_and_mark(self, samples: Floats) -> tuple[Floats, Ints, Ints | None]:
+        """Return what `push` does, and the marks of the new samples."""
+        made, rows = self.push(samples)
+        marks = self._marker.mark(samples)
+        return made, rows, None if marks is None else marks[rows]
+
+
+def resampled(tape: Tape, from_hz: float, to_hz: float, *, envelope: bool = False) -> Tape:
     def blocks() -> Iterator[Block]:
-        resampler = Resampler(from_hz, to_hz)
+        resampler = MarkingResampler(from_hz, to_hz, len(tape.about.channels), envelope)
         for block, after_gap in tape.stretches():
             if after_gap:
                 resampler.reset()
-            samples, rows = resampler.push(block.samples)
-            yield Block(samples, None if block.labels is None else block.labels[rows])
+            samples, rows, marks = resampler.push_and_mark(block.samples)
+            yield Block(samples, None if block.labels is None else block.labels[rows], marks)
 
     count = Resampler(from_hz, to_hz).count
     gaps = tuple(sorted({count(gap) for gap in tape.about.gaps} - {count(tape.length)}))
-    return Tape(replace(tape.about, rate_hz=to_hz, gaps=gaps, repetitions=None), count(tape.length), blocks)
+    gap_seconds = {count(gap): seconds for gap, seconds in tape.about.gap_seconds.items()}
+    about = replace(tape.about, rate_hz=to_hz, gaps=gaps, gap_seconds=gap_seconds, repetitions=None)
+    return Tape(about, count(tape.length), blocks)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from myorelay.stream.channels import reordering
+from myorelay.stream.channels import reordering, states_order
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.formats import open_tape
 from myorelay.stream.formats.recording import checked_rate, same_rate
@@ -12,6 +12,7 @@ from myorelay.stream.formats.tape import Tape
 from myorelay.stream.frontend.resampling import resampled
 from myorelay.stream.model.card import Card
 from myorelay.stream.sources.arm import SimulatedArm
+from myorelay.stream.sources.channel_order import Reordered
 from myorelay.stream.sources.pushed import Pushed
 from myorelay.stream.sources.replay import Replay
 from myorelay.stream.sources.resampling import Resampled
@@ -41,7 +42,10 @@ def open_source(
     if spec == "sim":
         return SimulatedArm.like(card) if card else SimulatedArm()
     if live := _open_live(spec, card, how):
-        return Resampled(live, card.rate_hz) if how.resample and card else live
+        if how.resample and card:
+            live = Resampled(live, card.rate_hz, card.filters.envelope)
+        # Pushed channels have no names, and an order that the user has given stands.
+        return live if spec == "push" or states_order(how.channels or "") else Reordered(live)
     if not Path(spec).exists():
         raise MyorelayError(f"There is no file {spec}. A source is {KINDS}.")
     tape, info = open_recording(Path(spec), card, how)
@@ -54,12 +58,12 @@ def open_recording(path: Path, card: Card | None, how: Opening) -> tuple[Tape, S
     tape = open_tape(path, Asked(how.channels, how.label_column, expected))
     rate_hz = own_hz = checked_rate(how.rate_hz or tape.about.rate_hz or (card.rate_hz if card else None), path)
     if card:
-        if how.resample and not same_rate(own_hz, card.rate_hz):
-            tape = resampled(tape, own_hz, rate_hz := card.rate_hz)
-        if misfit := card.misfit(str(path), rate_hz, len(tape.about.channels)):
-            raise MyorelayError(misfit)
         if order := reordering(tape.about.channels, card.channels):
             tape = tape.select(order)
+        if how.resample and not same_rate(own_hz, card.rate_hz):
+            tape = resampled(tape, own_hz, rate_hz := card.rate_hz, envelope=card.filters.envelope)
+        if misfit := card.misfit(str(path), rate_hz, len(tape.about.channels)):
+            raise MyorelayError(misfit)
     about, converted = tape.about, None if rate_hz == own_hz else own_hz
     return tape, SourceInfo(
         "file", path.name, rate_hz, about.channels, 1.0, about.simulated, resampled_from_hz=converted
@@ -76,7 +80,7 @@ def _open_live(spec: str, card: Card | None, how: Opening) -> Source | None:
     if colon and kind == "lsl":
         from myorelay.stream.sources.inlet import Inlet
 
-        return Inlet(name, how.channels)
+        return Inlet(name, how.channels, rate_hz)
     if colon and kind == "serial":
         from myorelay.stream.sources.serial_port import SerialBoard
 

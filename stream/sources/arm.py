@@ -1,5 +1,6 @@
 """A simulated forearm under a ring of electrodes. It is for demos and plumbing, and says nothing of accuracy."""
 
+import math
 import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -9,7 +10,9 @@ import numpy as np
 
 from myorelay.stream.arrays import Floats, Labels
 from myorelay.stream.channels import channel_names
+from myorelay.stream.frontend.filters import CausalFilter
 from myorelay.stream.model.card import Card
+from myorelay.stream.quality.noise import calibrated_colour
 from myorelay.stream.sources.pacing import Pacer, usual_chunks
 from myorelay.stream.sources.source import Chunk, SourceInfo
 
@@ -43,7 +46,10 @@ class Controls:
 
 
 class SimulatedArm:
-    """Noise whose amplitude on each channel follows the gesture. `profiles` gives each gesture's amplitudes."""
+    """Noise whose amplitude on each channel follows the gesture. `profiles` gives each gesture's amplitudes.
+
+    `smoothness` is the correlation of each sample with the one before it.
+    """
 
     def __init__(
         self,
@@ -52,6 +58,7 @@ class SimulatedArm:
         rest: str | None = "rest",
         rate_hz: float = 200.0,
         envelope: bool = False,
+        smoothness: float = 0.0,
         chunks: tuple[int, int] | None = None,
         seed: int = 0,
     ) -> None:
@@ -61,6 +68,8 @@ class SimulatedArm:
         self._level: Floats = self._quiet
         self._random = np.random.default_rng(seed)
         self._pacer = Pacer(rate_hz, *(chunks or usual_chunks(rate_hz)))
+        smoothing = math.sqrt(1 - smoothness**2), 0.0, 0.0, 1.0, -smoothness, 0.0
+        self._colouring = CausalFilter([smoothing] if smoothness else [], len(self._quiet))
         self._made = 0
         self._was_unplugged = False
         self.gestures = tuple(name for name in self._profiles if name != rest)
@@ -80,6 +89,8 @@ class SimulatedArm:
             rest=card.rest,
             rate_hz=card.rate_hz,
             envelope=card.filters.envelope,
+            # At a high rate EMG is smooth, and a white signal would be taken for noise.
+            smoothness=max(0.0, -math.tanh(calibrated_colour(card))),
             chunks=(card.window, card.hop),
         )
 
@@ -103,7 +114,7 @@ class SimulatedArm:
         seconds += self._made / self._rate_hz
         self._made += count
 
-        noise = self._random.standard_normal((count, channels))
+        noise = self._colouring.process(self._random.standard_normal((count, channels)))
         noise = (noise + 0.3 * np.roll(noise, 1, axis=1)) / np.hypot(1, 0.3)  # neighbours hear the same muscles
         wavering = 1 + 0.1 * np.sin(2 * np.pi * 0.7 * seconds)
         samples = levels * wavering * (np.abs(1 + 0.2 * noise) if self._envelope else np.sqrt(np.pi / 2) * noise)

@@ -46,9 +46,9 @@ class Found:
         names = info.name(), info.type(), info.source_id(), info.hostname()
         return cls(*names, info.channel_count(), info.nominal_srate(), numeric, info.uid(), info)
 
-    @property
-    def is_signal(self) -> bool:
-        return self.numeric and self.rate_hz > 0
+    def is_restart_of(self, old: "Found") -> bool:
+        """In LSL, a source id stands for one device, whichever process sends its samples."""
+        return bool(self.source_id) and self.source_id == old.source_id
 
     def __str__(self) -> str:
         return (
@@ -61,12 +61,10 @@ def list_streams(seconds: float = SEARCH_S) -> list[Found]:
     return sorted(map(Found.of, load_pylsl().resolve_streams(seconds)), key=str)
 
 
-def find_successor(old: Found, seconds: float, *, include_itself: bool) -> Found | None:
-    """An outlet of the same name and type on the same host. A source id need not survive a restart."""
-    same = " and ".join(f"{key}={_literal(getattr(old, key))}" for key in ("name", "type", "hostname"))
-    other = "" if include_itself else f" and uid!={_literal(old.uid)}"
-    found = load_pylsl().resolve_bypred(f"{same}{other} and nominal_srate>0 and channel_format!='string'", 1, seconds)
-    return Found.of(found[0]) if found else None
+def _find_alike(old: Found, keys: list[str], seconds: float, include_itself: bool) -> list[Found]:
+    terms = [f"{key}={_literal(getattr(old, key))}" for key in keys] + ["nominal_srate>0"] * (old.rate_hz > 0)
+    terms += ["channel_format!='string'"] + [f"uid!={_literal(old.uid)}"] * (not include_itself)
+    return [Found.of(each) for each in load_pylsl().resolve_bypred(" and ".join(terms), 1, seconds)]
 
 
 def _literal(text: str) -> str:
@@ -75,10 +73,13 @@ def _literal(text: str) -> str:
 
 
 class Selector:
-    """`NAME`, or terms such as `type=EMG,host=lab-2` over name, type, id and host. Empty means `type=EMG`."""
+    """`NAME`, or terms such as `type=EMG,host=lab-2` over name, type, id and host. Empty means `type=EMG`.
 
-    def __init__(self, text: str) -> None:
-        self.text = text or "type=EMG"
+    A stream that declares no rate is taken only if `has_rate`, which says that the user has given one.
+    """
+
+    def __init__(self, text: str, *, has_rate: bool = False) -> None:
+        self.text, self._has_rate = text or "type=EMG", has_rate
         self._terms = {"name": self.text}
         if re.match(r"[a-z]+=", self.text):
             self._terms = {}
@@ -91,16 +92,32 @@ class Selector:
     def choose(self, streams: list[Found]) -> Found:
         """The one stream of samples that matches. A marker stream that matches too is passed over."""
         matches = [stream for stream in streams if self._matches(stream)]
-        signals = [stream for stream in matches if stream.is_signal]
+        signals = self._signals(matches)
         if len(signals) == 1:
             return signals[0]
         if signals:
             listed = "; ".join(map(str, signals))
             raise MyorelayError(f"{len(signals)} streams match lsl:{self.text}. Add a type, id or host from: {listed}.")
+        if any(stream.numeric for stream in matches):
+            raise MyorelayError(f"lsl:{self.text} declares no regular rate. If it is EMG, give its rate with --rate.")
         if matches:
-            raise MyorelayError(f"lsl:{self.text} has markers or no regular rate, so it cannot be EMG.")
-        others = ", ".join(sorted({stream.name for stream in streams if stream.is_signal}))
+            raise MyorelayError(f"lsl:{self.text} has markers, so it cannot be EMG.")
+        others = ", ".join(sorted({stream.name for stream in self._signals(streams)}))
         raise MyorelayError(f"waiting for lsl:{self.text}" + (f" (on the network: {others})" if others else ""))
+
+    def find_successor(self, old: Found, seconds: float, *, include_itself: bool) -> Found | None:
+        """Look for an outlet of the same name and type on the same host.
+
+        A source id need not survive a restart, so another is accepted, unless the user has asked for that id.
+        """
+        keys = ["name", "type", "hostname", *({"source_id"} & self._terms.keys())]
+        found = self._signals(_find_alike(old, keys, seconds, include_itself))
+        return max(found, key=lambda each: (each.uid == old.uid, each.is_restart_of(old)), default=None)
+
+    def _signals(self, streams: list[Found]) -> list[Found]:
+        """Streams with a regular rate come first, so that numeric markers are never taken in their place."""
+        numeric = [stream for stream in streams if stream.numeric]
+        return [stream for stream in numeric if stream.rate_hz > 0] or (numeric if self._has_rate else [])
 
     def _matches(self, stream: Found) -> bool:
         return all(

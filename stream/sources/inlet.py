@@ -5,9 +5,10 @@ smoothing, which hides dropouts.
 """
 
 import logging
+import math
 import time
 from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,9 +16,10 @@ import numpy as np
 from myorelay.stream.arrays import Floats
 from myorelay.stream.channels import MAX_CHANNELS, channel_names, pick_channels
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.sources.discovery import Found, Selector, find_successor, list_streams, load_pylsl
+from myorelay.stream.formats.recording import same_rate
+from myorelay.stream.sources.discovery import Found, Selector, list_streams, load_pylsl
 from myorelay.stream.sources.source import Backlog, Chunk, SourceInfo
-from myorelay.stream.sources.timing import StampWatch
+from myorelay.stream.sources.timing import StampUnit, StampWatch
 
 log = logging.getLogger(__name__)
 
@@ -26,21 +28,26 @@ _CONNECT_S = 2.0
 _SUSPECT_S = 2.0  # a sender that loses power never closes its socket, so after this silence a successor is sought
 
 
-@dataclass(frozen=True)
+@dataclass
 class _Link:
     stream: Found
+    rate_hz: float
     inlet: Any
     info: SourceInfo
     picks: list[int] | slice
     watch: StampWatch
+    unit: StampUnit
 
 
 class Inlet:
-    """Searches on a thread of its own, so that `read` always returns in time."""
+    """Searches on a thread of its own, so that `read` always returns in time.
 
-    def __init__(self, selector: str, channels: str | None = None) -> None:
+    `rate_hz` is for a stream that declares no rate.
+    """
+
+    def __init__(self, selector: str, channels: str | None = None, rate_hz: float | None = None) -> None:
         self._lsl = load_pylsl()
-        self._selector, self._channels = Selector(selector), channels
+        self._selector, self._channels, self._rate_hz = Selector(selector, has_rate=bool(rate_hz)), channels, rate_hz
         self.info = SourceInfo("lsl", self._selector.text)
         self.problem: str | None = f"waiting for lsl:{self._selector.text}"
         self._searcher = ThreadPoolExecutor(1, "myorelay-lsl")
@@ -69,7 +76,7 @@ class Inlet:
         self._link = self._search = None
 
     def _pull(self, link: _Link, timeout_s: float) -> None:
-        rate_hz = link.stream.rate_hz
+        rate_hz = link.rate_hz
         most = max(64, int(rate_hz / 8))
         samples, stamps = link.inlet.pull_chunk(0.0, most, as_numpy=True)
         waiting = len(stamps) > 0
@@ -85,7 +92,15 @@ class Inlet:
         self._last_samples = now
         if len(parts) > 1:
             samples, stamps = (np.concatenate(each) for each in zip(*parts, strict=True))
-        pieces = link.watch.sift(samples[:, link.picks].astype(np.float64), stamps)
+        if link.unit.update(stamps):
+            link.watch, self._gap = StampWatch(rate_hz), True
+            self.info = replace(self.info, stamp_unit_s=link.unit.seconds)
+            log.warning(
+                "%s should stamp its samples in seconds, but seems to use units of %g s.",
+                link.info.name,
+                link.unit.seconds,
+            )
+        pieces = link.watch.sift(samples[:, link.picks].astype(np.float64), stamps * link.unit.seconds)
         behind = sum(len(piece.samples) for piece in pieces)
         for piece, own_stamps, after_gap, repeated in pieces:
             arrivals: Floats = np.full(len(piece), now)
@@ -108,18 +123,30 @@ class Inlet:
         # A stream that has spoken up in the meantime keeps its place.
         if link and (self._link is None or time.perf_counter() - self._last_samples > _SUSPECT_S):
             self._gap = self._previous is not None
-            self._link, self._previous, self.info, self.problem = link, link.stream, link.info, None
+            self.info = replace(link.info, sender=self.info.sender + self._is_another_sender(link.stream))
+            self._link, self._previous, self.problem = link, link.stream, None
             self._last_pull = self._last_samples = time.perf_counter()
             log.info("Connected to %s.", link.stream)
+
+    def _is_another_sender(self, stream: Found) -> bool:
+        """An outlet beside one that is still open is another's, whatever id it claims."""
+        if (old := self._previous) is None:
+            return True
+        return stream.uid != old.uid and (self._link is not None or not stream.is_restart_of(old))
 
     def _connect(self, still_open: bool) -> _Link | None:
         if self._previous is None:
             stream = self._selector.choose(list_streams())
-        elif successor := find_successor(self._previous, 1.0, include_itself=not still_open):
+        elif successor := self._selector.find_successor(self._previous, 1.0, include_itself=not still_open):
             stream = successor
         else:
             return None
-        inlet = self._lsl.StreamInlet(stream.handle, max_buflen=_BUFFER_S, recover=False)
+        rate_hz = stream.rate_hz or self._rate_hz or 0.0
+        if self._rate_hz and not same_rate(rate_hz, self._rate_hz):
+            log.warning("%s declares %g Hz, which is used in place of --rate %g.", stream.name, rate_hz, self._rate_hz)
+        # For a stream that declares no rate, liblsl counts its buffer in hundreds of samples.
+        buffer = _BUFFER_S if stream.rate_hz else math.ceil(_BUFFER_S * rate_hz / 100)
+        inlet = self._lsl.StreamInlet(stream.handle, max_buflen=buffer, recover=False)
         try:
             described = inlet.info(_CONNECT_S)
             names = _channel_names(described)
@@ -134,10 +161,8 @@ class Inlet:
             time.sleep(1)  # the same stream would be found again at once
             raise
         origin = described.desc().child_value("myorelay_origin")
-        info = SourceInfo(
-            "lsl", stream.name, stream.rate_hz, names, simulated=origin == "sim", replayed=origin == "file"
-        )
-        return _Link(stream, inlet, info, picks, StampWatch(stream.rate_hz))
+        info = SourceInfo("lsl", stream.name, rate_hz, names, simulated=origin == "sim", replayed=origin == "file")
+        return _Link(stream, rate_hz, inlet, info, picks, StampWatch(rate_hz), StampUnit(rate_hz))
 
 
 def _channel_names(described: Any) -> tuple[str, ...]:

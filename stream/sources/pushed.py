@@ -31,7 +31,7 @@ class Pushed:
 
     def attach(self, rate_hz: float, channels: tuple[str, ...]) -> None:
         """A new sender's samples do not follow on from the last one's."""
-        self._offered = replace(self._offered, rate_hz=rate_hz, channels=channels)
+        self._offered = replace(self._offered, rate_hz=rate_hz, channels=channels, sender=self._offered.sender + 1)
         self._attached, self._gap = True, self._pushed > 0
 
     def detach(self) -> None:

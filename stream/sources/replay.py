@@ -6,9 +6,9 @@ from itertools import count
 
 import numpy as np
 
-from myorelay.stream.arrays import Floats
+from myorelay.stream.arrays import Floats, Ints
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.formats.tape import Tape
+from myorelay.stream.formats.tape import Block, Tape
 from myorelay.stream.sources.pacing import Pacer, usual_chunks
 from myorelay.stream.sources.source import Chunk, SourceInfo
 
@@ -40,7 +40,8 @@ class Replay:
         self._pacer, self._every = Pacer(info.rate_hz * speed, first, every), every
         self._stretches = (each for _ in (count() if loops is None else range(loops)) for each in tape.stretches())
         self._ready: Floats = np.empty((0, len(info.channels)))
-        self._beyond_gap: Floats | None = None
+        self._marks: Ints = np.empty(self._ready.shape, np.int8)
+        self._beyond_gap: Block | None = None
         self._after_gap, self._why_no_more = False, ENDED
 
     def read(self, timeout_s: float) -> Chunk | None:
@@ -54,8 +55,9 @@ class Replay:
         if not len(due):
             return None
         samples, self._ready = self._ready[: len(due)], self._ready[len(due) :]
+        marks, self._marks = self._marks[: len(due)], self._marks[len(due) :]
         after_gap, self._after_gap = self._after_gap, False
-        return Chunk(samples, due, after_gap)
+        return Chunk(samples, due, after_gap, marks=marks if np.count_nonzero(marks) else None)
 
     def close(self) -> None:
         self._stretches.close()
@@ -63,7 +65,8 @@ class Replay:
     def _read_ahead(self) -> None:
         """As far as the next gap, and enough for all that may be due."""
         if not len(self._ready) and self._beyond_gap is not None:
-            self._ready, self._beyond_gap, self._after_gap = self._beyond_gap, None, True
+            self._append(self._beyond_gap)
+            self._beyond_gap, self._after_gap = None, True
             self._pacer.pause(_GAP_S / self.info.speed)
         wanted = min(self._pacer.overdue, _MOST_AT_ONCE // self._ready.shape[1]) + self._every
         while len(self._ready) < wanted and self._beyond_gap is None:
@@ -75,7 +78,11 @@ class Replay:
                 self._why_no_more = str(error)
                 return
             if after_gap:
-                self._beyond_gap = block.samples
+                self._beyond_gap = block
                 self._read_ahead()
                 return
-            self._ready = np.concatenate((self._ready, block.samples))
+            self._append(block)
+
+    def _append(self, block: Block) -> None:
+        marks = np.zeros(block.samples.shape, np.int8) if block.marks is None else block.marks
+        self._ready, self._marks = np.concatenate((self._ready, block.samples)), np.concatenate((self._marks, marks))

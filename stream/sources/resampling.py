@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.formats.recording import same_rate
-from myorelay.stream.frontend.resampling import Resampler
+from myorelay.stream.frontend.resampling import MarkingResampler
 from myorelay.stream.sources.source import Chunk, Source, SourceInfo
 
 log = logging.getLogger(__name__)
@@ -14,10 +14,10 @@ log = logging.getLogger(__name__)
 class Resampled:
     """Follows a source that comes back at another rate. One that already has `rate_hz` passes untouched."""
 
-    def __init__(self, source: Source, rate_hz: float) -> None:
-        self.source, self._rate_hz = source, rate_hz
+    def __init__(self, source: Source, rate_hz: float, envelope: bool) -> None:
+        self.source, self._rate_hz, self._envelope = source, rate_hz, envelope
         self._given: SourceInfo | None = None
-        self._resampler: Resampler | None = None
+        self._resampler: MarkingResampler | None = None
         self._gap = False
         self._follow()
 
@@ -28,11 +28,11 @@ class Resampled:
             return chunk
         if chunk.after_gap:
             self._resampler.reset()
-        samples, rows = self._resampler.push(chunk.samples)
+        samples, rows, marks = self._resampler.push_and_mark(chunk.samples)
         after_gap = chunk.after_gap or self._gap
         self._gap = after_gap and not len(samples)
         stamps = None if chunk.stamps is None else chunk.stamps[rows]
-        return Chunk(samples, chunk.arrivals[rows], after_gap, chunk.repeated, stamps)
+        return Chunk(samples, chunk.arrivals[rows], after_gap, chunk.repeated, stamps, marks)
 
     def close(self) -> None:
         self.source.close()
@@ -44,7 +44,7 @@ class Resampled:
         self.info, self._given, self._resampler = given, given, None
         if given.rate_hz and not same_rate(given.rate_hz, self._rate_hz):
             try:
-                self._resampler = Resampler(given.rate_hz, self._rate_hz)
+                self._resampler = MarkingResampler(given.rate_hz, self._rate_hz, len(given.channels), self._envelope)
             except MyorelayError as error:
                 log.warning("%s", error)
                 return

@@ -6,7 +6,7 @@ from typing import Any, Literal, NamedTuple, Protocol
 
 import numpy as np
 
-from myorelay.stream.arrays import Floats
+from myorelay.stream.arrays import Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -21,9 +21,13 @@ class SourceInfo:
     simulated: bool = False
     replayed: bool = False
     resampled_from_hz: float | None = None
+    # These two are for the engine, and are not shown.
+    sender: int = 0  # counts the outlets or clients that have fed it
+    stamp_unit_s: float = 1.0  # from which its stamps have been converted to seconds
 
     def summary(self) -> dict[str, Any]:
-        return vars(self) | {"replayed": self.replayed or self.kind == "file"}
+        shown = {name: value for name, value in vars(self).items() if name not in ("sender", "stamp_unit_s")}
+        return shown | {"replayed": self.replayed or self.kind == "file"}
 
 
 class Chunk(NamedTuple):
@@ -32,6 +36,7 @@ class Chunk(NamedTuple):
     after_gap: bool = False  # samples were lost just before these
     repeated: bool = False  # some came with older stamps; exact copies have been left out
     stamps: Floats | None = None  # on the sender's clock, if it has one
+    marks: Ints | None = None  # faults that were found before resampling
 
 
 class Backlog:
@@ -54,7 +59,7 @@ class Backlog:
         first, *later = run = self._runs.popleft()
         if not later:
             return first
-        samples, arrivals, _, _, stamps = zip(*run, strict=True)
+        samples, arrivals, _, _, stamps, _ = zip(*run, strict=True)
         joined = first._replace(samples=np.concatenate(samples), arrivals=np.concatenate(arrivals))
         return joined if first.stamps is None else joined._replace(stamps=np.concatenate(stamps))
 

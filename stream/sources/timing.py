@@ -1,5 +1,6 @@
 """What a stream's timing gives away: its true rate, lost samples and repeated ones."""
 
+import math
 from collections import deque
 from typing import NamedTuple
 
@@ -11,6 +12,8 @@ _JITTER_S = 0.05
 _HISTORY_S = 3.0
 _MARK_EVERY_S = 0.25
 _RATE_OVER_S = (2.0, 6.0)  # at least, and at most
+_UNIT_SPAN_S = 0.5  # long enough to reach from one burst of samples into the next
+_TOO_FAST_FOR_SECONDS = 100
 
 
 class RateMeter:
@@ -31,6 +34,32 @@ class RateMeter:
             if arrived - then >= _RATE_OVER_S[0]:
                 self.rate_hz = round((self._count - before) / (arrived - then), 1)
         self._count += count
+
+
+class StampUnit:
+    """Finds out whether a sender's stamps are in milliseconds or a smaller unit, from how fast they advance."""
+
+    def __init__(self, rate_hz: float) -> None:
+        self.seconds = 1.0
+        self._rate_hz = rate_hz
+        self._span = max(2, round(_UNIT_SPAN_S * rate_hz))
+        self._count = 0
+        self._marks: deque[float] = deque(maxlen=3)  # the stamps at which the latest spans began
+
+    def update(self, stamps: Floats) -> bool:
+        """Take the next stamps as they were sent, and return whether the unit has changed."""
+        marks = stamps[-self._count % self._span :: self._span].tolist()
+        self._count += len(stamps)
+        self._marks.extend(marks)
+        if not marks or len(self._marks) < 3:
+            return False
+        first, second, third = self._marks
+        lesser = min(second - first, third - second)  # One span alone may only hold a long gap.
+        pace = lesser * self.seconds * self._rate_hz / self._span
+        if not _TOO_FAST_FOR_SECONDS <= pace < math.inf:
+            return False
+        self.seconds /= 1000 ** round(math.log(pace, 1000))
+        return True
 
 
 class Piece(NamedTuple):

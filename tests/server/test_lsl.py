@@ -14,15 +14,6 @@ from tests.support import COMMAND, PATIENCE_S, Outlet, act, cli, save, until
 FIST = act(("close", 1.5))
 
 
-@pytest.fixture
-def serve(start, model_path):
-    def serving(selector, *flags, model=model_path):
-        service = start("serve", "--model", model, "--source", f"lsl:{selector}", *flags)
-        return service, service.listen()
-
-    return serving
-
-
 def in_step(outlet, client, samples, window=40):
     """Push each hop when the last has been answered, so that the machine's speed cannot matter."""
     for end in range(window, len(samples) + 1, 5):

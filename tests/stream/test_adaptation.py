@@ -60,6 +60,33 @@ def test_an_hour_of_one_thing_ruins_nothing(model, what):
     assert obeyed(pipeline) == 6
 
 
+@pytest.mark.parametrize("toured", [False, True])
+@pytest.mark.parametrize(
+    ("turn_deg", "movement"), [(0, "an untaught movement"), (0, "movement 0"), *((180, name) for name in GESTURES[1:])]
+)
+def test_one_movement_changes_no_trusted_placement(model, toured, turn_deg, movement):
+    pipeline = Pipeline(model)
+    if toured:
+        obeyed(pipeline)
+    pipeline.push(act(("rest", 1), (movement, 4), turn_deg=turn_deg))
+    saved = adapted_model(pipeline)
+    assert (band(pipeline)["turn_deg"], saved.card.adapted.turn, saved.card.adapted.mirrored) == (0, 0, False)
+    pipeline.adapt = False
+    assert band(pipeline) == {"turn_deg": 0, "mirrored": False, "settled": True}
+    if not turn_deg:
+        assert not any(p.gesture for p in pipeline.push(act((movement, 2), seed=1)))
+    assert obeyed(pipeline) == obeyed(Pipeline(saved, adapt=False)) == 6
+
+
+def test_saving_in_doubt_warns(model, caplog):
+    pipeline = Pipeline(model)
+    adapted_model(pipeline)
+    assert not caplog.text
+    pipeline.push(act(("rest", 1), ("movement 0", 4)))  # an untaught one, which fits a turned band
+    adapted_model(pipeline)
+    assert "in doubt" in caplog.text
+
+
 def test_freezing_resetting_and_saving(model):
     pipeline = Pipeline(model)
     obeyed(pipeline, turn_deg=90)

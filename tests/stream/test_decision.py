@@ -1,9 +1,11 @@
+import json
+
 import numpy as np
 import pytest
 
 from myorelay import MyorelayError, Pipeline
 from myorelay.stream.decision import Decider, Evidence
-from tests.support import act
+from tests.support import act, cli, save
 
 REST = Evidence(label=0, confidence=1, effort=0, strangeness=0, vigour=0)
 
@@ -82,3 +84,17 @@ def test_the_wake_gesture_opens_and_closes_the_lock_and_is_never_a_command(model
     assert commands(("open", 1.5), ("rest", 31), ("close", 1)) == set()
     with pytest.raises(MyorelayError, match="Did you mean 'open'"):
         Pipeline(model, wake="opne")
+
+
+@pytest.mark.parametrize(("lost_s", "obeyed"), [(5, True), (45, False)])
+def test_time_without_a_signal_puts_the_lock_to_sleep(model, model_path, tmp_path, lost_s, obeyed):
+    waking, fist = act(("open", 1.5), ("rest", 0.5)), act(("rest", 1), ("close", 1))
+    for lose in lambda p: p.gap(seconds=lost_s), lambda p: p.push(np.full((200 * lost_s, 8), np.nan)):
+        pipeline = Pipeline(model, wake="open")
+        pipeline.push(waking)
+        lose(pipeline)
+        last = pipeline.push(fist)[-1]
+        assert (last.gesture, last.withheld) == (("close", None) if obeyed else (None, "close"))
+    seconds = (np.arange(800) + 0.5) / 200 + lost_s * (np.arange(800) >= 400)
+    lines = cli("predict", model_path, save(tmp_path / "x.csv", np.c_[seconds, np.r_[waking, fist]]), "--wake", "open")
+    assert any(json.loads(line).get("gesture") == "close" for line in lines.stdout.splitlines()) == obeyed

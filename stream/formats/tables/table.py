@@ -3,6 +3,7 @@
 import logging
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -70,7 +71,7 @@ def read_table(path: Path, sheet: Sheet, asked: Asked, *, keep: bool) -> Tape:
     respelt = other_spellings(counts)
 
     def blocks() -> Iterator[Block]:
-        for samples, labels in kept or (block for _, block in read()):
+        for samples, labels, _ in kept or (block for _, block in read()):
             if labels is not None and respelt:
                 labels = np.array([respelt.get(label, label) for label in labels.tolist()], dtype=str)
             yield Block(samples, labels if any(counts) else None)
@@ -86,4 +87,4 @@ def read_table(path: Path, sheet: Sheet, asked: Asked, *, keep: bool) -> Tape:
         log.warning("%s: the label %r is taken as %r.", path, other, usual)
     simulated = is_simulated("".join(sheet.above[:1]))
     about = Recording(np.empty((0, len(columns.signal))), columns.channels, rate_hz, None, simulated, None, gaps, notes)
-    return Tape(about, length, blocks)
+    return Tape(replace(about, gap_seconds=clock.gap_seconds) if clock else about, length, blocks)

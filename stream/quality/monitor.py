@@ -1,17 +1,22 @@
 """Which channels can be trusted, judged on the raw samples against what calibration saw."""
 
 import math
+from collections import deque
 
 import numpy as np
 
-from myorelay.stream.arrays import Floats, Mask
+from myorelay.stream.arrays import Floats, Ints, Mask
 from myorelay.stream.frontend.windows import Window
 from myorelay.stream.model.card import Card
+from myorelay.stream.quality.clipping import pinned_channels
+from myorelay.stream.quality.marks import PINNED, REPEATING
+from myorelay.stream.quality.noise import NoiseDetector
+from myorelay.stream.quality.repeats import RepeatDetector
 
 _CHECK_EVERY_MS = 100
 _PROBATION_MS = 500  # a channel must be sound for this long, so that its filters settle, before it is taken back
-_PINNED_SHARE = 0.7  # strong contractions touch a Myo's limits often, but do not stay there
 _TONE_SHARE = 0.7
+_FEWEST_STUCK_VALUES = 32
 _LOUD = 4.0  # times the calibration's mean amplitude
 # Times a channel's strongest calibrated gesture. In another unit, even rest can pass for a firm gesture, so the lower
 # limit holds until the signal has been seen within the calibration's range.
@@ -39,14 +44,13 @@ class HumMeter:
 
 
 class Quality:
-    """Names each faulty channel as `nan`, `flat`, `clipped`, `hum`, `faint`, `loud` or `uncalibrated`."""
+    """Names each faulty channel. docs/adaptation.md lists the faults."""
 
     def __init__(self, card: Card) -> None:
         levels, count = card.levels, len(card.channels)
         scale = levels.scale
         self._names, self._envelope = card.channels, card.filters.envelope
         self._every = round(_CHECK_EVERY_MS * card.rate_hz / 1000)
-        self._glance_every = max(1, card.window // 40)
         self._probation = max(card.window, round(_PROBATION_MS * card.rate_hz / 1000))
         self._needed = max(min(2, count), math.ceil(count / 2))
         # Without a rest class, calibration never saw how quiet a sound channel can be.
@@ -59,6 +63,11 @@ class Quality:
         self._hum_above = np.maximum(np.array(bearable)[:, None] * scale, 5 * levels.hum)
         silent = np.flatnonzero(~levels.heard)
         self._uncalibrated = {int(channel): ("uncalibrated", math.inf) for channel in silent}
+        self._stuck_above = 2 * float(levels.amplitude.mean(axis=1).min())
+        self.noise = NoiseDetector(card)
+        self._repeats = RepeatDetector(card.rate_hz, count)
+        self._repeats_fed_to, self._overlap = -1, card.window - card.hop
+        self._marks: deque[tuple[int, Ints]] = deque()
         self.faults: dict[str, str] = {}
         self.sound: Mask = np.ones(count, dtype=bool)
         self.reset()
@@ -76,13 +85,24 @@ class Quality:
         self._until = dict(self._uncalibrated)
         self._next_check = 0
         self._loudest = _TOO_LOUD_AT_FIRST
+        self._marks.clear()
+        self.noise.reset()
 
-    def update(self, window: Window) -> bool:
+    def expect(self, first_sample: int, marks: Ints) -> None:
+        """Take the marks of the samples that come next, of which the first has the index `first_sample`."""
+        self._marks.extend((first_sample + row, marks[row]) for row in np.flatnonzero(marks.any(axis=1)).tolist())
+
+    def update(self, window: Window, embedding: Floats) -> bool:
         """Look at a window, and say whether `faults` and `sound` changed."""
-        if window.sample < self._next_check and window.spoilt is None:
+        is_due = window.sample >= self._next_check or window.spoilt is not None
+        # The detector must see every sample. Its memory outlives a gap, since a hung driver may pause between repeats.
+        if is_due or window.sample - self._repeats_fed_to > self._overlap:
+            self._repeats.add(window.raw[self._repeats_fed_to - window.sample :])
+            self._repeats_fed_to = window.sample
+        if not is_due:
             return False
         self._next_check = window.sample + self._every
-        for channel, fault in self._inspect(window).items():
+        for channel, fault in self._inspect(window, embedding).items():
             if channel not in self._uncalibrated:
                 # A NaN is flagged for as long as it lies in the window, which has already served that much time.
                 served = len(window.raw) if fault == "nan" else 0
@@ -97,35 +117,47 @@ class Quality:
         self.sound = np.array([name not in faults for name in self._names])
         return True
 
-    def _inspect(self, window: Window) -> dict[int, str]:
+    def _inspect(self, window: Window, embedding: Floats) -> dict[int, str]:
         raw = window.raw
         high, low = raw.max(axis=0), raw.min(axis=0)
         spans, tones = high - low, self._meter.amplitudes(raw)
         flat = spans < self._flat_below
+        if self._envelope and raw.size >= _FEWEST_STUCK_VALUES and not np.count_nonzero(spans):
+            flat |= high.mean() > self._stuck_above  # An envelope may be constant at rest, but not in a gesture.
+        flags = self._take_marks(window.sample)
         clipped = (high if self._envelope else spans) > self._loud
         if np.count_nonzero(clipped):  # several times quicker than `any`
-            glance = raw[:: self._glance_every]
-            pinned = glance == high
-            if not self._envelope:  # which lies on its floor when at rest
-                pinned |= glance == low
-            clipped &= pinned.sum(axis=0) >= _PINNED_SHARE * len(glance)
+            pinned = pinned_channels(raw, high, None if self._envelope else low)
+            clipped &= pinned if flags is None else pinned | (flags & PINNED > 0)
         # A tone that dominates its channel also makes up much of its span, which is cheaper to test.
         humming = tones > np.maximum(self._hum_above, spans / 4)
         if np.count_nonzero(humming):
             humming &= tones**2 / 2 > _TONE_SHARE * raw.var(axis=0)
         too_loud = self._is_too_loud(window, spans)
-        if window.spoilt is None and not (too_loud or np.count_nonzero(humming) or np.count_nonzero(flat | clipped)):
+        repeating = self._repeats.is_repeating() or (flags is not None and bool(flags[0] & REPEATING))
+        noisy = self.noise.noisy_channels(window.sample, embedding)
+        suspect = too_loud or repeating or noisy is not None or window.spoilt is not None
+        if not (suspect or np.count_nonzero(humming) or np.count_nonzero(flat | clipped)):
             return {}
         faint = flat & (high > low)
-        findings = {
+        findings = {  # Where a channel has several faults, the last is named.
+            "noise": np.False_ if noisy is None else noisy,
             "loud": np.full(len(flat), too_loud),
             "hum": humming.any(axis=0),
             "flat": flat,
             "clipped": clipped | (flat & (np.abs(high) > self._loud)),
             "faint": faint & (2 * faint.sum() > len(faint)),
+            "repeating": np.full(len(flat), repeating),
             "nan": np.False_ if window.spoilt is None else window.spoilt,
         }
         return {int(channel): fault for fault, where in findings.items() for channel in np.flatnonzero(where)}
+
+    def _take_marks(self, sample: int) -> Ints | None:
+        """Return each channel's flags, from all the marks up to this sample."""
+        flags = None
+        while self._marks and self._marks[0][0] <= sample:
+            flags = self._marks.popleft()[1] | (0 if flags is None else flags)
+        return flags
 
     def _is_too_loud(self, window: Window, spans: Floats) -> bool:
         """Judged on most channels, since one alone may only have a poor contact."""
