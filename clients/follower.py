@@ -36,6 +36,7 @@ class Follower:
             raise ClientError(f"The greatest age of a message must be above 0 ms, not {max_age_ms:g}.")
         self.max_age_s = max_age_ms / 1000
         self.hello: dict[str, Any] = {}
+        self.source: dict[str, Any] = {}  # as the latest hello or status described it
         self.farewell: str | None = None  # why the service ended the connection
         self.lose("not connected")
 
@@ -52,6 +53,8 @@ class Follower:
                 raise ValueError("not a time")
             self._offset = min(self._offset + _CLOCK_DRIFT * (now - self._heard), now - sent)
             self._heard = now
+            if isinstance(source := message.get("source"), dict):
+                self.source = source
             if kind == "prediction":
                 self._newest = _command(message), sent + self._offset + self.max_age_s
             elif kind == "status" and message["state"] == "no_signal":

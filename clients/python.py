@@ -41,6 +41,11 @@ class _Base:
         """The service's description of its model and source."""
         return self._follower.hello
 
+    @property
+    def source(self) -> dict[str, Any]:
+        """The present description of the source, which `hello` lacks for a stream that is found later."""
+        return self._follower.source
+
     def latest(self) -> Command:
         """The command in force, at once. It is `no_signal` if the newest prediction is older than `max_age_ms`."""
         return self._follower.command(monotonic())

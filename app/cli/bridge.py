@@ -27,7 +27,7 @@ def bridge(
     token: Annotated[str | None, Option(envvar="MYORELAY_TOKEN", help="If the service has one.")] = None,
 ) -> None:
     """Drive a drone, a hand or another program. Doubt, silence and Ctrl-C all make it hold still."""
-    from myorelay.clients.bridges import loop, open_device
+    from myorelay.clients.bridges import keymap, loop, open_device
     from myorelay.clients.bridges.mapping import read_mapping
     from myorelay.clients.bridges.pilot import Pilot
     from myorelay.clients.python import Client
@@ -39,11 +39,8 @@ def bridge(
         load_pylsl()
     with closing(open_device(target)) as device, Client(url, token=token, max_age_ms=max_age_ms) as client:
         pilot = Pilot(device, actions, max_speed, client.hello)
-        source = client.hello.get("source")
-        if isinstance(source, dict) and (source.get("simulated") or source.get("replayed")):
-            log.warning("The gestures come from a simulation or a replay, and no one can stop making them.")
-        flying = ", t takes off, l lands, K cuts the motors" * bool(device.deeds)
-        log.info("Keys: a arms, space stops%s. Ctrl-C ends the bridge.", flying)
+        pilot.check_source(client.source)
+        log.info("Keys: %s.%s Ctrl-C ends the bridge.", keymap.HELP, f" {keymap.FLIGHT_HELP}." * bool(device.deeds))
         if arm:
             pilot.arm()
         else:

@@ -4,6 +4,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import ClassVar, NamedTuple
 
+from myorelay.clients.bridges.insistence import Insistence
+
 HOLD = "hold"
 STOP = "stop"  # the emergency stop, to which a gesture may be mapped on any device
 
@@ -39,6 +41,12 @@ class Device(ABC):
     moves: ClassVar[tuple[str, ...] | None] = None  # actions that last while a gesture does; None allows any name
     deeds: ClassVar[tuple[str, ...]] = ()  # actions that are done once
 
+    handover: str | None = None  # Set to the cause when another device takes the link. The pilot clears it.
+
+    def objection(self, action: str, now: float) -> str | None:
+        """Return why the device must not be given this move or deed now, if it must not."""
+        return None
+
     @abstractmethod
     def send(self, order: Order, now: float) -> None:
         """Called on each change, and 20 times a second."""
@@ -53,3 +61,31 @@ class Device(ABC):
 
     @abstractmethod
     def close(self) -> None: ...
+
+
+class Drone(Device):
+    """A device that flies. It is sent `takeoff` once, and `land` or `kill` until it acknowledges them."""
+
+    moves = tuple(FLIGHT)
+    deeds = ("takeoff", "land")
+
+    def __init__(self) -> None:
+        self.insistence = Insistence()
+
+    def do(self, deed: str, now: float) -> None:
+        if deed == "takeoff":
+            self.insistence.end()
+            self._transmit(deed, now)
+        else:
+            self.insistence.begin(deed, now)
+            self._insist(now)
+
+    def tend(self, now: float) -> None:
+        self._insist(now)
+
+    def _insist(self, now: float) -> None:
+        if deed := self.insistence.due(now):
+            self._transmit(deed, now)
+
+    @abstractmethod
+    def _transmit(self, deed: str, now: float) -> None: ...

@@ -6,10 +6,15 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from queue import Empty, SimpleQueue
+
+from myorelay.clients.bridges.keymap import Keymap
+
+HUNG_UP = "\0hung up"  # The operator's input has ended. Nobody would type this word.
 
 _ESC = "\x1b"
 _SEQUENCE_S = 0.1  # within which the rest of a special key has come
-KEYS = {"a": "arm", " ": "stop", "\n": "stop", "\r": "stop", _ESC: "stop", "t": "takeoff", "l": "land", "K": "kill"}
+_POLL_S = 0.02
 
 
 @contextmanager
@@ -22,39 +27,59 @@ def listen(tell: Callable[[str], None]) -> Iterator[None]:
         yield
     else:
         with _presses() as presses:
-            _start(lambda: _read_keys(presses, tell))
+            keys: SimpleQueue[tuple[str, float] | None] = SimpleQueue()
+            _start(lambda: _read_keys(presses, keys))
+            _start(lambda: _translate_keys(keys, tell))
             yield
 
 
 def _start(read: Callable[[], None]) -> None:
-    def run() -> None:
-        with suppress(OSError):
-            read()
-
-    threading.Thread(target=run, name="myorelay-keys", daemon=True).start()
+    threading.Thread(target=read, name="myorelay-keys", daemon=True).start()
 
 
 def _read_words(tell: Callable[[str], None]) -> None:
-    # Unbuffered, since a thread that waits in sys.stdin holds a lock which Python needs in order to exit.
-    for line in os.fdopen(0, "rb", buffering=0, closefd=False):
-        tell(line.decode(errors="replace").strip() or "stop")
+    """Input that ends without a word, as /dev/null does, never was an operator."""
+    has_spoken = False
+    with suppress(OSError):
+        # Unbuffered, since a thread that waits in sys.stdin holds a lock which Python needs in order to exit.
+        for line in os.fdopen(0, "rb", buffering=0, closefd=False):
+            has_spoken = True
+            tell(line.decode(errors="replace").strip() or "stop")
+    if has_spoken:
+        tell(HUNG_UP)
 
 
-def _read_keys(presses: Iterator[str], tell: Callable[[str], None]) -> None:
-    for key in presses:
-        if word := KEYS.get(key, KEYS.get(key.lower())):
+def _read_keys(presses: Iterator[str], keys: SimpleQueue[tuple[str, float] | None]) -> None:
+    with suppress(OSError):
+        for key in presses:
+            keys.put((key, time.monotonic()))
+    keys.put(None)
+
+
+def _translate_keys(keys: SimpleQueue[tuple[str, float] | None], tell: Callable[[str], None]) -> None:
+    keymap, has_spoken = Keymap(), False
+    while True:
+        try:
+            if (pressed := keys.get(timeout=_POLL_S)) is None:
+                break
+            words, has_spoken = keymap.press(*pressed), True
+        except Empty:
+            words = keymap.poll(time.monotonic())
+        for word in words:
             tell(word)
+    if has_spoken and sys.platform != "win32":  # A Windows console has no end of input.
+        tell(HUNG_UP)
 
 
 @contextmanager
 def _presses() -> Iterator[Iterator[str]]:
-    """Any special key counts as Esc. Its other characters are dropped, since an arrow ends in an A or a K."""
+    """Any special key counts as Esc. Its other characters are dropped, so that none is taken for a key of its own."""
     if sys.platform == "win32":
         import msvcrt
 
         def read() -> Iterator[str]:
             while key := msvcrt.getwch():
-                yield _ESC if key in "\x00\xe0\x03" else key
+                yield _ESC if key in "\x00\xe0" else key
                 if key in "\x00\xe0":
                     msvcrt.getwch()
 
@@ -80,6 +105,9 @@ def _presses() -> Iterator[Iterator[str]]:
             return
         before = termios.tcgetattr(0)
         tty.setcbreak(0)
+        mode = termios.tcgetattr(0)
+        mode[tty.LFLAG] &= ~termios.IEXTEN  # With it, macOS keeps Ctrl-T for itself.
+        termios.tcsetattr(0, termios.TCSANOW, mode)
         try:
             yield read()
         finally:

@@ -1,12 +1,11 @@
 """Byte links to devices. They never wait for long, and a fault is logged once and retried."""
 
 import logging
-import math
 import socket
+import struct
 import threading
 from contextlib import suppress
-from time import monotonic
-from typing import Protocol
+from typing import Any, Protocol
 from urllib.parse import urlsplit
 
 import serial
@@ -17,7 +16,7 @@ log = logging.getLogger(__name__)
 
 _WRITE_S = 0.02
 _REOPEN_S = 0.5
-_GONE_S = 2.0  # a vehicle that restarts may come back from another port
+_CONNECT_S = 2.0
 
 
 class Link(Protocol):
@@ -37,31 +36,36 @@ def host_and_port(address: str, form: str) -> tuple[str, int]:
     raise ClientError(f"Give the address in full, as {form}. There is no default.")
 
 
-class UdpLink:
-    """Sends to an address or, if `listening`, to whoever first sent to it."""
+def _resolve(host: str, port: int) -> tuple[socket.AddressFamily, Any]:
+    """Devices seldom listen on IPv6, so it is used only for a name that has nothing else."""
+    try:
+        found = socket.getaddrinfo(host, port, type=socket.SOCK_DGRAM)
+    except (OSError, UnicodeError) as error:
+        raise ClientError(f"Cannot use {host}:{port}: {error}.") from error
+    family, *_, address = min(found, key=lambda each: each[0] != socket.AF_INET)
+    return family, address
 
-    def __init__(self, host: str, port: int, *, listening: bool = False) -> None:
+
+class UdpLink:
+    """Sends to one address, its `peer`, and reads only what comes from there."""
+
+    def __init__(self, host: str, port: int) -> None:
         self._name, self._failing = f"{host}:{port}", False
+        family, address = _resolve(host, port)
+        self.peer: Any = None
+        self.sender: Any = None  # of what was read last
         try:
-            # Devices seldom listen on IPv6, so it is used only for a name that has nothing else.
-            found = socket.getaddrinfo(host, port, type=socket.SOCK_DGRAM)
-            family, *_, address = min(found, key=lambda each: each[0] != socket.AF_INET)
             self._socket = socket.socket(family, socket.SOCK_DGRAM)
             self._socket.setblocking(False)
-            if listening:
-                self._socket.bind(address)
-            elif str(address[0]).startswith("127."):
-                self._socket.bind(("127.0.0.1", 0))
-        except (OSError, UnicodeError) as error:
+            self._use(address)
+        except OSError as error:
             raise ClientError(f"Cannot use {self._name}: {error}.") from error
-        self._listening, self._heard = listening, -math.inf
-        self._peer = None if listening else address
 
     def write(self, data: bytes) -> None:
-        if self._peer is None:
+        if self.peer is None:
             return
         try:
-            self._socket.sendto(data, self._peer)
+            self._socket.sendto(data, self.peer)
             self._failing = False
         except OSError as error:
             if not self._failing:
@@ -69,17 +73,85 @@ class UdpLink:
             self._failing = True
 
     def read(self) -> bytes:
-        with suppress(OSError):
-            data, sender = self._socket.recvfrom(65536)
-            if self._listening and monotonic() - self._heard > _GONE_S:
-                self._peer = sender
-            if self._peer and sender[:2] == self._peer[:2]:
-                self._heard = monotonic()
-                return data
-        return b""
+        data = self._receive()
+        return data if data and self.sender[:2] == self.peer[:2] else b""
 
     def close(self) -> None:
         self._socket.close()
+
+    def _use(self, address: Any) -> None:
+        self.peer = address
+        if str(address[0]).startswith("127."):
+            self._socket.bind(("127.0.0.1", 0))
+
+    def _receive(self) -> bytes:
+        with suppress(OSError):
+            data, self.sender = self._socket.recvfrom(65536)
+            return data
+        return b""
+
+
+class UdpListener(UdpLink):
+    """Reads from anyone who calls its address. It sends nothing until its owner makes a `sender` its `peer`."""
+
+    def read(self) -> bytes:
+        return self._receive()
+
+    def _use(self, address: Any) -> None:
+        self._socket.bind(address)
+
+
+class TcpLink:
+    """A connection to a server, such as a simulator, which is waited for and made again when it is lost."""
+
+    def __init__(self, host: str, port: int) -> None:
+        self._name, self._address = f"{host}:{port}", _resolve(host, port)[1][:2]
+        self._socket: socket.socket | None = None
+        self._closed = threading.Event()
+        threading.Thread(target=self._connect, daemon=True).start()
+
+    def write(self, data: bytes) -> None:
+        if connection := self._socket:
+            with suppress(OSError):
+                if connection.send(data) == len(data):
+                    return
+            self._lose(connection)
+
+    def read(self) -> bytes:
+        if connection := self._socket:
+            try:
+                if data := connection.recv(65536):
+                    return data
+            except BlockingIOError:
+                return b""
+            except OSError:
+                pass
+            self._lose(connection)
+        return b""
+
+    def close(self) -> None:
+        self._closed.set()
+        if self._socket:
+            self._socket.close()
+
+    def _lose(self, connection: socket.socket) -> None:
+        log.warning("Lost %s. Waiting for it to return.", self._name)
+        self._socket = None
+        with suppress(OSError):  # Orders that are still unsent are dropped, so that none arrives late.
+            connection.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
+        connection.close()
+        threading.Thread(target=self._connect, args=(_REOPEN_S,), daemon=True).start()
+
+    def _connect(self, wait_s: float = 0.0) -> None:
+        while not self._closed.wait(wait_s):
+            wait_s = _REOPEN_S
+            with suppress(OSError):
+                connection = socket.create_connection(self._address, _CONNECT_S)
+                connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+                connection.setblocking(False)
+                self._socket = connection
+                log.info("Connected to %s.", self._name)
+                return
 
 
 class SerialLink:

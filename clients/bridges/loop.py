@@ -17,6 +17,7 @@ log = logging.getLogger(__name__)
 
 _STEP_S = 0.01
 _PARTING_S = 0.5  # of repeated holds, since any one packet may be lost
+_INSISTING_S = 5.0
 # Ctrl-Z is among them, since a suspended bridge would leave its last order in force.
 _SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGTSTP", "SIGBREAK")
 
@@ -29,30 +30,42 @@ def run(pilot: Pilot, client: Client) -> None:
             signal.signal(getattr(signal, name), lambda number, frame: words.put("quit"))
     with _logging_aside(), keys.listen(words.put):
         try:
-            while (word := None if words.empty() else words.get()) != "quit":
-                command = client.latest()
-                pilot.meet(client.hello)  # after the command, so that no command is newer than the hello
-                if word:
-                    _obey(pilot, word)
-                pilot.step(command, monotonic())
-                sleep(_STEP_S)
+            while "quit" not in (given := [words.get() for _ in range(words.qsize())]):
+                _step(pilot, client, given)
+            _step(pilot, client, given[: given.index("quit")])
         finally:
-            pilot.stop("the bridge is ending")
-            parted = monotonic() + _PARTING_S
-            while (now := monotonic()) < parted:
-                pilot.step(Command(state="no_signal"), now)
-                sleep(_STEP_S)
+            _part(pilot)
 
 
-def _obey(pilot: Pilot, word: str) -> None:
+def _step(pilot: Pilot, client: Client, words: list[str]) -> None:
+    command = client.latest()
+    pilot.meet(client.hello)  # after the command, so that no command is newer than the hello
+    pilot.check_source(client.source)
+    for word in words:
+        obey(pilot, word, monotonic())
+    pilot.step(command, monotonic())
+    sleep(_STEP_S)
+
+
+def _part(pilot: Pilot) -> None:
+    """Send holds for a while, and for longer if a landing or a cut of the motors is still unacknowledged."""
+    pilot.stop("the bridge is ending")
+    began = monotonic()
+    while (now := monotonic()) - began < (_INSISTING_S if pilot.is_insisting else _PARTING_S):
+        pilot.step(Command(state="no_signal"), now)
+        sleep(_STEP_S)
+    pilot.give_up()
+
+
+def obey(pilot: Pilot, word: str, now: float) -> None:
+    """Act on one of the operator's words. Any that is not known means stop."""
     if word == "arm":
         pilot.arm()
     elif word in ("takeoff", "land", "kill"):
-        pilot.do(word, monotonic())
+        pilot.do(word, now)
     else:
-        pilot.stop(
-            "emergency stop" if word == "stop" else f"{word!r} is none of arm, stop, takeoff, land, kill or quit"
-        )
+        known = {"stop": "emergency stop", keys.HUNG_UP: "the operator's input has ended"}
+        pilot.stop(known.get(word, f"{word!r} is none of arm, stop, takeoff, land, kill or quit"))
 
 
 @contextmanager

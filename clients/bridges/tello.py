@@ -2,40 +2,97 @@
 
 import logging
 import math
+from collections import deque
+from typing import NamedTuple
 
-from myorelay.clients.bridges.device import FLIGHT, Device, Order
+from myorelay.clients.bridges.device import FLIGHT, Drone, Order
 from myorelay.clients.bridges.links import UdpLink, host_and_port
 
 log = logging.getLogger(__name__)
 
+_GREETING = "command"
 _GREET_EVERY_S = 1.0
-_GREETINGS_BEFORE_WARNING = 4
+_SILENT_S = 3.0
+_GREETING_ANSWER_S, _DEED_ANSWER_S = 0.5, 8.0  # It answers `takeoff` only when it has climbed, and nothing meanwhile.
+_MOST_ANSWERS_AT_ONCE = 20
 
 
-class Tello(Device):
-    moves = tuple(FLIGHT)
-    deeds = ("takeoff", "land")
+class _Unanswered(NamedTuple):
+    text: str
+    expires: float
+
+
+class Tello(Drone):
+    """It is greeted every second, which shows that it is there, and puts it back in SDK mode after a restart.
+
+    Its answers do not say what they answer. So each is matched with the oldest command that is still unanswered,
+    and `land` or `kill` counts as acknowledged only if no other command could have caused the `ok`.
+    """
 
     def __init__(self, address: str) -> None:
+        super().__init__()
         self._link = UdpLink(*host_and_port(address, "tello://HOST:PORT"))
-        self._answered, self._greeted, self._greetings = False, -math.inf, 0
+        self._unanswered: deque[_Unanswered] = deque()
+        self._listening = self._flying = self._warned = False
+        self._greeted_at, self._last_answer = -math.inf, ""
+        self._silent_since: float | None = None
+
+    def objection(self, action: str, now: float) -> str | None:
+        if not self._listening:
+            return "the Tello has not answered ok"
+        return "the Tello has already taken off; land it first" if action == "takeoff" and self._flying else None
 
     def send(self, order: Order, now: float) -> None:
         forward, right, up, yaw = map(round, order.along(FLIGHT, 100))
         self._link.write(f"rc {right} {forward} {up} {yaw}".encode())
 
     def do(self, deed: str, now: float) -> None:
-        self._link.write(b"emergency" if deed == "kill" else deed.encode())
+        if self.insistence.deed == "land" and deed == "kill":  # Answers to the landing may still come.
+            self._unanswered += [_Unanswered("land", now + _DEED_ANSWER_S)] * self.insistence.sent
+        super().do(deed, now)
 
     def tend(self, now: float) -> None:
-        if answer := self._link.read():
-            self._answered = True
-            log.info("The Tello answers: %s", answer[:80].decode(errors="replace").strip())
-        if not self._answered and now - self._greeted > _GREET_EVERY_S:
-            self._link.write(b"command")
-            self._greeted, self._greetings = now, self._greetings + 1
-            if self._greetings == _GREETINGS_BEFORE_WARNING:
-                log.warning("The Tello does not answer. Is this machine on its Wi-Fi?")
+        self._unanswered = deque(each for each in self._unanswered if each.expires > now)
+        for _ in range(_MOST_ANSWERS_AT_ONCE):
+            if not (answer := self._link.read()):
+                break
+            self._hear(answer[:80].decode(errors="replace").strip("\0 \r\n"), now)
+        is_busy = self._listening and (self.insistence.deed or any(e.text != _GREETING for e in self._unanswered))
+        if is_busy or self._silent_since is None:
+            self._silent_since = now
+        elif now - self._silent_since > _SILENT_S and not self._warned:
+            log.warning("The Tello does not answer ok. Is it on, and is this machine on its Wi-Fi?")
+            self._listening, self._flying, self._warned = False, False, True  # It may have restarted.
+        if not is_busy and now - self._greeted_at >= _GREET_EVERY_S:
+            self._greeted_at = now
+            self._ask(_GREETING, now + _GREETING_ANSWER_S)
+        super().tend(now)
 
     def close(self) -> None:
         self._link.close()
+
+    def _transmit(self, deed: str, now: float) -> None:
+        if deed == "takeoff":
+            self._flying = True
+            self._ask(deed, now + _DEED_ANSWER_S)
+        else:
+            self._link.write(b"emergency" if deed == "kill" else b"land")
+
+    def _ask(self, text: str, expires: float) -> None:
+        self._link.write(text.encode())
+        self._unanswered.append(_Unanswered(text, expires))
+
+    def _hear(self, answer: str, now: float) -> None:
+        asked = self._unanswered.popleft().text if self._unanswered else self.insistence.deed
+        is_ok = answer.lower() == "ok"
+        if answer != self._last_answer or (is_ok and not self._listening) or asked not in (_GREETING, None):
+            log.log(logging.INFO if is_ok else logging.WARNING, "The Tello answers: %s", answer)
+        self._last_answer = answer
+        if is_ok:
+            self._listening, self._silent_since, self._warned = True, now, False
+        if asked == "takeoff":
+            self._flying = is_ok
+        elif asked and asked == self.insistence.deed:
+            self._flying = False  # One that has landed by itself answers `land` with an error.
+            if is_ok:
+                self.insistence.end()

@@ -33,9 +33,13 @@ class Peer:
         while self._open:
             self.poll()
 
-    def close(self):
+    def pause(self):
+        """From now on it hears only when `poll` is called."""
         self._open = False
         self._thread.join()
+
+    def close(self):
+        self.pause()
 
     def moves(self):
         count = len(self.orders)
@@ -68,44 +72,95 @@ class UdpPeer(Peer):
 
 
 class Tello(UdpPeer):
-    def __init__(self):
-        self.sticks = []
+    """It obeys `rc` only after `command`. It does not hear the words in `deaf_to`, and says `answer` to the others."""
+
+    def __init__(self, answer=b"ok"):
+        self.sticks, self.answer, self.deaf_to, self.in_sdk_mode = [], answer, set(), False
         super().__init__("tello://{}")
 
     def hear(self, data):
         word, *values = data.decode().split()
         if word != "rc":
             self.deeds.append(word)
-            self.write(b"ok")
-        elif "command" in self.deeds:
+            if word not in self.deaf_to:
+                self.in_sdk_mode |= (word, self.answer) == ("command", b"ok")
+                self.write(self.answer)
+        elif self.in_sdk_mode:
             self.sticks.append(tuple(map(int, values)))  # right, forward, up, yaw
             self.orders.append(self.sticks[-1][2] / 100)
 
 
-class Vehicle(UdpPeer):
-    """A point that flies at its last velocity, as system 7. `position` is north, east and down, and it faces north."""
+PX4, ARDUPILOT = common.MAV_AUTOPILOT_PX4, common.MAV_AUTOPILOT_ARDUPILOTMEGA
+GUIDED = {PX4: 6 << 16, ARDUPILOT: 4}
+ON_GROUND, IN_AIR = common.MAV_LANDED_STATE_ON_GROUND, common.MAV_LANDED_STATE_IN_AIR
 
-    def __init__(self, autopilot=common.MAV_AUTOPILOT_PX4):
-        self._codec, self._autopilot = common.MAVLink(self, 7, 1), autopilot
+
+class Vehicle(UdpPeer):
+    """A point that flies at its last velocity, as system 7. `position` is north, east and down, and it faces north.
+
+    It reports its state whenever it hears a heartbeat, and acknowledges a command with `result` unless that is None.
+    """
+
+    def __init__(self, autopilot=PX4, landed=IN_AIR, system=7):
+        self._codec, self._autopilot, self._system = common.MAVLink(self, system, 1), autopilot, system
+        self.mode, self.armed, self.landed, self.result = GUIDED[autopilot], True, landed, common.MAV_RESULT_ACCEPTED
         self.position, self._velocity, self._moved = np.zeros(3), np.zeros(3), time.monotonic()
         self.heartbeats, self.setpoints = 0, []
         super().__init__("mavlink:udpout:{}")
 
+    def report(self):
+        status = common.MAV_STATE_ACTIVE if self.landed == IN_AIR else common.MAV_STATE_STANDBY
+        flags = common.MAV_MODE_FLAG_SAFETY_ARMED * self.armed
+        self._codec.heartbeat_send(common.MAV_TYPE_QUADROTOR, self._autopilot, flags, self.mode, status)
+        if self._autopilot == PX4:  # ArduPilot sends this only on request.
+            self._codec.extended_sys_state_send(0, self.landed)
+
     def hear(self, data):
-        for message in self._codec.parse_buffer(data):
+        for message in self._codec.parse_buffer(data) or ():
             if message.get_type() == "HEARTBEAT":
                 self.heartbeats += 1
-                self._codec.heartbeat_send(common.MAV_TYPE_QUADROTOR, self._autopilot, 0, 0, 0)
-            elif message.target_system != 7:
+                self.report()
+            elif message.target_system != self._system:
                 continue
             elif message.get_type() == "COMMAND_LONG":
                 self.deeds.append(message)
+                if self.result is not None:
+                    self._codec.command_ack_send(message.command, self.result)
             elif (message.coordinate_frame, message.type_mask) == (common.MAV_FRAME_BODY_NED, 0b010111000111):
                 now = time.monotonic()
                 self.position = self.position + self._velocity * (now - self._moved)
                 self._velocity, self._moved = np.array([message.vx, message.vy, message.vz]), now
                 self.setpoints.append((message.vx, message.vy, message.vz, message.yaw_rate))
                 self.orders.append(-message.vz / 2)
+
+
+class TcpVehicle(Vehicle):
+    """A simulator that serves one connection at a time."""
+
+    def __init__(self):
+        self._server, self.connection = socket.create_server(("127.0.0.1", 0)), None
+        self._server.settimeout(0.02)
+        super().__init__()
+        self.target = "mavlink:tcp:{}:{}".format(*self._server.getsockname())
+
+    def poll(self):
+        with suppress(TimeoutError):
+            if self.connection is None:
+                self.connection = self._server.accept()[0]
+                self.connection.settimeout(0.02)
+            with suppress(ConnectionError):
+                if data := self.connection.recv(4096):
+                    self.hear(data)
+                    return
+            self.connection.close()
+            self.connection = None
+
+    def write(self, data):
+        self.connection.sendall(data)
+
+    def close(self):
+        super().close()
+        self._server.close()
 
 
 class Osc(UdpPeer):
@@ -165,14 +220,18 @@ class Bridge:
             self.process = subprocess.Popen(line, stdin=stdin, stderr=log, text=True, start_new_session=True)
         self.says("Keys:")
 
-    def says(self, words):
-        until(lambda: words in self._log.read_text() or self.process.poll() is not None)
-        assert words in self._log.read_text()
+    @property
+    def log(self):
+        return self._log.read_text()
+
+    def says(self, words, times=1):
+        until(lambda: self.log.count(words) >= times or self.process.poll() is not None)
+        assert self.log.count(words) >= times
 
     def type(self, word):
         print(word, file=self.process.stdin, flush=True)
 
     def close(self):
-        self.process.kill()
-        self.process.communicate()
-        assert "Traceback" not in self._log.read_text()
+        with self.process:
+            self.process.kill()
+        assert "Traceback" not in self.log

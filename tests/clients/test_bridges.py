@@ -5,24 +5,19 @@ import os
 import pty
 import signal
 import socket
+import subprocess
 import termios
-from contextlib import ExitStack, closing
+import time
+from contextlib import closing
 
 import numpy as np
 import pytest
-from pymavlink.dialects.v20 import common
 
 from myorelay import read_recording
 from myorelay.clients.bridges import open_device
 from myorelay.clients.bridges.device import FLIGHT, Order
-from tests.clients.peers import Bridge, Hand, Osc, Recorder, Tello, Vehicle
+from tests.clients.peers import Bridge, Hand, Osc, Recorder, TcpVehicle, Tello, Vehicle
 from tests.support import cli, refusal, save, until
-
-
-@pytest.fixture
-def own():
-    with ExitStack() as stack:
-        yield lambda thing: stack.enter_context(closing(thing))
 
 
 @pytest.fixture
@@ -62,16 +57,23 @@ def test_a_tello_gets_nothing_until_it_is_armed_and_flies_only_when_told(fist, o
     before = termios.tcgetattr(terminal)
     bridge = own(Bridge(tmp_path, tello.target, "--url", fist.url, "--map", "close=up", "open=down", stdin=terminal))
     bridge.says("The Tello answers: ok")
-    os.write(keyboard, b"t")
-    bridge.says("Arm the bridge before taking off")
+
+    def press(key, done):
+        """Again and again, since a busy machine can make two presses look like one paste."""
+        until(lambda: done() or not (os.write(keyboard, key), time.sleep(0.2)))
+
+    os.write(keyboard, b"cat stop status OK \x01\x14\x0b\x0b")
+    press(b"\x14", lambda: "Arm the bridge before taking off" in bridge.log)
     assert (tello.orders, set(tello.deeds)) == ([], {"command"})
-    os.write(keyboard, b"at")
-    tello.moves()
-    fist.process.kill()
+    press(b"\x01", lambda: any(tello.orders))
+    press(b"\x14", lambda: "takeoff" in tello.deeds)
+    os.write(keyboard, b"stop")
+    bridge.says("Disarmed: emergency stop")
     tello.holds()
-    os.write(keyboard, b" lkK")
-    until(lambda: "emergency" in tello.deeds)
-    assert [deed for deed in tello.deeds if deed != "command"] == ["takeoff", "land", "emergency"]
+    press(b"l", lambda: "land" in tello.deeds)
+    press(b"\x0b", lambda: "emergency" in tello.deeds)
+    assert [deed for deed in dict.fromkeys(tello.deeds) if deed != "command"] == ["takeoff", "land", "emergency"]
+    assert tello.deeds.count("takeoff") == 1
     bridge.process.send_signal(signal.SIGTSTP)
     assert bridge.process.wait(30) == 0
     assert termios.tcgetattr(terminal) == before
@@ -100,34 +102,55 @@ def test_every_direction_has_each_protocols_own_axis_and_sign(own):
         np.testing.assert_array_equal(sent[-7::2], -np.array(sent[-8::2]))
 
 
-@pytest.mark.parametrize(
-    ("autopilot", "height", "holds"),
-    [(common.MAV_AUTOPILOT_ARDUPILOTMEGA, 1.5, 1), (common.MAV_AUTOPILOT_PX4, math.nan, 2)],
-)
-def test_a_take_off_suits_the_autopilot_and_only_a_fault_cuts_it_short(own, autopilot, height, holds):
-    vehicle = own(Vehicle(autopilot))
-    device = acquainted(own, vehicle)
-    device.do("land", 0)
-    until(lambda: vehicle.deeds)
-    vehicle.orders.clear()
-    device.do("takeoff", 0)
-    device.send(Order(), 1)
-    device.send(Order(urgent=True), 2)
-    device.do("kill", 3)
-    land, takeoff, kill = until(lambda: len(vehicle.deeds) == 3 and vehicle.deeds)
-    assert (land.command, takeoff.command, kill.command, kill.param1, kill.param2) == (21, 22, 400, 0, 21196)
-    np.testing.assert_equal(takeoff.param7, height)
-    assert vehicle.orders == [0] * holds
+def test_a_simulator_on_tcp_is_flown_and_found_again(fist, own, tmp_path):
+    vehicle = own(TcpVehicle())
+    bridge = own(Bridge(tmp_path, vehicle.target, "--url", fist.url, "--map", "close=up", "--arm"))
+    vehicle.moves()
+    vehicle.connection.shutdown(socket.SHUT_RDWR)
+    bridge.says("Connected to", 2)
+    vehicle.moves()
 
 
-def test_a_listening_link_answers_the_vehicle_that_calls_it(own):
-    vehicle = own(Vehicle())
-    with socket.socket(type=socket.SOCK_DGRAM) as free:
-        free.bind(("127.0.0.1", 0))
-        vehicle.sender = free.getsockname()
-    device = own(open_device("mavlink:udpin:{}:{}".format(*vehicle.sender)))
-    common.MAVLink(vehicle, 7, 1).heartbeat_send(common.MAV_TYPE_QUADROTOR, common.MAV_AUTOPILOT_PX4, 0, 0, 0)
-    assert until(lambda: device.tend(0) or device.send(Order("up", 0.5), 0) or vehicle.orders)[0] == 0.5
+def test_the_end_of_the_operators_pipe_disarms_but_no_input_at_all_does_not(fist, own, tmp_path):
+    flags, told, untold = ("--url", fist.url, "--map", "close=up"), own(Osc()), own(Osc())
+    bridge = own(Bridge(tmp_path, told.target, *flags))
+    own(Bridge(tmp_path, untold.target, *flags, "--arm", stdin=subprocess.DEVNULL))
+    bridge.type("arm")
+    told.moves()
+    bridge.process.stdin.close()
+    bridge.says("Disarmed: the operator's input has ended")
+    told.holds()
+    untold.moves()
+
+
+def test_a_calibration_or_a_session_that_is_made_again_disarms(fist, own, tmp_path):
+    session, peers = "/v1/sessions/ana", [own(Osc()), own(Osc())]
+    fist.request(session, "PUT", {})
+    urls = fist.url, f"ws://{fist.address}{session}/predictions"
+    default, named = (
+        own(Bridge(tmp_path, peer.target, "--url", url, "--map", "close=up", "--arm"))
+        for peer, url in zip(peers, urls, strict=True)
+    )
+    peers[0].moves()
+    fist.post("/v1/calibration/start", {})
+    fist.post("/v1/calibration/cancel")
+    default.says("Disarmed: ")
+    fist.request(session, "DELETE")
+    fist.request(session, "PUT", {"source": "sim"})
+    named.says("Disarmed: the session has started anew")
+    named.says("come from a simulation")
+    assert not any(peers[1].orders)
+
+
+def test_a_stop_gesture_that_is_the_wake_gesture_is_refused_and_another_works_asleep(start, model_path, own, tmp_path):
+    service, peer = start("serve", "--model", model_path, "--source", "sim", "--wake", "flexion"), own(Osc())
+    service.post("/v1/arm", {"gesture": ""})
+    assert "wake gesture" in refusal("bridge", peer.target, "--url", service.url, "--map", "flexion=stop")
+    bridge = own(Bridge(tmp_path, peer.target, "--url", service.url, "--map", "open=stop", "--arm"))
+    bridge.says("Armed")
+    service.post("/v1/arm", {"gesture": "open"})
+    bridge.says("Disarmed: the stop gesture")
+    assert not service.listen().wait("prediction", withheld="open")["awake"]
 
 
 def test_a_vehicle_ends_where_a_real_recordings_gestures_said(data, start, own, tmp_path):

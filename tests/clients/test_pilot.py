@@ -83,16 +83,29 @@ def test_the_stop_gesture_lasts_until_the_operator_arms_again():
     assert ({order.speed for _, order in device.sent}, device.done) == ({0}, [])
 
 
-def test_another_model_disarms_and_one_without_the_gestures_cannot_be_armed():
+def test_any_change_of_model_or_epoch_disarms_and_one_without_the_gestures_cannot_be_armed():
     pilot, _ = armed({"model": None})
-    for hello in HELLO, {"model": None}, HELLO:
+    later = {"model": HELLO["model"] | {"provenance": "later"}}
+    for hello in HELLO, {"model": None}, HELLO, later, later | {"epoch": {"id": "1"}}, later | {"epoch": {"id": "2"}}:
         pilot.meet(hello)
+        assert not pilot.armed
+        pilot.arm()
+        pilot.meet(hello | {"time": 5})
         assert pilot.armed
-    pilot.meet({"model": HELLO["model"] | {"provenance": "later"}})
-    assert not pilot.armed
     pilot.meet({"model": {"labels": ["a", "b"]}})
     pilot.arm()
     assert not pilot.armed
+
+
+@pytest.mark.parametrize("resume", [lambda pilot: pilot.arm(), lambda pilot: pilot.do("takeoff", 0)])
+def test_after_a_landing_no_gesture_steers_until_the_next_take_off_or_arming(resume):
+    pilot, device = armed()
+    pilot.do("land", 0)
+    play(pilot, (gesture("close"), 1))
+    assert {order.action for _, order in device.sent} == {"hold"}
+    resume(pilot)
+    pilot.step(gesture("close"), 2)
+    assert device.sent[-1][1].action == "up"
 
 
 @pytest.mark.parametrize("speed", [0, 1.1, float("nan")])

@@ -1,0 +1,183 @@
+"""Random keys, messages and clocks, through the real key map, follower and pilot.
+
+An observer with rules of its own keeps track of what the operator and the wearer intend. Every order that reaches the
+drone must be one that both of them do.
+"""
+
+import json
+import math
+import random
+from collections import Counter
+
+import pytest
+
+from myorelay.clients.bridges.device import Drone
+from myorelay.clients.bridges.keymap import CTRL_A, CTRL_K, CTRL_T, Keymap
+from myorelay.clients.bridges.keys import HUNG_UP
+from myorelay.clients.bridges.loop import obey
+from myorelay.clients.bridges.pilot import Pilot
+from myorelay.clients.follower import Follower
+
+MAPPING = {"close": "up", "open": "takeoff", "pinch": "land", "wave": "stop"}
+MODEL = {"labels": ["rest", "shrug", *MAPPING], "rest": "rest"}
+TEXTS = "stop", "status", "OK", "cat", "a", "t", "K", "hello", " ", "takeoff\n"
+PASTES = (*TEXTS[:4], f"{CTRL_A}x", f"x{CTRL_T}", CTRL_K * 2, CTRL_A + CTRL_T)
+GARBAGE = "", "[]", '{"type": "prediction"}', '{"type": "prediction", "state": "active", "gesture": 1, "strength": 9}'
+
+
+class Spy(Drone):
+    def __init__(self):
+        super().__init__()
+        self.told, self.ready, self.flying = [], True, False
+
+    def objection(self, action, now):
+        return "not ready" if not self.ready or (action == "takeoff" and self.flying) else None
+
+    def send(self, order, now):
+        self.told.append(order.action)
+
+    def _transmit(self, deed, now):
+        self.told.append(deed)
+        self.insistence.end()
+
+    def close(self):
+        pass
+
+
+class World:
+    """The bridge, and beside it the observer's own account of what is intended."""
+
+    def __init__(self, seed):
+        self.random, self.now, self.seen = random.Random(seed), 0.0, Counter()
+        self.drone, self.keymap, self.follower = Spy(), Keymap(), Follower(200)
+        self.words, self.asked = [], set()
+        self.armed = self.ever_armed = self.landing = self.withheld = False
+        self.gesture = self.delivered = None
+        self.delivered_at = self.held_since = -math.inf
+        self.new_service()
+        self.pilot = Pilot(self.drone, MAPPING, 0.5, self.follower.hello)
+
+    def hear(self, delay_s=0.0, **message):
+        self.follower.hear(json.dumps(message | {"time": self.now + self.offset - delay_s}), self.now)
+
+    def new_service(self):
+        self.offset = self.random.uniform(-1e6, 1e6)
+        self.follower.lose("lost")
+        self.new_epoch()
+
+    def new_epoch(self):
+        self.hear(type="hello", model=MODEL, epoch={"id": str(self.random.random()), "cause": "a test"})
+        self.armed, self.delivered = False, None
+
+    def predict(self, delay_s):
+        commanded, withheld = (None, self.gesture) if self.withheld else (self.gesture, None)
+        state = "active" if commanded else "rest"
+        self.hear(delay_s, type="prediction", state=state, gesture=commanded, withheld=withheld, strength=1)
+        if commanded != self.delivered:
+            self.held_since = self.now
+        self.delivered, self.delivered_at = commanded, self.now - delay_s
+        if self.gesture == "wave" and not delay_s:
+            self.armed = False
+
+    def press(self, keys, every_s):
+        """The bridge's own steps may fall behind the keyboard, so none is taken between these keys."""
+        self.now += 1.1
+        for key in keys:
+            self.words += self.keymap.press(key, self.now)
+            self.now += every_s
+        self.now += 0.1
+        self.words += self.keymap.poll(self.now)
+
+    def type(self, text, every_s):
+        self.press(text, every_s)
+        self.armed = False
+        if "l" in text:
+            self.asked.add("land")
+
+    def arm(self):
+        self.press(CTRL_A, 0)
+        self.armed = self.ever_armed = True
+        self.landing = False
+
+    def take_off(self):
+        self.press(CTRL_T, 0)
+        self.asked.add("takeoff")
+
+    def kill(self):
+        self.press(CTRL_K * 2, 0.3)
+        self.armed = False
+        self.asked.add("kill")
+
+    def hang_up(self):
+        self.words.append(HUNG_UP)
+        self.armed = False
+
+    def lose_signal(self):
+        self.hear(type="status", state="no_signal")
+        self.delivered = None
+
+    def garble(self):
+        self.follower.hear(self.random.choice(GARBAGE), self.now)
+        self.delivered = None
+
+    def disturb(self):
+        choose = self.random.choice
+        choose(
+            [
+                *[self.arm] * 5,
+                *[lambda: setattr(self, "gesture", choose([None, "shrug", "close", "close", "open", *MAPPING]))] * 8,
+                lambda: self.type(choose(TEXTS), self.random.uniform(0.06, 1)),
+                lambda: self.type(choose(PASTES), 0),
+                lambda: setattr(self, "withheld", self.random.random() < 0.3),
+                lambda: setattr(self.drone, "ready", self.random.random() < 0.7),
+                lambda: setattr(self.drone, "flying", self.random.random() < 0.3),
+                *(self.take_off, self.kill, self.hang_up, self.new_epoch, self.new_service),
+                *(self.lose_signal, self.garble),
+            ]
+        )()
+
+    def step(self):
+        command = self.follower.command(self.now)
+        self.pilot.meet(self.follower.hello)
+        for word in self.words:
+            obey(self.pilot, word, self.now)
+        self.pilot.step(command, self.now)
+        for order in self.drone.told:
+            assert self.is_intended(order), order
+            self.seen[order] += 1
+            self.landing = order == "land" or (self.landing and order != "takeoff")
+        assert self.asked - {"takeoff"} <= set(self.drone.told), "Landing and cutting the motors must always work."
+        self.words, self.asked, self.drone.told = [], set(), []
+
+    def is_intended(self, order):
+        # The follower allows for clocks that drift apart, which adds a little to its 200 ms.
+        wish = MAPPING.get(self.delivered) if self.now - self.delivered_at < 0.21 else None
+        by_wearer = self.armed and self.drone.ready and order == wish
+        deliberately = by_wearer and self.now - self.held_since >= 0.599
+        match order:
+            case "hold":
+                return self.ever_armed
+            case "up":
+                return by_wearer and not self.landing
+            case "takeoff":
+                return (
+                    self.armed and self.drone.ready and not self.drone.flying and (deliberately or order in self.asked)
+                )
+            case "land":
+                return deliberately or order in self.asked
+        return order in self.asked
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_every_order_is_one_that_the_operator_and_the_wearer_both_intend(seed):
+    world = World(seed)
+    for _ in range(600):
+        world.disturb()
+        world.step()
+        delay_s = world.random.choice([0, 0, 0, 0, 0.3, 5, None])
+        for _ in range(world.random.randrange(40)):
+            world.now += world.random.choice([0.01, 0.025, 0.025, 0.05]) if world.random.random() < 0.99 else 3
+            if delay_s is not None:
+                world.predict(delay_s)
+            world.step()
+    assert world.seen.keys() == {"hold", "up", "takeoff", "land", "kill"}
