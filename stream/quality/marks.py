@@ -48,7 +48,7 @@ class FaultMarker:
         while len(part := samples[start : start + self._every - self._count % self._every]):
             marks[start : start + len(part)] = self._flags
             self._recent.write(part)
-            self._repeats.add(part)
+            self._repeats.add(part.astype(np.float64))
             self._count, start = self._count + len(part), start + len(part)
             if self._count % self._every == 0 and self._count >= self._span:
                 marks[start - 1] = self._flags = self._inspect()
@@ -57,4 +57,4 @@ class FaultMarker:
     def _inspect(self) -> Ints:
         raw = self._recent.newest()
         pinned = pinned_channels(raw, raw.max(axis=0), None if self._envelope else raw.min(axis=0))
-        return (PINNED * pinned + REPEATING * self._repeats.is_repeating()).astype(np.int8)
+        return (PINNED * pinned + REPEATING * self._repeats.is_repeating(raw)).astype(np.int8)

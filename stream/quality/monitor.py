@@ -134,7 +134,7 @@ class Quality:
         if np.count_nonzero(humming):
             humming &= tones**2 / 2 > _TONE_SHARE * raw.var(axis=0)
         too_loud = self._is_too_loud(window, spans)
-        repeating = self._repeats.is_repeating() or (flags is not None and bool(flags[0] & REPEATING))
+        repeating = self._repeats.is_repeating(raw) or (flags is not None and bool(flags[0] & REPEATING))
         noisy = self.noise.noisy_channels(window.sample, embedding)
         suspect = too_loud or repeating or noisy is not None or window.spoilt is not None
         if not (suspect or np.count_nonzero(humming) or np.count_nonzero(flat | clipped)):

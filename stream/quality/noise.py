@@ -67,14 +67,14 @@ class NoiseDetector:
     def noisy_channels(self, sample: int, embedding: Floats) -> Mask | None:
         """Take the embedding of the window that ends at `sample`, about every 100 ms. None means no noise."""
         loud = embedding[: self._count] > self._loud_above
-        most_are_loud = np.count_nonzero(loud) >= _LOUD_SHARE * self._count
-        if not (most_are_loud or (self._tests_colour and np.count_nonzero(loud))):
+        most_are_loud = (loud_count := int(np.count_nonzero(loud))) >= _LOUD_SHARE * self._count
+        if not (most_are_loud or (self._tests_colour and loud_count)):
             self._recent.clear()
             return None
         self._recent.appendleft((sample, embedding))
         if len(self._recent) < _QUICK_CHECKS:
             return None
-        if most_are_loud and self._is_noise_throughout():
+        if most_are_loud and not self._is_plainly_emg(embedding) and self._is_noise_throughout():
             return self._every_channel
         if not self._tests_colour:
             return None
@@ -89,6 +89,11 @@ class NoiseDetector:
         if self._tests_crosstalk and sum(embedding[self._neighbours].tolist()) < self._least_correlation:
             return True
         return self._tests_structure and self._is_within_chance(filtered, embedding)
+
+    def _is_plainly_emg(self, embedding: Floats) -> bool:
+        """A quick test, which spares most windows the others."""
+        correlation = sum(embedding[self._neighbours].tolist())
+        return self._tests_crosstalk and self._least_correlation < correlation < _COMMON_MODE * self._count
 
     def _is_noise_throughout(self) -> bool:
         mean, by_chance = self._mean(_QUICK_CHECKS)

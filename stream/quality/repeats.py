@@ -27,25 +27,22 @@ class RepeatDetector:
         probe = max(round(_PROBE_S * rate_hz), math.ceil(_FEWEST_PROBE_VALUES / channels))
         self._probe_bytes = _SIGNATURE_BYTES * probe
         self._reach_bytes = _SIGNATURE_BYTES * math.ceil(_LONGEST_BUFFER_S * rate_hz)
-        self._channels = channels
         # Each sample is kept as one integer, so that the search costs the same for any number of channels.
-        self._weights = np.random.default_rng(0).integers(1 << 62, size=2 * channels, dtype=np.uint64)
+        self._weights = np.random.default_rng(0).integers(1 << 63, size=channels, dtype=np.uint64) | 1
         self._signatures = bytearray()
-        self._newest = b""
 
     def add(self, samples: Floats) -> None:
-        """Take the next samples x channels."""
-        values = np.ascontiguousarray(samples, dtype=np.float64)
-        self._signatures += values.view(np.uint32).dot(self._weights).tobytes()
+        """Take the next samples x channels, as float64."""
+        self._signatures += samples.view(np.uint64).dot(self._weights).tobytes()
         del self._signatures[: -(2 * self._reach_bytes + self._probe_bytes)]
-        self._newest = (self._newest + values.tobytes())[-self._probe_bytes * self._channels :]
 
-    def is_repeating(self) -> bool:
+    def is_repeating(self, newest: Floats) -> bool:
+        """`newest` is a window that ends with the last sample that was added."""
         start = len(self._signatures) - self._probe_bytes
         probe = self._signatures[-self._probe_bytes :]
         for _ in range(2):
             start = self._signatures.rfind(probe, max(0, start - self._reach_bytes), max(0, start + len(probe) - 1))
             if start < 0:
                 return False
-        bits = np.frombuffer(self._newest, np.uint64).reshape(-1, self._channels)
-        return bool(np.count_nonzero(bits[1:] != bits[:-1]) >= _FEWEST_CHANGES)
+        values = newest[-self._probe_bytes // _SIGNATURE_BYTES :].view(np.uint64)
+        return bool(np.count_nonzero(values[1:] != values[:-1]) >= min(_FEWEST_CHANGES, values.size / 2))
