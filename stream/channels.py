@@ -41,17 +41,21 @@ def pick_channels(picks: str, names: Sequence[str]) -> list[int]:
     return chosen
 
 
-def states_order(picks: str) -> bool:
-    """Return whether a channel list sets an order of its own, as `2,1` does, rather than only choosing channels."""
-    if not re.fullmatch(r"[0-9, -]+", picks):
-        return "," in picks
-    positions = [int(number) for number in re.findall(r"[0-9]{1,9}", picks)]
-    return positions != sorted(positions)
+def reordering(names: Sequence[str], wanted: Sequence[str], picks: str | None = None) -> list[int] | None:
+    """The indices that put `names` as `wanted`, if they are the same in another order. Letter case does not count.
 
-
-def reordering(names: Sequence[str], wanted: Sequence[str]) -> list[int] | None:
-    """The indices that put `names` as `wanted`, if they are the same in another order. Letter case does not count."""
+    `picks` is the channel list that gave `names`. An order that it sets stands if the channels have only numbers for
+    names, since those say nothing of which electrode is which.
+    """
+    if picks and _sets_order(picks) and all(re.fullmatch("ch[0-9]+", name) for name in names):
+        return None
     given, folded = [name.casefold() for name in names], [name.casefold() for name in wanted]
     if given == folded or sorted(given) != sorted(set(folded)):
         return None
     return [given.index(name) for name in folded]
+
+
+def _sets_order(picks: str) -> bool:
+    """As `2,1` does, while `1-4,8` only chooses channels."""
+    positions = [int(number) for number in re.findall(r"[0-9]{1,9}", picks)]
+    return positions != sorted(positions)

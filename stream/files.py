@@ -47,20 +47,17 @@ def check_output(path: Path, kind: FileKind, *inputs: Path | None) -> None:
 
     A file may be replaced only if it is empty or of the same kind, and is none of the inputs.
     """
-    try:
-        if path.is_dir():
-            raise MyorelayError(f"Cannot write {path}: it is a folder. Give a file's name.")
-        nearest = next(folder for folder in path.absolute().parents if folder.exists())
-        if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
-            raise MyorelayError(f"Cannot write {path}: {nearest} is not a folder that can be written to.")
-        if not path.exists():
-            return
-        if any(source and source.exists() and path.samefile(source) for source in inputs):
-            raise MyorelayError(f"{path} is an input, which is never overwritten. Choose a new file name.")
-        if not (path.is_file() and _is_empty_or_of_kind(path, kind)):
-            raise MyorelayError(f"{path} exists and is not {kind.name}, so it is never overwritten. Choose a new name.")
-    except OSError as error:
-        raise MyorelayError(f"Cannot write {path}: {error.strerror}.") from error
+    if path.is_dir():
+        raise MyorelayError(f"Cannot write {path}: it is a folder. Give a file's name.")
+    nearest = next(folder for folder in path.absolute().parents if folder.exists())
+    if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
+        raise MyorelayError(f"Cannot write {path}: {nearest} is not a folder that can be written to.")
+    if not path.exists():
+        return
+    if any(source and source.exists() and path.samefile(source) for source in inputs):
+        raise MyorelayError(f"{path} is an input, which is never overwritten. Choose a new file name.")
+    if not (path.is_file() and _is_empty_or_of_kind(path, kind)):
+        raise MyorelayError(f"{path} exists and is not {kind.name}, so it is never overwritten. Choose a new name.")
 
 
 def _is_empty_or_of_kind(path: Path, kind: FileKind) -> bool:

@@ -153,7 +153,7 @@ def load_clips(
         for path, label in sources
     ]
     if like:
-        read = [recording.in_order(like.channels) for recording in read]
+        read = [recording.in_order(like.channels, channels) for recording in read]
     if resample:
         first_hz = next((recording.rate_hz for recording in read if recording.rate_hz), None)
         wanted_hz = checked_rate(like.rate_hz if like else rate_hz or first_hz, data)

@@ -36,8 +36,8 @@ class Recording:
     def pick(self, picks: str | None) -> Self:
         return self.select(pick_channels(picks, self.channels)) if picks else self
 
-    def in_order(self, names: tuple[str, ...]) -> Self:
-        order = reordering(self.channels, names)
+    def in_order(self, names: tuple[str, ...], picks: str | None = None) -> Self:
+        order = reordering(self.channels, names, picks)
         return self.select(order) if order else self
 
 

@@ -58,23 +58,29 @@ class NoiseDetector:
         self._tests_colour = calibrated_colour(card) < _SMOOTH
         self._least_crosstalk = _LEAST_CROSSTALK * float(np.median([self._crosstalk(each) for each in gestures]))
         self._least_correlation = _LEAST_CORRELATION * float(gestures[:, self._neighbours].sum(axis=1).min())
+        self._neighbour_channels = np.array(card.classes.features)[self._neighbours, 1:].T
+        loudest = min(map(self._correlation_of_loudest, gestures)) if many else 0.0
+        self._least_correlation_of_loudest = _LEAST_CORRELATION * loudest if loudest > 0 else -1.0
         self._tests_crosstalk = many and min(map(self._crosstalk, gestures)) >= _LEAST_CALIBRATED_CROSSTALK
         self._recent: deque[tuple[int, Floats]] = deque(maxlen=_SLOW_CHECKS)  # the newest first
+        self._loud_checks = 0  # in a row, at which most channels were loud
 
     def reset(self) -> None:
         self._recent.clear()
+        self._loud_checks = 0
 
     def noisy_channels(self, sample: int, embedding: Floats) -> Mask | None:
         """Take the embedding of the window that ends at `sample`, about every 100 ms. None means no noise."""
         loud = embedding[: self._count] > self._loud_above
         most_are_loud = (loud_count := int(np.count_nonzero(loud))) >= _LOUD_SHARE * self._count
-        if not (most_are_loud or (self._tests_colour and loud_count)):
+        self._loud_checks = self._loud_checks + 1 if most_are_loud else 0
+        if not loud_count:
             self._recent.clear()
             return None
         self._recent.appendleft((sample, embedding))
         if len(self._recent) < _QUICK_CHECKS:
             return None
-        if most_are_loud and not self._is_plainly_emg(embedding) and self._is_noise_throughout():
+        if self._loud_checks >= _QUICK_CHECKS and not self._is_plainly_emg(embedding) and self._is_noise_throughout():
             return self._every_channel
         if not self._tests_colour:
             return None
@@ -88,7 +94,22 @@ class NoiseDetector:
             return True
         if self._tests_crosstalk and sum(embedding[self._neighbours].tolist()) < self._least_correlation:
             return True
+        if self._tests_crosstalk and self._has_lone_leads(embedding):
+            return True
         return self._tests_structure and self._is_within_chance(filtered, embedding)
+
+    def _has_lone_leads(self, embedding: Floats) -> bool:
+        """Return whether the loudest channels, lately, have had too little in common with their neighbours.
+
+        So it is when a few leads are loose. Healthy channels are sometimes so too, and therefore it is no fault.
+        """
+        mean = np.add.reduce([embedding, *(each for _, each in self._recent)]) / (1 + len(self._recent))
+        return self._correlation_of_loudest(mean) < self._least_correlation_of_loudest
+
+    def _correlation_of_loudest(self, embedding: Floats) -> float:
+        """Weigh the correlation of each pair of neighbours by the power of the louder one."""
+        powers = np.exp(2 * embedding[self._neighbour_channels].max(axis=0))
+        return float(powers.dot(embedding[self._neighbours]) / powers.sum())
 
     def _is_plainly_emg(self, embedding: Floats) -> bool:
         """A quick test, which spares most windows the others."""
@@ -102,7 +123,7 @@ class NoiseDetector:
         if self._tests_structure and self._structure(mean) - by_chance < _LEAST_STRUCTURE:
             return True
         # Noise that is stronger on some leads than on others lacks only crosstalk, which takes longer to show.
-        if not self._tests_crosstalk or len(self._recent) < _SLOW_CHECKS:
+        if not self._tests_crosstalk or self._loud_checks < _SLOW_CHECKS:
             return False
         mean, by_chance = self._mean(_SLOW_CHECKS)
         return self._crosstalk(mean) - by_chance < self._least_crosstalk

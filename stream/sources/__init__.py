@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from myorelay.stream.channels import reordering, states_order
+from myorelay.stream.channels import reordering
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.formats import open_tape
 from myorelay.stream.formats.recording import checked_rate, same_rate
@@ -44,8 +44,7 @@ def open_source(
     if live := _open_live(spec, card, how):
         if how.resample and card:
             live = Resampled(live, card.rate_hz, card.filters.envelope)
-        # Pushed channels have no names, and an order that the user has given stands.
-        return live if spec == "push" or states_order(how.channels or "") else Reordered(live)
+        return live if spec == "push" else Reordered(live, how.channels)  # Pushed channels have no names.
     if not Path(spec).exists():
         raise MyorelayError(f"There is no file {spec}. A source is {KINDS}.")
     tape, info = open_recording(Path(spec), card, how)
@@ -58,7 +57,7 @@ def open_recording(path: Path, card: Card | None, how: Opening) -> tuple[Tape, S
     tape = open_tape(path, Asked(how.channels, how.label_column, expected))
     rate_hz = own_hz = checked_rate(how.rate_hz or tape.about.rate_hz or (card.rate_hz if card else None), path)
     if card:
-        if order := reordering(tape.about.channels, card.channels):
+        if order := reordering(tape.about.channels, card.channels, how.channels):
             tape = tape.select(order)
         if how.resample and not same_rate(own_hz, card.rate_hz):
             tape = resampled(tape, own_hz, rate_hz := card.rate_hz, envelope=card.filters.envelope)

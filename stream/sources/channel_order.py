@@ -13,8 +13,8 @@ log = logging.getLogger(__name__)
 class Reordered:
     """Follows a source that comes back with other channels. Channels with other names pass untouched."""
 
-    def __init__(self, source: Source) -> None:
-        self.source = source
+    def __init__(self, source: Source, picks: str | None) -> None:
+        self.source, self._picks = source, picks
         self.wanted: Sequence[str] = ()  # The engine sets this to the channels of each model that goes live.
         self._given: SourceInfo | None = None
         self._follow()
@@ -37,7 +37,7 @@ class Reordered:
             return
         self.info, self._given = given, given
         self._ordered_for: Sequence[str] = wanted
-        self._order = reordering(given.channels, wanted)
+        self._order = reordering(given.channels, wanted, self._picks)
         if self._order:
             self.info = replace(given, channels=tuple(given.channels[i] for i in self._order))
             log.info("%s names the model's channels in another order, so they are put in the model's.", given.name)

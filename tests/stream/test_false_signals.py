@@ -36,6 +36,10 @@ def test_noise_after_rest_is_named_and_commands_nothing(data, person):
             predictions = pipeline.push(deviation * noise(kind, 600, 8))
             assert not any(p.gesture for p in predictions), (kind, deviation)
             assert {"noise"} in [set(p.faults.values()) for p in predictions], (kind, deviation)
+    for leads in 1, 2, 4:  # A few loose leads cannot be named, but command nothing either.
+        loose = rest.samples[:900].astype(float)
+        loose[200:, 2 : 2 + leads] += 30 * noise("white", 700, leads)
+        assert not any(p.gesture for p in Pipeline(model).push(loose)), leads
     fist = pipeline.push(read_recording(folder / "training0/classe_5.dat").samples)[-1]
     assert (fist.gesture, fist.faults) == ("close", {})
 

@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 
 from myorelay import MyorelayError, read_recording
+from myorelay.stream.sources import Opening, open_recording
+from tests.support import save
 
 RANDOM = np.random.default_rng(0)
 
@@ -28,6 +30,12 @@ def test_a_mark_that_could_be_either_is_named(tmp_path):
     values = np.where(RANDOM.random((300, 3)) < 0.5, 90_123, 900)
     with pytest.raises(MyorelayError, match=r"whether the '\.' in 90\.123 marks decimals or thousands"):
         table(tmp_path, values, lambda value: f"{value:,}".replace(",", "."))
+
+
+def test_an_order_that_the_user_gives_for_unnamed_channels_is_not_undone(model, tmp_path):
+    samples = RANDOM.integers(-99, 99, (50, 8))
+    tape, _ = open_recording(save(tmp_path / "x.csv", samples), model.card, Opening("8-1"))
+    np.testing.assert_array_equal(tape.whole().samples, samples[:, ::-1])
 
 
 def test_wfdb_keeps_every_sample_of_a_frame(tmp_path):
