@@ -4,6 +4,8 @@ A gesture starts when evidence for it has built up past one threshold, and ends 
 weighted by vigour, so a firm gesture starts at once, while the faint ones that fidgeting resembles must be held.
 """
 
+import math
+from collections.abc import Callable
 from typing import Literal, NamedTuple, TypeAlias
 
 from myorelay.stream.errors import MyorelayError
@@ -52,7 +54,8 @@ class Decider:
         self._progress = self._steady_ms = self._fading = self._puzzled_ms = 0.0
         self._since_ms = float(_REBOUND_MS)
 
-    def step(self, evidence: Evidence, elapsed_ms: float) -> None:
+    def step(self, evidence: Evidence, elapsed_ms: float, could_be_noise: Callable[[], bool] = lambda: False) -> None:
+        """Take a window's evidence. `could_be_noise` tests that window, and is called only to start a gesture."""
         label, confidence, effort, strangeness, vigour = evidence
         moving = label != self._rest and effort >= _OFF
         self._since_ms += elapsed_ms
@@ -63,7 +66,12 @@ class Decider:
             self._candidate, self._progress, self._steady_ms = label, 0.0, 0.0
         self._steady_ms = self._steady_ms + elapsed_ms if sure else 0.0
         if sure and label != self.gesture:
-            self._build_up(evidence, elapsed_ms)
+            if self._build_up(evidence, elapsed_ms):
+                if could_be_noise():
+                    strangeness = math.inf
+                else:
+                    self.gesture = self._last = label
+                    self._progress = self._fading = 0.0
         else:
             self._progress = max(0.0, self._progress - elapsed_ms / self._dwell_ms)
 
@@ -89,7 +97,8 @@ class Decider:
         if self._fading > 0.999:
             self.gesture = None
 
-    def _build_up(self, evidence: Evidence, elapsed_ms: float) -> None:
+    def _build_up(self, evidence: Evidence, elapsed_ms: float) -> bool:
+        """Return whether there is now enough evidence to start the gesture."""
         label, _, effort, strangeness, vigour = evidence
         # A strong gesture passes through the look of weaker ones on its way up, so overshoot counts for less.
         pace = min(max(vigour / max(1.0, effort) ** 0.5, _FAINTEST), _FIRMEST) ** 1.5
@@ -98,6 +107,4 @@ class Decider:
         self._progress = min(1.0, self._progress + pace * elapsed_ms / self._dwell_ms)
         familiar = strangeness <= (_BURST_STRANGE if self._steady_ms <= _BURST_MS else 1)
         needed = _GENTLE if self._steady_ms >= _GENTLE_MS else self._on
-        if self._progress >= 1 and effort >= needed and vigour >= LEAST_VIGOUR and familiar:
-            self.gesture = self._last = label
-            self._progress = self._fading = 0.0
+        return self._progress >= 1 and effort >= needed and vigour >= LEAST_VIGOUR and familiar

@@ -3,9 +3,8 @@
 import logging
 import math
 import threading
-import uuid
 from collections.abc import Callable, Generator, Iterator
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass
 from time import perf_counter, sleep
 from typing import Any, NamedTuple
 
@@ -18,7 +17,7 @@ from myorelay.stream.recorder import Recorder
 from myorelay.stream.sources.channel_order import Reordered
 from myorelay.stream.sources.source import Chunk, Source
 from myorelay.stream.sources.timing import RateMeter
-from myorelay.stream.staleness import MAX_AGE_S, DelayTracker
+from myorelay.stream.staleness import ChunkTimer
 from myorelay.stream.together import Job
 
 log = logging.getLogger(__name__)
@@ -50,14 +49,6 @@ class PassedOver(NamedTuple):
     stale: list[int]
 
 
-@dataclass(frozen=True)
-class Epoch:
-    """A stretch of a session with one model and one sender. In the next, the gestures may be someone else's."""
-
-    cause: str
-    id: str = field(default_factory=lambda: uuid.uuid4().hex)
-
-
 class Engine:
     """Other threads hold `lock` to touch the pipeline. `publish` and `taps` run on the engine's thread.
 
@@ -86,9 +77,8 @@ class Engine:
         self.stall_ms = stall_ms
         self._narrator = wire.Narrator("waiting for the source")
         self._rate = RateMeter()
-        self._delay, self._clock = DelayTracker(), (0, 1.0)
-        self._epoch, self._sender = Epoch("the session has started anew"), 0
-        self._newest_arrival = self._newest_stamp = math.nan
+        self._timer = ChunkTimer(stall_ms)
+        self._epoch, self._sender = wire.Epoch("the session has started anew"), 0
         self._warned: set[str] = set()
         self._why_no_model = "there is no model yet"
         self._last_chunk: float | None = None
@@ -157,7 +147,7 @@ class Engine:
         with self.lock:
             self.pipeline, self._why_no_model = pipeline, reason
             self._model_warnings = self._check_budget()
-            self._epoch = Epoch(reason)
+            self._epoch = wire.Epoch(reason)
             self._order_channels()
             if pipeline:
                 if pipeline.adapt != self.settings.get("adapt", True):  # It was steered while this one was being made.
@@ -205,8 +195,8 @@ class Engine:
         """Another outlet or client may be on someone else's arm."""
         is_first, self._sender = not self._sender, self.source.info.sender
         if not is_first:
-            self._epoch = Epoch("another sender has taken over the source")
-            self._idle(_FOR_EVER_S)
+            self._epoch = wire.Epoch("another sender has taken over the source")
+            self._idle(math.inf)
             self._lose(self._epoch.cause)
             self.publish([self.hello()])
 
@@ -231,7 +221,8 @@ class Engine:
             self._wait()
             return
         self._last_chunk = perf_counter()
-        after_stall = self._time_chunk(chunk)
+        if (lost_s := self._timer.take(chunk, self.source.info)) > _LEAST_IDLE_S:
+            self._idle(lost_s)
         if chunk.after_gap:
             self.counts.gaps += 1
             self._rate = RateMeter()
@@ -247,7 +238,7 @@ class Engine:
             self._report(misfit)
         else:
             self._problem = None
-            passed = yield from self._recognise(self.pipeline, chunk, after_stall)
+            passed = yield from self._recognise(self.pipeline, chunk)
         if self.recorder:
             self.recorder.samples(chunk, info, *passed)
         self._rate.add(len(chunk.samples), float(chunk.arrivals[-1]))
@@ -255,42 +246,22 @@ class Engine:
         for tap in self.taps:
             tap(chunk)
 
-    def _time_chunk(self, chunk: Chunk) -> bool:
-        """Follow the stream's delay, count a pause as idle time, and return whether the chunk ends a stall."""
-        pause_s = lost_s = float(chunk.arrivals[0]) - self._newest_arrival
-        self._newest_arrival = float(chunk.arrivals[-1])
-        if (clock := (self.source.info.sender, self.source.info.stamp_unit_s)) != self._clock:
-            self._delay, self._clock, self._newest_stamp = DelayTracker(), clock, math.nan
-        if chunk.stamps is not None:
-            if chunk.after_gap:
-                lost_s = max(pause_s, float(chunk.stamps[0]) - self._newest_stamp)
-            self._newest_stamp = float(chunk.stamps[-1])
-            self._delay.update(self._newest_arrival, self._newest_stamp)
-        if lost_s > _LEAST_IDLE_S:
-            self._idle(min(lost_s, _FOR_EVER_S))
-        return pause_s > self.stall_ms / 1000
-
     def _idle(self, seconds: float) -> None:
-        self._note("idle", seconds=seconds)
+        self._note("idle", seconds=min(seconds, _FOR_EVER_S))
         if self.pipeline:
             self.pipeline.idle(seconds)
 
-    def _recognise(
-        self, pipeline: Pipeline, chunk: Chunk, after_stall: bool
-    ) -> Generator[Job | None, None, PassedOver]:
+    def _recognise(self, pipeline: Pipeline, chunk: Chunk) -> Generator[Job | None, None, PassedOver]:
         card, newest = pipeline.model.card, pipeline.received + len(chunk.samples) - 1
         allowed_s = max(BUDGET_MS - card.window_ms, card.hop_ms) / 1000
         self.counts.samples += len(chunk.samples)
-        began, passed, lag = perf_counter(), PassedOver([], []), self._delay.usual_lag
+        began, passed = perf_counter(), PassedOver([], [])
         for window in pipeline.windows(chunk.samples, chunk.marks):
             filtered, behind = perf_counter(), newest - window.sample
             arrived = float(chunk.arrivals[-1 - behind])
             # A window from early in a burst arrived just now, and is old all the same.
             age_s = behind / card.rate_hz / self.source.info.speed
-            if chunk.stamps is not None and lag is not None:
-                stale = filtered - lag - float(chunk.stamps[-1 - behind]) > MAX_AGE_S
-            else:
-                stale = after_stall and age_s > MAX_AGE_S
+            stale = self._timer.is_stale(behind, age_s, filtered)
             if behind >= card.hop and filtered - arrived > allowed_s:
                 self.counts.skipped += 1
                 self.counts.late += stale
@@ -349,7 +320,7 @@ class Engine:
             found["rate"] = f"{info.name} declares {info.rate_hz:g} Hz, but delivers {measured_hz:.0f} Hz."
         if self.pipeline and (scale := self.pipeline.scale_warning):
             found["scale"] = scale
-        if delay := self._delay.warning:
+        if delay := self._timer.warning:
             found["delay"] = delay
         for kind in found.keys() - self._warned:
             self._warned.add(kind)

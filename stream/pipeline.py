@@ -161,6 +161,7 @@ class Pipeline:
             channels = quality.sound if quality.enough else np.ones_like(quality.sound)
             self.adapter.use_channels(channels)
             self._effort.use_channels(channels)
+            quality.noise.use_channels(channels)
         # A softmax spreads any NaN to every score.
         if (window.spoilt is not None and not quality.enough) or not math.isfinite(graph_scores[0]):
             return self._without_signal(window, None, {}, elapsed_ms)
@@ -173,14 +174,14 @@ class Pipeline:
 
         level = self._effort.level(window.filtered)
         effort = self._effort.relative(level, label)
-        # A gesture that is being held has passed this test, which spares most windows its cost.
-        is_new = label != self._decider.gesture and label != card.rest_index and effort > 0
-        if is_new and quality.noise.could_be_noise(window.filtered, embedding):
-            strangeness = math.inf
-            self.adapter.learn(embedding, label, 0.0)
-        else:
-            self.adapter.learn(embedding, label, effort)
-        self._decider.step(Evidence(label, scores[name], effort, strangeness, self._effort.relative(level)), elapsed_ms)
+
+        def could_be_noise() -> bool:
+            """A gesture that is being held has passed this test already."""
+            return label != self._decider.gesture and quality.noise.could_be_noise(window.filtered, embedding)
+
+        self.adapter.learn(embedding, label, effort, could_be_noise)
+        evidence = Evidence(label, scores[name], effort, strangeness, self._effort.relative(level))
+        self._decider.step(evidence, elapsed_ms, could_be_noise)
         state, gesture = self._decider.state, self._decider.gesture
         if gesture is not None:
             effort = self._effort.relative(level, gesture)

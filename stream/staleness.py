@@ -1,6 +1,9 @@
-"""Working out from a sender's stamps when each sample was taken, so that a backlog cannot pass for news."""
+"""Working out how old each sample is, so that a backlog cannot pass for news."""
 
 import math
+
+from myorelay.stream.arrays import Floats
+from myorelay.stream.sources.source import Chunk, SourceInfo
 
 MAX_AGE_S = 0.2  # beyond the stream's usual delay; a window that is older commands nothing
 
@@ -8,6 +11,41 @@ _SPAN_S = 1.0
 _DRIFT = 0.06  # seconds a second by which a clock may be wrong, and its delay still count as steady
 _LEAST_PATIENCE_S, _MOST_PATIENCE_S = 2.0, 10.0
 _GROWING_SPANS = 2
+
+
+class ChunkTimer:
+    """Follows a source's chunks, by their stamps where it has them and otherwise by their arrival."""
+
+    def __init__(self, stall_ms: float) -> None:
+        self._stall_s = stall_ms / 1000
+        self._delay, self._clock = DelayTracker(), (0, 1.0)
+        self._newest_arrival = self._newest_stamp = math.nan
+        self._stamps: Floats | None = None
+        self._after_stall = False
+
+    @property
+    def warning(self) -> str | None:
+        return self._delay.warning
+
+    def take(self, chunk: Chunk, source: SourceInfo) -> float:
+        """Return the seconds without a signal that came before this chunk. They are NaN for the first."""
+        if (clock := (source.sender, source.stamp_unit_s)) != self._clock:
+            self._delay, self._clock, self._newest_stamp = DelayTracker(), clock, math.nan
+        pause_s = float(chunk.arrivals[0]) - self._newest_arrival
+        self._newest_arrival, self._stamps = float(chunk.arrivals[-1]), chunk.stamps
+        self._after_stall = pause_s > self._stall_s
+        if chunk.stamps is None:
+            return pause_s
+        hole_s = float(chunk.stamps[0]) - self._newest_stamp if chunk.after_gap else 0.0
+        self._newest_stamp = float(chunk.stamps[-1])
+        self._delay.update(self._newest_arrival, self._newest_stamp)
+        return max(pause_s, hole_s)
+
+    def is_stale(self, behind: int, behind_s: float, now: float) -> bool:
+        """Judge a sample of the last chunk, which has `behind` newer ones after it that span `behind_s`."""
+        if self._stamps is None or (lag := self._delay.usual_lag) is None:
+            return self._after_stall and behind_s > MAX_AGE_S
+        return now - lag - float(self._stamps[-1 - behind]) > MAX_AGE_S
 
 
 class DelayTracker:

@@ -1,6 +1,7 @@
 """The messages of /v1/predictions, which `predict` prints too. docs/wire.md is their reference."""
 
-from dataclasses import replace
+import uuid
+from dataclasses import dataclass, field, replace
 from importlib.metadata import version
 from typing import Any, TypeAlias
 
@@ -15,6 +16,14 @@ Message: TypeAlias = dict[str, Any]
 STALE = "the samples are too old to command anything"
 
 _VERSION = version("myorelay")  # it reads the disk, which a hello on the event loop must not
+
+
+@dataclass(frozen=True)
+class Epoch:
+    """A stretch of a session with one model and one sender. In the next, the gestures may be someone else's."""
+
+    cause: str
+    id: str = field(default_factory=lambda: uuid.uuid4().hex)
 
 
 def encode(message: Message) -> str:

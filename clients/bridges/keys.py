@@ -50,25 +50,22 @@ def _read_words(tell: Callable[[str], None]) -> None:
 
 
 def _read_keys(presses: Iterator[str], keys: SimpleQueue[tuple[str, float] | None]) -> None:
-    with suppress(OSError):
-        for key in presses:
-            keys.put((key, time.monotonic()))
+    for key in presses:
+        keys.put((key, time.monotonic()))
     keys.put(None)
 
 
 def _translate_keys(keys: SimpleQueue[tuple[str, float] | None], tell: Callable[[str], None]) -> None:
-    keymap, has_spoken = Keymap(), False
+    keymap = Keymap()
     while True:
         try:
             if (pressed := keys.get(timeout=_POLL_S)) is None:
-                break
-            words, has_spoken = keymap.press(*pressed), True
+                return
+            words = keymap.press(*pressed)
         except Empty:
             words = keymap.poll(time.monotonic())
         for word in words:
             tell(word)
-    if has_spoken and sys.platform != "win32":  # A Windows console has no end of input.
-        tell(HUNG_UP)
 
 
 @contextmanager
@@ -89,12 +86,13 @@ def _presses() -> Iterator[Iterator[str]]:
         import tty
 
         def read() -> Iterator[str]:
-            while key := os.read(0, 1).decode(errors="replace"):
-                yield key
-                if key == _ESC:
-                    time.sleep(_SEQUENCE_S)
-                    with suppress(termios.error):
+            with suppress(OSError, termios.error):
+                while key := os.read(0, 1).decode(errors="replace"):
+                    yield key
+                    if key == _ESC:
+                        time.sleep(_SEQUENCE_S)
                         termios.tcflush(0, termios.TCIFLUSH)
+            yield _ESC  # The terminal has gone, and the stop key with it.
 
         try:
             in_front = os.tcgetpgrp(0) == os.getpgrp()

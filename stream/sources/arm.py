@@ -12,7 +12,7 @@ from myorelay.stream.arrays import Floats, Labels
 from myorelay.stream.channels import channel_names
 from myorelay.stream.frontend.filters import CausalFilter
 from myorelay.stream.model.card import Card
-from myorelay.stream.quality.noise import calibrated_colour
+from myorelay.stream.quality.structure import calibrated_colour
 from myorelay.stream.sources.pacing import Pacer, usual_chunks
 from myorelay.stream.sources.source import Chunk, SourceInfo
 

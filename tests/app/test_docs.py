@@ -12,7 +12,7 @@ import pytest
 from myorelay import read_recording
 from myorelay.training.cues import Plan
 from myorelay.training.simulated import simulated_clips
-from tests.clients.peers import Bridge, Vehicle
+from tests.clients.peers import IN_AIR, ON_GROUND, Bridge, Vehicle
 from tests.support import COMMAND, PATIENCE_S, ROOT, act, cli, save, save_clips, until
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -86,7 +86,7 @@ def test_from_armband_to_drone(data, start, tmp_path):
     with running(tmp_path, "replay", "cued.csv", *armband, "--speed", 10):
         until(lambda: "Armband" in cli(*streams).stdout)
         assert "No gestures are confused" in cli(*calibrate, cwd=tmp_path, input="").stdout
-    with running(tmp_path, "replay", "later.csv", *armband, "--loop"), closing(Vehicle()) as vehicle:
+    with running(tmp_path, "replay", "later.csv", *armband, "--loop"), closing(Vehicle(landed=ON_GROUND)) as vehicle:
         service = start(*serve[:-1])
         assert b"Drone" in service.get("/")
         with closing(Bridge(tmp_path, vehicle.target, *bridge[2:], "--url", service.url)) as pilot:
@@ -94,7 +94,9 @@ def test_from_armband_to_drone(data, start, tmp_path):
             pilot.says("Hearing vehicle")
             pilot.type("arm")
             pilot.type("takeoff")
-            until(lambda: vehicle.deeds and vehicle.position[1] > 0.5 and vehicle.position[2] < -0.5)
+            until(lambda: vehicle.deeds)
+            vehicle.landed = IN_AIR
+            until(lambda: vehicle.position[1] > 0.5 and vehicle.position[2] < -0.5)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)

@@ -52,6 +52,24 @@ def test_at_a_high_rate_one_lead_of_white_noise_is_named_and_left_out(data):
     assert Pipeline(model).push(fist)[-1].faults == {"ch3": "noise"}
 
 
+@pytest.mark.parametrize("faults", [{"hum": (3,)}, {"dead": (1, 4, 6)}, {"hum": (2,), "dead": (5, 6)}])
+def test_channels_that_are_left_out_do_not_make_the_others_look_like_noise(model, faults):
+    assert Pipeline(model).push(act(("rest", 1), ("open", 1), **faults))[-1].gesture == "open"
+
+
+def test_electrodes_of_alternating_polarity_are_no_noise():
+    polarity = np.resize([1, -1], 8)
+    model = calibrate({name: [polarity * act((name, 3), seed=1)] for name in ("rest", "close", "open")}, rate_hz=200)
+    predictions = Pipeline(model).push(polarity * act(("rest", 1), ("close", 3)))
+    assert {p.gesture for p in predictions if p.sample > 260} == {"close"}
+
+
+def test_electrodes_that_were_put_back_the_other_way_round_are_no_noise(data):
+    model = calibrated(data.glob("kaufmann/**/S0_D1_*"))
+    later = [read_recording(path) for path in sorted(data.glob("kaufmann/**/S0_D120_*"))]
+    assert any(p.gesture == clip.labels[0] for clip in later for p in Pipeline(model).push(clip.samples))
+
+
 def hung(fist, buffer, rate_hz=200):
     return np.vstack([fist, np.resize(fist[-buffer:], (4 * rate_hz, fist.shape[1]))])
 
