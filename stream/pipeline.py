@@ -174,14 +174,9 @@ class Pipeline:
 
         level = self._effort.level(window.filtered)
         effort = self._effort.relative(level, label)
-
-        def could_be_noise() -> bool:
-            """A gesture that is being held has passed this test already."""
-            return label != self._decider.gesture and quality.noise.could_be_noise(window.filtered, embedding)
-
-        self.adapter.learn(embedding, label, effort, could_be_noise)
+        self.adapter.learn(embedding, label, effort)
         evidence = Evidence(label, scores[name], effort, strangeness, self._effort.relative(level))
-        self._decider.step(evidence, elapsed_ms, could_be_noise)
+        self._decider.step(evidence, elapsed_ms, lambda: quality.noise.could_be_noise(window.filtered, embedding))
         state, gesture = self._decider.state, self._decider.gesture
         if gesture is not None:
             effort = self._effort.relative(level, gesture)

@@ -13,6 +13,7 @@ from collections import Counter
 from pathlib import Path
 
 import numpy as np
+from scipy.io import loadmat
 from websockets.sync.client import connect
 
 from myorelay import MyorelayError, Pipeline, calibrate, read_recording
@@ -35,6 +36,8 @@ def people_of(name):
             continue
         sessions = dict.fromkeys(clip.session for clip in clips)
         streams = [np.vstack([clip.samples for clip in clips if clip.session == session]) for session in sessions]
+        if name == "myo-readings":  # whole files, since its clips leave out the fidgeting
+            streams = [read_recording(path).samples for path in DATA.glob(f"{name}/*/{person.split('-')[-1]}-*/*.txt")]
         yield person, fit(taught, Settings(hop_ms=50, layout=taught.layout)), streams
 
 
@@ -67,7 +70,7 @@ def other_people(name):
             streams = [table(path)[:, 1:] for path in sorted(folder.rglob("*_EMG.csv"))]
             yield folder.name, disco_model(folder.name.replace("S10", "S1")), streams
         else:
-            yield folder.name, disco_model("S1"), [read_recording(folder).samples]
+            yield folder.name, disco_model("S1"), [loadmat(folder)["emg"].astype(float)]
 
 
 def healthy():
@@ -93,7 +96,7 @@ def noise_after_rest():
         rest = np.vstack([read_recording(person / f"Test0/classe_{i}.dat").samples for i in (0, 7, 14)])
         for deviation in 20, 40:
             signals = {kind: deviation * noise(kind, 2000, 8, seed + deviation) for kind in NOISES}
-            for leads in 1, 2, 4:
+            for leads in 0, 1, 2, 4:
                 loose = (np.arange(8) - seed) % 8 < leads
                 signals[f"white on {leads} of 8 leads"] = rest[400:2400] + loose * signals["white"]
             for kind, signal in signals.items():

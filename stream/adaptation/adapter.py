@@ -6,7 +6,6 @@ stand in for it.
 """
 
 import math
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -112,13 +111,8 @@ class Adapter:
         label, total = listed.index(best), sum(weights)
         return Verdict([weight / total for weight in weights], label, self._strangeness(whitened, label))
 
-    def learn(
-        self, embedding: Floats, label: int, effort: float, could_be_noise: Callable[[], bool] = lambda: False
-    ) -> None:
-        """Take the window that was just judged, with its effort relative to the label's calibration.
-
-        `could_be_noise` tests that window. It is costly, so it is called only at the end of a stretch.
-        """
+    def learn(self, embedding: Floats, label: int, effort: float) -> None:
+        """Take the window that was just judged, with its effort relative to the label's calibration."""
         if self.frozen or label == self._rest or effort < _MOVING:
             self._stretch.clear()
             return
@@ -127,8 +121,6 @@ class Adapter:
             return
         embeddings, labels = zip(*self._stretch, strict=True)
         self._stretch.clear()
-        if could_be_noise():
-            return
         mean = np.add.reduce(embeddings, dtype=np.float64) / len(embeddings)
         seconds = len(embeddings) * self._card.hop_ms / 1000
         if self._band and self._follow_band(self._band, mean, seconds):

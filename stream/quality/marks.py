@@ -15,6 +15,7 @@ from myorelay.stream.quality.clipping import pinned_channels
 from myorelay.stream.quality.repeats import RepeatDetector
 
 PINNED, REPEATING = 1, 2
+NEW_LAP = 4  # A looped replay starts again here. That is no fault, and must not be taken for a hung driver.
 
 _EVERY_S = 0.05
 _SPAN_S = 0.2

@@ -9,7 +9,7 @@ from myorelay.stream.arrays import Floats, Ints, Mask
 from myorelay.stream.frontend.windows import Window
 from myorelay.stream.model.card import Card
 from myorelay.stream.quality.clipping import pinned_channels
-from myorelay.stream.quality.marks import PINNED, REPEATING
+from myorelay.stream.quality.marks import NEW_LAP, PINNED, REPEATING
 from myorelay.stream.quality.noise import NoiseDetector
 from myorelay.stream.quality.repeats import RepeatDetector
 
@@ -134,6 +134,8 @@ class Quality:
         if np.count_nonzero(humming):
             humming &= tones**2 / 2 > _TONE_SHARE * raw.var(axis=0)
         too_loud = self._is_too_loud(window, spans)
+        if flags is not None and flags[0] & NEW_LAP:
+            self._repeats.reset()
         repeating = self._repeats.is_repeating(raw) or (flags is not None and bool(flags[0] & REPEATING))
         noisy = self.noise.noisy_channels(window.sample, embedding)
         suspect = too_loud or repeating or noisy is not None or window.spoilt is not None

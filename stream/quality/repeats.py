@@ -31,6 +31,9 @@ class RepeatDetector:
         self._weights = np.random.default_rng(0).integers(1 << 63, size=channels, dtype=np.uint64) | 1
         self._signatures = bytearray()
 
+    def reset(self) -> None:
+        self._signatures.clear()
+
     def add(self, samples: Floats) -> None:
         """Take the next samples x channels, as float64."""
         self._signatures += samples.view(np.uint64).dot(self._weights).tobytes()
@@ -38,10 +41,11 @@ class RepeatDetector:
 
     def is_repeating(self, newest: Floats) -> bool:
         """`newest` is a window that ends with the last sample that was added."""
-        start = len(self._signatures) - self._probe_bytes
+        if (start := len(self._signatures) - self._probe_bytes) <= 0:
+            return False
         probe = self._signatures[-self._probe_bytes :]
         for _ in range(2):
-            start = self._signatures.rfind(probe, max(0, start - self._reach_bytes), max(0, start + len(probe) - 1))
+            start = self._signatures.rfind(probe, max(0, start - self._reach_bytes), start + len(probe) - 1)
             if start < 0:
                 return False
         values = newest[-self._probe_bytes // _SIGNATURE_BYTES :].view(np.uint64)

@@ -1,6 +1,7 @@
 """A recording, played at its own pace or faster."""
 
 import time
+from collections.abc import Generator
 from dataclasses import replace
 from itertools import count
 
@@ -9,6 +10,7 @@ import numpy as np
 from myorelay.stream.arrays import Floats, Ints
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.formats.tape import Block, Tape
+from myorelay.stream.quality.marks import NEW_LAP
 from myorelay.stream.sources.pacing import Pacer, usual_chunks
 from myorelay.stream.sources.source import Chunk, SourceInfo
 
@@ -38,7 +40,7 @@ class Replay:
         self.problem: str | None = None
         first, every = chunks or usual_chunks(info.rate_hz)
         self._pacer, self._every = Pacer(info.rate_hz * speed, first, every), every
-        self._stretches = (each for _ in (count() if loops is None else range(loops)) for each in tape.stretches())
+        self._stretches = _laps(tape, loops)
         self._ready: Floats = np.empty((0, len(info.channels)))
         self._marks: Ints = np.empty(self._ready.shape, np.int8)
         self._beyond_gap: Block | None = None
@@ -86,3 +88,14 @@ class Replay:
     def _append(self, block: Block) -> None:
         marks = np.zeros(block.samples.shape, np.int8) if block.marks is None else block.marks
         self._ready, self._marks = np.concatenate((self._ready, block.samples)), np.concatenate((self._marks, marks))
+
+
+def _laps(tape: Tape, loops: int | None) -> Generator[tuple[Block, bool], None, None]:
+    """Yield the tape's stretches again and again, with a mark on the first sample of each later lap."""
+    for lap in count() if loops is None else range(loops):
+        for number, (block, after_gap) in enumerate(tape.stretches()):
+            if lap and not number:
+                marks = np.zeros(block.samples.shape, np.int8) if block.marks is None else block.marks.copy()
+                marks[0] |= NEW_LAP
+                block = block._replace(marks=marks)
+            yield block, after_gap

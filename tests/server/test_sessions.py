@@ -35,7 +35,7 @@ def folder(model, tmp_path_factory):
     calibrate({"rest": [act(("rest", 2))], "grip": [act(("close", 2))]}, rate_hz=200).save(folder / "models/ben.onnx")
     (folder / "models/broken.onnx").write_bytes(b"no model")
     model.save(folder / "private.onnx")
-    save(folder / "recordings/fist.csv", act(("close", 2)))
+    save(folder / "recordings/fist.csv", FIST)
     save(folder / "private.csv", FIST)
     return folder
 

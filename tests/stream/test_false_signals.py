@@ -65,9 +65,10 @@ def test_electrodes_of_alternating_polarity_are_no_noise():
 
 
 def test_electrodes_that_were_put_back_the_other_way_round_are_no_noise(data):
-    model = calibrated(data.glob("kaufmann/**/S0_D1_*"))
-    later = [read_recording(path) for path in sorted(data.glob("kaufmann/**/S0_D120_*"))]
-    assert any(p.gesture == clip.labels[0] for clip in later for p in Pipeline(model).push(clip.samples))
+    model = calibrated(data.glob("kaufmann/S0_D[12]_*"), hop_ms=50)
+    later = [read_recording(path) for path in sorted(data.glob("kaufmann/S0_D120_*"))]
+    pipeline = Pipeline(model)
+    assert any(p.gesture == clip.labels[0] for clip in later for p in pipeline.push(clip.samples))
 
 
 def hung(fist, buffer, rate_hz=200):
@@ -90,6 +91,15 @@ def test_a_hung_driver_is_named_with_a_short_window_or_a_gap_between_its_repeats
         pipeline.gap()
         states.append(pipeline.push(act(("close", 0.5)))[-1].state)
     assert states == ["active", "active", "no_signal", "no_signal"]
+
+
+def test_a_short_file_that_is_looped_is_no_hung_driver(model, tmp_path):
+    source = open_source(str(save(tmp_path / "x.csv", act(("close", 0.6)))), model.card, Opening(), speed=50, loops=8)
+    pipeline, predictions = Pipeline(model), []
+    while not source.problem:
+        if chunk := source.read(0.05):
+            predictions += map(pipeline.recognise, pipeline.windows(chunk.samples, chunk.marks))
+    assert (predictions[-1].sample, {p.gesture for p in predictions[10:]}) == (959, {"close"})
 
 
 def test_an_envelope_may_be_constant_at_rest_but_not_in_a_gesture():

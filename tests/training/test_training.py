@@ -235,15 +235,15 @@ def test_a_job_is_known_by_its_data_and_its_recipe(clips, trained):
     assert Job(replace(clips, name="moved"), Recipe.of("rnn")).fingerprint == jobs[0].fingerprint
 
 
-def test_an_interrupted_run_keeps_the_old_model_and_goes_on(recordings, tmp_path):
-    (output := tmp_path / "model.onnx").write_bytes(b"old")
+def test_an_interrupted_run_keeps_the_old_model_and_goes_on(recordings, model, tmp_path):
+    (output := tmp_path / "model.onnx").write_bytes(model.content)
     words = ["train", recordings, "--model", "rnn", "-o", output, "--rate", 200, "--set", "patience=60", "--json"]
     words += ["--set", "epochs=60"]
     with subprocess.Popen([*COMMAND, *map(str, words)], stderr=subprocess.PIPE, text=True) as process:
         until(lambda: list(tmp_path.glob("*.checkpoint")))
         process.send_signal(signal.SIGINT)
         assert "Interrupted" in process.stderr.read().splitlines()[-1]
-    assert (process.returncode, output.read_bytes()) == (130, b"old")
+    assert (process.returncode, output.read_bytes()) == (130, model.content)
     done = cli(*words)
     assert "Going on from" in done.stderr
     assert json.loads(done.stdout)["model"]["training"]["options"]["epochs"] == 60
