@@ -9,7 +9,7 @@ from contextlib import contextmanager
 import pytest
 from playwright.sync_api import expect
 
-from myorelay import calibrate
+from myorelay import calibrate, load_model
 from tests.support import act, cli, save, until
 
 INK = "canvas => canvas.getContext('2d').getImageData(0, 0, canvas.width, canvas.height).data.filter(x => x).length"
@@ -48,6 +48,19 @@ def test_the_demo_moves_by_itself_until_a_key_takes_over_and_shows_what_is_done_
         expect(page.locator("#gesture")).to_have_text("close")
     page.click("#freeze")
     expect(page.locator("#freeze")).to_have_attribute("aria-pressed", "true")
+
+
+def test_saving_in_doubt_warns_and_the_page_a_freeze_and_the_file_agree(start, model_path, visit):
+    service = start("serve", "--model", model_path, "--source", "sim")
+    service.post("/v1/arm", {"gesture": "flexion", "turn_deg": 180})
+    page = visit(service)
+    expect(page.locator("#turn")).to_contain_text("moved?")
+    with page.expect_download() as download:
+        page.click("#save-adapted")
+    expect(page.locator("#error")).to_contain_text("in doubt")
+    page.click("#freeze")
+    expect(page.locator("#turn")).to_have_text("turned 0°")
+    assert load_model(download.value.path()).card.adapted.turn == 0
 
 
 def test_a_calibration_from_nothing_goes_live_and_is_restored(start, visit, tmp_path):
