@@ -65,15 +65,14 @@ class Decider:
         if sure and label != self._candidate:
             self._candidate, self._progress, self._steady_ms = label, 0.0, 0.0
         self._steady_ms = self._steady_ms + elapsed_ms if sure else 0.0
-        if sure and label != self.gesture:
-            if self._build_up(evidence, elapsed_ms):
-                if could_be_noise():
-                    strangeness = math.inf
-                else:
-                    self.gesture = self._last = label
-                    self._progress = self._fading = 0.0
-        else:
+        if not sure or label == self.gesture:
             self._progress = max(0.0, self._progress - elapsed_ms / self._dwell_ms)
+        elif self._build_up(evidence, elapsed_ms):
+            if could_be_noise():
+                strangeness = math.inf
+            else:
+                self.gesture = self._last = label
+                self._progress = self._fading = 0.0
 
         puzzling = vigour >= _GENTLE and (strangeness > 1 or confidence < _CONFIDENT) and self.gesture is None
         self._puzzled_ms = min(max(self._puzzled_ms + (elapsed_ms if puzzling else -elapsed_ms), 0), _UNKNOWN_MS)

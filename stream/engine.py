@@ -150,8 +150,7 @@ class Engine:
             self._epoch = wire.Epoch(reason)
             self._order_channels()
             if pipeline:
-                if pipeline.adapt != self.settings.get("adapt", True):  # It was steered while this one was being made.
-                    pipeline.adapt = not pipeline.adapt
+                pipeline.adapt = self.settings.get("adapt", True)  # It may have changed while this one was being made.
                 pipeline.gap(skip=self.counts.samples - pipeline.received, seconds=math.inf)
             if self.recorder:
                 self.recorder.use(pipeline, reason)

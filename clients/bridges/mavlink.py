@@ -14,7 +14,7 @@ from myorelay.clients.follower import ClientError
 try:
     from pymavlink.dialects.v20 import common
 
-    from myorelay.clients.bridges.vehicle import CLIMB_S, SILENT_S, Vehicle
+    from myorelay.clients.bridges.vehicle import CLIMB_S, SILENT_S, Vehicle, sender_of
 except ImportError as error:
     raise ClientError("This needs pymavlink. In the myorelay folder, run: pip install '.[mavlink]'") from error
 
@@ -113,7 +113,7 @@ class Mavlink(Drone):
         """A vehicle that restarts calls from a new port, but so does a second one with the same system id."""
         for heartbeat in filter(_is_vehicle_heartbeat, _codec(link).parse_buffer(data) or ()):
             known = self._vehicle
-            if known and not (known.is_silent(now) and _sender(heartbeat) == known.address):
+            if known and not (known.is_silent(now) and sender_of(heartbeat) == known.address):
                 self._ignore(heartbeat)
                 continue
             if known:
@@ -126,7 +126,7 @@ class Mavlink(Drone):
         if self._vehicle is None and _is_vehicle_heartbeat(message):
             self._vehicle, self._warned_of_silence = Vehicle(message, now), False
             log.info("Hearing vehicle %d.", self._vehicle.address[0])
-        elif self._vehicle is None or _sender(message) != self._vehicle.address:
+        elif self._vehicle is None or sender_of(message) != self._vehicle.address:
             if _is_vehicle_heartbeat(message):
                 self._ignore(message)
         elif message.get_type() == "HEARTBEAT":
@@ -168,7 +168,7 @@ class Mavlink(Drone):
                 vehicle.took_off_at = None
 
     def _ignore(self, heartbeat: Any) -> None:
-        if (sender := _sender(heartbeat)) not in self._ignored:
+        if (sender := sender_of(heartbeat)) not in self._ignored:
             self._ignored.add(sender)
             log.warning("Another vehicle, with system id %d, is on this link. It is ignored.", sender[0])
 
@@ -177,10 +177,6 @@ def _codec(link: Link) -> Any:
     codec = common.MAVLink(link, _GROUND_STATION, _COMPONENT)
     codec.robust_parsing = True
     return codec
-
-
-def _sender(message: Any) -> tuple[int, int]:
-    return message.get_srcSystem(), message.get_srcComponent()
 
 
 def _is_vehicle_heartbeat(message: Any) -> bool:

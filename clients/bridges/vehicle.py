@@ -13,11 +13,15 @@ _COPTER_GUIDED, _ROVER_AND_PLANE_GUIDED = 4, 15
 _ROVERS_AND_PLANES = (common.MAV_TYPE_GROUND_ROVER, common.MAV_TYPE_SURFACE_BOAT, common.MAV_TYPE_FIXED_WING)
 
 
+def sender_of(message: Any) -> tuple[int, int]:
+    return message.get_srcSystem(), message.get_srcComponent()
+
+
 class Vehicle:
     """Made from its first heartbeat. `address` is its system and component."""
 
     def __init__(self, heartbeat: Any, now: float) -> None:
-        self.address: tuple[int, int] = heartbeat.get_srcSystem(), heartbeat.get_srcComponent()
+        self.address = sender_of(heartbeat)
         self._landed_state: int = common.MAV_LANDED_STATE_UNDEFINED
         self.took_off_at: float | None = None  # by the bridge's order, until the vehicle's own word replaces it
         self.hear_heartbeat(heartbeat, now)

@@ -37,14 +37,12 @@ class Clock:
         self._backlog = queued + 1 if queued > 1 else 0
         self._last, self._seen, self._count = math.nan, 0, 0
         self._elapsed, self._least, self._most = 0.0, math.inf, -math.inf
-        self.gaps: list[int] = []
-        self.gap_seconds: dict[int, float] = {}
+        self.gap_seconds: dict[int, float] = {}  # for each sample before which some were lost
 
     def add(self, stamps: Floats) -> None:
         steps, places = self._steps(stamps), self._seen + np.arange(len(stamps))
         self._seen += len(stamps)
         jumps = np.abs(steps) > self._longest
-        self.gaps += places[jumps].tolist()
         self.gap_seconds.update(zip(places[jumps].tolist(), np.abs(steps[jumps]).tolist(), strict=True))
         if len(kept := steps[~jumps & (places > self._backlog)]):
             self._count, self._elapsed = self._count + len(kept), self._elapsed + float(kept.sum())
@@ -62,9 +60,9 @@ class Clock:
 
     def findings(self, declared_hz: float | None) -> tuple[tuple[int, ...], tuple[str, ...]]:
         """The gaps, and notes on all that is amiss. Stamps in an unknown unit can show gaps and no more."""
-        notes, measured_hz = [], self.rate_hz
-        if self.gaps:
-            notes.append(gap_note(self.gaps))
+        notes, measured_hz, gaps = [], self.rate_hz, tuple(self.gap_seconds)
+        if gaps:
+            notes.append(gap_note(gaps))
         if measured_hz and declared_hz and abs(measured_hz / declared_hz - 1) > _RATE_TOLERANCE:
             notes.append(f"it declares {declared_hz:g} Hz, but its stamps show {measured_hz:.4g} Hz.")
         if measured_hz and self._most - self._least > max(0.75 / measured_hz, _ROUNDING_S):
@@ -74,7 +72,7 @@ class Clock:
             )
         if measured_hz and self._backlog:
             notes.append(f"its first {self._backlog} samples came in one burst, and do not count towards the rate.")
-        return tuple(self.gaps), tuple(notes)
+        return gaps, tuple(notes)
 
     def _steps(self, stamps: Floats) -> Floats:
         """To each stamp from the last that was there, in seconds. A time of day may pass noon or midnight."""

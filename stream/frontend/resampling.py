@@ -74,7 +74,7 @@ class MarkingResampler(Resampler):
         return made, rows, None if marks is None else marks[rows]
 
 
-def resampled(tape: Tape, from_hz: float, to_hz: float, *, envelope: bool = False) -> Tape:
+def resampled(tape: Tape, from_hz: float, to_hz: float, *, envelope: bool) -> Tape:
     def blocks() -> Iterator[Block]:
         resampler = MarkingResampler(from_hz, to_hz, len(tape.about.channels), envelope)
         for block, after_gap in tape.stretches():

@@ -9,9 +9,8 @@ from myorelay.stream.arrays import Floats
 _LONGEST_BUFFER_S = 1.05
 _PROBE_S = 0.15
 _FEWEST_PROBE_VALUES = 32
-_FEWEST_CHANGES = (
-    24  # A probe in which fewer values change could recur by chance in a quiet, coarsely quantised signal.
-)
+# A probe in which fewer values change could recur by chance in a quiet, coarsely quantised signal.
+_FEWEST_CHANGES = 24
 _SIGNATURE_BYTES = 8
 
 

@@ -52,9 +52,8 @@ def thousands_mark(columns: Iterable[Sequence[str]], separator: str | None) -> s
             return True
         if any(match and (match[1] or match[0].count(mark) > 1) for column in grouped for match in column):
             return False
-        if mark == "." and sum(map(len, having)) < _TELLING:
-            return any(having)
-        return any(having) and _sizes_show_decimals(numbers, mark)
+        too_few_to_tell = mark == "." and sum(map(len, having)) < _TELLING
+        return any(having) and (too_few_to_tell or _sizes_show_decimals(numbers, mark))
 
     if not marks_decimals(","):
         dotted = separator != "," and any("." in cell for column in numbers for cell in column)
