@@ -21,7 +21,9 @@ class Insistence:
 
     def begin(self, deed: str, now: float) -> None:
         """Cutting the motors takes the place of a landing, but a landing never takes the place of that."""
-        if self.deed not in (deed, "kill"):
+        if (self.deed, deed) == ("kill", "land"):
+            return
+        if self.deed != deed:
             self.deed, self.sent, self._warned = deed, 0, False
         self._began, self._sent_at = now, -math.inf
 

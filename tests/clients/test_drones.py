@@ -154,6 +154,17 @@ def test_landing_and_cutting_the_motors_are_repeated_until_they_are_acknowledged
     assert (sent(), len(errors), f"NEVER ACKNOWLEDGED {deed}" in errors[-1]) == (count, 2, True)
 
 
+def test_pressing_land_does_not_prolong_the_repeats_of_a_kill(own):
+    flight = Flight(own, vehicle := Vehicle())
+    flight.hold(None, 0.2)
+    vehicle.result = None
+    flight.do("kill", 10)
+    flight.do("land", 5.5)
+    count = commands(vehicle).count(KILL)
+    flight.hold(None, 3)
+    assert commands(vehicle).count(KILL) == count
+
+
 def test_a_repeated_landing_does_not_overrule_a_pilot_who_takes_over(own):
     flight = Flight(own, vehicle := Vehicle(ARDUPILOT))
     flight.hold(None, 0.2)
