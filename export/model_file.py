@@ -5,8 +5,8 @@ import onnx
 
 from myorelay.stream.arrays import Floats
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.model.card import METADATA_KEY, Card
-from myorelay.stream.model.runtime import Model
+from myorelay.stream.inference.card import METADATA_KEY, Card
+from myorelay.stream.inference.model import Model
 
 _PARITY = 0.01  # in probability
 _BATCHES = (1, 7, 64)

@@ -12,10 +12,10 @@ from onnx import numpy_helper
 from myorelay.models.graph import OPSET, GraphBuilder
 from myorelay.stream.arrays import Floats
 from myorelay.stream.extras import need
-from myorelay.stream.model.runtime import Model
+from myorelay.stream.inference.model import Model
 
 if TYPE_CHECKING:
-    from myorelay.models.network import Network
+    from myorelay.models.networks.base import Network
 
 PREFIX = "network/"  # begins the name of each of the network's nodes and weights
 

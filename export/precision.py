@@ -17,7 +17,7 @@ from myorelay.export.model_file import pack
 from myorelay.export.network import PREFIX, hushed
 from myorelay.stream.arrays import Floats
 from myorelay.stream.errors import MyorelayError, unknown_name
-from myorelay.stream.model.runtime import Model
+from myorelay.stream.inference.model import Model
 
 PRECISIONS = ("fp32", "fp16", "int8")
 # A smaller layer saves little. It is most often the first, which must hear faint signals, or gives the code.

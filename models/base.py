@@ -12,11 +12,11 @@ from pydantic import Field
 
 from myorelay.models.graph import GraphBuilder
 from myorelay.stream.arrays import Floats, Ints
-from myorelay.stream.frontend.design import FilterChoices
-from myorelay.stream.model.layout import Layout
+from myorelay.stream.inference.layout import Layout
+from myorelay.stream.preprocessing.filter_design import FilterChoices
 
 if TYPE_CHECKING:
-    from myorelay.models.network import Network
+    from myorelay.models.networks.base import Network
 
 Count: TypeAlias = Annotated[int, Field(ge=1)]
 Limit: TypeAlias = Annotated[int, Field(ge=0)]  # 0 sets none

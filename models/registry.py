@@ -5,25 +5,25 @@ from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
-from myorelay.models import gaussian
-from myorelay.models.family import Method, Preset
+from myorelay.models.base import Method, Preset
+from myorelay.models.classical import gaussian
 from myorelay.stream.errors import MyorelayError, unknown_name
 from myorelay.stream.extras import need
 
 # The module, and the name of the presets in it.
 _HOMES = {
-    "similarity": ("similarity", "PRESETS"),
-    "emgttl": ("emgttl", "PRESETS"),
-    "signal-transformer": ("signal_transformer", "PRESETS"),
-    "scalogram-cnn": ("scalogram_cnn", "PRESETS"),
-    "xmanet": ("xmanet", "PRESETS"),
-    "rnn": ("recurrent", "RNN"),
-    "gru": ("recurrent", "GRU"),
-    "lstm": ("recurrent", "LSTM"),
-    "svm": ("baselines", "SVM"),
-    "knn": ("baselines", "KNN"),
-    "tree": ("baselines", "TREE"),
-    "boosting": ("baselines", "BOOSTING"),
+    "similarity": ("networks.similarity", "PRESETS"),
+    "emgttl": ("networks.emgttl", "PRESETS"),
+    "signal-transformer": ("networks.signal_transformer", "PRESETS"),
+    "scalogram-cnn": ("imaging.scalogram_cnn", "PRESETS"),
+    "xmanet": ("imaging.xmanet", "PRESETS"),
+    "rnn": ("networks.recurrent", "RNN"),
+    "gru": ("networks.recurrent", "GRU"),
+    "lstm": ("networks.recurrent", "LSTM"),
+    "svm": ("classical.baselines", "SVM"),
+    "knn": ("classical.baselines", "KNN"),
+    "tree": ("classical.baselines", "TREE"),
+    "boosting": ("classical.baselines", "BOOSTING"),
 }
 _ON_BACKBONES = ("scalogram-cnn", "xmanet")
 FAMILIES = (gaussian.FAMILY, *_HOMES)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from fastapi import WebSocket, WebSocketDisconnect
 
 from myorelay.server.limits import GOING_AWAY, MESSAGES_A_SECOND, Allowance, Refusal
-from myorelay.stream.wire import Message, encode
+from myorelay.stream.messages import Message, encode
 
 QUEUE_LENGTH = 256  # messages
 _MOST_DROPPED_IN_A_ROW = 2000  # about a minute; a client that takes nothing for so long is let go

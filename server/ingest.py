@@ -8,11 +8,11 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from myorelay.server.limits import FASTEST_PUSH, MALFORMED, NOT_ALLOWED, Allowance, Refusal
-from myorelay.server.pump import Pump
+from myorelay.server.scheduler import Pump
 from myorelay.stream.arrays import Floats
 from myorelay.stream.channels import MAX_CHANNELS, channel_names
 from myorelay.stream.engine import Engine
-from myorelay.stream.formats.recording import MAX_RATE_HZ
+from myorelay.stream.io.recording import MAX_RATE_HZ
 from myorelay.stream.sources.pushed import Pushed
 from myorelay.stream.sources.resampling import Resampled
 

@@ -6,8 +6,8 @@ from pathlib import Path
 from weakref import WeakValueDictionary
 
 from myorelay.stream.errors import MyorelayError, unknown_name
-from myorelay.stream.formats import SUFFIXES
-from myorelay.stream.model.runtime import Model, load_model
+from myorelay.stream.inference.model import Model, load_model
+from myorelay.stream.io.reading import SUFFIXES
 
 _ALWAYS = ("push", "sim")
 _ANY_LSL = "lsl:*"

@@ -16,8 +16,8 @@ from itertools import zip_longest
 from weakref import WeakKeyDictionary
 
 from myorelay.stream.engine import Engine
+from myorelay.stream.inference.batching import run_together
 from myorelay.stream.sources.pushed import Pushed
-from myorelay.stream.together import run_together
 
 _QUICK_MS = 0.4
 _MOST_WINDOWS = 40

@@ -19,12 +19,12 @@ from fastapi import APIRouter, FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi.middleware.cors import CORSMiddleware
 
-from myorelay.server.guard import Access, Guard
+from myorelay.server.access import Access, Guard
 from myorelay.server.limits import MAX_MESSAGE
-from myorelay.server.operations import operation_routes
 from myorelay.server.pacing import PacedProtocol
-from myorelay.server.routes import session_routes
-from myorelay.server.schema import schema_routes
+from myorelay.server.routes.operations import operation_routes
+from myorelay.server.routes.schema import schema_routes
+from myorelay.server.routes.sessions import session_routes
 from myorelay.server.sessions import Sessions
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.termination import on_termination

@@ -9,18 +9,18 @@ from fastapi import HTTPException
 from pydantic import BaseModel, ConfigDict, Field
 
 from myorelay.server.fanout import Hub
+from myorelay.server.ingest import Intake
 from myorelay.server.limits import Limits
-from myorelay.server.pushing import Intake
-from myorelay.server.shelf import Shelf
-from myorelay.stream.decision import DEFAULT_CAUTION
+from myorelay.server.registry import Shelf
+from myorelay.stream.decoding.gestures import DEFAULT_CAUTION
 from myorelay.stream.engine import DEFAULT_STALL_MS, Engine
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.model.runtime import Model
+from myorelay.stream.inference.model import Model
+from myorelay.stream.messages import Message
 from myorelay.stream.pipeline import Pipeline
-from myorelay.stream.sources import Opening, open_source
 from myorelay.stream.sources.pushed import Pushed
+from myorelay.stream.sources.registry import Opening, open_source
 from myorelay.stream.sources.resampling import Resampled
-from myorelay.stream.wire import Message
 
 log = logging.getLogger(__name__)
 

@@ -8,17 +8,17 @@ from dataclasses import asdict, dataclass
 from time import perf_counter, sleep
 from typing import Any, NamedTuple
 
-from myorelay.stream import wire
-from myorelay.stream.budget import BUDGET_MS, budget_warnings
-from myorelay.stream.latency import LatencyLog, stage_delays
-from myorelay.stream.model.runtime import Model
+from myorelay.stream import messages
+from myorelay.stream.inference.batching import Job
+from myorelay.stream.inference.model import Model
 from myorelay.stream.pipeline import Pipeline, Steering
 from myorelay.stream.recorder import Recorder
+from myorelay.stream.sources.base import Chunk, Source
 from myorelay.stream.sources.channel_order import Reordered
-from myorelay.stream.sources.source import Chunk, Source
-from myorelay.stream.sources.timing import RateMeter
-from myorelay.stream.staleness import ChunkTimer
-from myorelay.stream.together import Job
+from myorelay.stream.timing.budget import BUDGET_MS, budget_warnings
+from myorelay.stream.timing.latency import LatencyLog, stage_delays
+from myorelay.stream.timing.staleness import ChunkTimer
+from myorelay.stream.timing.stamps import RateMeter
 
 log = logging.getLogger(__name__)
 
@@ -67,7 +67,7 @@ class Engine:
     ) -> None:
         self.source, self.pipeline, self.recorder = source, pipeline, recorder
         self.settings = settings or (pipeline.settings if pipeline else {})
-        self.publish: Callable[[list[wire.Message]], None] = lambda messages: None
+        self.publish: Callable[[list[messages.Message]], None] = lambda messages: None
         self.taps: list[Callable[[Chunk], None]] = []  # each sees every chunk, after its predictions are out
         self.lock = threading.RLock()
         self.counts = Counts()
@@ -75,10 +75,10 @@ class Engine:
         self.running, self.failed = True, False
         self._log = logging.LoggerAdapter(log, {"session": session})
         self.stall_ms = stall_ms
-        self._narrator = wire.Narrator("waiting for the source")
+        self._narrator = messages.Narrator("waiting for the source")
         self._rate = RateMeter()
         self._timer = ChunkTimer(stall_ms)
-        self._epoch, self._sender = wire.Epoch("the session has started anew"), 0
+        self._epoch, self._sender = messages.Epoch("the session has started anew"), 0
         self._warned: set[str] = set()
         self._why_no_model = "there is no model yet"
         self._last_chunk: float | None = None
@@ -147,7 +147,7 @@ class Engine:
         with self.lock:
             self.pipeline, self._why_no_model = pipeline, reason
             self._model_warnings = self._check_budget()
-            self._epoch = wire.Epoch(reason)
+            self._epoch = messages.Epoch(reason)
             self._order_channels()
             if pipeline:
                 pipeline.adapt = self.settings.get("adapt", True)  # It may have changed while this one was being made.
@@ -165,13 +165,13 @@ class Engine:
                 self.settings = self.settings | {"adapt": self.pipeline.adapt}
                 self._note("adaptation", action=action)
 
-    def hello(self) -> wire.Message:
+    def hello(self) -> messages.Message:
         epoch, pipeline = self._epoch, self.pipeline
         model = pipeline.model.card.summary() if pipeline else None
-        hello = wire.hello(model, self.source.info.summary(), round(perf_counter(), 6), self.settings.get("wake"))
+        hello = messages.hello(model, self.source.info.summary(), round(perf_counter(), 6), self.settings.get("wake"))
         return hello | {"epoch": asdict(epoch)}
 
-    def status(self) -> wire.Message:
+    def status(self) -> messages.Message:
         with self.lock:
             flow = {"receiving": self._last_chunk is not None, "measured_rate_hz": self._rate.rate_hz}
             return self._narrator.status(perf_counter()) | {
@@ -194,7 +194,7 @@ class Engine:
         """Another outlet or client may be on someone else's arm."""
         is_first, self._sender = not self._sender, self.source.info.sender
         if not is_first:
-            self._epoch = wire.Epoch("another sender has taken over the source")
+            self._epoch = messages.Epoch("another sender has taken over the source")
             self._idle(math.inf)
             self._lose(self._epoch.cause)
             self.publish([self.hello()])
@@ -295,7 +295,7 @@ class Engine:
         if self.recorder:
             self.recorder.note(event, **fields)
 
-    def _tell(self, messages: list[wire.Message]) -> None:
+    def _tell(self, messages: list[messages.Message]) -> None:
         if messages:
             self.publish(messages)
             if self.recorder:

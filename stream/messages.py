@@ -7,9 +7,9 @@ from typing import Any, TypeAlias
 
 from pydantic_core import to_json
 
-from myorelay.stream.budget import BUDGET_MS
-from myorelay.stream.decision import State
+from myorelay.stream.decoding.gestures import State
 from myorelay.stream.pipeline import Prediction
+from myorelay.stream.timing.budget import BUDGET_MS
 
 Message: TypeAlias = dict[str, Any]
 

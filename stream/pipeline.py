@@ -9,16 +9,16 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from numpy.typing import ArrayLike
 
-from myorelay.stream.adaptation.adapter import Adapter
+from myorelay.stream.adaptation.gaussian import Adapter
 from myorelay.stream.adaptation.space import Derived
 from myorelay.stream.arrays import Floats, Ints
-from myorelay.stream.decision import DEFAULT_CAUTION, Decider, Evidence, State
-from myorelay.stream.effort import EffortMeter
+from myorelay.stream.decoding.effort import EffortMeter
+from myorelay.stream.decoding.gestures import DEFAULT_CAUTION, Decider, Evidence, State
+from myorelay.stream.decoding.wake import WakeLock
 from myorelay.stream.errors import MyorelayError, unknown_name
-from myorelay.stream.frontend.windows import Frontend, Window
-from myorelay.stream.model.runtime import Model
-from myorelay.stream.quality.monitor import Quality
-from myorelay.stream.wake import WakeLock
+from myorelay.stream.inference.model import Model
+from myorelay.stream.preprocessing.quality.monitor import Quality
+from myorelay.stream.preprocessing.windows import Frontend, Window
 
 Steering: TypeAlias = Literal["freeze", "resume", "reset"]
 

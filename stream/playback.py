@@ -7,18 +7,18 @@ from collections.abc import Container, Iterator
 from pathlib import Path
 from time import perf_counter
 
-from myorelay.stream import wire
+from myorelay.stream import messages
 from myorelay.stream.arrays import Floats, Ints
 from myorelay.stream.engine import GAP
-from myorelay.stream.formats.damage import naming, refusing
-from myorelay.stream.formats.session import Entry, entries, unclosed_note
-from myorelay.stream.formats.tape import Tape
-from myorelay.stream.latency import stage_delays
-from myorelay.stream.model.runtime import Model
+from myorelay.stream.inference.model import Model
+from myorelay.stream.io.errors import naming, refusing
+from myorelay.stream.io.formats.session import Entry, entries, unclosed_note
+from myorelay.stream.io.lazy import Tape
 from myorelay.stream.pipeline import Pipeline
-from myorelay.stream.quality.marks import from_runs
+from myorelay.stream.preprocessing.quality.marks import from_runs
 from myorelay.stream.recorder import digest
-from myorelay.stream.sources.source import SourceInfo
+from myorelay.stream.sources.base import SourceInfo
+from myorelay.stream.timing.latency import stage_delays
 
 log = logging.getLogger(__name__)
 
@@ -28,10 +28,10 @@ class Offline:
 
     def __init__(self, source: SourceInfo, pipeline: Pipeline | None = None) -> None:
         self.source, self.pipeline = source, pipeline
-        self._narrator = wire.Narrator("the recording has not begun")
+        self._narrator = messages.Narrator("the recording has not begun")
         self._count, self._last_status = 0, 0.0
 
-    def play(self, tape: Tape) -> Iterator[wire.Message]:
+    def play(self, tape: Tape) -> Iterator[messages.Message]:
         """No window is skipped."""
         yield self.hello()
         for block, after_gap in tape.stretches():
@@ -40,14 +40,16 @@ class Offline:
             yield from self.feed(block.samples, block.marks)
         yield from self.end()
 
-    def hello(self) -> wire.Message:
+    def hello(self) -> messages.Message:
         if not (pipeline := self.pipeline):
-            return wire.hello(None, self.source.summary(), self._time, None)
-        return wire.hello(pipeline.model.card.summary(), self.source.summary(), self._time, pipeline.settings["wake"])
+            return messages.hello(None, self.source.summary(), self._time, None)
+        return messages.hello(
+            pipeline.model.card.summary(), self.source.summary(), self._time, pipeline.settings["wake"]
+        )
 
     def feed(
         self, samples: Floats, marks: Ints | None = None, skipped: Container[int] = (), stale: Container[int] = ()
-    ) -> Iterator[wire.Message]:
+    ) -> Iterator[messages.Message]:
         self._count += len(samples)
         if not (pipeline := self.pipeline):
             return
@@ -62,33 +64,33 @@ class Offline:
                     yield self._status(time)
             began = perf_counter()
 
-    def gap(self, seconds: float = 0.0) -> Iterator[wire.Message]:
+    def gap(self, seconds: float = 0.0) -> Iterator[messages.Message]:
         if self.pipeline:
             self.pipeline.gap(seconds=seconds)
         return self.lose(GAP)
 
-    def lose(self, reason: str) -> Iterator[wire.Message]:
+    def lose(self, reason: str) -> Iterator[messages.Message]:
         if self.pipeline:
             self.pipeline.interrupt()
         yield from self._narrator.lose(reason, self._time)
         if self._narrator.has_news:
             yield self._status(self._time)
 
-    def use(self, pipeline: Pipeline | None, reason: str) -> Iterator[wire.Message]:
+    def use(self, pipeline: Pipeline | None, reason: str) -> Iterator[messages.Message]:
         self.pipeline = pipeline
         if pipeline:
             pipeline.gap(skip=self._count - pipeline.received, seconds=math.inf)
         yield from self._narrator.lose(reason, self._time)
         yield self.hello()
 
-    def end(self) -> Iterator[wire.Message]:
+    def end(self) -> Iterator[messages.Message]:
         return self.lose("the recording has ended")
 
     @property
     def _time(self) -> float:
         return self._count / ((self.pipeline.model.card.rate_hz if self.pipeline else self.source.rate_hz) or 1)
 
-    def _status(self, time: float) -> wire.Message:
+    def _status(self, time: float) -> messages.Message:
         self._last_status = time
         return self._narrator.status(time) | {"adaptation": self.pipeline.adapter.summary() if self.pipeline else None}
 
@@ -117,7 +119,7 @@ class Rerun:
     def used_only(self, pipeline: Pipeline) -> bool:
         return self.has_model and self._uses == [(digest(pipeline.model.content), pipeline.settings)]
 
-    def play(self) -> Iterator[wire.Message]:
+    def play(self) -> Iterator[messages.Message]:
         offline, closed, seconds = Offline(self._sources[0]), False, 0.0
         for entry in entries(self._path):
             closed, seconds = entry.event == "end", seconds + len(entry.samples) / (offline.source.rate_hz or 1)
@@ -128,7 +130,7 @@ class Rerun:
             log.warning("%s: %s", self._path, unclosed_note(seconds))
         yield from offline.end()
 
-    def _follow(self, entry: Entry, offline: Offline) -> Iterator[wire.Message]:
+    def _follow(self, entry: Entry, offline: Offline) -> Iterator[messages.Message]:
         event, said, source = entry.event, entry.fields, offline.source
         if event == "samples":
             card = offline.pipeline and offline.pipeline.model.card

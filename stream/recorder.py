@@ -17,13 +17,13 @@ from typing import Any
 
 import numpy as np
 
-from myorelay.stream import wire
+from myorelay.stream import messages
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.formats import xdf_chunks
-from myorelay.stream.formats.session import CUES, FIRST_SIGNAL, FORMAT_VERSION, JOURNAL, PREDICTIONS, VERSION_FIELD
+from myorelay.stream.io.formats import xdf_chunks
+from myorelay.stream.io.formats.session import CUES, FIRST_SIGNAL, FORMAT_VERSION, JOURNAL, PREDICTIONS, VERSION_FIELD
 from myorelay.stream.pipeline import Pipeline
-from myorelay.stream.quality.marks import as_runs
-from myorelay.stream.sources.source import Chunk, SourceInfo
+from myorelay.stream.preprocessing.quality.marks import as_runs
+from myorelay.stream.sources.base import Chunk, SourceInfo
 
 log = logging.getLogger(__name__)
 
@@ -103,7 +103,7 @@ class Recorder:
     def note(self, event: str, **fields: object) -> None:
         self._put(JOURNAL, {"event": event, "sample": self._count, **fields})
 
-    def sent(self, messages: list[wire.Message]) -> None:
+    def sent(self, messages: list[messages.Message]) -> None:
         self._put(PREDICTIONS, messages)
 
     def close(self) -> None:
@@ -184,7 +184,9 @@ class _Encoder:
                     described = content["name"], "EMG", content["channels"], content["rate_hz"]
                     yield xdf_chunks.stream_header(content["stream"], *described)
                 yield xdf_chunks.text_chunk(stream, [(stamp, self._entry(content) if stream == JOURNAL else content)])
-        sent = [(stamp, wire.encode(each)) for stream, stamp, told in batch if stream == PREDICTIONS for each in told]
+        sent = [
+            (stamp, messages.encode(each)) for stream, stamp, told in batch if stream == PREDICTIONS for each in told
+        ]
         if sent:
             yield xdf_chunks.text_chunk(PREDICTIONS, sent)
 

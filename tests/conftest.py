@@ -10,7 +10,7 @@ from playwright.sync_api import sync_playwright
 
 from myorelay.bench.browser import QUIET_FLAGS, find_browser
 from myorelay.bench.rig import write_loopback_config
-from myorelay.training.simulated import demo_model
+from myorelay.training.data.simulated import demo_model
 from tests.support import Service, lacking
 
 # Set before liblsl loads, and inherited by every service that a test starts: discovery stays on this machine.

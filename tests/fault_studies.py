@@ -17,10 +17,10 @@ from scipy.io import loadmat
 from websockets.sync.client import connect
 
 from myorelay import MyorelayError, Pipeline, calibrate, read_recording
-from myorelay.training.calibration import Settings, fit
-from myorelay.training.corpus import Reading, open_corpus
+from myorelay.training.calibration.fitting import Settings, fit
+from myorelay.training.data.corpus import Reading, open_corpus
+from myorelay.training.data.simulated import demo_model
 from myorelay.training.datasets import DATASETS, folder_of, select_all
-from myorelay.training.simulated import demo_model
 from tests.studies import DATA, table
 from tests.support import NOISES, Service, act, noise
 

@@ -15,9 +15,9 @@ import numpy as np
 from scipy.stats import spearmanr
 
 from myorelay import Pipeline, calibrate, read_recording
-from myorelay.training.clips import runs
-from myorelay.training.stream_metrics import stream_metrics
-from tests.clients.peers import Bridge, Tello
+from myorelay.training.data.clips import runs
+from myorelay.training.evaluation.stream_metrics import stream_metrics
+from tests.clients.bridges.peers import Bridge, Tello
 from tests.support import Service
 
 DATA = Path(os.environ.get("MYORELAY_DATA", "."))

@@ -18,11 +18,12 @@ from websockets.exceptions import ConnectionClosed
 from websockets.sync.client import connect
 
 from myorelay.models.graph import GraphBuilder
-from myorelay.stream.model.runtime import Graph
-from myorelay.stream.sources.arm import Controls, SimulatedArm
-from myorelay.stream.sources.discovery import load_pylsl
+from myorelay.stream.inference.model import Graph
+from myorelay.stream.sources.lsl.discovery import load_pylsl
+from myorelay.stream.sources.simulator import Controls, SimulatedArm
 
 ROOT = Path(__file__).parents[1]
+FORMATS = ROOT / "tests/formats"  # a stored file of each released format
 COMMAND = [sys.executable, "-m", "myorelay"]
 PATIENCE_S = 30  # never reached unless something is broken; no test depends on speed
 _SLOPES = {"white": 0, "pink": -0.5, "brown": -1, "blue": 0.5}

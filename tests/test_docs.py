@@ -10,9 +10,9 @@ import numpy as np
 import pytest
 
 from myorelay import read_recording
-from myorelay.training.cues import Plan
-from myorelay.training.simulated import simulated_clips
-from tests.clients.peers import IN_AIR, ON_GROUND, Bridge, Vehicle
+from myorelay.training.calibration.cues import Plan
+from myorelay.training.data.simulated import simulated_clips
+from tests.clients.bridges.peers import IN_AIR, ON_GROUND, Bridge, Vehicle
 from tests.support import COMMAND, PATIENCE_S, ROOT, act, cli, save, save_clips, until
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]

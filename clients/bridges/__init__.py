@@ -1,6 +1,6 @@
 """Bridges from the prediction stream to devices. docs/bridges.md is their reference."""
 
-from myorelay.clients.bridges.device import Device
+from myorelay.clients.bridges.devices.base import Device
 from myorelay.clients.follower import ClientError
 
 TARGETS = "mavlink:LINK, tello://HOST:PORT, serial:PORT[,BAUD], osc://HOST:PORT or lsl:NAME"
@@ -11,23 +11,23 @@ def open_device(target: str) -> Device:
     kind, _, address = target.partition(":")
     match kind:
         case "mavlink":
-            from myorelay.clients.bridges.mavlink import Mavlink
+            from myorelay.clients.bridges.devices.mavlink import Mavlink
 
             return Mavlink(address)
         case "tello":
-            from myorelay.clients.bridges.tello import Tello
+            from myorelay.clients.bridges.devices.tello import Tello
 
             return Tello(address)
         case "serial":
-            from myorelay.clients.bridges.hand import SerialHand
+            from myorelay.clients.bridges.devices.hand import SerialHand
 
             return SerialHand(address)
         case "osc":
-            from myorelay.clients.bridges.osc import Osc
+            from myorelay.clients.bridges.devices.osc import Osc
 
             return Osc(address)
         case "lsl":
-            from myorelay.clients.bridges.markers import Markers
+            from myorelay.clients.bridges.devices.markers import Markers
 
             return Markers(address)
     raise ClientError(f"{target!r} is not a target. Give {TARGETS}.")

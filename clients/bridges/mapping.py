@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from myorelay.clients.bridges.device import HOLD, STOP, Device
+from myorelay.clients.bridges.devices.base import HOLD, STOP, Device
 from myorelay.clients.follower import ClientError
 
 FORMAT_VERSION = 1

@@ -5,7 +5,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from myorelay.clients.bridges.device import HOLD, STOP, Device, Drone, Order
+from myorelay.clients.bridges.devices.base import HOLD, STOP, Device, Drone, Order
 from myorelay.clients.bridges.mapping import gestures_of, mapping_fault
 from myorelay.clients.follower import ClientError, Command
 

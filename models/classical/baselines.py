@@ -7,12 +7,12 @@ take features, and put linear discriminant analysis before the estimator.
 from dataclasses import dataclass
 from typing import Any
 
-from myorelay.models.catalogue import describe, feature_names
-from myorelay.models.classical import BoostingOptions, KnnOptions, SvmOptions, TreeOptions, fit_classifier
-from myorelay.models.family import Head, Method, Preset, Shape
+from myorelay.models.base import Head, Method, Preset, Shape
+from myorelay.models.classical.estimators import BoostingOptions, KnnOptions, SvmOptions, TreeOptions, fit_classifier
+from myorelay.models.features.catalogue import describe, feature_names
 from myorelay.models.graph import GraphBuilder
 from myorelay.stream.arrays import Floats, Ints
-from myorelay.stream.frontend.design import FilterChoices
+from myorelay.stream.preprocessing.filter_design import FilterChoices
 
 RAW = "raw"
 

@@ -10,14 +10,14 @@ from typing import Annotated, Any, TypeAlias
 import numpy as np
 from pydantic import Field
 
-from myorelay.models.classical_svm import Svm, fit_svm
+from myorelay.models.classical.neighbours import vote
+from myorelay.models.classical.svm import Svm, fit_svm
 from myorelay.models.graph import OPSET, GraphBuilder
-from myorelay.models.neighbours import vote
 from myorelay.stream.adaptation.space import whitener_of
 from myorelay.stream.arrays import Floats, Ints
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.extras import need
-from myorelay.stream.model.runtime import MAX_MODEL_MIB
+from myorelay.stream.inference.model import MAX_MODEL_MIB
 
 _Count: TypeAlias = Annotated[int, Field(ge=1)]
 _Positive: TypeAlias = Annotated[float, Field(gt=0, allow_inf_nan=False)]

@@ -10,12 +10,12 @@ import numpy as np
 import onnx
 from scipy.spatial.distance import cdist
 
-from myorelay.models.features import Features
+from myorelay.models.features.default import Features
 from myorelay.stream.adaptation.geometry import Geometry, Placement
 from myorelay.stream.adaptation.space import whitener_of
 from myorelay.stream.arrays import Floats, Ints
-from myorelay.stream.model.card import Classes
-from myorelay.stream.model.layout import Layout
+from myorelay.stream.inference.card import Classes
+from myorelay.stream.inference.layout import Layout
 
 FAMILY = "gaussian"
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from myorelay.models.classical.neighbours import vote
 from myorelay.models.graph import GraphBuilder
-from myorelay.models.neighbours import vote
 from myorelay.stream.arrays import Floats, Ints
 from myorelay.stream.extras import need
 

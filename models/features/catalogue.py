@@ -6,8 +6,8 @@ Each takes one channel of one window at a time. docs/features.md gives the formu
 from collections.abc import Mapping, Sequence
 from types import MappingProxyType
 
-from myorelay.models.catalogue import frequency, time, wavelet
-from myorelay.models.catalogue.views import Views
+from myorelay.models.features import frequency, time, wavelet
+from myorelay.models.features.views import Views
 from myorelay.models.graph import GraphBuilder
 from myorelay.stream.errors import MyorelayError, unknown_name
 

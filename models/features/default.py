@@ -10,7 +10,7 @@ import numpy as np
 
 from myorelay.models.graph import GraphBuilder
 from myorelay.stream.arrays import Floats
-from myorelay.stream.model.layout import Layout
+from myorelay.stream.inference.layout import Layout
 
 # Floors under the logarithms, as shares of the calibration's mean amplitude. They keep noise at rest from counting.
 _FLOOR = 0.1

@@ -1,6 +1,6 @@
 """Cutting a window into frames, for the networks that read a sequence."""
 
-from myorelay.models.family import Shape
+from myorelay.models.base import Shape
 from myorelay.models.graph import GraphBuilder
 
 

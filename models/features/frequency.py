@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from myorelay.models.catalogue.views import TINY, Feature, Views
+from myorelay.models.features.views import TINY, Feature, Views
 
 _SPLIT_HZ = 125.0  # between the low band and the high one, where the rate allows
 _LARGEST_RATIO = 1e4  # of the low band to an empty high one

@@ -1,6 +1,6 @@
 """Features of the samples themselves."""
 
-from myorelay.models.catalogue.views import TINY, Feature, Views
+from myorelay.models.features.views import TINY, Feature, Views
 
 _DEAD_ZONE = 0.1  # of the mean amplitude; smaller steps are noise, and count as no crossing or turn
 _PULSE = 0.5  # of the mean amplitude

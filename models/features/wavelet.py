@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable
 
-from myorelay.models.catalogue.views import Feature, Views
-from myorelay.models.wavelets import Band, cwt, dwt
+from myorelay.models.features.views import Feature, Views
+from myorelay.models.features.wavelet_transforms import Band, cwt, dwt
 
 _SCALES = (1, 2, 4, 8, 16, 32)  # samples
 _WINDOW_IN_SCALES = 10  # the Mexican hat is about this wide, and must fit in the window

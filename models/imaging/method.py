@@ -8,14 +8,14 @@ import numpy as np
 from pydantic import Field
 from torch import Tensor, nn
 
-from myorelay.models.family import IMAGE, Amount, Method, Shape, Share
+from myorelay.models.base import IMAGE, Amount, Method, Shape, Share
 from myorelay.models.graph import GraphBuilder
 from myorelay.models.imaging import pictures, transforms
 from myorelay.models.imaging.backbones import STAGES, Backbone
 from myorelay.models.imaging.crops import varied
 from myorelay.models.imaging.mothers import Mother, scale_for
 from myorelay.models.imaging.weights import IMAGENET, local_file
-from myorelay.models.network import Network
+from myorelay.models.networks.base import Network
 
 Side: TypeAlias = Annotated[int, Field(ge=8, le=1024)]
 

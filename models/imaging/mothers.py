@@ -11,7 +11,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from myorelay.models import wavelets
+from myorelay.models.features import wavelet_transforms
 from myorelay.stream.arrays import Floats
 
 Mother: TypeAlias = Literal["mexh", "morl", "amor", "morse", "bump"]
@@ -39,8 +39,8 @@ def scale_for(mother: Mother, cycles: float) -> float:
 
 def taps(mother: Mother, scale: float, window: int) -> NDArray[np.inexact]:
     """An odd number of them, to slide along a window unreversed. None lies further out than the window can reach."""
-    if mother in wavelets.CONTINUOUS:
-        return wavelets.continuous_taps(mother, scale, window)
+    if mother in wavelet_transforms.CONTINUOUS:
+        return wavelet_transforms.continuous_taps(mother, scale, window)
     count = max(_FEWEST_FREQUENCIES, 16 * window)
     radians = 2 * np.pi * np.arange(1, count // 2) / count
     impulse = np.fft.ifft(np.pad(2 * _RESPONSES[mother](scale * radians), (1, 0)), count)

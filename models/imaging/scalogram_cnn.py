@@ -19,7 +19,7 @@ muscles are working, and for the same reason its rows are not pooled.
 from dataclasses import dataclass
 from typing import Literal
 
-from myorelay.models.family import AS_WORN, Augmentation, Preset, Schedule
+from myorelay.models.base import AS_WORN, Augmentation, Preset, Schedule
 from myorelay.models.imaging.method import Pictured
 
 

@@ -10,11 +10,11 @@ from itertools import groupby
 import numpy as np
 from numpy.typing import NDArray
 
-from myorelay.models.family import Shape
+from myorelay.models.base import Shape
 from myorelay.models.graph import GraphBuilder
 from myorelay.models.imaging import mothers
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.model.runtime import MAX_MODEL_MIB
+from myorelay.stream.inference.model import MAX_MODEL_MIB
 
 
 @dataclass(frozen=True)

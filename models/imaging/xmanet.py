@@ -25,13 +25,13 @@ from pydantic import Field
 from torch import Tensor, nn
 from torch.nn import functional
 
-from myorelay.models.family import AS_WORN, ATTENTION, CROP, Preset, Schedule, Shape, Share, Width
+from myorelay.models.base import AS_WORN, ATTENTION, CROP, Preset, Schedule, Shape, Share, Width
 from myorelay.models.imaging.backbones import STAGES
 from myorelay.models.imaging.crops import WHOLE, box_round, cropped
 from myorelay.models.imaging.method import OnBackbone, Pictured, Plain
-from myorelay.models.network import Network
+from myorelay.models.networks.base import Network
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.frontend.design import FilterChoices
+from myorelay.stream.preprocessing.filter_design import FilterChoices
 
 _MARGIN = 0.1
 _FLAT = 1e-6  # keeps a map of one value from dividing by zero

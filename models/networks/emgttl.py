@@ -18,13 +18,13 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from myorelay.models import wavelets
-from myorelay.models.family import AS_WORN, Amount, Limit, Method, Positive, Preset, Schedule, Shape, Share
-from myorelay.models.frames import frame_length, framed
+from myorelay.models.base import AS_WORN, Amount, Limit, Method, Positive, Preset, Schedule, Shape, Share
+from myorelay.models.features import wavelet_transforms
+from myorelay.models.features.frames import frame_length, framed
 from myorelay.models.graph import GraphBuilder
-from myorelay.models.network import Network
-from myorelay.models.transformer import Sizes, Transformer
-from myorelay.stream.frontend.design import FilterChoices
+from myorelay.models.networks.base import Network
+from myorelay.models.networks.transformer import Sizes, Transformer
+from myorelay.stream.preprocessing.filter_design import FilterChoices
 
 # The paper's four variants.
 SIZES = {1: Sizes(64, 3, 256, 8), 2: Sizes(72, 4, 512, 12), 3: Sizes(128, 6, 256, 16), 4: Sizes(128, 6, 512, 32)}
@@ -45,7 +45,7 @@ class Emgttl(Method):
     def front(self, graph: GraphBuilder, x: str, shape: Shape) -> str:
         """Gives batch x patches x (samples x channels)."""
         if self.denoise:
-            x = wavelets.denoise(graph, x, shape.window, shape.channels, self.wavelet, strength=self.denoise)
+            x = wavelet_transforms.denoise(graph, x, shape.window, shape.channels, self.wavelet, strength=self.denoise)
         size = graph.op("Log", graph.op("Add", graph.op("Mul", graph.op("Abs", x), self.mu / _FULL_SCALE), 1.0))
         size = graph.op("Div", size, np.log1p(self.mu))
         x = size if self.rectify else graph.op("Mul", graph.op("Sign", x), size)

@@ -10,11 +10,11 @@ from typing import ClassVar
 
 from torch import Tensor, nn
 
-from myorelay.models.family import AS_WORN, Count, Method, Preset, Schedule, Shape, Share, Widths
-from myorelay.models.frames import frame_length, framed
+from myorelay.models.base import AS_WORN, Count, Method, Preset, Schedule, Shape, Share, Widths
+from myorelay.models.features.frames import frame_length, framed
 from myorelay.models.graph import GraphBuilder
-from myorelay.models.network import Network, dense
-from myorelay.stream.frontend.design import FilterChoices
+from myorelay.models.networks.base import Network, dense
+from myorelay.stream.preprocessing.filter_design import FilterChoices
 
 _CODE = 32
 _FLOOR = 0.1  # under the logarithm, as a share of the mean amplitude

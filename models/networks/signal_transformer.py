@@ -21,15 +21,15 @@ from typing import Annotated, Literal
 from pydantic import Field
 from torch import Tensor, nn
 
-from myorelay.models.family import AS_WORN, IMAGE, Amount, Method, Preset, Schedule, Shape, Share, Width, Widths
+from myorelay.models.base import AS_WORN, IMAGE, Amount, Method, Preset, Schedule, Shape, Share, Width, Widths
 from myorelay.models.graph import GraphBuilder
 from myorelay.models.imaging import pictures, transforms
 from myorelay.models.imaging.crops import varied
 from myorelay.models.imaging.mothers import Mother
-from myorelay.models.network import Network
-from myorelay.models.transformer import Sizes, Transformer
+from myorelay.models.networks.base import Network
+from myorelay.models.networks.transformer import Sizes, Transformer
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.frontend.design import FilterChoices
+from myorelay.stream.preprocessing.filter_design import FilterChoices
 
 _Few = Annotated[int, Field(ge=1, le=256)]
 

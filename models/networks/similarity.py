@@ -22,14 +22,14 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from myorelay.models.amplitudes import Amplitudes
-from myorelay.models.classical import SvmOptions, fit_classifier
-from myorelay.models.family import AS_WORN, Count, Head, Limit, Method, Preset, Schedule, Shape, Share, Width, Widths
-from myorelay.models.network import Network, dense
-from myorelay.models.pairs import fit_pair_vote
+from myorelay.models.base import AS_WORN, Count, Head, Limit, Method, Preset, Schedule, Shape, Share, Width, Widths
+from myorelay.models.classical.estimators import SvmOptions, fit_classifier
+from myorelay.models.classical.pairs import fit_pair_vote
+from myorelay.models.networks.amplitudes import Amplitudes
+from myorelay.models.networks.base import Network, dense
 from myorelay.stream.arrays import Floats, Ints
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.frontend.design import FilterChoices
+from myorelay.stream.preprocessing.filter_design import FilterChoices
 
 _SHORTEST = 5  # samples that two kernels span
 

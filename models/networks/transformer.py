@@ -6,7 +6,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor, nn
 
-from myorelay.models.network import Network, dense
+from myorelay.models.networks.base import Network, dense
 
 _MOST_ATTENTION = 1 << 24  # values in one layer, which grow with the square of the patches
 

@@ -5,9 +5,9 @@ import gc
 from fastapi import APIRouter
 from pydantic import BaseModel, ConfigDict
 
-from myorelay.stream.wire import Message
-from myorelay.training.cues import Plan
-from myorelay.training.studio import Studio
+from myorelay.stream.messages import Message
+from myorelay.training.calibration.cues import Plan
+from myorelay.training.calibration.guided import Studio
 
 
 class _Body(BaseModel):
@@ -40,7 +40,7 @@ def calibration_routes(studio: Studio) -> APIRouter:
 
     @router.post("/start")
     def start(asked: Start) -> Message:
-        from myorelay.training.calibration import Settings
+        from myorelay.training.calibration.fitting import Settings
 
         studio.start(Plan(**asked.model_dump(exclude={"layout"})), Settings(layout=asked.layout))
         return state()

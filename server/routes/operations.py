@@ -10,7 +10,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Histo
 from prometheus_client.registry import Collector
 
 from myorelay.server.sessions import Sessions
-from myorelay.stream.latency import BOUNDS_MS
+from myorelay.stream.timing.latency import BOUNDS_MS
 
 _COUNTERS = {
     "predictions": "Windows that were recognised.",

@@ -5,8 +5,8 @@ from typing import Annotated, Any, Literal
 from fastapi import APIRouter
 from pydantic import BaseModel, Field, TypeAdapter
 
-from myorelay.server.pushing import Samples
-from myorelay.stream.decision import State
+from myorelay.server.ingest import Samples
+from myorelay.stream.decoding.gestures import State
 
 Share = Annotated[float, Field(ge=0, le=1)]
 Faults = dict[str, str]

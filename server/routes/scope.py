@@ -6,8 +6,8 @@ from fastapi import APIRouter, WebSocket
 from myorelay.server.fanout import Hub
 from myorelay.stream.arrays import Floats
 from myorelay.stream.engine import Engine
-from myorelay.stream.sources.source import Chunk
-from myorelay.stream.wire import Message
+from myorelay.stream.messages import Message
+from myorelay.stream.sources.base import Chunk
 
 _COLUMN_S, _COLUMNS = 0.01, 5  # a message holds at least this many columns
 _MOST_TRACES = 16

@@ -12,9 +12,9 @@ from pydantic import BaseModel, ConfigDict, Field
 from myorelay.server.fanout import turn_away
 from myorelay.server.limits import NOT_ALLOWED, Refusal
 from myorelay.server.sessions import DEFAULT, Session, Sessions, Wanted
-from myorelay.stream.budget import BUDGET_MS
+from myorelay.stream.messages import Message
 from myorelay.stream.pipeline import Pipeline, Steering
-from myorelay.stream.wire import Message
+from myorelay.stream.timing.budget import BUDGET_MS
 
 log = logging.getLogger(__name__)
 

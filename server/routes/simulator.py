@@ -7,8 +7,8 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from myorelay.stream.engine import Engine
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.sources.arm import SimulatedArm
-from myorelay.stream.wire import Message
+from myorelay.stream.messages import Message
+from myorelay.stream.sources.simulator import SimulatedArm
 
 
 class Changes(BaseModel):

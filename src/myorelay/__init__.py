@@ -12,9 +12,9 @@ if TYPE_CHECKING:
     from myorelay.clients.follower import ClientError, Command
     from myorelay.clients.python import AsyncClient, Client
     from myorelay.stream.errors import MyorelayError
-    from myorelay.stream.formats import read_recording
-    from myorelay.stream.formats.recording import Recording
-    from myorelay.stream.model.runtime import Model, load_model
+    from myorelay.stream.inference.model import Model, load_model
+    from myorelay.stream.io.reading import read_recording
+    from myorelay.stream.io.recording import Recording
     from myorelay.stream.pipeline import Pipeline, Prediction
 
 __all__ = [
@@ -38,8 +38,9 @@ _HOMES = {
     "clients.follower": ("ClientError", "Command"),
     "clients.python": ("AsyncClient", "Client"),
     "stream.errors": ("MyorelayError",),
-    "stream.formats": ("Recording", "read_recording"),
-    "stream.model.runtime": ("Model", "load_model"),
+    "stream.io.reading": ("read_recording",),
+    "stream.io.recording": ("Recording",),
+    "stream.inference.model": ("Model", "load_model"),
     "stream.pipeline": ("Pipeline", "Prediction"),
 }
 

@@ -11,12 +11,12 @@ from numpy.typing import ArrayLike
 from myorelay.export.model_file import revised
 from myorelay.stream.channels import channel_names
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.formats.recording import checked_rate
-from myorelay.stream.frontend.design import FilterChoices
-from myorelay.stream.model.runtime import Model
+from myorelay.stream.inference.model import Model
+from myorelay.stream.io.recording import checked_rate
 from myorelay.stream.pipeline import Pipeline
-from myorelay.training.calibration import Settings, fit
-from myorelay.training.clips import Clip, Clips, load_clips
+from myorelay.stream.preprocessing.filter_design import FilterChoices
+from myorelay.training.calibration.fitting import Settings, fit
+from myorelay.training.data.clips import Clip, Clips, load_clips
 
 log = logging.getLogger(__name__)
 

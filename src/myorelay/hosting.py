@@ -8,19 +8,19 @@ from pathlib import Path
 from urllib.parse import urlencode
 
 from myorelay import clients
-from myorelay.server.arm import arm_routes
-from myorelay.server.calibration import calibration_routes
-from myorelay.server.guard import Access
+from myorelay.server.access import Access
 from myorelay.server.limits import Limits
-from myorelay.server.page import page_routes
-from myorelay.server.scope import scope_routes
+from myorelay.server.registry import Shelf
+from myorelay.server.routes.calibration import calibration_routes
+from myorelay.server.routes.dashboard import page_routes
+from myorelay.server.routes.scope import scope_routes
+from myorelay.server.routes.simulator import arm_routes
 from myorelay.server.service import Tls, create_app, listen, run
 from myorelay.server.sessions import DEFAULT, Session, Sessions
-from myorelay.server.shelf import Shelf
 from myorelay.stream.engine import Engine
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.sources.arm import SimulatedArm
-from myorelay.training.studio import Studio
+from myorelay.stream.sources.simulator import SimulatedArm
+from myorelay.training.calibration.guided import Studio
 
 log = logging.getLogger(__name__)
 

@@ -10,13 +10,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from myorelay.stream.adaptation.band import BandTracker
 from myorelay.stream.adaptation.drift import Drift
-from myorelay.stream.adaptation.familiarity import Familiarity
 from myorelay.stream.adaptation.geometry import Placement
+from myorelay.stream.adaptation.novelty import Familiarity
+from myorelay.stream.adaptation.rotation import BandTracker
 from myorelay.stream.adaptation.space import ClassSpace, Derived, mean_squares
 from myorelay.stream.arrays import Floats, Mask
-from myorelay.stream.model.card import Adapted, Card
+from myorelay.stream.inference.card import Adapted, Card
 
 _STRETCH_MS = 250  # learning takes the mean of this much movement at a time
 _SMOOTHING_MS = 250  # strangeness is judged on a running mean, since one window is too noisy

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from myorelay.stream.arrays import Floats, Ints
-from myorelay.stream.model.layout import Layout
+from myorelay.stream.inference.layout import Layout
 
 
 class Placement(NamedTuple):

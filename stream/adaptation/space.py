@@ -7,7 +7,7 @@ import numpy as np
 
 from myorelay.stream.adaptation.geometry import Geometry, Placement
 from myorelay.stream.arrays import Floats, Ints, Mask
-from myorelay.stream.model.card import Card
+from myorelay.stream.inference.card import Card
 
 _MOST_TRACKED_FEATURES = 512  # the band tracker keeps two square matrices of this size for each electrode
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from myorelay.stream.arrays import Floats, Mask
-from myorelay.stream.model.card import Card
+from myorelay.stream.inference.card import Card
 
 
 class EffortMeter:

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from myorelay.stream.arrays import Floats
-from myorelay.stream.frontend.windows import Window
-from myorelay.stream.model.runtime import Model
+from myorelay.stream.inference.model import Model
 from myorelay.stream.pipeline import Pipeline
+from myorelay.stream.preprocessing.windows import Window
 
 
 @dataclass(slots=True)

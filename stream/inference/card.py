@@ -8,9 +8,9 @@ from pydantic import BaseModel, ConfigDict, Field, PlainSerializer, PlainValidat
 
 from myorelay.stream.arrays import Floats, Mask
 from myorelay.stream.channels import MAX_CHANNELS
-from myorelay.stream.formats.recording import MAX_RATE_HZ, same_rate
-from myorelay.stream.frontend.filters import Section, is_stable
-from myorelay.stream.model.layout import Layout
+from myorelay.stream.inference.layout import Layout
+from myorelay.stream.io.recording import MAX_RATE_HZ, same_rate
+from myorelay.stream.preprocessing.filters import Section, is_stable
 
 FORMAT_VERSION = 2  # 2 added `training` and the provenance's `clips`
 METADATA_KEY = "myorelay"

@@ -12,8 +12,8 @@ from pydantic import ValidationError
 
 from myorelay.stream.arrays import Floats
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.files import write_atomically
-from myorelay.stream.model.card import FORMAT_VERSION, METADATA_KEY, Card
+from myorelay.stream.inference.card import FORMAT_VERSION, METADATA_KEY, Card
+from myorelay.stream.io.output import write_atomically
 
 MAX_MODEL_MIB = 512
 

@@ -7,8 +7,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from myorelay.stream.arrays import Floats, Ints, Labels
-from myorelay.stream.formats.limits import check_size
-from myorelay.stream.formats.recording import Recording
+from myorelay.stream.io.limits import check_size
+from myorelay.stream.io.recording import Recording
 
 BLOCK_VALUES = 1 << 14
 

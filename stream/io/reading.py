@@ -8,21 +8,21 @@ from dataclasses import replace
 from pathlib import Path
 
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.formats.damage import naming
-from myorelay.stream.formats.edf import read_edf
-from myorelay.stream.formats.hdf5 import read_hdf5
-from myorelay.stream.formats.limits import check_bytes, check_channels
-from myorelay.stream.formats.matlab import read_matlab
-from myorelay.stream.formats.motion import read_c3d
-from myorelay.stream.formats.npy import read_npy, read_npz
-from myorelay.stream.formats.physionet import HEADER, is_wfdb, read_wfdb
-from myorelay.stream.formats.published.myo import read_myo
-from myorelay.stream.formats.recording import MAX_RATE_HZ, Recording
-from myorelay.stream.formats.roles import Asked
-from myorelay.stream.formats.session import is_session, read_session
-from myorelay.stream.formats.tape import Block, Tape
-from myorelay.stream.formats.text import read_text, read_workbook
-from myorelay.stream.formats.xdf import read_xdf
+from myorelay.stream.io.errors import naming
+from myorelay.stream.io.formats.c3d import read_c3d
+from myorelay.stream.io.formats.edf import read_edf
+from myorelay.stream.io.formats.hdf5 import read_hdf5
+from myorelay.stream.io.formats.matlab import read_matlab
+from myorelay.stream.io.formats.npy import read_npy, read_npz
+from myorelay.stream.io.formats.session import is_session, read_session
+from myorelay.stream.io.formats.text import read_text, read_workbook
+from myorelay.stream.io.formats.wfdb import HEADER, is_wfdb, read_wfdb
+from myorelay.stream.io.formats.xdf import read_xdf
+from myorelay.stream.io.lazy import Block, Tape
+from myorelay.stream.io.limits import check_bytes, check_channels
+from myorelay.stream.io.published.myo import read_myo
+from myorelay.stream.io.recording import MAX_RATE_HZ, Recording
+from myorelay.stream.io.roles import Asked
 
 log = logging.getLogger(__name__)
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 from myorelay.stream.channels import pick_channels
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.formats.limits import check_channels
+from myorelay.stream.io.limits import check_channels
 
 
 def _word(pattern: str) -> re.Pattern[str]:

@@ -3,8 +3,8 @@
 import numpy as np
 
 from myorelay.stream.arrays import Floats
-from myorelay.stream.frontend.design import find_hum
-from myorelay.stream.frontend.windows import LARGEST_VALUE
+from myorelay.stream.preprocessing.filter_design import find_hum
+from myorelay.stream.preprocessing.windows import LARGEST_VALUE
 
 _MISSING = 0.01  # of the samples
 _PINNED = 0.01

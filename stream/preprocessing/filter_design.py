@@ -9,7 +9,7 @@ from scipy import signal
 
 from myorelay.stream.arrays import Floats
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.model.card import Filters
+from myorelay.stream.inference.card import Filters
 
 MAINS_HZ = (50.0, 60.0)
 _HARMONICS = 8

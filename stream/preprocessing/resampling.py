@@ -8,8 +8,8 @@ import numpy as np
 
 from myorelay.stream.arrays import Floats, Ints
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.formats.tape import Block, Tape
-from myorelay.stream.quality.marks import FaultMarker
+from myorelay.stream.io.lazy import Block, Tape
+from myorelay.stream.preprocessing.quality.marks import FaultMarker
 
 _LOBES = 6  # of the sinc on either side; each adds one period of the lower rate to the delay
 _MOST_RATIO = 1000

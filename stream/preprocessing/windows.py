@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from myorelay.stream.arrays import Floats, Ints, Mask
-from myorelay.stream.frontend.filters import CausalFilter, Section
-from myorelay.stream.frontend.ring import Ring
+from myorelay.stream.preprocessing.filters import CausalFilter, Section
+from myorelay.stream.preprocessing.ring import Ring
 
 LARGEST_VALUE = 1e18  # beyond this a square overflows float32, so the sample counts as infinite
 

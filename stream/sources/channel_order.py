@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from myorelay.stream.channels import reordering
-from myorelay.stream.sources.source import Chunk, Source, SourceInfo
+from myorelay.stream.sources.base import Chunk, Source, SourceInfo
 
 log = logging.getLogger(__name__)
 

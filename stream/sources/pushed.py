@@ -7,7 +7,7 @@ from time import perf_counter
 import numpy as np
 
 from myorelay.stream.arrays import Floats
-from myorelay.stream.sources.source import Backlog, Chunk, SourceInfo
+from myorelay.stream.sources.base import Backlog, Chunk, SourceInfo
 
 _WAITING = "waiting for a client to push samples"
 

@@ -5,18 +5,18 @@ from pathlib import Path
 
 from myorelay.stream.channels import reordering
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.formats import open_tape
-from myorelay.stream.formats.recording import checked_rate, same_rate
-from myorelay.stream.formats.roles import Asked
-from myorelay.stream.formats.tape import Tape
-from myorelay.stream.frontend.resampling import resampled
-from myorelay.stream.model.card import Card
-from myorelay.stream.sources.arm import SimulatedArm
+from myorelay.stream.inference.card import Card
+from myorelay.stream.io.lazy import Tape
+from myorelay.stream.io.reading import open_tape
+from myorelay.stream.io.recording import checked_rate, same_rate
+from myorelay.stream.io.roles import Asked
+from myorelay.stream.preprocessing.resampling import resampled
+from myorelay.stream.sources.base import Source, SourceInfo
 from myorelay.stream.sources.channel_order import Reordered
 from myorelay.stream.sources.pushed import Pushed
 from myorelay.stream.sources.replay import Replay
 from myorelay.stream.sources.resampling import Resampled
-from myorelay.stream.sources.source import Source, SourceInfo
+from myorelay.stream.sources.simulator import SimulatedArm
 
 KINDS = "lsl:NAME, brainflow:BOARD, serial:PORT, the path of a recording, push or sim"
 
@@ -77,15 +77,15 @@ def _open_live(spec: str, card: Card | None, how: Opening) -> Source | None:
             raise MyorelayError("A client that pushes states its own rate and channels, so leave them out here.")
         return Pushed()
     if colon and kind == "lsl":
-        from myorelay.stream.sources.inlet import Inlet
+        from myorelay.stream.sources.lsl.inlet import Inlet
 
         return Inlet(name, how.channels, rate_hz)
     if colon and kind == "serial":
-        from myorelay.stream.sources.serial_port import SerialBoard
+        from myorelay.stream.sources.boards.serial_port import SerialBoard
 
         return SerialBoard(name, rate_hz or (card.rate_hz if card and not how.resample else None), how.channels)
     if colon and kind == "brainflow":
-        from myorelay.stream.sources.brainflow_board import BrainflowBoard
+        from myorelay.stream.sources.boards.brainflow import BrainflowBoard
 
         return BrainflowBoard(name, rate_hz, how.channels)
     return None

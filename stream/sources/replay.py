@@ -9,10 +9,10 @@ import numpy as np
 
 from myorelay.stream.arrays import Floats, Ints
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.formats.tape import Block, Tape
-from myorelay.stream.quality.marks import NEW_LAP
+from myorelay.stream.io.lazy import Block, Tape
+from myorelay.stream.preprocessing.quality.marks import NEW_LAP
+from myorelay.stream.sources.base import Chunk, SourceInfo
 from myorelay.stream.sources.pacing import Pacer, usual_chunks
-from myorelay.stream.sources.source import Chunk, SourceInfo
 
 ENDED = "the recording has ended"
 

@@ -4,9 +4,9 @@ import logging
 from dataclasses import replace
 
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.formats.recording import same_rate
-from myorelay.stream.frontend.resampling import MarkingResampler
-from myorelay.stream.sources.source import Chunk, Source, SourceInfo
+from myorelay.stream.io.recording import same_rate
+from myorelay.stream.preprocessing.resampling import MarkingResampler
+from myorelay.stream.sources.base import Chunk, Source, SourceInfo
 
 log = logging.getLogger(__name__)
 

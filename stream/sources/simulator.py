@@ -10,11 +10,11 @@ import numpy as np
 
 from myorelay.stream.arrays import Floats, Labels
 from myorelay.stream.channels import channel_names
-from myorelay.stream.frontend.filters import CausalFilter
-from myorelay.stream.model.card import Card
-from myorelay.stream.quality.structure import calibrated_colour
+from myorelay.stream.inference.card import Card
+from myorelay.stream.preprocessing.filters import CausalFilter
+from myorelay.stream.preprocessing.quality.structure import calibrated_colour
+from myorelay.stream.sources.base import Chunk, SourceInfo
 from myorelay.stream.sources.pacing import Pacer, usual_chunks
-from myorelay.stream.sources.source import Chunk, SourceInfo
 
 # For each gesture, the muscles that it uses: (degrees round the arm, amplitude in units of the resting noise).
 # No gesture is another one turned, as none is on a real arm.

@@ -1,6 +1,6 @@
 """The latency budget, and whether a model can meet it on this machine."""
 
-from myorelay.stream.model.runtime import Model
+from myorelay.stream.inference.model import Model
 
 BUDGET_MS = 300.0
 _TRANSPORT_MS = 2.0  # a fair allowance for LSL and the WebSocket on one machine

@@ -3,7 +3,7 @@
 import math
 
 from myorelay.stream.arrays import Floats
-from myorelay.stream.sources.source import Chunk, SourceInfo
+from myorelay.stream.sources.base import Chunk, SourceInfo
 
 MAX_AGE_S = 0.2  # beyond the stream's usual delay; a window that is older commands nothing
 

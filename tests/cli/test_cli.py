@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import myorelay
-from myorelay.training.simulated import simulated_clips
+from myorelay.training.data.simulated import simulated_clips
 from tests.support import act, cli, refusal, save, save_clips
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from myorelay import load_model, read_recording
-from myorelay.stream.checkup import checkup
+from myorelay.stream.preprocessing.diagnostics import checkup
 from tests.support import cli, save
 
 

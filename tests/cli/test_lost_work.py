@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 
 from myorelay import MyorelayError, load_model, read_recording
-from myorelay.stream import files
-from myorelay.training.corpus import Reading, open_corpus
-from myorelay.training.simulated import simulated_clips
+from myorelay.stream.io import output
+from myorelay.training.data.corpus import Reading, open_corpus
+from myorelay.training.data.simulated import simulated_clips
 from tests.support import COMMAND, PATIENCE_S, act, cli, refusal, save, save_clips, until
 
 
@@ -44,10 +44,10 @@ def test_a_file_of_the_same_kind_or_an_empty_one_may_be_replaced(model_path, tmp
     (tmp_path / "empty").touch()
     (tmp_path / "myo.dat").write_bytes(b"\x08\0" * 800)
     for path in model_path, tmp_path / "empty":
-        files.check_output(path, files.MODEL)
-    for path, kind in (tmp_path / "myo.dat", files.MODEL), (model_path, files.PLOT):
+        output.check_output(path, output.MODEL)
+    for path, kind in (tmp_path / "myo.dat", output.MODEL), (model_path, output.PLOT):
         with pytest.raises(MyorelayError, match="never overwritten"):
-            files.check_output(path, kind)
+            output.check_output(path, kind)
 
 
 def test_a_closed_terminal_saves_the_model_and_closes_the_recordings(start, model_path, tmp_path):

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from myorelay import Pipeline, read_recording
-from myorelay.stream.sources.discovery import load_pylsl
+from myorelay.stream.sources.lsl.discovery import load_pylsl
 from tests.support import COMMAND, PATIENCE_S, Outlet, act, cli, save, until
 
 FIST = act(("close", 1.5))

@@ -7,10 +7,10 @@ import pytest
 
 from myorelay import Model, Pipeline
 from myorelay.bench.step import simulated_model
-from myorelay.server.pump import Pump
+from myorelay.server.scheduler import Pump
 from myorelay.stream.engine import Engine
-from myorelay.stream.sources.arm import SimulatedArm, usual_profiles
 from myorelay.stream.sources.pushed import Pushed
+from myorelay.stream.sources.simulator import SimulatedArm, usual_profiles
 
 
 class Watched(Pipeline):

@@ -9,9 +9,9 @@ from websockets.exceptions import InvalidStatus
 from websockets.sync.client import connect
 
 from myorelay import Model, Pipeline, calibrate, load_model
+from myorelay.server.access import Access
 from myorelay.server.fanout import QUEUE_LENGTH, Letter, Mailbox
-from myorelay.server.guard import Access
-from myorelay.stream.sources.arm import GESTURES
+from myorelay.stream.sources.simulator import GESTURES
 from tests.support import PATIENCE_S, Service, act, refusal, save, until
 
 

@@ -15,12 +15,12 @@ from websockets.exceptions import ConnectionClosed, InvalidStatus
 from websockets.sync.client import connect
 
 from myorelay import Client, Model, MyorelayError, Pipeline, calibrate
-from myorelay.server.guard import Access
+from myorelay.server.access import Access
+from myorelay.server.ingest import read_frame
 from myorelay.server.limits import Limits, Refusal
-from myorelay.server.pushing import read_frame
+from myorelay.server.registry import Shelf
 from myorelay.server.service import create_app, listen
 from myorelay.server.sessions import Session, Sessions
-from myorelay.server.shelf import Shelf
 from myorelay.stream.engine import Engine
 from myorelay.stream.sources.pushed import Pushed
 from tests.support import PATIENCE_S, ROOT, Listener, Outlet, Service, act, save, until

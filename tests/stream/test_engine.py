@@ -7,7 +7,7 @@ import pytest
 
 from myorelay import Pipeline
 from myorelay.stream.engine import Engine
-from myorelay.stream.sources.source import Chunk, SourceInfo
+from myorelay.stream.sources.base import Chunk, SourceInfo
 from tests.support import act, until
 
 

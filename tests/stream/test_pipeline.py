@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from myorelay import MyorelayError, Pipeline, calibrate
-from myorelay.training.simulated import simulated_clips
+from myorelay.training.data.simulated import simulated_clips
 from tests.support import act
 
 # It has a turned band, a dead channel and NaN in it, so that every part with state is at work.

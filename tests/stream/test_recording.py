@@ -5,7 +5,6 @@ import resource
 import signal
 import subprocess
 import time
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -15,14 +14,12 @@ from hypothesis import strategies as st
 
 from myorelay import MyorelayError, Pipeline, calibrate, read_recording
 from myorelay.stream.engine import Engine
-from myorelay.stream.formats.session import FORMAT_VERSION
-from myorelay.stream.offline import Rerun
+from myorelay.stream.io.formats.session import FORMAT_VERSION
+from myorelay.stream.playback import Rerun
 from myorelay.stream.recorder import Recorder
-from myorelay.stream.sources.source import SourceInfo
+from myorelay.stream.sources.base import SourceInfo
 from tests.stream.test_engine import Fed
-from tests.support import COMMAND, Outlet, act, cli, refusal, until
-
-STORED = Path(__file__).parents[1] / "formats"
+from tests.support import COMMAND, FORMATS, Outlet, act, cli, refusal, until
 
 
 def told(messages):
@@ -173,7 +170,7 @@ def test_a_recording_never_overwrites_and_leaves_no_empty_file(tmp_path):
 
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
 def test_a_session_of_every_format_opens_whole(version):
-    recording = read_recording(path := STORED / f"session-{version}.xdf")
+    recording = read_recording(path := FORMATS / f"session-{version}.xdf")
     assert (recording.samples.shape, recording.rate_hz, recording.simulated) == ((200, 2), 200, True)
     assert (recording.gaps, recording.labels[[49, 50, 99, 100]].tolist()) == ((100,), ["", "close", "close", ""])
     sent = [json.loads(text) for (text,) in streams_of(path)["myorelay-predictions"]["time_series"]]
@@ -184,7 +181,7 @@ def test_a_session_of_every_format_opens_whole(version):
 
 @given(st.integers(0, 20_000), st.binary(max_size=3))
 def test_a_session_that_is_cut_or_damaged_opens_or_gives_a_clear_error(tmp_path_factory, place, junk):
-    content, path = (STORED / "session-1.xdf").read_bytes(), tmp_path_factory.getbasetemp() / "session.xdf"
+    content, path = (FORMATS / "session-1.xdf").read_bytes(), tmp_path_factory.getbasetemp() / "session.xdf"
     path.write_bytes(content[:place] + (junk + content[place + len(junk) :] if junk else b""))
     try:
         samples = read_recording(path).samples
@@ -193,12 +190,12 @@ def test_a_session_that_is_cut_or_damaged_opens_or_gives_a_clear_error(tmp_path_
     except MyorelayError as error:
         assert "session.xdf" in str(error)  # noqa: PT017
     else:
-        assert junk or np.array_equal(samples, read_recording(STORED / "session-1.xdf").samples[: len(samples)])
+        assert junk or np.array_equal(samples, read_recording(FORMATS / "session-1.xdf").samples[: len(samples)])
 
 
 def test_a_newer_session_is_refused(tmp_path):
     (path := tmp_path / "x.xdf").write_bytes(
-        (STORED / "session-1.xdf").read_bytes().replace(b"session>1<", b"session>2<")
+        (FORMATS / "session-1.xdf").read_bytes().replace(b"session>1<", b"session>2<")
     )
     with pytest.raises(MyorelayError, match=r"format 2.*Upgrade"):
         read_recording(path)

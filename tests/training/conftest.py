@@ -4,10 +4,10 @@ import pytest
 from filelock import FileLock
 
 from myorelay import load_model
-from myorelay.models.families import find_preset
-from myorelay.training.recipe import Recipe, Wishes
-from myorelay.training.simulated import simulated_clips
-from myorelay.training.trainer import train
+from myorelay.models.registry import find_preset
+from myorelay.training.data.simulated import simulated_clips
+from myorelay.training.fit.config import Recipe, Wishes
+from myorelay.training.fit.train import train
 from tests.support import save_clips
 
 _SMALL_BACKBONE = {"weights": "none", "stages": 2, "epochs": 4, "learning_rate": 3e-3}

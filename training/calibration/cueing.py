@@ -5,9 +5,9 @@ from dataclasses import replace
 from typing import Any
 
 from myorelay.stream.engine import Engine
-from myorelay.stream.sources.arm import RELAXED, SimulatedArm
-from myorelay.stream.sources.source import Chunk, SourceInfo
-from myorelay.training.cues import REST, Plan, Prompter, Take
+from myorelay.stream.sources.base import Chunk, SourceInfo
+from myorelay.stream.sources.simulator import RELAXED, SimulatedArm
+from myorelay.training.calibration.cues import REST, Plan, Prompter, Take
 
 _LAPSE_S = 1.0  # after so long a silence, the person has surely let go
 _SIMULATED_REACTION_S = 0.4

@@ -8,8 +8,8 @@ import numpy as np
 
 from myorelay.stream.arrays import Floats
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.formats.recording import Recording
-from myorelay.stream.sources.source import SourceInfo
+from myorelay.stream.io.recording import Recording
+from myorelay.stream.sources.base import SourceInfo
 
 REST = "rest"
 USUAL_GESTURES = ("close", "open", "flexion", "extension")

@@ -9,15 +9,15 @@ import numpy as np
 from scipy.special import softmax
 
 from myorelay.export.model_file import check_parity, pack
-from myorelay.models import gaussian
-from myorelay.models.features import Features, build_features
+from myorelay.models.classical import gaussian
+from myorelay.models.features.default import Features, build_features
 from myorelay.stream.errors import MyorelayError, unknown_name
-from myorelay.stream.frontend.design import FilterChoices, choose_filters
-from myorelay.stream.model.card import MAX_WINDOW, Card, Provenance
-from myorelay.stream.model.layout import Layout
-from myorelay.stream.model.runtime import Graph, Model
-from myorelay.training.clips import Clips
-from myorelay.training.windows import Windows
+from myorelay.stream.inference.card import MAX_WINDOW, Card, Provenance
+from myorelay.stream.inference.layout import Layout
+from myorelay.stream.inference.model import Graph, Model
+from myorelay.stream.preprocessing.filter_design import FilterChoices, choose_filters
+from myorelay.training.data.clips import Clips
+from myorelay.training.data.windows import Windows
 
 REST_NAMES = ("rest", "neutral", "no_motion")
 _SHORTEST_WINDOW = 4  # samples

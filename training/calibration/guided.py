@@ -9,20 +9,20 @@ from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 from myorelay.stream.engine import Engine
 from myorelay.stream.errors import MyorelayError, unknown_name
-from myorelay.stream.files import write_atomically
-from myorelay.stream.formats.cued import write_cued
-from myorelay.stream.model.layout import Layout
+from myorelay.stream.inference.layout import Layout
+from myorelay.stream.io.formats.cued import write_cued
+from myorelay.stream.io.output import write_atomically
 from myorelay.stream.pipeline import Pipeline
-from myorelay.stream.sources.arm import RELAXED, SimulatedArm
-from myorelay.stream.sources.source import Chunk
-from myorelay.training.archive import DRAFT, RECORDING, Archive
-from myorelay.training.clips import Clip, Clips
-from myorelay.training.cueing import Cueing, pose
-from myorelay.training.cues import REST, Plan, Take, as_recording
+from myorelay.stream.sources.base import Chunk
+from myorelay.stream.sources.simulator import RELAXED, SimulatedArm
+from myorelay.training.calibration.cueing import Cueing, pose
+from myorelay.training.calibration.cues import REST, Plan, Take, as_recording
+from myorelay.training.calibration.store import DRAFT, RECORDING, Archive
+from myorelay.training.data.clips import Clip, Clips
 
 if TYPE_CHECKING:
-    from myorelay.training.calibration import Settings
-    from myorelay.training.holdout import Calibration
+    from myorelay.training.calibration.fitting import Settings
+    from myorelay.training.calibration.holdout import Calibration
 
 log = logging.getLogger(__name__)
 
@@ -47,7 +47,7 @@ class Studio:
         engine.taps.append(self._hear)
 
     def start(self, plan: Plan, settings: "Settings") -> None:
-        from myorelay.training.calibration import window_and_hop
+        from myorelay.training.calibration.fitting import window_and_hop
 
         self.archive.prepare()
         with self._engine.lock:
@@ -140,8 +140,8 @@ class Studio:
             threading.Thread(target=self._fit, args=(self._takes,), name="myorelay-fit").start()
 
     def _fit(self, takes: list[Take]) -> None:
-        from myorelay.training.calibration import fit
-        from myorelay.training.holdout import fit_and_score
+        from myorelay.training.calibration.fitting import fit
+        from myorelay.training.calibration.holdout import fit_and_score
 
         source, settings = self._source, self._settings
         items = tuple(Clip(take.samples[take.start :], take.cue.label) for take in takes)

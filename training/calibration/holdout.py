@@ -5,12 +5,12 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from myorelay.export.model_file import revised
-from myorelay.stream.decision import LEAST_VIGOUR
-from myorelay.stream.effort import EffortMeter
+from myorelay.stream.decoding.effort import EffortMeter
+from myorelay.stream.decoding.gestures import LEAST_VIGOUR
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.model.runtime import Model
-from myorelay.training.clips import Clips
-from myorelay.training.scoring import Accuracy, score_clips
+from myorelay.stream.inference.model import Model
+from myorelay.training.data.clips import Clips
+from myorelay.training.evaluation.scoring import Accuracy, score_clips
 
 log = logging.getLogger(__name__)
 

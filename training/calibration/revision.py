@@ -3,18 +3,18 @@
 import numpy as np
 
 from myorelay.export.model_file import revised
-from myorelay.models import gaussian
-from myorelay.models.features import build_features
+from myorelay.models.classical import gaussian
+from myorelay.models.features.default import build_features
 from myorelay.stream.adaptation.geometry import Geometry, Placement
 from myorelay.stream.adaptation.space import ClassSpace, whitener_of
 from myorelay.stream.arrays import Floats
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.model.card import Adapted, Card, Classes, Levels
-from myorelay.stream.model.runtime import Model
-from myorelay.training.calibration import export, find_rest, provenance
-from myorelay.training.clips import Clips
-from myorelay.training.folders import natural_order
-from myorelay.training.windows import Windows
+from myorelay.stream.inference.card import Adapted, Card, Classes, Levels
+from myorelay.stream.inference.model import Model
+from myorelay.training.calibration.fitting import export, find_rest, provenance
+from myorelay.training.data.clips import Clips
+from myorelay.training.data.folders import natural_order
+from myorelay.training.data.windows import Windows
 
 _MIRROR_HANDICAP = 1.5  # one gesture often fits a mirrored band about as well, and then the plain one is likelier
 _MOST_SCALE_RATIO = 30.0

@@ -7,7 +7,7 @@ from itertools import count
 from pathlib import Path
 
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.model.runtime import Model, load_model
+from myorelay.stream.inference.model import Model, load_model
 
 log = logging.getLogger(__name__)
 

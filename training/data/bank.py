@@ -7,13 +7,13 @@ from typing import Self
 
 import numpy as np
 
-from myorelay.models.pairs import evenly
+from myorelay.models.classical.pairs import evenly
 from myorelay.stream.arrays import Floats, Ints, Mask
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.frontend.windows import Frontend
-from myorelay.stream.model.card import Card
-from myorelay.training.clips import Clips
-from myorelay.training.windows import Windows
+from myorelay.stream.inference.card import Card
+from myorelay.stream.preprocessing.windows import Frontend
+from myorelay.training.data.clips import Clips
+from myorelay.training.data.windows import Windows
 
 _VALIDATED = 6  # one part in so many
 _SPARE_REPETITION = 5  # with fewer, a whole repetition is too much to give up

@@ -15,12 +15,12 @@ import numpy as np
 
 from myorelay.stream.arrays import Floats, Ints, Labels, Mask
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.formats import read_recording
-from myorelay.stream.formats.recording import Recording, checked_rate, same_rate
-from myorelay.stream.formats.tape import Tape
-from myorelay.stream.frontend.resampling import MarkingResampler, resampled
-from myorelay.stream.model.card import Card
-from myorelay.training.folders import find_files, natural_order
+from myorelay.stream.inference.card import Card
+from myorelay.stream.io.lazy import Tape
+from myorelay.stream.io.reading import read_recording
+from myorelay.stream.io.recording import Recording, checked_rate, same_rate
+from myorelay.stream.preprocessing.resampling import MarkingResampler, resampled
+from myorelay.training.data.folders import find_files, natural_order
 
 log = logging.getLogger(__name__)
 
@@ -185,9 +185,9 @@ def is_envelope(signals: list[Floats], like: Card | None) -> bool:
     """Return the model's word for it or, with no model, what the signals show."""
     if like:
         return like.filters.envelope
-    from myorelay.stream.frontend import design  # It imports SciPy, which the service does not load at its start.
+    from myorelay.stream.preprocessing import filter_design
 
-    return design.is_envelope(signals)
+    return filter_design.is_envelope(signals)
 
 
 def _at_rate(recording: Recording, own_hz: float, wanted_hz: float, like: Card | None) -> Recording:

@@ -9,11 +9,11 @@ from typing import Literal
 
 from myorelay.stream.channels import pick_channels, reordering
 from myorelay.stream.errors import MyorelayError, unknown_name
-from myorelay.stream.formats.recording import same_rate
-from myorelay.stream.model.card import Card
-from myorelay.training.clips import Clip, Clips, is_envelope, load_clips
+from myorelay.stream.inference.card import Card
+from myorelay.stream.io.recording import same_rate
+from myorelay.training.data.clips import Clip, Clips, is_envelope, load_clips
+from myorelay.training.data.folders import holds_recordings, members
 from myorelay.training.datasets import DATASETS, Dataset, Selection, folder_of, select
-from myorelay.training.folders import holds_recordings, members
 
 
 @dataclass(frozen=True)

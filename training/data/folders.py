@@ -6,8 +6,8 @@ from pathlib import Path
 from unicodedata import normalize
 
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.formats import SUFFIXES, TEXT
-from myorelay.stream.formats.edf import SIDECARS
+from myorelay.stream.io.formats.edf import SIDECARS
+from myorelay.stream.io.reading import SUFFIXES, TEXT
 
 log = logging.getLogger(__name__)
 

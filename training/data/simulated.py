@@ -1,9 +1,9 @@
 """Labelled data from the simulated arm, for the demo and the benchmarks."""
 
-from myorelay.stream.model.runtime import Model
-from myorelay.stream.sources.arm import GESTURES, Controls, SimulatedArm
-from myorelay.training.calibration import Settings, fit
-from myorelay.training.clips import Clip, Clips
+from myorelay.stream.inference.model import Model
+from myorelay.stream.sources.simulator import GESTURES, Controls, SimulatedArm
+from myorelay.training.calibration.fitting import Settings, fit
+from myorelay.training.data.clips import Clip, Clips
 
 _EFFORTS = (0.7, 1.3, 1.0)
 _HOLD_S = 2.0

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from myorelay.stream.errors import MyorelayError, unknown_name
-from myorelay.training.clips import Clip, Clips
-from myorelay.training.corpus import Corpus, joined
+from myorelay.training.data.clips import Clip, Clips
+from myorelay.training.data.corpus import Corpus, joined
 
 KINDS = ("paper", "repetition", "session", "person", "random-windows")
 LEAKS = (

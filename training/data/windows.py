@@ -7,11 +7,11 @@ import numpy as np
 
 from myorelay.stream.arrays import Floats, Ints
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.frontend.windows import Frontend, Window
-from myorelay.stream.model.card import Filters, Levels
-from myorelay.stream.model.runtime import Graph
-from myorelay.stream.quality.monitor import HumMeter
-from myorelay.training.clips import Clips
+from myorelay.stream.inference.card import Filters, Levels
+from myorelay.stream.inference.model import Graph
+from myorelay.stream.preprocessing.quality.monitor import HumMeter
+from myorelay.stream.preprocessing.windows import Frontend, Window
+from myorelay.training.data.clips import Clips
 
 FEWEST_WINDOWS = 5
 

@@ -13,10 +13,10 @@ import numpy as np
 
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.extras import need
-from myorelay.training.clips import Clip
+from myorelay.training.data.clips import Clip
+from myorelay.training.data.folders import natural_order
 from myorelay.training.datasets.dataset import PRETRAINING, Dataset
 from myorelay.training.datasets.selection import Selection
-from myorelay.training.folders import natural_order
 
 _WINDOW_S = 0.2  # the default window
 _SHORT_SHARE = 0.2  # of the usual length of this person's clips of that gesture
@@ -98,7 +98,7 @@ def _poor_clips(read: list[tuple[Path, Clip]], rate_hz: float) -> Iterator[str]:
 @contextmanager
 def _notices() -> Iterator[list[logging.LogRecord]]:
     """The readers' warnings, which are kept from the log meanwhile."""
-    logger, handler = logging.getLogger("myorelay.stream.formats"), BufferingHandler(capacity=2**31)
+    logger, handler = logging.getLogger("myorelay.stream.io"), BufferingHandler(capacity=2**31)
     handler.setLevel(logging.WARNING)
     logger.addHandler(handler)
     propagated, logger.propagate = logger.propagate, False

@@ -8,8 +8,8 @@ from itertools import pairwise
 import numpy as np
 
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.formats.recording import Recording
-from myorelay.training.clips import Clip, runs
+from myorelay.stream.io.recording import Recording
+from myorelay.training.data.clips import Clip, runs
 
 
 def cut(recording: Recording) -> Iterator[Clip]:

@@ -5,11 +5,11 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
-from myorelay.stream.formats.recording import Recording
-from myorelay.training.clips import Clip
+from myorelay.stream.io.recording import Recording
+from myorelay.training.data.clips import Clip
+from myorelay.training.data.folders import natural_order
 from myorelay.training.datasets.cutting import cut
 from myorelay.training.datasets.origin import Origin
-from myorelay.training.folders import natural_order
 
 PRETRAINING = "pre-"  # begins the name of each person whom a set keeps for pretraining
 

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.formats.published import emaha
-from myorelay.stream.formats.recording import Recording
-from myorelay.training.clips import Clip
+from myorelay.stream.io.published import emaha
+from myorelay.stream.io.recording import Recording
+from myorelay.training.data.clips import Clip
 from myorelay.training.datasets.cutting import cut_trials, having
 from myorelay.training.datasets.dataset import Dataset, Take, names_in
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from itertools import product
 from pathlib import Path
 
-from myorelay.stream.formats.published import fors
+from myorelay.stream.io.published import fors
 from myorelay.training.datasets.dataset import Dataset, Take, any_case, names_in
 
 _ORIENTATIONS = {"Rest": "neutral", "Pronation": "pronation", "Supination": "supination"}

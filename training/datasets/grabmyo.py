@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from itertools import product
 from pathlib import Path
 
-from myorelay.stream.formats.physionet import GRABMYO_LABELS
+from myorelay.stream.io.formats.wfdb import GRABMYO_LABELS
 from myorelay.training.datasets.dataset import Dataset, Take, names_in
 from myorelay.training.datasets.origin import Origin, placing, read_sha256sums
 

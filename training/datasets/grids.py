@@ -5,9 +5,9 @@ from dataclasses import replace
 from itertools import product
 from pathlib import Path
 
-from myorelay.stream.formats.published import capgmyo, flexemg
-from myorelay.stream.formats.recording import Recording
-from myorelay.training.clips import Clip
+from myorelay.stream.io.published import capgmyo, flexemg
+from myorelay.stream.io.recording import Recording
+from myorelay.training.data.clips import Clip
 from myorelay.training.datasets.cutting import cut, having, settling
 from myorelay.training.datasets.dataset import Dataset, Take, names_in
 from myorelay.training.datasets.origin import Origin, github, placing, read_figshare_article

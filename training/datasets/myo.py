@@ -4,10 +4,10 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from myorelay.stream.formats.published.myo import GESTURES
-from myorelay.stream.formats.published.named import numbered
-from myorelay.stream.formats.recording import Recording
-from myorelay.training.clips import Clip
+from myorelay.stream.io.published.myo import GESTURES
+from myorelay.stream.io.published.named import numbered
+from myorelay.stream.io.recording import Recording
+from myorelay.training.data.clips import Clip
 from myorelay.training.datasets.cutting import cut, having, renamed, settling
 from myorelay.training.datasets.dataset import PRETRAINING, Dataset, Take, names_in
 from myorelay.training.datasets.origin import github, placing

@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
-from myorelay.stream.formats.recording import Recording
-from myorelay.training.clips import Clip
+from myorelay.stream.io.recording import Recording
+from myorelay.training.data.clips import Clip
 from myorelay.training.datasets.cutting import cut, having
 from myorelay.training.datasets.dataset import Dataset, Take, names_in
 from myorelay.training.datasets.origin import Origin, placing

@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from myorelay.stream.errors import MyorelayError, unknown_name
-from myorelay.stream.formats import read_recording
-from myorelay.stream.formats.recording import same_rate
-from myorelay.training.clips import Clip, Clips
+from myorelay.stream.io.reading import read_recording
+from myorelay.stream.io.recording import same_rate
+from myorelay.training.data.clips import Clip, Clips
 from myorelay.training.datasets.dataset import Dataset, Take
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from itertools import product
 from pathlib import Path
 
-from myorelay.stream.formats.published import named
+from myorelay.stream.io.published import named
 from myorelay.training.datasets.dataset import Dataset, Take, names_in
 from myorelay.training.datasets.origin import github, placing
 

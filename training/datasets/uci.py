@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from myorelay.stream.formats.published import uci
-from myorelay.stream.formats.recording import Recording
-from myorelay.training.clips import Clip
+from myorelay.stream.io.published import uci
+from myorelay.stream.io.recording import Recording
+from myorelay.training.data.clips import Clip
 from myorelay.training.datasets.cutting import cut, having
 from myorelay.training.datasets.dataset import Dataset, Take, names_in
 from myorelay.training.datasets.origin import Origin, placing

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from myorelay.export.precision import checked_precision
-from myorelay.models import gaussian
-from myorelay.models.families import find_preset
+from myorelay.models.classical import gaussian
+from myorelay.models.registry import find_preset
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.model.runtime import Model, load_model
-from myorelay.training.recipe import Recipe, Wishes, parse_options
+from myorelay.stream.inference.model import Model, load_model
+from myorelay.training.fit.config import Recipe, Wishes, parse_options
 
 OTHERS = "others"
 

@@ -5,8 +5,8 @@ import io
 from importlib.resources import files
 from typing import Any
 
-from myorelay.stream.budget import BUDGET_MS
 from myorelay.stream.extras import need
+from myorelay.stream.timing.budget import BUDGET_MS
 
 _MARKERS = "osD^vP*Xph"
 

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
 
-from myorelay.stream.model.runtime import Model
+from myorelay.stream.inference.model import Model
 from myorelay.stream.pipeline import Pipeline
-from myorelay.training.clips import Clips
+from myorelay.training.data.clips import Clips
+from myorelay.training.evaluation.scoring import run_stream
 from myorelay.training.evaluation.workers import Progress
-from myorelay.training.scoring import run_stream
-from myorelay.training.shrinking import shrink
-from myorelay.training.trainer import Job, train
+from myorelay.training.fit.quantization import shrink
+from myorelay.training.fit.train import Job, train
 
 
 @dataclass(frozen=True)

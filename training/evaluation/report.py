@@ -7,14 +7,14 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from myorelay.stream.budget import BUDGET_MS
-from myorelay.stream.latency import percentiles
+from myorelay.stream.timing.budget import BUDGET_MS
+from myorelay.stream.timing.latency import percentiles
+from myorelay.training.data.folders import natural_order
+from myorelay.training.data.splits import LEAKS
+from myorelay.training.evaluation.scoring import Accuracy
 from myorelay.training.evaluation.significance import paired_tests
-from myorelay.training.evaluation.splits import LEAKS
+from myorelay.training.evaluation.stream_metrics import pooled
 from myorelay.training.evaluation.study import Run, Study
-from myorelay.training.folders import natural_order
-from myorelay.training.scoring import Accuracy
-from myorelay.training.stream_metrics import pooled
 
 Results: TypeAlias = dict[Run, dict[str, Any]]
 

@@ -10,10 +10,10 @@ import numpy as np
 
 from myorelay.stream.arrays import Floats
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.model.runtime import Model
+from myorelay.stream.inference.model import Model
 from myorelay.stream.pipeline import Pipeline
-from myorelay.training.clips import Clips
-from myorelay.training.stream_metrics import stream_metrics
+from myorelay.training.data.clips import Clips
+from myorelay.training.evaluation.stream_metrics import stream_metrics
 
 _CONFUSED = 0.05  # the share of a class's windows from which a mix-up is worth naming
 

@@ -7,9 +7,9 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from myorelay.stream.arrays import Floats, Labels
-from myorelay.stream.frontend.filters import CausalFilter
-from myorelay.stream.model.card import Card
-from myorelay.training.clips import runs
+from myorelay.stream.inference.card import Card
+from myorelay.stream.preprocessing.filters import CausalFilter
+from myorelay.training.data.clips import runs
 
 _EARLY_S = 0.5  # a person may move this long before the label does
 _RELEASE_S = 2.0  # and be this long in returning to rest

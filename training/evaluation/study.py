@@ -9,15 +9,15 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.files import write_atomically
-from myorelay.stream.model.runtime import Model, load_model
-from myorelay.training.corpus import Corpus, Reading, open_corpus
+from myorelay.stream.inference.model import Model, load_model
+from myorelay.stream.io.output import write_atomically
+from myorelay.training.data.corpus import Corpus, Reading, open_corpus
+from myorelay.training.data.splits import LEAKS, Fold, Split
 from myorelay.training.evaluation.entrants import OTHERS, Finished, Trainee
 from myorelay.training.evaluation.parts import Training, Trial
-from myorelay.training.evaluation.splits import LEAKS, Fold, Split
 from myorelay.training.evaluation.workers import Part, Workers
-from myorelay.training.recipe import Recipe
-from myorelay.training.trainer import Job
+from myorelay.training.fit.config import Recipe
+from myorelay.training.fit.train import Job
 
 log = logging.getLogger(__name__)
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from myorelay.models.family import Augmentation
+from myorelay.models.base import Augmentation
 from myorelay.stream.arrays import Floats
-from myorelay.stream.model.card import Card
+from myorelay.stream.inference.card import Card
 
 
 def augment(windows: Floats, amounts: Augmentation, card: Card, random: np.random.Generator) -> Floats:

@@ -10,7 +10,7 @@ import numpy as np
 
 from myorelay.stream.arrays import Floats
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.files import write_atomically
+from myorelay.stream.io.output import write_atomically
 
 FORMAT_VERSION = 1
 _GROUPS = ("weights", "best", "optimiser")

@@ -4,13 +4,13 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, Self
 
-from myorelay.models.families import find_preset, with_options
-from myorelay.models.family import Preset
+from myorelay.models.base import Preset
+from myorelay.models.registry import find_preset, with_options
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.frontend.design import FilterChoices
-from myorelay.stream.model.runtime import Model
-from myorelay.training.calibration import Settings
-from myorelay.training.clips import Clips
+from myorelay.stream.inference.model import Model
+from myorelay.stream.preprocessing.filter_design import FilterChoices
+from myorelay.training.calibration.fitting import Settings
+from myorelay.training.data.clips import Clips
 
 
 @dataclass(frozen=True)

@@ -11,13 +11,13 @@ import numpy as np
 import torch
 from torch import nn
 
-from myorelay.models.family import Method, Schedule, Shape
-from myorelay.models.network import Network
+from myorelay.models.base import Method, Schedule, Shape
+from myorelay.models.networks.base import Network
 from myorelay.stream.arrays import Floats, Ints
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.model.runtime import MAX_MODEL_MIB
-from myorelay.training.bank import Bank
-from myorelay.training.checkpoint import Checkpoint
+from myorelay.stream.inference.model import MAX_MODEL_MIB
+from myorelay.training.data.bank import Bank
+from myorelay.training.fit.checkpoint import Checkpoint
 
 log = logging.getLogger(__name__)
 

@@ -6,11 +6,11 @@ import numpy as np
 
 from myorelay.export.model_file import check_parity
 from myorelay.export.precision import converted
-from myorelay.stream.model.runtime import Model
+from myorelay.stream.inference.model import Model
 from myorelay.stream.pipeline import Pipeline
-from myorelay.training.bank import Bank
-from myorelay.training.clips import Clips
-from myorelay.training.scoring import run_stream
+from myorelay.training.data.bank import Bank
+from myorelay.training.data.clips import Clips
+from myorelay.training.evaluation.scoring import run_stream
 
 _RANGE_WINDOWS = 1000
 _AT_ONCE = 8  # the quantiser keeps every layer's values for a whole batch

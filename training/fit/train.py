@@ -12,22 +12,22 @@ import numpy as np
 
 from myorelay.export.model_file import check_parity, pack
 from myorelay.export.network import add_network, stored_weights
-from myorelay.models import gaussian
-from myorelay.models.families import options_of
-from myorelay.models.family import IMAGE, Shape
+from myorelay.models.base import IMAGE, Shape
+from myorelay.models.classical import gaussian
 from myorelay.models.graph import GraphBuilder
+from myorelay.models.registry import options_of
 from myorelay.stream.arrays import Floats
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.model.card import Card, Training
-from myorelay.stream.model.runtime import Graph, Model
-from myorelay.training import calibration
-from myorelay.training.augmentation import augment
-from myorelay.training.bank import Bank, split_validation
-from myorelay.training.clips import Clips
-from myorelay.training.recipe import Recipe
+from myorelay.stream.inference.card import Card, Training
+from myorelay.stream.inference.model import Graph, Model
+from myorelay.training.calibration import fitting
+from myorelay.training.data.bank import Bank, split_validation
+from myorelay.training.data.clips import Clips
+from myorelay.training.fit.augmentation import augment
+from myorelay.training.fit.config import Recipe
 
 if TYPE_CHECKING:
-    from myorelay.models.network import Network
+    from myorelay.models.networks.base import Network
 
 log = logging.getLogger(__name__)
 
@@ -77,8 +77,8 @@ def train(
     """The model also holds the default recogniser's features and classes, on which the pipeline's checks work."""
     settings = recipe.settings_for(clips)
     if recipe.family == gaussian.FAMILY:
-        return calibration.fit(clips, settings)
-    card, features, windows = calibration.describe(clips, settings, _MOST_DESCRIBED)
+        return fitting.fit(clips, settings)
+    card, features, windows = fitting.describe(clips, settings, _MOST_DESCRIBED)
     method, bank = recipe.preset.method, Bank.of(windows)
     shape = Shape(card.window, card.rate_hz, card.layout, len(card.labels))
 
@@ -100,7 +100,7 @@ def train(
         outputs[IMAGE] = size
     network = None
     if recipe.preset.schedule:
-        from myorelay.training.descent import run_network
+        from myorelay.training.fit.loop import run_network
 
         network = _learn(recipe, shape, card, split_validation(bank, clips), front, checkpoint, progress)
         logits, x, *shown = add_network(graph, network, x, front(checked.cut(slice(2))))
@@ -127,7 +127,7 @@ def train(
         seed=recipe.seed,
         origin=before.data if before else None,
     )
-    provenance = calibration.provenance(clips, len(bank), before)
+    provenance = fitting.provenance(clips, len(bank), before)
     card = card.model_copy(update={"family": recipe.family, "training": training, "provenance": provenance})
     model = pack(graph.model(outputs), card)
     check_parity(model, checked.cut(slice(None)), expected, jumps=jumps)
@@ -143,7 +143,7 @@ def _learn(
     checkpoint: Path | None,
     progress: Callable[[float, str], None],
 ) -> "Network":
-    from myorelay.training.descent import Descent, Lesson, new_network, set_weights, weights_of
+    from myorelay.training.fit.loop import Descent, Lesson, new_network, set_weights, weights_of
 
     preset = recipe.preset
     network = new_network(preset.method, shape, recipe.seed)

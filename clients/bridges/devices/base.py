@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import ClassVar, NamedTuple
 
-from myorelay.clients.bridges.insistence import Insistence
+from myorelay.clients.bridges.devices.insistence import Insistence
 
 HOLD = "hold"
 STOP = "stop"  # the emergency stop, to which a gesture may be mapped on any device

@@ -1,7 +1,7 @@
 """A hobby hand on a serial port, by one line of text for each order. docs/examples/hand.ino reads them."""
 
-from myorelay.clients.bridges.device import Device, Order
-from myorelay.clients.bridges.links import SerialLink
+from myorelay.clients.bridges.devices.base import Device, Order
+from myorelay.clients.bridges.devices.links import SerialLink
 
 _MOVES = {"close": (1, 0), "open": (-1, 0), "supinate": (0, 1), "pronate": (0, -1)}
 

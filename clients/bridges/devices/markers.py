@@ -5,7 +5,7 @@ import socket
 
 import pylsl
 
-from myorelay.clients.bridges.device import Device, Order
+from myorelay.clients.bridges.devices.base import Device, Order
 from myorelay.clients.follower import ClientError
 
 _REPEAT_S = 0.2  # often enough for a watchdog, and seldom enough for a recording to stay readable

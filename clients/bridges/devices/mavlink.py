@@ -7,14 +7,14 @@ import logging
 import math
 from typing import Any
 
-from myorelay.clients.bridges.device import FLIGHT, HOLD, Drone, Order
-from myorelay.clients.bridges.links import Link, SerialLink, TcpLink, UdpLink, UdpListener, host_and_port
+from myorelay.clients.bridges.devices.base import FLIGHT, HOLD, Drone, Order
+from myorelay.clients.bridges.devices.links import Link, SerialLink, TcpLink, UdpLink, UdpListener, host_and_port
 from myorelay.clients.follower import ClientError
 
 try:
     from pymavlink.dialects.v20 import common
 
-    from myorelay.clients.bridges.vehicle import CLIMB_S, SILENT_S, Vehicle, sender_of
+    from myorelay.clients.bridges.devices.vehicle import CLIMB_S, SILENT_S, Vehicle, sender_of
 except ImportError as error:
     raise ClientError("This needs pymavlink. In the myorelay folder, run: pip install '.[mavlink]'") from error
 

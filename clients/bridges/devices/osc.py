@@ -2,8 +2,8 @@
 
 from pythonosc.osc_message_builder import OscMessageBuilder
 
-from myorelay.clients.bridges.device import Device, Order
-from myorelay.clients.bridges.links import UdpLink, host_and_port
+from myorelay.clients.bridges.devices.base import Device, Order
+from myorelay.clients.bridges.devices.links import UdpLink, host_and_port
 
 
 class Osc(Device):

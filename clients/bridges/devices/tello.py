@@ -5,8 +5,8 @@ import math
 from collections import deque
 from typing import NamedTuple
 
-from myorelay.clients.bridges.device import FLIGHT, Drone, Order
-from myorelay.clients.bridges.links import UdpLink, host_and_port
+from myorelay.clients.bridges.devices.base import FLIGHT, Drone, Order
+from myorelay.clients.bridges.devices.links import UdpLink, host_and_port
 
 log = logging.getLogger(__name__)
 

@@ -13,9 +13,9 @@ from myorelay.bench.rig import Rig, open_rig
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.extras import need
 from myorelay.stream.recorder import Recorder
-from myorelay.stream.sources.arm import SimulatedArm
-from myorelay.stream.sources.source import Chunk
-from myorelay.training.simulated import demo_model
+from myorelay.stream.sources.base import Chunk
+from myorelay.stream.sources.simulator import SimulatedArm
+from myorelay.training.data.simulated import demo_model
 
 _LONGER = 10
 _LOOK_S = 0.01

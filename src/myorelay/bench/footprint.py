@@ -7,8 +7,8 @@ from websockets.sync.client import connect
 
 from myorelay.bench.rig import open_rig
 from myorelay.stream.extras import need
-from myorelay.stream.sources.arm import SimulatedArm
-from myorelay.training.simulated import demo_model
+from myorelay.stream.sources.simulator import SimulatedArm
+from myorelay.training.data.simulated import demo_model
 
 _SETTLE_S = 2.0
 

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from myorelay.plots import save_plot
 from myorelay.stream.arrays import Floats
-from myorelay.stream.budget import BUDGET_MS
+from myorelay.stream.timing.budget import BUDGET_MS
+from myorelay.viz.plots import save_plot
 
 _EDGES_MS = (0, 0.5, 1, 2, 5, 10, 20, 50, 100, 200)
 _BAR = 40  # characters

@@ -13,16 +13,16 @@ from websockets.sync.client import connect
 from myorelay.bench.browser import need_browser, open_dashboard
 from myorelay.bench.rig import Child, Rig, open_rig
 from myorelay.stream.arrays import Floats, Ints, Labels
-from myorelay.stream.budget import BUDGET_MS
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.latency import percentiles
-from myorelay.stream.model.card import Card
-from myorelay.stream.model.runtime import load_model
-from myorelay.stream.sources import Opening, open_recording
-from myorelay.stream.sources.arm import SimulatedArm
-from myorelay.stream.wire import Message
-from myorelay.training.simulated import demo_model
-from myorelay.training.stream_metrics import stream_metrics
+from myorelay.stream.inference.card import Card
+from myorelay.stream.inference.model import load_model
+from myorelay.stream.messages import Message
+from myorelay.stream.sources.registry import Opening, open_recording
+from myorelay.stream.sources.simulator import SimulatedArm
+from myorelay.stream.timing.budget import BUDGET_MS
+from myorelay.stream.timing.latency import percentiles
+from myorelay.training.data.simulated import demo_model
+from myorelay.training.evaluation.stream_metrics import stream_metrics
 
 _PATIENCE_S = 10.0
 

@@ -15,12 +15,12 @@ from websockets.exceptions import ConnectionClosed
 
 from myorelay.bench.rig import open_rig, request
 from myorelay.stream.arrays import Floats
-from myorelay.stream.budget import BUDGET_MS
 from myorelay.stream.extras import need
-from myorelay.stream.latency import percentiles
-from myorelay.stream.model.card import Card
-from myorelay.stream.model.runtime import Model
-from myorelay.stream.sources.arm import SimulatedArm
+from myorelay.stream.inference.card import Card
+from myorelay.stream.inference.model import Model
+from myorelay.stream.sources.simulator import SimulatedArm
+from myorelay.stream.timing.budget import BUDGET_MS
+from myorelay.stream.timing.latency import percentiles
 
 _TOUR_S = 18
 _PATIENCE_S = 5.0

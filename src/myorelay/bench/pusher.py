@@ -11,11 +11,11 @@ import numpy as np
 
 from myorelay.stream.channels import channel_names
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.formats.recording import Recording
-from myorelay.stream.formats.tape import Tape
-from myorelay.stream.sources.outlet import open_outlet
+from myorelay.stream.io.lazy import Tape
+from myorelay.stream.io.recording import Recording
+from myorelay.stream.sources.base import SourceInfo
+from myorelay.stream.sources.lsl.outlet import open_outlet
 from myorelay.stream.sources.replay import Replay
-from myorelay.stream.sources.source import SourceInfo
 
 STREAM = "myorelay-bench"
 

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from websockets.asyncio.server import ServerConnection, broadcast, serve
 
 from myorelay.bench.pusher import STREAM
-from myorelay.stream.sources.discovery import load_pylsl
+from myorelay.stream.sources.lsl.discovery import load_pylsl
 
 
 def pull(send: Callable[[str], object]) -> None:

@@ -19,7 +19,7 @@ import numpy as np
 from myorelay.bench.pusher import STREAM
 from myorelay.stream.arrays import Floats
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.model.runtime import Model
+from myorelay.stream.inference.model import Model
 
 _MODEL, _SAMPLES = "model.onnx", "samples.npy"
 _LOOPBACK_LSL = """\

@@ -20,10 +20,10 @@ from myorelay.bench.rig import open_rig, request
 from myorelay.bench.step import simulated_model
 from myorelay.stream.arrays import Floats
 from myorelay.stream.extras import need
-from myorelay.stream.latency import percentiles
-from myorelay.stream.sources.arm import SimulatedArm
-from myorelay.stream.sources.outlet import open_outlet
-from myorelay.training.simulated import demo_model
+from myorelay.stream.sources.lsl.outlet import open_outlet
+from myorelay.stream.sources.simulator import SimulatedArm
+from myorelay.stream.timing.latency import percentiles
+from myorelay.training.data.simulated import demo_model
 
 _OVER_LSL, _PUSHED = ("default", "lsl"), tuple(f"push{i}" for i in range(6))
 _HOP, _HOP_S = 5, 0.025

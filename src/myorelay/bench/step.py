@@ -14,12 +14,12 @@ import numpy as np
 from myorelay.stream.arrays import Floats, Labels
 from myorelay.stream.channels import channel_names
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.frontend.design import FilterChoices
-from myorelay.stream.model.runtime import Model
+from myorelay.stream.inference.model import Model
 from myorelay.stream.pipeline import Pipeline
-from myorelay.stream.sources.arm import SimulatedArm, usual_profiles
-from myorelay.training.calibration import Settings, fit
-from myorelay.training.clips import Clip, Clips, runs
+from myorelay.stream.preprocessing.filter_design import FilterChoices
+from myorelay.stream.sources.simulator import SimulatedArm, usual_profiles
+from myorelay.training.calibration.fitting import Settings, fit
+from myorelay.training.data.clips import Clip, Clips, runs
 
 # Channels, Hz, window in ms, layout, and LibEMG's buffer in samples. Live, it filters all of that buffer on each
 # step; these are the sizes in its Myo and Muovi+ streamers. It is also timed on the window alone, which is its best.

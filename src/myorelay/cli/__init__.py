@@ -9,7 +9,20 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from myorelay.cli import bench, bridge, calibrate, datasets, demo, evaluate, inspect, lsl, predict, record, serve, train
+from myorelay.cli.commands import (
+    bench,
+    bridge,
+    calibrate,
+    datasets,
+    demo,
+    evaluate,
+    inspect,
+    lsl,
+    predict,
+    record,
+    serve,
+    train,
+)
 from myorelay.cli.output import Formatter
 from myorelay.cli.parsing import warn_of_repeated_flags
 from myorelay.cli.settings import FROM_ENVIRONMENT

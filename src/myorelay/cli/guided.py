@@ -10,12 +10,12 @@ from typing import Any
 from myorelay.cli.output import plain
 from myorelay.stream.engine import Engine
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.sources.source import Source
-from myorelay.training.archive import Archive
-from myorelay.training.calibration import Settings
-from myorelay.training.cues import REST, Plan
-from myorelay.training.holdout import Calibration
-from myorelay.training.studio import Studio
+from myorelay.stream.sources.base import Source
+from myorelay.training.calibration.cues import REST, Plan
+from myorelay.training.calibration.fitting import Settings
+from myorelay.training.calibration.guided import Studio
+from myorelay.training.calibration.holdout import Calibration
+from myorelay.training.calibration.store import Archive
 
 log = logging.getLogger(__name__)
 

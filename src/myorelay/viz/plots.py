@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.extras import need
-from myorelay.stream.files import PLOT, check_output, write_atomically
+from myorelay.stream.io.output import PLOT, check_output, write_atomically
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

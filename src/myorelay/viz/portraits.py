@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from myorelay.models.family import ATTENTION, CROP, IMAGE
+from myorelay.models.base import ATTENTION, CROP, IMAGE
 from myorelay.stream.arrays import Floats
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.model.card import Card
-from myorelay.stream.model.runtime import Model
-from myorelay.training.bank import Bank
-from myorelay.training.clips import Clips
+from myorelay.stream.inference.card import Card
+from myorelay.stream.inference.model import Model
+from myorelay.training.data.bank import Bank
+from myorelay.training.data.clips import Clips
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

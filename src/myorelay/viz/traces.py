@@ -5,9 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 from matplotlib.figure import Figure
 
-from myorelay.stream.checkup import mended, spectrum
-from myorelay.stream.formats.recording import Recording
-from myorelay.training.clips import runs
+from myorelay.stream.io.recording import Recording
+from myorelay.stream.preprocessing.diagnostics import mended, spectrum
+from myorelay.training.data.clips import runs
 
 _COLUMNS = 2000
 _MOST_NAMED = 32  # channels, and stretches of a label

@@ -11,13 +11,13 @@ import numpy as np
 
 from myorelay.stream.arrays import Floats, Labels
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.formats.clock import FIRST_STAMPS
-from myorelay.stream.formats.cued import unguard
-from myorelay.stream.formats.labels import as_labels
-from myorelay.stream.formats.tables.dialect import COMMENT, PRINTED, Dialect, find_dialect
-from myorelay.stream.formats.tables.lines import Line
-from myorelay.stream.formats.tables.numbers import is_value, number, seconds
-from myorelay.stream.formats.tape import BLOCK_VALUES
+from myorelay.stream.io.csv.dialect import COMMENT, PRINTED, Dialect, find_dialect
+from myorelay.stream.io.csv.lines import Line
+from myorelay.stream.io.csv.numbers import is_value, number, seconds
+from myorelay.stream.io.formats.cued import unguard
+from myorelay.stream.io.labels import as_labels
+from myorelay.stream.io.lazy import BLOCK_VALUES
+from myorelay.stream.io.timestamps import FIRST_STAMPS
 
 _FIRST_CHARACTERS = 1 << 22
 

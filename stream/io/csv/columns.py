@@ -9,11 +9,11 @@ import numpy as np
 from myorelay.stream.arrays import Floats
 from myorelay.stream.channels import channel_names, pick_channels
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.formats.clock import implied_unit_s
-from myorelay.stream.formats.cued import unguard
-from myorelay.stream.formats.roles import COUNTER, LABEL, Asked, is_clock, time_unit_s, without_unit
-from myorelay.stream.formats.tables.cells import Sheet
-from myorelay.stream.formats.tables.devices import MARKERS, Legend
+from myorelay.stream.io.csv.cells import Sheet
+from myorelay.stream.io.csv.vendors import MARKERS, Legend
+from myorelay.stream.io.formats.cued import unguard
+from myorelay.stream.io.roles import COUNTER, LABEL, Asked, is_clock, time_unit_s, without_unit
+from myorelay.stream.io.timestamps import implied_unit_s
 
 _REMARKS = re.compile("note|comment|remark|descr|status|device|file|user|participant", re.IGNORECASE)
 _HOLD = 50  # samples; labels stay for longer than this, as a rule

@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import TypeAlias
 
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.formats.damage import refusing
-from myorelay.stream.formats.limits import MAX_LINE, check_bytes
+from myorelay.stream.io.errors import refusing
+from myorelay.stream.io.limits import MAX_LINE, check_bytes
 
 Line: TypeAlias = tuple[int, str]
 

@@ -9,16 +9,16 @@ from pathlib import Path
 import numpy as np
 
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.formats.clock import Clock
-from myorelay.stream.formats.cued import is_simulated
-from myorelay.stream.formats.labels import as_labels, other_spellings
-from myorelay.stream.formats.limits import check_size
-from myorelay.stream.formats.recording import Recording, one_rate
-from myorelay.stream.formats.roles import Asked
-from myorelay.stream.formats.tables.cells import Cells, Sheet
-from myorelay.stream.formats.tables.columns import Columns
-from myorelay.stream.formats.tables.devices import find_legend
-from myorelay.stream.formats.tape import Block, Tape
+from myorelay.stream.io.csv.cells import Cells, Sheet
+from myorelay.stream.io.csv.columns import Columns
+from myorelay.stream.io.csv.vendors import find_legend
+from myorelay.stream.io.formats.cued import is_simulated
+from myorelay.stream.io.labels import as_labels, other_spellings
+from myorelay.stream.io.lazy import Block, Tape
+from myorelay.stream.io.limits import check_size
+from myorelay.stream.io.recording import Recording, one_rate
+from myorelay.stream.io.roles import Asked
+from myorelay.stream.io.timestamps import Clock
 
 log = logging.getLogger(__name__)
 

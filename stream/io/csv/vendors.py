@@ -8,11 +8,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.formats.clock import implied_unit_s, timed
-from myorelay.stream.formats.damage import refusing
-from myorelay.stream.formats.labels import comment_label
-from myorelay.stream.formats.roles import Asked
-from myorelay.stream.formats.tables.cells import Sheet
+from myorelay.stream.io.csv.cells import Sheet
+from myorelay.stream.io.errors import refusing
+from myorelay.stream.io.labels import comment_label
+from myorelay.stream.io.roles import Asked
+from myorelay.stream.io.timestamps import implied_unit_s, timed
 
 MARKERS = "Marker Channel"  # zero, but where a marker was set
 

@@ -7,10 +7,10 @@ import numpy as np
 
 from myorelay.stream.channels import channel_names
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.formats.damage import refusing
-from myorelay.stream.formats.limits import check_size
-from myorelay.stream.formats.recording import Recording
-from myorelay.stream.formats.roles import Asked
+from myorelay.stream.io.errors import refusing
+from myorelay.stream.io.limits import check_size
+from myorelay.stream.io.recording import Recording
+from myorelay.stream.io.roles import Asked
 
 
 def read_c3d(path: Path, asked: Asked) -> Recording:

@@ -7,7 +7,7 @@ import re
 import numpy as np
 
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.formats.recording import Recording
+from myorelay.stream.io.recording import Recording
 
 FORMAT_VERSION = 1
 _SIGNATURE = re.compile(rb"# myorelay cued recording (\d{1,9}) at ([0-9.]{1,24}) Hz(?: \(simulated\))?\r?\n")

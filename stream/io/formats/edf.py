@@ -11,13 +11,13 @@ import numpy as np
 from myorelay.stream.arrays import Floats
 from myorelay.stream.channels import channel_names
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.formats.clock import gap_note
-from myorelay.stream.formats.damage import refusing
-from myorelay.stream.formats.labels import marked
-from myorelay.stream.formats.limits import check_size
-from myorelay.stream.formats.recording import Recording, one_rate, same_rate
-from myorelay.stream.formats.roles import Asked
-from myorelay.stream.formats.tables.lines import text_lines
+from myorelay.stream.io.csv.lines import text_lines
+from myorelay.stream.io.errors import refusing
+from myorelay.stream.io.labels import marked
+from myorelay.stream.io.limits import check_size
+from myorelay.stream.io.recording import Recording, one_rate, same_rate
+from myorelay.stream.io.roles import Asked
+from myorelay.stream.io.timestamps import gap_note
 
 SIDECARS = ("_channels.tsv", "_events.tsv", "_electrodes.tsv", "_scans.tsv")
 

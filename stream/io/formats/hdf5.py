@@ -7,12 +7,12 @@ import numpy as np
 
 from myorelay.stream.channels import channel_names
 from myorelay.stream.extras import need
-from myorelay.stream.formats.damage import refusing
-from myorelay.stream.formats.labels import comment_label
-from myorelay.stream.formats.limits import check_size
-from myorelay.stream.formats.recording import Recording, held
-from myorelay.stream.formats.roles import Asked
-from myorelay.stream.formats.variables import from_variables
+from myorelay.stream.io.errors import refusing
+from myorelay.stream.io.formats.variables import from_variables
+from myorelay.stream.io.labels import comment_label
+from myorelay.stream.io.limits import check_size
+from myorelay.stream.io.recording import Recording, held
+from myorelay.stream.io.roles import Asked
 
 
 def read_hdf5(path: Path, asked: Asked) -> Recording:

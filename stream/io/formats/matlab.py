@@ -6,13 +6,13 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from myorelay.stream.extras import need
-from myorelay.stream.formats.damage import refusing
-from myorelay.stream.formats.hdf5 import arrays_in
-from myorelay.stream.formats.limits import check_size
-from myorelay.stream.formats.published import capgmyo, emaha, flexemg, fors, ninapro
-from myorelay.stream.formats.recording import Recording
-from myorelay.stream.formats.roles import Asked
-from myorelay.stream.formats.variables import from_variables
+from myorelay.stream.io.errors import refusing
+from myorelay.stream.io.formats.hdf5 import arrays_in
+from myorelay.stream.io.formats.variables import from_variables
+from myorelay.stream.io.limits import check_size
+from myorelay.stream.io.published import capgmyo, emaha, flexemg, fors, ninapro
+from myorelay.stream.io.recording import Recording
+from myorelay.stream.io.roles import Asked
 
 
 def read_matlab(path: Path, asked: Asked) -> Recording:

@@ -8,14 +8,14 @@ from pathlib import Path
 import numpy as np
 
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.formats.damage import refusing
-from myorelay.stream.formats.limits import check_bytes, check_channels
-from myorelay.stream.formats.recording import Recording
-from myorelay.stream.formats.roles import Asked
-from myorelay.stream.formats.tables.cells import Sheet
-from myorelay.stream.formats.tables.table import read_table
-from myorelay.stream.formats.tape import Tape
-from myorelay.stream.formats.variables import from_variables, upright
+from myorelay.stream.io.csv.cells import Sheet
+from myorelay.stream.io.csv.table import read_table
+from myorelay.stream.io.errors import refusing
+from myorelay.stream.io.formats.variables import from_variables, upright
+from myorelay.stream.io.lazy import Tape
+from myorelay.stream.io.limits import check_bytes, check_channels
+from myorelay.stream.io.recording import Recording
+from myorelay.stream.io.roles import Asked
 
 
 def read_npy(path: Path, asked: Asked) -> Recording | Tape:

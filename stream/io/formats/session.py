@@ -12,11 +12,11 @@ import numpy as np
 
 from myorelay.stream.arrays import Floats, Labels
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.formats import xdf_chunks
-from myorelay.stream.formats.clock import gap_note
-from myorelay.stream.formats.damage import refusing
-from myorelay.stream.formats.recording import Recording
-from myorelay.stream.formats.tape import Block, Tape
+from myorelay.stream.io.errors import refusing
+from myorelay.stream.io.formats import xdf_chunks
+from myorelay.stream.io.lazy import Block, Tape
+from myorelay.stream.io.recording import Recording
+from myorelay.stream.io.timestamps import gap_note
 
 FORMAT_VERSION = 1
 VERSION_FIELD = "myorelay_session"

@@ -4,16 +4,16 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from myorelay.stream.formats.cued import read_cued
-from myorelay.stream.formats.published import readings
-from myorelay.stream.formats.published.named import naming_of
-from myorelay.stream.formats.published.uci import read_uci
-from myorelay.stream.formats.recording import Recording
-from myorelay.stream.formats.roles import Asked
-from myorelay.stream.formats.tables.cells import Sheet
-from myorelay.stream.formats.tables.lines import text_lines, workbook_lines
-from myorelay.stream.formats.tables.table import read_table
-from myorelay.stream.formats.tape import Tape
+from myorelay.stream.io.csv.cells import Sheet
+from myorelay.stream.io.csv.lines import text_lines, workbook_lines
+from myorelay.stream.io.csv.table import read_table
+from myorelay.stream.io.formats.cued import read_cued
+from myorelay.stream.io.lazy import Tape
+from myorelay.stream.io.published import readings
+from myorelay.stream.io.published.named import naming_of
+from myorelay.stream.io.published.uci import read_uci
+from myorelay.stream.io.recording import Recording
+from myorelay.stream.io.roles import Asked
 
 
 def read_text(path: Path, asked: Asked, *, keep: bool) -> Recording | Tape:

@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 from myorelay.stream.arrays import Labels
 from myorelay.stream.channels import channel_names
 from myorelay.stream.errors import MyorelayError, unknown_name
-from myorelay.stream.formats.clock import timed
-from myorelay.stream.formats.labels import as_labels, common_length
-from myorelay.stream.formats.recording import Recording
-from myorelay.stream.formats.roles import COUNTER, LABEL, Asked, choose_part, is_clock, is_emg, time_unit_s
+from myorelay.stream.io.labels import as_labels, common_length
+from myorelay.stream.io.recording import Recording
+from myorelay.stream.io.roles import COUNTER, LABEL, Asked, choose_part, is_clock, is_emg, time_unit_s
+from myorelay.stream.io.timestamps import timed
 
 _RATE = re.compile(
     r"(?:fs|sr|sfreq|srate|rate|freq|frequency|sampl(?:e|ing)[ _]?(?:rate|freq|frequency))(?:_?hz)?", re.I

@@ -8,11 +8,11 @@ import numpy as np
 from myorelay.stream.channels import channel_names
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.extras import need
-from myorelay.stream.formats.damage import refusing
-from myorelay.stream.formats.limits import check_size
-from myorelay.stream.formats.published.named import numbered
-from myorelay.stream.formats.recording import Recording, one_rate
-from myorelay.stream.formats.roles import Asked
+from myorelay.stream.io.errors import refusing
+from myorelay.stream.io.limits import check_size
+from myorelay.stream.io.published.named import numbered
+from myorelay.stream.io.recording import Recording, one_rate
+from myorelay.stream.io.roles import Asked
 
 HEADER = ".hea"
 GRABMYO_LABELS = numbered(

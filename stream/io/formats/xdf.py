@@ -13,12 +13,12 @@ import numpy as np
 
 from myorelay.stream.channels import channel_names
 from myorelay.stream.errors import MyorelayError, unknown_name
-from myorelay.stream.formats import xdf_chunks
-from myorelay.stream.formats.clock import timed
-from myorelay.stream.formats.damage import refusing
-from myorelay.stream.formats.labels import as_labels, marked
-from myorelay.stream.formats.recording import Recording
-from myorelay.stream.formats.roles import Asked, choose_part, is_emg
+from myorelay.stream.io.errors import refusing
+from myorelay.stream.io.formats import xdf_chunks
+from myorelay.stream.io.labels import as_labels, marked
+from myorelay.stream.io.recording import Recording
+from myorelay.stream.io.roles import Asked, choose_part, is_emg
+from myorelay.stream.io.timestamps import timed
 
 log = logging.getLogger(__name__)
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.formats.published.named import numbered
-from myorelay.stream.formats.recording import Recording, held
+from myorelay.stream.io.published.named import numbered
+from myorelay.stream.io.recording import Recording, held
 
 VARIABLES = ("data", "gesture", "trial")
 CHANNELS, RATE_HZ = 128, 1000.0

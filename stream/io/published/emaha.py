@@ -11,8 +11,8 @@ import numpy as np
 from myorelay.stream.arrays import Floats, Labels
 from myorelay.stream.channels import channel_names
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.formats.labels import label_codes
-from myorelay.stream.formats.recording import Recording
+from myorelay.stream.io.labels import label_codes
+from myorelay.stream.io.recording import Recording
 
 CHANNELS, DB1_RATE_HZ, DB4_RATE_HZ = 5, 2000.0, 4000.0
 DB1_NAME = re.compile(r"S[0-9]+_t[rt]")

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.formats.recording import Recording
+from myorelay.stream.io.recording import Recording
 
 VARIABLES = ("raw", "p")
 CHANNELS, RATE_HZ = 64, 1000.0

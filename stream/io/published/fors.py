@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.formats.recording import Recording, held
+from myorelay.stream.io.recording import Recording, held
 
 CHANNELS, RATE_HZ = 8, 985.0
 LABELS = {

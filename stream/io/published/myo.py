@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.formats.recording import Recording, held
+from myorelay.stream.io.recording import Recording, held
 
 _CHANNELS, _RATE_HZ = 8, 200.0
 GESTURES = ("rest", "radial", "flexion", "ulnar", "extension", "close", "open")

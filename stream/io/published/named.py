@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from myorelay.stream.formats.recording import Recording
+from myorelay.stream.io.recording import Recording
 
 
 def numbered(names: str, first: int = 0) -> dict[str, str]:

@@ -8,8 +8,8 @@ import numpy as np
 
 from myorelay.stream.channels import channel_names
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.formats.labels import common_length, label_codes
-from myorelay.stream.formats.recording import Recording
+from myorelay.stream.io.labels import common_length, label_codes
+from myorelay.stream.io.recording import Recording
 
 VARIABLES = ("emg", "restimulus", "rerepetition", "stimulus", "repetition", "frequency")
 

@@ -4,7 +4,7 @@ import logging
 import re
 from pathlib import Path
 
-from myorelay.stream.formats.tables.lines import Line
+from myorelay.stream.io.csv.lines import Line
 
 log = logging.getLogger(__name__)
 

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from myorelay.stream.formats.published.named import numbered
-from myorelay.stream.formats.recording import Recording
-from myorelay.stream.formats.tables.cells import Sheet
-from myorelay.stream.formats.tables.lines import text_lines
+from myorelay.stream.io.csv.cells import Sheet
+from myorelay.stream.io.csv.lines import text_lines
+from myorelay.stream.io.published.named import numbered
+from myorelay.stream.io.recording import Recording
 
 log = logging.getLogger(__name__)
 

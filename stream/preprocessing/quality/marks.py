@@ -10,9 +10,9 @@ from itertools import groupby
 import numpy as np
 
 from myorelay.stream.arrays import Floats, Ints
-from myorelay.stream.frontend.ring import Ring
-from myorelay.stream.quality.clipping import pinned_channels
-from myorelay.stream.quality.repeats import RepeatDetector
+from myorelay.stream.preprocessing.quality.clipping import pinned_channels
+from myorelay.stream.preprocessing.quality.repeats import RepeatDetector
+from myorelay.stream.preprocessing.ring import Ring
 
 PINNED, REPEATING = 1, 2
 NEW_LAP = 4  # A looped replay starts again here. That is no fault, and must not be taken for a hung driver.

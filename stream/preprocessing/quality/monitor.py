@@ -6,12 +6,12 @@ from collections import deque
 import numpy as np
 
 from myorelay.stream.arrays import Floats, Ints, Mask
-from myorelay.stream.frontend.windows import Window
-from myorelay.stream.model.card import Card
-from myorelay.stream.quality.clipping import pinned_channels
-from myorelay.stream.quality.marks import NEW_LAP, PINNED, REPEATING
-from myorelay.stream.quality.noise import NoiseDetector
-from myorelay.stream.quality.repeats import RepeatDetector
+from myorelay.stream.inference.card import Card
+from myorelay.stream.preprocessing.quality.clipping import pinned_channels
+from myorelay.stream.preprocessing.quality.marks import NEW_LAP, PINNED, REPEATING
+from myorelay.stream.preprocessing.quality.noise import NoiseDetector
+from myorelay.stream.preprocessing.quality.repeats import RepeatDetector
+from myorelay.stream.preprocessing.windows import Window
 
 _CHECK_EVERY_MS = 100
 _PROBATION_MS = 500  # a channel must be sound for this long, so that its filters settle, before it is taken back

@@ -7,8 +7,8 @@ from itertools import islice
 import numpy as np
 
 from myorelay.stream.arrays import Floats, Mask
-from myorelay.stream.model.card import Card
-from myorelay.stream.quality.structure import Structure, calibrated_colour, colours, gesture_means
+from myorelay.stream.inference.card import Card
+from myorelay.stream.preprocessing.quality.structure import Structure, calibrated_colour, colours, gesture_means
 
 _FEWEST_NEIGHBOURS = 4
 _QUICK_CHECKS, _SLOW_CHECKS = 5, 10  # averaged, at about 100 ms each

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from myorelay.stream.arrays import Floats, Mask
-from myorelay.stream.model.card import Card
+from myorelay.stream.inference.card import Card
 
 _OPPOSITE_POLARITY = -0.2  # a pair's mean correlation, below which one of its electrodes is taken to be reversed
 

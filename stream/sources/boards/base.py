@@ -6,7 +6,7 @@ import threading
 from collections.abc import Iterator
 
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.sources.source import Backlog, Chunk, SourceInfo
+from myorelay.stream.sources.base import Backlog, Chunk, SourceInfo
 
 log = logging.getLogger(__name__)
 

@@ -11,9 +11,9 @@ import numpy as np
 from myorelay.stream.channels import channel_names, pick_channels
 from myorelay.stream.errors import MyorelayError, unknown_name
 from myorelay.stream.extras import need
-from myorelay.stream.sources.board import Board, settings_of
-from myorelay.stream.sources.source import Chunk, SourceInfo
-from myorelay.stream.sources.timing import StampWatch
+from myorelay.stream.sources.base import Chunk, SourceInfo
+from myorelay.stream.sources.boards.base import Board, settings_of
+from myorelay.stream.timing.stamps import StampWatch
 
 _LOOK_S = 0.002  # BrainFlow has no call that waits for samples
 _SILENT_S = 3.0  # nor one that tells of a lost board

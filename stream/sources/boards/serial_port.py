@@ -10,10 +10,10 @@ import serial
 
 from myorelay.stream.channels import MAX_CHANNELS, channel_names
 from myorelay.stream.errors import MyorelayError, unknown_name
-from myorelay.stream.formats.roles import COUNTER, Asked, is_clock
-from myorelay.stream.formats.tables.dialect import printed_cells
-from myorelay.stream.sources.board import Board, settings_of
-from myorelay.stream.sources.source import Chunk, SourceInfo
+from myorelay.stream.io.csv.dialect import printed_cells
+from myorelay.stream.io.roles import COUNTER, Asked, is_clock
+from myorelay.stream.sources.base import Chunk, SourceInfo
+from myorelay.stream.sources.boards.base import Board, settings_of
 
 _BAUD = 115_200
 _ALIKE = 5  # lines in a row, which settle the channels

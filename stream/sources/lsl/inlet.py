@@ -16,10 +16,10 @@ import numpy as np
 from myorelay.stream.arrays import Floats
 from myorelay.stream.channels import MAX_CHANNELS, channel_names, pick_channels
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.formats.recording import same_rate
-from myorelay.stream.sources.discovery import Found, Selector, list_streams, load_pylsl
-from myorelay.stream.sources.source import Backlog, Chunk, SourceInfo
-from myorelay.stream.sources.timing import StampUnit, StampWatch
+from myorelay.stream.io.recording import same_rate
+from myorelay.stream.sources.base import Backlog, Chunk, SourceInfo
+from myorelay.stream.sources.lsl.discovery import Found, Selector, list_streams, load_pylsl
+from myorelay.stream.timing.stamps import StampUnit, StampWatch
 
 log = logging.getLogger(__name__)
 

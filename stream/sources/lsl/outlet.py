@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from myorelay.stream.sources.discovery import load_pylsl
-from myorelay.stream.sources.source import Source, SourceInfo
+from myorelay.stream.sources.base import Source, SourceInfo
+from myorelay.stream.sources.lsl.discovery import load_pylsl
 
 _LINGER_S = 1.0  # an outlet that closes right after a push takes the samples with it
 

@@ -15,7 +15,7 @@ import numpy as np
 from pymavlink.dialects.v20 import common
 from pythonosc.osc_message import OscMessage
 
-from myorelay.stream.sources.discovery import load_pylsl
+from myorelay.stream.sources.lsl.discovery import load_pylsl
 from tests.support import COMMAND, until
 
 

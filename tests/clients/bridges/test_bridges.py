@@ -15,8 +15,8 @@ import pytest
 
 from myorelay import read_recording
 from myorelay.clients.bridges import open_device
-from myorelay.clients.bridges.device import FLIGHT, Order
-from tests.clients.peers import Bridge, Hand, Osc, Recorder, TcpVehicle, Tello, Vehicle
+from myorelay.clients.bridges.devices.base import FLIGHT, Order
+from tests.clients.bridges.peers import Bridge, Hand, Osc, Recorder, TcpVehicle, Tello, Vehicle
 from tests.support import cli, refusal, save, until
 
 

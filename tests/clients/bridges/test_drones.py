@@ -13,7 +13,7 @@ from pymavlink.dialects.v20 import common
 from myorelay import Command
 from myorelay.clients.bridges import open_device
 from myorelay.clients.bridges.pilot import Pilot
-from tests.clients.peers import ARDUPILOT, GUIDED, IN_AIR, ON_GROUND, PX4, Tello, Vehicle
+from tests.clients.bridges.peers import ARDUPILOT, GUIDED, IN_AIR, ON_GROUND, PX4, Tello, Vehicle
 
 HELLO = {"model": {"labels": ["rest", "up", "takeoff", "land"], "rest": "rest"}}
 TAKEOFF, LAND, KILL = 22, 21, 400

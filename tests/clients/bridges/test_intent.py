@@ -11,7 +11,7 @@ from collections import Counter
 
 import pytest
 
-from myorelay.clients.bridges.device import Drone
+from myorelay.clients.bridges.devices.base import Drone
 from myorelay.clients.bridges.keymap import CTRL_A, CTRL_K, CTRL_T, Keymap
 from myorelay.clients.bridges.keys import HUNG_UP
 from myorelay.clients.bridges.loop import obey

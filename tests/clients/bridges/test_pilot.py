@@ -1,16 +1,16 @@
 """The bridge's rules, on a clock of the test's own."""
 
 import json
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 from myorelay import ClientError, Command
-from myorelay.clients.bridges.device import Device
+from myorelay.clients.bridges.devices.base import Device
 from myorelay.clients.bridges.mapping import FORMAT_VERSION, read_mapping
 from myorelay.clients.bridges.pilot import Pilot
 from myorelay.clients.follower import DEFAULT_MAX_AGE_MS, Follower
+from tests.support import FORMATS
 
 HELLO = {"model": {"labels": ["rest", "close", "open", "wave"], "rest": "rest"}}
 REST, LOST = Command(state="rest"), Command(state="no_signal")
@@ -116,7 +116,7 @@ def test_a_speed_limit_is_a_share(speed):
 
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
 def test_a_mapping_of_every_format_opens_and_flags_override_it(version):
-    file = str(Path(__file__).parents[1] / f"formats/mapping-{version}.toml")
+    file = str(FORMATS / f"mapping-{version}.toml")
     assert read_mapping([file]) == {"close": "up", "wave in": "left"}
     assert read_mapping(["close=down", "a=b=up", file]) == {"close": "down", "wave in": "left", "a=b": "up"}
 

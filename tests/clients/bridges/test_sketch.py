@@ -2,11 +2,10 @@
 
 import shutil
 import subprocess
-from pathlib import Path
 
 import pytest
 
-from tests.support import lacking
+from tests.support import ROOT, lacking
 
 BOARD = r"""
 #include <algorithm>
@@ -39,7 +38,7 @@ def test_the_sketch_obeys_whole_lines_and_stops_by_itself_after_300_ms(tmp_path)
         lacking("this test needs g++")
     (tmp_path / "Servo.h").write_text(BOARD)
     (tmp_path / "main.cpp").write_text(MAIN)
-    examples = Path(__file__).parents[2] / "docs/examples"
+    examples = ROOT / "docs/examples"
     subprocess.run(["g++", "-std=c++17", "-I.", "-I", examples, "main.cpp"], cwd=tmp_path, check=True)
 
     def angles(text):

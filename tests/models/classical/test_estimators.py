@@ -4,11 +4,11 @@ from pydantic import TypeAdapter, ValidationError
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
 from myorelay import MyorelayError
-from myorelay.models.classical import BoostingOptions, KnnOptions, SvmOptions, TreeOptions, fit_classifier
-from myorelay.models.classical_svm import contiguous_folds
+from myorelay.models.classical.estimators import BoostingOptions, KnnOptions, SvmOptions, TreeOptions, fit_classifier
+from myorelay.models.classical.neighbours import vote
+from myorelay.models.classical.svm import contiguous_folds
 from myorelay.models.graph import GraphBuilder
-from myorelay.models.neighbours import vote
-from myorelay.stream.model.runtime import Graph
+from myorelay.stream.inference.model import Graph
 
 EACH = [SvmOptions(), KnnOptions(), TreeOptions(smallest_leaf=5), BoostingOptions(rounds=30, leaves=4, smallest_leaf=5)]
 PROJECTED = [SvmOptions(project=True), KnnOptions(project=True), TreeOptions(project=True, copies=2)]
@@ -124,6 +124,6 @@ def test_options_are_read_from_text_within_bounds():
     ],
 )
 def test_bad_fits_are_refused(options, rows, targets, message, monkeypatch):
-    monkeypatch.setattr("myorelay.models.classical.MAX_MODEL_MIB", 1)
+    monkeypatch.setattr("myorelay.models.classical.estimators.MAX_MODEL_MIB", 1)
     with pytest.raises(MyorelayError, match=message):
         fit_classifier(options, np.array(rows), np.array(targets), 0)

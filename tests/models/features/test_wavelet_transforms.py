@@ -3,9 +3,9 @@ import pytest
 import pywt
 
 from myorelay import MyorelayError
+from myorelay.models.features.wavelet_transforms import cwt, denoise, dwt
 from myorelay.models.graph import GraphBuilder
-from myorelay.models.wavelets import cwt, denoise, dwt
-from myorelay.stream.model.runtime import Graph
+from myorelay.stream.inference.model import Graph
 
 
 def run(piece, x, **options):

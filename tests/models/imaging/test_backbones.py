@@ -10,11 +10,11 @@ import torch
 import torchvision
 
 from myorelay import MyorelayError
-from myorelay.models.families import find_preset
-from myorelay.models.family import Shape
+from myorelay.models.base import Shape
 from myorelay.models.imaging.backbones import _PLANS, Backbone
 from myorelay.models.imaging.crops import WHOLE, cropped
-from myorelay.stream.model.layout import Layout
+from myorelay.models.registry import find_preset
+from myorelay.stream.inference.layout import Layout
 
 SIZE = 64, 64
 

@@ -11,11 +11,11 @@ from PIL import Image
 from scipy import fft, integrate, signal
 
 from myorelay import MyorelayError
-from myorelay.models.families import find_preset
-from myorelay.models.family import Shape
+from myorelay.models.base import Shape
 from myorelay.models.imaging import mothers, pictures, transforms
 from myorelay.models.imaging.crops import WHOLE, box_round, cropped, varied
-from myorelay.stream.model.layout import Layout
+from myorelay.models.registry import find_preset
+from myorelay.stream.inference.layout import Layout
 from tests.support import run_graph
 
 # By frequency in radians, from each wavelet's definition. Each peaks at 2.

@@ -2,8 +2,8 @@ import json
 
 import numpy as np
 
-from myorelay.server.scope import Scope
-from myorelay.stream.wire import encode
+from myorelay.server.routes.scope import Scope
+from myorelay.stream.messages import encode
 
 
 def test_a_large_array_is_thinned_about_its_offset_and_a_spike_survives():

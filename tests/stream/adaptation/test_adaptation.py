@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from myorelay import Pipeline, adapted_model
-from myorelay.stream.sources.arm import GESTURES
+from myorelay.stream.sources.simulator import GESTURES
 from tests.support import act
 
 TOUR = [step for gesture in GESTURES[1:] for step in (("rest", 0.5), (gesture, 1.5))]

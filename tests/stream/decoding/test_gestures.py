@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from myorelay import MyorelayError, Pipeline
-from myorelay.stream.decision import Decider, Evidence
+from myorelay.stream.decoding.gestures import Decider, Evidence
 from tests.support import act, cli, save
 
 REST = Evidence(label=0, confidence=1, effort=0, strangeness=0, vigour=0)

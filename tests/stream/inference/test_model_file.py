@@ -1,5 +1,4 @@
 import json
-from pathlib import Path
 
 import numpy as np
 import onnx
@@ -7,11 +6,10 @@ import pytest
 
 from myorelay import MyorelayError, Pipeline, load_model
 from myorelay.export.model_file import revised
-from myorelay.stream.files import write_atomically
-from myorelay.stream.model.card import FORMAT_VERSION, Adapted
-from myorelay.stream.model.runtime import MAX_MODEL_MIB
-
-FORMATS = Path(__file__).parents[1] / "formats"
+from myorelay.stream.inference.card import FORMAT_VERSION, Adapted
+from myorelay.stream.inference.model import MAX_MODEL_MIB
+from myorelay.stream.io.output import write_atomically
+from tests.support import FORMATS
 
 
 def with_card(model, path, **changes):

@@ -13,10 +13,10 @@ from hypothesis import strategies as st
 from scipy.io import savemat
 
 from myorelay import MyorelayError, read_recording
-from myorelay.stream.formats import xdf_chunks
-from myorelay.stream.formats.labels import marked
-from myorelay.training.clips import load_clips
-from tests.stand_ins import noise, write_hdf5_mat, write_mat
+from myorelay.stream.io.formats import xdf_chunks
+from myorelay.stream.io.labels import marked
+from myorelay.training.data.clips import load_clips
+from tests.training.datasets.stand_ins import noise, write_hdf5_mat, write_mat
 
 SIGNAL = noise(400, 3)
 LABELS = np.repeat(["rest", "fist", "", "rest"], 100)

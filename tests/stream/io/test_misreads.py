@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from myorelay import MyorelayError, read_recording
-from myorelay.stream.sources import Opening, open_recording
+from myorelay.stream.sources.registry import Opening, open_recording
 from tests.support import save
 
 RANDOM = np.random.default_rng(0)

@@ -11,9 +11,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from myorelay import MyorelayError, read_recording
-from myorelay.stream.formats import open_tape
-from myorelay.stream.formats.roles import Asked
-from myorelay.stream.formats.tables.numbers import number
+from myorelay.stream.io.csv.numbers import number
+from myorelay.stream.io.reading import open_tape
+from myorelay.stream.io.roles import Asked
 
 SIGNAL = np.random.default_rng(0).integers(-8000, 8000, (300, 3)) / 4
 LABELS = np.repeat(["rest", "fist", "rest"], 100)

@@ -8,13 +8,13 @@ from scipy.signal import resample_poly
 
 from myorelay import Pipeline, calibrate, read_recording
 from myorelay.stream.engine import Engine
-from myorelay.stream.frontend.resampling import MarkingResampler
-from myorelay.stream.offline import Rerun
+from myorelay.stream.playback import Rerun
+from myorelay.stream.preprocessing.resampling import MarkingResampler
 from myorelay.stream.recorder import Recorder
-from myorelay.stream.sources import Opening, open_source
-from myorelay.stream.sources.arm import SimulatedArm
-from myorelay.training.clips import load_clips
-from myorelay.training.scoring import run_stream
+from myorelay.stream.sources.registry import Opening, open_source
+from myorelay.stream.sources.simulator import SimulatedArm
+from myorelay.training.data.clips import load_clips
+from myorelay.training.evaluation.scoring import run_stream
 from tests.support import NOISES, act, cli, noise, save
 
 

@@ -5,10 +5,10 @@ from hypothesis import strategies as st
 from scipy import signal
 
 from myorelay import MyorelayError, read_recording
-from myorelay.stream.frontend.design import FilterChoices, choose_filters
-from myorelay.stream.frontend.filters import CausalFilter
-from myorelay.stream.frontend.ring import Ring
-from myorelay.stream.frontend.windows import Frontend
+from myorelay.stream.preprocessing.filter_design import FilterChoices, choose_filters
+from myorelay.stream.preprocessing.filters import CausalFilter
+from myorelay.stream.preprocessing.ring import Ring
+from myorelay.stream.preprocessing.windows import Frontend
 
 NOISE = np.random.default_rng(0).standard_normal((8000, 3))
 SIZES = st.lists(st.integers(1, 150), min_size=1, max_size=12)

@@ -11,8 +11,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from myorelay import MyorelayError, calibrate, read_recording
-from myorelay.stream.sources import Opening, open_source
-from myorelay.stream.sources.serial_port import Lines
+from myorelay.stream.sources.boards.serial_port import Lines
+from myorelay.stream.sources.registry import Opening, open_source
 from tests.support import act, cli, until
 
 

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from myorelay.stream.sources.timing import StampUnit
-from myorelay.stream.staleness import MAX_AGE_S, DelayTracker
+from myorelay.stream.timing.staleness import MAX_AGE_S, DelayTracker
+from myorelay.stream.timing.stamps import StampUnit
 
 TAKEN = np.arange(0, 30, 0.025)
 JITTER = np.random.default_rng(0).uniform(0, 0.08, len(TAKEN))

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 from myorelay import Recording
-from myorelay.stream.formats.tape import Tape
+from myorelay.stream.io.lazy import Tape
+from myorelay.stream.sources.base import SourceInfo
 from myorelay.stream.sources.replay import Replay
-from myorelay.stream.sources.source import SourceInfo
-from myorelay.stream.sources.timing import RateMeter, StampWatch
+from myorelay.stream.timing.stamps import RateMeter, StampWatch
 
 SAMPLES = np.random.default_rng(0).standard_normal((1000, 2))
 EVEN = np.arange(1000) / 200

@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 
 from myorelay import MyorelayError, Pipeline, calibrate
-from myorelay.models.features import build_features
-from myorelay.stream.model.layout import Layout
-from myorelay.training.calibration import Settings, features_graph, fit
-from myorelay.training.clips import Clip
-from myorelay.training.holdout import fit_and_score
-from myorelay.training.revision import blend, refit
-from myorelay.training.scoring import score_clips
-from myorelay.training.simulated import simulated_clips
+from myorelay.models.features.default import build_features
+from myorelay.stream.inference.layout import Layout
+from myorelay.training.calibration.fitting import Settings, features_graph, fit
+from myorelay.training.calibration.holdout import fit_and_score
+from myorelay.training.calibration.revision import blend, refit
+from myorelay.training.data.clips import Clip
+from myorelay.training.data.simulated import simulated_clips
+from myorelay.training.evaluation.scoring import score_clips
 from tests.support import act
 
 CLIPS = simulated_clips()

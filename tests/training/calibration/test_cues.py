@@ -1,5 +1,4 @@
 import csv
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -7,12 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from myorelay import MyorelayError, Recording, read_recording
-from myorelay.stream.formats.cued import FORMAT_VERSION, read_cued, write_cued
-from myorelay.training.archive import Archive
-from myorelay.training.cues import Plan, Prompter, steady_from
-from tests.support import act
-
-FORMATS = Path(__file__).parents[1] / "formats"
+from myorelay.stream.io.formats.cued import FORMAT_VERSION, read_cued, write_cued
+from myorelay.training.calibration.cues import Plan, Prompter, steady_from
+from myorelay.training.calibration.store import Archive
+from tests.support import FORMATS, act
 
 
 @pytest.mark.parametrize("reaction_s", [0.2, 0.6, 1.1])

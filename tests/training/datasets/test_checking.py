@@ -10,8 +10,8 @@ import pytest
 from myorelay import MyorelayError
 from myorelay.training.datasets import select
 from myorelay.training.datasets.checking import check_person
-from tests.stand_ins import noise, write_ninapro
 from tests.support import cli, refusal, save
+from tests.training.datasets.stand_ins import noise, write_ninapro
 
 
 @pytest.fixture

@@ -9,8 +9,15 @@ from scipy.io import loadmat
 
 from myorelay import MyorelayError
 from myorelay.training.datasets import DATASETS, select
-from tests import stand_ins
-from tests.stand_ins import emaha_db1_rows, emaha_db4_trial, noise, write_emaha_db4, write_hdf5_mat, write_mat
+from tests.training.datasets import stand_ins
+from tests.training.datasets.stand_ins import (
+    emaha_db1_rows,
+    emaha_db4_trial,
+    noise,
+    write_emaha_db4,
+    write_hdf5_mat,
+    write_mat,
+)
 
 
 def split(spec, root):

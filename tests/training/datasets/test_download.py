@@ -15,8 +15,8 @@ import pytest
 from myorelay import MyorelayError
 from myorelay.training.datasets import DATASETS, select
 from myorelay.training.datasets.download import download
-from tests.stand_ins import write_ninapro
 from tests.support import COMMAND, PATIENCE_S, cli, refusal, until
+from tests.training.datasets.stand_ins import write_ninapro
 
 RECORD = "Session1/session1_participant1/session1_participant1_gesture1_trial1"
 

@@ -9,10 +9,17 @@ import pytest
 from scipy.io import loadmat
 
 from myorelay import MyorelayError, read_recording
-from myorelay.training.clips import load_clips
-from tests import stand_ins
-from tests.stand_ins import emaha_db4_trial, noise, write_emaha_db4, write_hdf5_mat, write_mat, write_wfdb
+from myorelay.training.data.clips import load_clips
 from tests.support import cli, save
+from tests.training.datasets import stand_ins
+from tests.training.datasets.stand_ins import (
+    emaha_db4_trial,
+    noise,
+    write_emaha_db4,
+    write_hdf5_mat,
+    write_mat,
+    write_wfdb,
+)
 
 GRABMYO = "session1_participant1_gesture16_trial1"
 UCI_HEADER = "time\t" + "".join(f"channel{n}\t" for n in range(1, 9)) + "class\n"

@@ -8,11 +8,11 @@ import pytest
 from sklearn import metrics
 
 from myorelay import MyorelayError, Pipeline, load_model
-from myorelay.training.corpus import Reading, open_corpus
+from myorelay.training.data.corpus import Reading, open_corpus
+from myorelay.training.data.splits import Split
+from myorelay.training.data.windows import Windows
+from myorelay.training.evaluation.scoring import Accuracy, run_stream
 from myorelay.training.evaluation.significance import paired_tests
-from myorelay.training.evaluation.splits import Split
-from myorelay.training.scoring import Accuracy, run_stream
-from myorelay.training.windows import Windows
 from tests.support import act, cli, refusal, save
 
 READING = Reading(rate_hz=200)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from myorelay.training.stream_metrics import stream_metrics
+from myorelay.training.evaluation.stream_metrics import stream_metrics
 from tests.support import act
 
 

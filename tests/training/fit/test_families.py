@@ -13,16 +13,16 @@ import torch
 from myorelay import MyorelayError, Pipeline, adapted_model
 from myorelay.cli import options
 from myorelay.export.model_file import check_parity
-from myorelay.models.emgttl import Emgttl
-from myorelay.models.families import FAMILIES, find_preset
-from myorelay.models.family import Shape
-from myorelay.models.pairs import fit_pair_vote
-from myorelay.models.similarity import Similarity
-from myorelay.stream.model.layout import Layout
-from myorelay.stream.sources.arm import GESTURES
-from myorelay.training.recipe import Recipe, Wishes
-from myorelay.training.trainer import train
-from tests.stream.test_adaptation import obeyed
+from myorelay.models.base import Shape
+from myorelay.models.classical.pairs import fit_pair_vote
+from myorelay.models.networks.emgttl import Emgttl
+from myorelay.models.networks.similarity import Similarity
+from myorelay.models.registry import FAMILIES, find_preset
+from myorelay.stream.inference.layout import Layout
+from myorelay.stream.sources.simulator import GESTURES
+from myorelay.training.fit.config import Recipe, Wishes
+from myorelay.training.fit.train import train
+from tests.stream.adaptation.test_adaptation import obeyed
 from tests.support import act, cli, run_graph, save
 
 MYO = Shape(52, 200, Layout.parse("ring", 8), 7)

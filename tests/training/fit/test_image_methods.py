@@ -11,10 +11,10 @@ import torchvision
 
 from myorelay import MyorelayError, Pipeline, load_model
 from myorelay.export.network import stored_weights
-from myorelay.training.portraits import portraits, typical_windows
-from myorelay.training.recipe import Recipe, Wishes
-from myorelay.training.shrinking import shrink
-from myorelay.training.trainer import Job, train
+from myorelay.training.fit.config import Recipe, Wishes
+from myorelay.training.fit.quantization import shrink
+from myorelay.training.fit.train import Job, train
+from myorelay.viz.portraits import portraits, typical_windows
 from tests.support import act, cli, refusal
 
 PUBLISHED = [

@@ -4,27 +4,26 @@ import signal
 import subprocess
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 from myorelay import MyorelayError, Pipeline, load_model
 from myorelay.export.network import stored_weights
-from myorelay.models.families import find_preset
-from myorelay.models.family import Augmentation, Schedule, Shape
-from myorelay.stream.model.layout import Layout
-from myorelay.training import checkpoint, descent
-from myorelay.training.augmentation import augment
-from myorelay.training.bank import Bank, split_validation
-from myorelay.training.checkpoint import Checkpoint
-from myorelay.training.clips import Clip, Clips
-from myorelay.training.descent import Descent, Lesson, class_odds, new_network, weights_of
-from myorelay.training.recipe import Recipe, Wishes
-from myorelay.training.shrinking import shrink
-from myorelay.training.trainer import Job, train
-from myorelay.training.windows import Windows
-from tests.support import COMMAND, act, cli, refusal, save, until
+from myorelay.models.base import Augmentation, Schedule, Shape
+from myorelay.models.registry import find_preset
+from myorelay.stream.inference.layout import Layout
+from myorelay.training.data.bank import Bank, split_validation
+from myorelay.training.data.clips import Clip, Clips
+from myorelay.training.data.windows import Windows
+from myorelay.training.fit import checkpoint, loop
+from myorelay.training.fit.augmentation import augment
+from myorelay.training.fit.checkpoint import Checkpoint
+from myorelay.training.fit.config import Recipe, Wishes
+from myorelay.training.fit.loop import Descent, Lesson, class_odds, new_network, weights_of
+from myorelay.training.fit.quantization import shrink
+from myorelay.training.fit.train import Job, train
+from tests.support import COMMAND, FORMATS, act, cli, refusal, save, until
 
 BRIEF = Schedule(epochs=4, steps=3, batch=16, tuning_epochs=2)
 
@@ -114,7 +113,7 @@ def test_a_seed_decides_the_weights_and_a_resumed_run_ends_with_the_same(
         if done > 0.6:
             raise KeyboardInterrupt
 
-    monkeypatch.setattr(descent, "_CHECKPOINT_EVERY_S", 0)
+    monkeypatch.setattr(loop, "_CHECKPOINT_EVERY_S", 0)
     whole, path, resumed = descend(tuning=tuning), tmp_path / "run.checkpoint", []
     assert not same(whole, descend(tuning=tuning, seed=1))
     with pytest.raises(KeyboardInterrupt):
@@ -135,7 +134,7 @@ def test_each_pass_leaves_one_more_layer_alone(descend):
 
 def test_training_stops_early_and_keeps_its_best(descend, tmp_path, monkeypatch):
     """Against wrong labels, the validation score falls as the network learns."""
-    monkeypatch.setattr(descent, "_CHECKPOINT_EVERY_S", 0)
+    monkeypatch.setattr(loop, "_CHECKPOINT_EVERY_S", 0)
     wrong = replace(descend.validation, targets=(descend.validation.targets + 1) % 7)
     kept = descend(Schedule(epochs=50, steps=10, batch=32, patience=2), validation=wrong, path=tmp_path / "run")
     last = Checkpoint.load(tmp_path / "run")
@@ -146,7 +145,7 @@ def test_training_stops_early_and_keeps_its_best(descend, tmp_path, monkeypatch)
 
 @pytest.mark.parametrize("version", range(1, checkpoint.FORMAT_VERSION + 1))
 def test_a_checkpoint_of_every_format_opens_whole(version, tmp_path):
-    stored = Path(__file__).parents[1] / "formats" / f"run-{version}.checkpoint"
+    stored = FORMATS / f"run-{version}.checkpoint"
     state = Checkpoint.load(stored)
     assert (state.stage, state.epoch, state.optimiser["0/step"]) == (0, 1, 3)
     assert state.weights["classifier.weight"].shape == state.best["classifier.weight"].shape == (7, 32)
@@ -213,7 +212,7 @@ def test_a_network_too_large_for_a_file_is_refused_before_it_is_made():
 
 def test_a_batch_taken_in_pieces_learns_the_same(descend, monkeypatch):
     whole = descend(family="emgttl")
-    monkeypatch.setattr("myorelay.models.transformer._MOST_ATTENTION", 5 * 8 * 6**2)
+    monkeypatch.setattr("myorelay.models.networks.transformer._MOST_ATTENTION", 5 * 8 * 6**2)
     pieces = descend(family="emgttl")
     assert descend.network.most_at_once == 5
     np.testing.assert_allclose(pieces["classifier.weight"], whole["classifier.weight"], atol=1e-4)

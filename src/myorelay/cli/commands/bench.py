@@ -8,9 +8,9 @@ from typer import Exit, Option, Typer
 
 from myorelay.cli import options
 from myorelay.cli.output import say, show_json, show_table
-from myorelay.plots import check_can_plot
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.files import LATENCY_REPORT, check_output, write_atomically
+from myorelay.stream.io.output import LATENCY_REPORT, check_output, write_atomically
+from myorelay.viz.plots import check_can_plot
 
 app = Typer(no_args_is_help=True, help="Measure speed on this machine.")
 
@@ -79,7 +79,7 @@ def load(
     """Time many sessions on one service. The exit status is 1 if a window is lost or the budget is missed."""
     from myorelay.bench.load import measure
     from myorelay.bench.step import simulated_model
-    from myorelay.stream.model.runtime import load_model
+    from myorelay.stream.inference.model import load_model
 
     loaded = load_model(model) if model else simulated_model(channels, rate)
     _show_verdict(report := measure(loaded, sessions, seconds, adapt=not no_adapt), report["within_budget"], as_json)

@@ -34,7 +34,7 @@ def bridge(
 
     actions = read_mapping([*(mapping or ()), *(more or ())])
     if target.startswith("lsl:"):
-        from myorelay.stream.sources.discovery import load_pylsl
+        from myorelay.stream.sources.lsl.discovery import load_pylsl
 
         load_pylsl()
     with closing(open_device(target)) as device, Client(url, token=token, max_age_ms=max_age_ms) as client:

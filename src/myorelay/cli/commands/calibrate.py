@@ -10,11 +10,11 @@ from typer import Argument, Context, Option
 from myorelay.cli import options
 from myorelay.cli.output import say, show_json
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.files import MODEL, check_output
+from myorelay.stream.io.output import MODEL, check_output
 
 if TYPE_CHECKING:
-    from myorelay.stream.model.runtime import Model
-    from myorelay.training.holdout import Calibration
+    from myorelay.stream.inference.model import Model
+    from myorelay.training.calibration.holdout import Calibration
 
 log = logging.getLogger(__name__)
 
@@ -57,11 +57,11 @@ def calibrate(
     as_json: options.Json = False,
 ) -> None:
     """Fit the default recogniser to one person, and write it as one ONNX file."""
-    from myorelay.stream.frontend.design import FilterChoices
-    from myorelay.stream.model.runtime import load_model
-    from myorelay.training import calibration, revision
-    from myorelay.training.corpus import Reading, open_corpus
-    from myorelay.training.holdout import fit_and_score
+    from myorelay.stream.inference.model import load_model
+    from myorelay.stream.preprocessing.filter_design import FilterChoices
+    from myorelay.training.calibration import fitting, revision
+    from myorelay.training.calibration.holdout import fit_and_score
+    from myorelay.training.data.corpus import Reading, open_corpus
 
     if (data is None) == (source is None):
         raise MyorelayError("Give either DATA, or --source to record to cues.")
@@ -73,17 +73,17 @@ def calibrate(
         raise MyorelayError(f"A blend keeps the old model's window, layout and filters, so leave out {given}.")
     filters = FilterChoices(highpass, lowpass, mains, signal)
     layout = options.layout_of(layout, ring)
-    settings = calibration.Settings(window_ms, hop_ms, layout or "free", rest, filters)
+    settings = fitting.Settings(window_ms, hop_ms, layout or "free", rest, filters)
     if data:
         reading = Reading(rate, channels, label_column, trim_ms, data_dir, old.card if old else None, resample)
         clips = open_corpus(data, reading).everyone("train")
         settings = replace(settings, layout=layout or clips.layout)
         result = fit_and_score(
-            clips, lambda some: revision.blend(old, some, weight, rest) if old else calibration.fit(some, settings)
+            clips, lambda some: revision.blend(old, some, weight, rest) if old else fitting.fit(some, settings)
         )
     else:
         from myorelay.cli.guided import guide, plan_of
-        from myorelay.stream.sources import Opening, open_source
+        from myorelay.stream.sources.registry import Opening, open_source
 
         plan = plan_of(gestures, repetitions, hold_s, pause_s)
         opened = open_source(source or "", None, Opening(channels, rate))
@@ -112,8 +112,8 @@ def report(result: "Calibration", output: Path, as_json: bool) -> None:
 
 
 def warn_about(model: "Model") -> None:
-    from myorelay.stream.budget import budget_warnings
-    from myorelay.training.holdout import Calibration
+    from myorelay.stream.timing.budget import budget_warnings
+    from myorelay.training.calibration.holdout import Calibration
 
     if model.card.rest is None:
         log.warning("No class is rest, so only effort tells rest from a gesture. If one is, name it with --rest.")
@@ -144,9 +144,9 @@ def refit(
     resample: options.Resample = False,
 ) -> None:
     """Find how the band now sits from one or two cued gestures, and write a model that starts from there."""
-    from myorelay.stream.model.runtime import load_model
-    from myorelay.training import revision
-    from myorelay.training.clips import load_clips
+    from myorelay.stream.inference.model import load_model
+    from myorelay.training.calibration import revision
+    from myorelay.training.data.clips import load_clips
 
     check_output(output, MODEL, model, data)
     old = load_model(model)

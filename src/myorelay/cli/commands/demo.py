@@ -20,13 +20,13 @@ def demo(
 ) -> None:
     """Serve a simulated arm through the real pipeline. It needs no hardware and no download."""
     from myorelay.hosting import Venue, host_service
-    from myorelay.server.guard import Access
+    from myorelay.server.access import Access
     from myorelay.stream.engine import Engine
     from myorelay.stream.pipeline import Pipeline
-    from myorelay.stream.sources.arm import SimulatedArm
-    from myorelay.training.archive import Archive
-    from myorelay.training.simulated import demo_model
-    from myorelay.training.studio import Studio
+    from myorelay.stream.sources.simulator import SimulatedArm
+    from myorelay.training.calibration.guided import Studio
+    from myorelay.training.calibration.store import Archive
+    from myorelay.training.data.simulated import demo_model
 
     venue = Venue(Access.of(host, token=token), port)
     log.info("Calibrating on the simulated arm.")

@@ -12,7 +12,7 @@ from typer import Option
 from myorelay.cli import options
 from myorelay.cli.output import say, show_json, show_table
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.files import EVALUATION_PAGE, EVALUATION_REPORT, check_output, write_atomically
+from myorelay.stream.io.output import EVALUATION_PAGE, EVALUATION_REPORT, check_output, write_atomically
 
 Repetitions = Annotated[str | None, Option(metavar="LIST", help="Only these, from 1: 1,3-4.")]
 
@@ -66,15 +66,15 @@ def evaluate(
 ) -> None:
     """Train and test models on one split of each person's data, and write report.json and report.html."""
     from myorelay.cli.progress import training_progress
-    from myorelay.stream.frontend.design import FilterChoices
-    from myorelay.training.corpus import Reading, open_corpus
+    from myorelay.stream.preprocessing.filter_design import FilterChoices
+    from myorelay.training.data.corpus import Reading, open_corpus
+    from myorelay.training.data.splits import Split
     from myorelay.training.evaluation.entrants import enter
     from myorelay.training.evaluation.page import check_can_render, render
     from myorelay.training.evaluation.report import report_of
-    from myorelay.training.evaluation.splits import Split
     from myorelay.training.evaluation.study import Study
     from myorelay.training.evaluation.workers import open_workers
-    from myorelay.training.recipe import Wishes
+    from myorelay.training.fit.config import Wishes
 
     if jobs and cluster:
         raise MyorelayError("Give --jobs or --cluster, not both.")

@@ -10,11 +10,11 @@ from typer import Argument, Option
 
 from myorelay.cli import options
 from myorelay.cli.output import show_json, show_table
-from myorelay.plots import check_can_plot, save_plot
 from myorelay.stream.errors import MyorelayError
+from myorelay.viz.plots import check_can_plot, save_plot
 
 if TYPE_CHECKING:
-    from myorelay.stream.formats.roles import Asked
+    from myorelay.stream.io.roles import Asked
 
 log = logging.getLogger(__name__)
 
@@ -35,8 +35,8 @@ def inspect(
     as_json: options.Json = False,
 ) -> None:
     """Describe a recording or a model."""
-    from myorelay.stream.formats import SUFFIXES
-    from myorelay.stream.formats.roles import Asked
+    from myorelay.stream.io.reading import SUFFIXES
+    from myorelay.stream.io.roles import Asked
 
     is_model = file.suffix.lower() not in SUFFIXES and _begins_as_model(file)
     if bool(data) != bool(plot and is_model):
@@ -54,9 +54,9 @@ def inspect(
 def _draw(
     file: Path, data: str, plot: Path, channels: str | None, label_column: str | None, data_dir: Path | None
 ) -> None:
-    from myorelay.stream.model.runtime import load_model
-    from myorelay.training.corpus import Reading, open_corpus
-    from myorelay.training.portraits import check_has_picture, portraits
+    from myorelay.stream.inference.model import load_model
+    from myorelay.training.data.corpus import Reading, open_corpus
+    from myorelay.viz.portraits import check_has_picture, portraits
 
     check_has_picture(model := load_model(file))
     reading = Reading(channels=channels, label_column=label_column, data_dir=data_dir, like=model.card)
@@ -73,7 +73,7 @@ def _begins_as_model(file: Path) -> bool:
 
 
 def _inspect_model(file: Path, as_json: bool) -> None:
-    from myorelay.stream.model.runtime import load_model
+    from myorelay.stream.inference.model import load_model
 
     card = load_model(file).card
     if as_json:
@@ -106,10 +106,10 @@ def _inspect_model(file: Path, as_json: bool) -> None:
 def _inspect_recording(file: Path, asked: "Asked", rate_hz: float | None, plot: Path | None, as_json: bool) -> None:
     import numpy as np
 
-    from myorelay.stream.checkup import checkup
-    from myorelay.stream.formats import open_tape
-    from myorelay.stream.formats.recording import checked_rate
-    from myorelay.stream.frontend.design import is_envelope
+    from myorelay.stream.io.reading import open_tape
+    from myorelay.stream.io.recording import checked_rate
+    from myorelay.stream.preprocessing.diagnostics import checkup
+    from myorelay.stream.preprocessing.filter_design import is_envelope
 
     tape, labels, missing = open_tape(file, asked), Counter[str](), 0
     rate_hz = checked_rate(rate_hz, file) if rate_hz else tape.about.rate_hz
@@ -136,7 +136,7 @@ def _inspect_recording(file: Path, asked: "Asked", rate_hz: float | None, plot: 
         "warnings": judged.notes,
     }
     if plot:
-        from myorelay.traces import traces
+        from myorelay.viz.traces import traces
 
         save_plot(traces(file.name, judged, faults), plot)
         log.info("Wrote %s.", plot)

@@ -26,11 +26,11 @@ def replay(
 ) -> None:
     """Present a recording as a real LSL stream."""
     from myorelay.stream.errors import MyorelayError
-    from myorelay.stream.sources import Opening, open_recording
-    from myorelay.stream.sources.arm import SimulatedArm
-    from myorelay.stream.sources.outlet import broadcast
+    from myorelay.stream.sources.base import Source
+    from myorelay.stream.sources.lsl.outlet import broadcast
+    from myorelay.stream.sources.registry import Opening, open_recording
     from myorelay.stream.sources.replay import ENDED, Replay
-    from myorelay.stream.sources.source import Source
+    from myorelay.stream.sources.simulator import SimulatedArm
 
     if not name:
         raise MyorelayError("A stream needs a name. Give one with --name.")
@@ -50,7 +50,7 @@ def streams(
     as_json: options.Json = False,
 ) -> None:
     """List the LSL streams on the network."""
-    from myorelay.stream.sources.discovery import list_streams
+    from myorelay.stream.sources.lsl.discovery import list_streams
 
     fields = ("name", "type", "channels", "rate_hz", "source_id", "hostname")
     found = [{field: getattr(stream, field) for field in fields} for stream in list_streams(seconds)]

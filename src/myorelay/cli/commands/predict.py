@@ -9,13 +9,13 @@ from typer import Argument, Context, Option
 
 from myorelay.cli import options
 from myorelay.cli.output import say, show_json, show_table, standard_output
-from myorelay.stream.decision import DEFAULT_CAUTION
+from myorelay.stream.decoding.gestures import DEFAULT_CAUTION
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.files import MODEL, check_output
+from myorelay.stream.io.output import MODEL, check_output
 
 if TYPE_CHECKING:
-    from myorelay.stream.offline import Offline, Rerun
-    from myorelay.stream.wire import Message
+    from myorelay.stream.messages import Message
+    from myorelay.stream.playback import Offline, Rerun
 
 log = logging.getLogger(__name__)
 
@@ -34,11 +34,11 @@ def predict(
     save_adapted: Annotated[Path | None, Option(metavar="MODEL", help="Write what was learned to a new file.")] = None,
 ) -> None:
     """Print the wire messages for a recording, as JSON Lines. A session alone gives those that were sent live."""
-    from myorelay.stream.formats.session import is_session
-    from myorelay.stream.model.runtime import load_model
-    from myorelay.stream.offline import Offline, Rerun
+    from myorelay.stream.inference.model import load_model
+    from myorelay.stream.io.formats.session import is_session
     from myorelay.stream.pipeline import Pipeline
-    from myorelay.stream.sources import Opening, open_recording
+    from myorelay.stream.playback import Offline, Rerun
+    from myorelay.stream.sources.registry import Opening, open_recording
 
     if save_adapted:
         check_output(save_adapted, MODEL, model, file)
@@ -69,7 +69,7 @@ def predict(
 
 
 def _print(messages: Iterable["Message"], run: "Offline | Rerun") -> None:
-    from myorelay.stream.wire import encode
+    from myorelay.stream.messages import encode
 
     output, warned = standard_output().buffer, False
     for message in messages:
@@ -92,10 +92,10 @@ def score(
     as_json: options.Json = False,
 ) -> None:
     """Run labelled data as one stream, and report accuracy and what a device would have been told."""
-    from myorelay.stream.model.runtime import load_model
+    from myorelay.stream.inference.model import load_model
     from myorelay.stream.pipeline import Pipeline
-    from myorelay.training.corpus import Reading, open_corpus
-    from myorelay.training.scoring import run_stream
+    from myorelay.training.data.corpus import Reading, open_corpus
+    from myorelay.training.evaluation.scoring import run_stream
 
     pipeline = Pipeline(load_model(model), adapt=not no_adapt, caution=caution)
     card = pipeline.model.card

@@ -34,11 +34,11 @@ def record(
     from myorelay.cli.guided import describe_cue, plan_of
     from myorelay.stream.engine import Engine
     from myorelay.stream.recorder import Recorder
-    from myorelay.stream.sources import Opening, open_source
+    from myorelay.stream.sources.base import Chunk
+    from myorelay.stream.sources.registry import Opening, open_source
     from myorelay.stream.sources.replay import ENDED
-    from myorelay.stream.sources.source import Chunk
     from myorelay.stream.termination import on_termination
-    from myorelay.training.cueing import Cueing
+    from myorelay.training.calibration.cueing import Cueing
 
     plan = None if gestures is None else plan_of(gestures, repetitions, hold_s, pause_s)
     opened, stopping = open_source(source, None, Opening(channels, rate)), threading.Event()

@@ -10,9 +10,9 @@ from myorelay.cli import options
 from myorelay.cli.output import log_as_json
 from myorelay.cli.settings import Config
 from myorelay.server.limits import Limits
-from myorelay.stream.decision import DEFAULT_CAUTION
+from myorelay.stream.decoding.gestures import DEFAULT_CAUTION
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.files import MODEL, check_output
+from myorelay.stream.io.output import MODEL, check_output
 
 
 def serve(
@@ -65,16 +65,16 @@ def serve(
     if log_format == "json":
         log_as_json()
     from myorelay.hosting import Venue, host_service
-    from myorelay.server.guard import Access
+    from myorelay.server.access import Access
+    from myorelay.server.registry import Shelf
     from myorelay.server.service import Tls
-    from myorelay.server.shelf import Shelf
     from myorelay.stream.engine import Engine
-    from myorelay.stream.model.runtime import load_model
+    from myorelay.stream.inference.model import load_model
     from myorelay.stream.pipeline import Pipeline
     from myorelay.stream.recorder import Recorder
-    from myorelay.stream.sources import Opening, open_source
-    from myorelay.training.archive import Archive
-    from myorelay.training.studio import Studio
+    from myorelay.stream.sources.registry import Opening, open_source
+    from myorelay.training.calibration.guided import Studio
+    from myorelay.training.calibration.store import Archive
 
     if model and restore:
         raise MyorelayError("Give --model or --restore, not both.")

@@ -9,7 +9,7 @@ from typer import Argument, Option
 from myorelay.cli import options
 from myorelay.cli.output import say, show_json, show_table
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.files import MODEL, check_output
+from myorelay.stream.io.output import MODEL, check_output
 
 log = logging.getLogger(__name__)
 
@@ -42,13 +42,13 @@ def train(
     as_json: options.Json = False,
 ) -> None:
     """Train a published method or a baseline, and write it as one ONNX file."""
-    from myorelay.cli.calibrate import describe_model, warn_about
+    from myorelay.cli.commands.calibrate import describe_model, warn_about
     from myorelay.cli.progress import training_progress
-    from myorelay.stream.frontend.design import FilterChoices
-    from myorelay.stream.model.runtime import load_model
-    from myorelay.training.corpus import Reading, open_corpus
-    from myorelay.training.recipe import Recipe, Wishes, parse_options
-    from myorelay.training.trainer import Job
+    from myorelay.stream.inference.model import load_model
+    from myorelay.stream.preprocessing.filter_design import FilterChoices
+    from myorelay.training.data.corpus import Reading, open_corpus
+    from myorelay.training.fit.config import Recipe, Wishes, parse_options
+    from myorelay.training.fit.train import Job
 
     check_output(output, MODEL, Path(data), origin)
     filters = FilterChoices(highpass, lowpass, mains, signal)
@@ -85,9 +85,9 @@ def export(
 ) -> None:
     """Write a trained network in FP16 or INT8, and measure the change in accuracy, size and time."""
     from myorelay.export.precision import checked_precision
-    from myorelay.stream.model.runtime import load_model
-    from myorelay.training.corpus import Reading, open_corpus
-    from myorelay.training.shrinking import measure, shrink
+    from myorelay.stream.inference.model import load_model
+    from myorelay.training.data.corpus import Reading, open_corpus
+    from myorelay.training.fit.quantization import measure, shrink
 
     if checked_precision(precision) == "fp32":
         raise MyorelayError(f"{model} is already the ONNX file, as `train` wrote it. Choose fp16 or int8.")

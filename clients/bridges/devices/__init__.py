@@ -1,0 +1,1 @@
+"""The devices that a bridge can drive, and the links that reach them."""

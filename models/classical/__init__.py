@@ -1,0 +1,1 @@
+"""Models without a neural network: the default recogniser and the scikit-learn baselines."""

@@ -1,0 +1,1 @@
+"""The neural networks of the published methods and of their baselines."""

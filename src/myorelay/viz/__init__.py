@@ -1,0 +1,1 @@
+"""Figures that the commands draw with Matplotlib."""

@@ -1,0 +1,1 @@
+"""Decoders, which turn a model's outputs into commands for a device."""

@@ -1,0 +1,1 @@
+"""The sources of live samples: LSL, boards, pushed samples, replayed files and the simulator."""

@@ -1,0 +1,1 @@
+"""Sources that read a board directly, through BrainFlow or a serial port."""

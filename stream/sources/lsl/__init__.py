@@ -1,0 +1,1 @@
+"""Finding, reading and offering Lab Streaming Layer (LSL) streams."""

@@ -1,0 +1,1 @@
+"""Fitting the default recogniser to one person, from files or from cues."""

@@ -1,0 +1,1 @@
+"""Training the published methods and the baselines."""
