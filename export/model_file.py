@@ -21,7 +21,7 @@ def pack(graph: onnx.ModelProto, card: Card) -> Model:
     return Model(graph.SerializeToString())
 
 
-def revised(model: Model, **changes: object) -> Model:
+def with_card_fields(model: Model, **changes: object) -> Model:
     """The same graph, with some fields of its card replaced."""
     return pack(onnx.load_from_string(model.content), model.card.model_copy(update=changes))
 

@@ -11,7 +11,7 @@ from onnx import numpy_helper
 
 from myorelay.models.graph import OPSET, GraphBuilder
 from myorelay.stream.arrays import Floats
-from myorelay.stream.extras import need
+from myorelay.stream.extras import import_extra
 from myorelay.stream.inference.model import Model
 
 if TYPE_CHECKING:
@@ -22,8 +22,8 @@ PREFIX = "network/"  # begins the name of each of the network's nodes and weight
 
 def add_network(graph: GraphBuilder, network: "Network", x: str, example: Floats) -> list[str]:
     """Returns the network's outputs. `example` is a batch of two or more, since one would fix the batch's size."""
-    torch = need("torch", "train")
-    need("onnxscript", "train")
+    torch = import_extra("torch", "train")
+    import_extra("onnxscript", "train")
     with hushed():
         program = torch.onnx.export(
             network.eval(),

@@ -8,7 +8,7 @@ from pydantic import TypeAdapter, ValidationError
 from myorelay.models.base import Method, Preset
 from myorelay.models.classical import gaussian
 from myorelay.stream.errors import MyorelayError, unknown_name
-from myorelay.stream.extras import need
+from myorelay.stream.extras import import_extra
 
 # The module, and the name of the presets in it.
 _HOMES = {
@@ -40,8 +40,8 @@ def find_preset(family: str, name: str) -> Preset:
         return Preset(Method())
     module, presets = _HOMES[family]
     if family in _ON_BACKBONES:
-        need("torchvision", "vision")
-    preset: Preset = getattr(need(f"myorelay.models.{module}", "train"), presets)[name]
+        import_extra("torchvision", "vision")
+    preset: Preset = getattr(import_extra(f"myorelay.models.{module}", "train"), presets)[name]
     return preset
 
 

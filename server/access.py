@@ -69,7 +69,7 @@ class Access:
         return name in (self.host.lower(), own, f"{own}.local")
 
 
-class Guard:
+class AccessMiddleware:
     """ASGI middleware that applies an `Access`, and the limits on clients and on the size of a request."""
 
     def __init__(self, app: ASGIApp, access: Access, most_clients: int) -> None:

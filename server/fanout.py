@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from fastapi import WebSocket, WebSocketDisconnect
 
-from myorelay.server.limits import GOING_AWAY, MESSAGES_A_SECOND, Allowance, Refusal
+from myorelay.server.limits import GOING_AWAY, MESSAGES_A_SECOND, RateLimit, Refusal
 from myorelay.stream.messages import Message, encode
 
 QUEUE_LENGTH = 256  # messages
@@ -19,7 +19,7 @@ _FAREWELL_S = 1.0
 _LONGEST_REASON = 123  # bytes, in a close frame
 
 
-class Letter(NamedTuple):
+class EncodedMessage(NamedTuple):
     """A message that has been encoded once for all clients."""
 
     kind: str
@@ -27,7 +27,7 @@ class Letter(NamedTuple):
     voids_predictions: bool = False
 
     @classmethod
-    def of(cls, message: Message) -> "Letter":
+    def of(cls, message: Message) -> "EncodedMessage":
         kind = message["type"]
         return cls(kind, encode(message), kind in ("prediction", "hello") or message.get("state") == "no_signal")
 
@@ -41,29 +41,29 @@ class Mailbox:
 
     def __init__(self, acknowledging: bool) -> None:
         self._acknowledging = acknowledging
-        self._letters: deque[Letter] = deque()
+        self._messages: deque[EncodedMessage] = deque()
         self._waiter: asyncio.Future[None] | None = None  # lighter than an Event, and there is one for each message
         self._unanswered = False
         self._dropped_in_a_row = 0
         self.abandoned = asyncio.Event()
 
     def __len__(self) -> int:
-        return len(self._letters)
+        return len(self._messages)
 
-    def put(self, letter: Letter) -> int:
+    def put(self, message: EncodedMessage) -> int:
         """Returns the number of messages that were dropped for it."""
-        before = len(self._letters)
+        before = len(self._messages)
         if self._acknowledging:
-            outdated = {letter.kind, "prediction" if letter.voids_predictions else ""} - {"event"}
-            self._letters = deque(old for old in self._letters if old.kind not in outdated)
-        if len(self._letters) >= QUEUE_LENGTH:
-            del self._letters[int(self._letters[0].kind == "hello" and self._letters[1].kind != "hello")]
+            outdated = {message.kind, "prediction" if message.voids_predictions else ""} - {"event"}
+            self._messages = deque(old for old in self._messages if old.kind not in outdated)
+        if len(self._messages) >= QUEUE_LENGTH:
+            del self._messages[int(self._messages[0].kind == "hello" and self._messages[1].kind != "hello")]
             self._dropped_in_a_row += 1
             if self._dropped_in_a_row > _MOST_DROPPED_IN_A_ROW:
                 self.abandoned.set()
-        self._letters.append(letter)
+        self._messages.append(message)
         self._wake()
-        return before + 1 - len(self._letters)
+        return before + 1 - len(self._messages)
 
     def acknowledge(self) -> None:
         self._unanswered = False
@@ -71,16 +71,16 @@ class Mailbox:
 
     def drain(self) -> list[str]:
         """What is left to tell a client that is let go. A prediction would only be stale."""
-        return [letter.text for letter in self._letters if letter.kind != "prediction"]
+        return [message.text for message in self._messages if message.kind != "prediction"]
 
     async def take(self) -> str:
-        while self._unanswered or not self._letters:
+        while self._unanswered or not self._messages:
             loop = self._waiter.get_loop() if self._waiter else asyncio.get_running_loop()
             self._waiter = loop.create_future()
             await self._waiter
-        letter, self._dropped_in_a_row = self._letters.popleft(), 0
-        self._unanswered = self._acknowledging and letter.kind == "prediction"
-        return letter.text
+        message, self._dropped_in_a_row = self._messages.popleft(), 0
+        self._unanswered = self._acknowledging and message.kind == "prediction"
+        return message.text
 
     def _wake(self) -> None:
         if self._waiter and not self._waiter.done():
@@ -95,7 +95,7 @@ class Hub:
         self._mailboxes: set[Mailbox] = set()
         self._loop: asyncio.AbstractEventLoop | None = None
         self._loop_thread = 0
-        self._posted: deque[Letter] = deque()
+        self._posted: deque[EncodedMessage] = deque()
         self._closed: Refusal | None = None
 
     def __len__(self) -> int:
@@ -104,7 +104,7 @@ class Hub:
     def publish(self, messages: list[Message]) -> None:
         """For any thread."""
         if self._loop and self._mailboxes:
-            self._posted.extend([Letter.of(message) for message in messages])
+            self._posted.extend([EncodedMessage.of(message) for message in messages])
             if threading.get_ident() == self._loop_thread:
                 self._deliver()
             else:
@@ -129,7 +129,7 @@ class Hub:
         self._loop, self._loop_thread = asyncio.get_running_loop(), threading.get_ident()
         mailbox = Mailbox(acknowledging)
         self._mailboxes.add(mailbox)
-        mailbox.put(Letter.of(hello()))  # Made only now, so that no change during the handshake is missed.
+        mailbox.put(EncodedMessage.of(hello()))  # Made only now, so that no change during the handshake is missed.
         if self._closed:
             mailbox.abandoned.set()
         elif joined:
@@ -147,9 +147,9 @@ class Hub:
 
     def _deliver(self) -> None:
         while self._posted:
-            letter = self._posted.popleft()
+            message = self._posted.popleft()
             for mailbox in self._mailboxes:
-                self.dropped += mailbox.put(letter)
+                self.dropped += mailbox.put(message)
 
 
 async def turn_away(client: WebSocket, refusal: Refusal) -> None:
@@ -175,7 +175,7 @@ async def _send(client: WebSocket, mailbox: Mailbox) -> None:
 
 async def _receive(client: WebSocket, take: Callable[[str | bytes], None]) -> Refusal | None:
     """Also needed where nothing is expected: uvicorn stops reading, pongs too, while a message lies unread."""
-    allowance = Allowance(MESSAGES_A_SECOND, "messages")
+    allowance = RateLimit(MESSAGES_A_SECOND, "messages")
     try:
         while (message := await client.receive())["type"] != "websocket.disconnect":
             allowance.spend(1)

@@ -7,14 +7,14 @@ from typing import Annotated
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from myorelay.server.limits import FASTEST_PUSH, MALFORMED, NOT_ALLOWED, Allowance, Refusal
-from myorelay.server.scheduler import Pump
+from myorelay.server.limits import FASTEST_PUSH, MALFORMED, NOT_ALLOWED, RateLimit, Refusal
+from myorelay.server.scheduler import Scheduler
 from myorelay.stream.arrays import Floats
 from myorelay.stream.channels import MAX_CHANNELS, channel_names
 from myorelay.stream.engine import Engine
 from myorelay.stream.io.recording import MAX_RATE_HZ
-from myorelay.stream.sources.pushed import Pushed
-from myorelay.stream.sources.resampling import Resampled
+from myorelay.stream.sources.pushed import PushedSource
+from myorelay.stream.sources.resampling import ResampledSource
 
 _SUSPECT_S = 2.0  # a phone that loses its network never closes its socket, so after this silence another may take over
 _GATHER_S = 0.03  # for the rest of a backlog to come in, so that the engine sees how old its first samples are
@@ -49,12 +49,12 @@ def read_frame(frame: str | bytes, channels: int) -> tuple[Floats, bool]:
     return np.array(sent.samples, dtype=np.float64).reshape(-1, channels), sent.gap
 
 
-class Intake:
+class Ingest:
     """Takes one sender at a time, on the event loop."""
 
-    def __init__(self, engine: Engine, source: Pushed) -> None:
+    def __init__(self, engine: Engine, source: PushedSource) -> None:
         self._engine, self._source = engine, source
-        self._pump = Pump(engine, source)
+        self._scheduler = Scheduler(engine, source)
         self._sender: object = None
         self._heard = self._gathering_until = 0.0
 
@@ -65,15 +65,15 @@ class Intake:
         count = count if count is not None else len(card.channels if card else self._source.info.channels)
         if not (rate_hz and 0 < rate_hz <= MAX_RATE_HZ and 0 < count <= MAX_CHANNELS):
             raise Refusal(NOT_ALLOWED, f"Give ?rate_hz= up to {MAX_RATE_HZ} and &channels= up to {MAX_CHANNELS}.")
-        arriving_hz = card.rate_hz if card and isinstance(self._engine.source, Resampled) else rate_hz
-        if card and (misfit := card.misfit("The sender", arriving_hz, count)):
-            raise Refusal(NOT_ALLOWED, misfit)
+        arriving_hz = card.rate_hz if card and isinstance(self._engine.source, ResampledSource) else rate_hz
+        if card and (incompatibility := card.incompatibility("The sender", arriving_hz, count)):
+            raise Refusal(NOT_ALLOWED, incompatibility)
         if self._sender and monotonic() - self._heard < _SUSPECT_S:
             raise Refusal(NOT_ALLOWED, "Another client is pushing samples to this session.")
         self._sender, self._heard, self._channels = sender, monotonic(), count
-        self._allowance = Allowance(FASTEST_PUSH * rate_hz, "samples")
+        self._allowance = RateLimit(FASTEST_PUSH * rate_hz, "samples")
         self._source.attach(rate_hz, card.channels if card else channel_names([""] * count))
-        self._pump.wake()
+        self._scheduler.wake()
 
     def take(self, sender: object, frame: str | bytes) -> None:
         if sender is not self._sender:
@@ -88,17 +88,17 @@ class Intake:
         before, self._heard = self._heard, monotonic()
         if self._heard - before > self._engine.stall_ms / 1000:
             self._gathering_until = self._heard + _GATHER_S
-            asyncio.get_running_loop().call_later(_GATHER_S, self._pump.wake)
+            asyncio.get_running_loop().call_later(_GATHER_S, self._scheduler.wake)
         elif self._heard > self._gathering_until:
-            self._pump.wake()
+            self._scheduler.wake()
 
     def tick(self, every_s: float) -> None:
         """In silence, the engine still needs its turns."""
         if monotonic() - self._heard > every_s:
-            self._pump.wake()
+            self._scheduler.wake()
 
     def leave(self, sender: object) -> None:
         if sender is self._sender:
             self._sender = None
             self._source.detach()
-            self._pump.wake()
+            self._scheduler.wake()

@@ -28,7 +28,7 @@ class Refusal(Exception):
         self.code = code
 
 
-class Allowance:
+class RateLimit:
     """A token bucket."""
 
     def __init__(self, a_second: float, what: str) -> None:

@@ -13,7 +13,7 @@ _ALWAYS = ("push", "sim")
 _ANY_LSL = "lsl:*"
 
 
-class Shelf:
+class ModelRegistry:
     """Each of `sources` is one source, `lsl:*`, or a folder of recordings. The folders are listed on each request."""
 
     def __init__(self, models: Path | None = None, sources: Iterable[str] = ()) -> None:

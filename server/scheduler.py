@@ -16,19 +16,19 @@ from itertools import zip_longest
 from weakref import WeakKeyDictionary
 
 from myorelay.stream.engine import Engine
-from myorelay.stream.inference.batching import run_together
-from myorelay.stream.sources.pushed import Pushed
+from myorelay.stream.inference.batching import run_batched
+from myorelay.stream.sources.pushed import PushedSource
 
 _QUICK_MS = 0.4
 _MOST_WINDOWS = 40
 _MOST_FEATURES = 256  # beyond this, leaving out a faulty channel takes milliseconds
-_ROUNDS: WeakKeyDictionary[asyncio.AbstractEventLoop, list["Pump"]] = WeakKeyDictionary()  # those that are due
+_ROUNDS: WeakKeyDictionary[asyncio.AbstractEventLoop, list["Scheduler"]] = WeakKeyDictionary()  # those that are due
 
 
-class Pump:
+class Scheduler:
     """Used on the event loop alone."""
 
-    def __init__(self, engine: Engine, source: Pushed) -> None:
+    def __init__(self, engine: Engine, source: PushedSource) -> None:
         self._engine, self._source = engine, source
         self._worker = ThreadPoolExecutor(1, "myorelay-engine")
         self._due = False
@@ -42,24 +42,26 @@ class Pump:
             self._round.append(self)
 
     @cached_property
-    def _round(self) -> list["Pump"]:
+    def _round(self) -> list["Scheduler"]:
         return _ROUNDS.setdefault(asyncio.get_running_loop(), [])
 
     def _begin_round(self) -> None:
         due, quick = self._round.copy(), []
         self._round.clear()
-        for pump in due:
-            if pump._is_quick() and pump._engine.lock.acquire(blocking=False):
-                quick.append(pump)
+        for scheduler in due:
+            if scheduler._is_quick() and scheduler._engine.lock.acquire(blocking=False):
+                quick.append(scheduler)
             else:
-                asyncio.wrap_future(pump._worker.submit(pump._engine.turn, 0)).add_done_callback(pump._end)
+                asyncio.wrap_future(scheduler._worker.submit(scheduler._engine.turn, 0)).add_done_callback(
+                    scheduler._end
+                )
         try:
-            for stage in zip_longest(*(pump._engine.steps(0) for pump in quick)):
-                run_together(filter(None, stage))
+            for stage in zip_longest(*(scheduler._engine.steps(0) for scheduler in quick)):
+                run_batched(filter(None, stage))
         finally:
-            for pump in quick:
-                pump._engine.lock.release()
-                pump._end()
+            for scheduler in quick:
+                scheduler._engine.lock.release()
+                scheduler._end()
 
     def _end(self, _: object = None) -> None:
         self._due = False

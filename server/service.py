@@ -19,20 +19,22 @@ from fastapi import APIRouter, FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi.middleware.cors import CORSMiddleware
 
-from myorelay.server.access import Access, Guard
+from myorelay.server.access import Access, AccessMiddleware
 from myorelay.server.limits import MAX_MESSAGE
 from myorelay.server.pacing import PacedProtocol
 from myorelay.server.routes.operations import operation_routes
 from myorelay.server.routes.schema import schema_routes
 from myorelay.server.routes.sessions import session_routes
-from myorelay.server.sessions import Sessions
+from myorelay.server.sessions import SessionManager
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.termination import on_termination
 
 _UNREAD_MS = 120_000
 
 
-def create_app(sessions: Sessions, access: Access, extras: Sequence[APIRouter] = (), *, start: bool = True) -> FastAPI:
+def create_app(
+    sessions: SessionManager, access: Access, extras: Sequence[APIRouter] = (), *, start: bool = True
+) -> FastAPI:
     """Unless `start` is set, the default session waits for its first client."""
 
     @asynccontextmanager
@@ -58,7 +60,7 @@ def create_app(sessions: Sessions, access: Access, extras: Sequence[APIRouter] =
         """Without the input itself, which may be a NaN that JSON cannot hold."""
         return _refusal([{key: each[key] for key in ("type", "loc", "msg")} for each in error.errors()], 422)
 
-    app.add_middleware(Guard, access=access, most_clients=sessions.limits.clients)
+    app.add_middleware(AccessMiddleware, access=access, most_clients=sessions.limits.clients)
     if access.origins:
         app.add_middleware(CORSMiddleware, allow_origins=access.origins, allow_methods=["*"], allow_headers=["*"])
     return app

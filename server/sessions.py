@@ -9,18 +9,18 @@ from fastapi import HTTPException
 from pydantic import BaseModel, ConfigDict, Field
 
 from myorelay.server.fanout import Hub
-from myorelay.server.ingest import Intake
+from myorelay.server.ingest import Ingest
 from myorelay.server.limits import Limits
-from myorelay.server.registry import Shelf
+from myorelay.server.registry import ModelRegistry
 from myorelay.stream.decoding.gestures import DEFAULT_CAUTION
 from myorelay.stream.engine import DEFAULT_STALL_MS, Engine
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.inference.model import Model
 from myorelay.stream.messages import Message
 from myorelay.stream.pipeline import Pipeline
-from myorelay.stream.sources.pushed import Pushed
-from myorelay.stream.sources.registry import Opening, open_source
-from myorelay.stream.sources.resampling import Resampled
+from myorelay.stream.sources.pushed import PushedSource
+from myorelay.stream.sources.registry import SourceConfig, open_source
+from myorelay.stream.sources.resampling import ResampledSource
 
 log = logging.getLogger(__name__)
 
@@ -28,7 +28,7 @@ DEFAULT = "default"
 _TICK_S = 0.05  # at which pushed sessions look for silence
 
 
-class Wanted(BaseModel):
+class SessionRequest(BaseModel):
     """A new session. The fields mean what the flags of `serve` do."""
 
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
@@ -45,8 +45,8 @@ class Wanted(BaseModel):
     stall_ms: float = Field(DEFAULT_STALL_MS, ge=20, le=60_000)
 
 
-class Session:
-    """`intake` is there if its samples are pushed. While `is_busy`, its model may not be changed."""
+class ServedSession:
+    """`ingest` is there if its samples are pushed. While `is_busy`, its model may not be changed."""
 
     def __init__(self, name: str, engine: Engine, model: str = DEFAULT) -> None:
         self.id, self.engine, self.model = name, engine, model
@@ -54,11 +54,11 @@ class Session:
         self.is_busy: Callable[[], bool] = lambda: False
         self.attended_at = monotonic()
         engine.publish = self.hub.publish
-        source = engine.source.source if isinstance(engine.source, Resampled) else engine.source
-        self.intake = Intake(engine, source) if isinstance(source, Pushed) else None
+        source = engine.source.source if isinstance(engine.source, ResampledSource) else engine.source
+        self.ingest = Ingest(engine, source) if isinstance(source, PushedSource) else None
 
     def start(self) -> None:
-        if not self.intake:
+        if not self.ingest:
             self.engine.start()
 
     def health(self) -> Message:
@@ -73,44 +73,46 @@ class Session:
         return {"id": self.id, "model": self.model if self.engine.pipeline else None, "status": self.health()}
 
 
-class Sessions:
+class SessionManager:
     """Its coroutines run on the event loop, which alone changes the set of sessions."""
 
-    def __init__(self, default: Session, shelf: Shelf, limits: Limits) -> None:
-        self.default, self.shelf, self.limits = default, shelf, limits
+    def __init__(self, default: ServedSession, registry: ModelRegistry, limits: Limits) -> None:
+        self.default, self.registry, self.limits = default, registry, limits
         self._all = {DEFAULT: default}
         self._opening: set[str] = set()
 
-    def __iter__(self) -> Iterator[Session]:
+    def __iter__(self) -> Iterator[ServedSession]:
         return iter(list(self._all.values()))
 
-    def find(self, name: str) -> Session:
+    def find(self, name: str) -> ServedSession:
         if session := self._all.get(name):
             return session
         raise HTTPException(404, f"There is no session {name!r}. One that has had no client for long is ended.")
 
-    async def create(self, name: str, wanted: Wanted) -> Session:
+    async def create(self, name: str, request: SessionRequest) -> ServedSession:
         if name in self._all or name in self._opening:
             raise HTTPException(409, f"There is already a session {name!r}.")
         if len(self._all) + len(self._opening) > self.limits.sessions:
             raise HTTPException(429, f"The limit is {self.limits.sessions} sessions. End one, or raise --max-sessions.")
         self._opening.add(name)
         try:
-            self._all[name] = session = Session(name, await asyncio.to_thread(self._open, name, wanted), wanted.model)
+            self._all[name] = session = ServedSession(
+                name, await asyncio.to_thread(self._open, name, request), request.model
+            )
         finally:
             self._opening.remove(name)
         session.start()
-        log.info("Begun, on %s with the model %s.", wanted.source, wanted.model, extra={"session": name})
+        log.info("Begun, on %s with the model %s.", request.source, request.model, extra={"session": name})
         return session
 
-    async def end(self, session: Session, reason: str) -> None:
+    async def end(self, session: ServedSession, reason: str) -> None:
         """Any command ends before its clients are let go."""
         if self._all.pop(session.id, None):
             await asyncio.to_thread(session.engine.stop, reason)
             session.hub.close(reason)
             log.info("Ended: %s.", reason, extra={"session": session.id})
 
-    def change_model(self, session: Session, name: str) -> None:
+    def change_model(self, session: ServedSession, name: str) -> None:
         """It keeps its settings, and starts learning afresh."""
         engine, model = session.engine, self._model(name)
         pipeline = engine.make_pipeline(model)
@@ -118,8 +120,10 @@ class Sessions:
             info = engine.source.info
             if session.is_busy():
                 raise HTTPException(409, "A calibration is under way. Accept or cancel it first.")
-            if info.rate_hz and (misfit := model.card.misfit(info.name, info.rate_hz, len(info.channels))):
-                raise MyorelayError(misfit)
+            if info.rate_hz and (
+                incompatibility := model.card.incompatibility(info.name, info.rate_hz, len(info.channels))
+            ):
+                raise MyorelayError(incompatibility)
             engine.use(pipeline, "the model has changed")
             session.model = name
 
@@ -130,8 +134,8 @@ class Sessions:
                 await asyncio.sleep(_TICK_S)
                 now = monotonic()
                 for session in self:
-                    if session.intake:
-                        session.intake.tick(_TICK_S)
+                    if session.ingest:
+                        session.ingest.tick(_TICK_S)
                     if len(session.hub) or session is self.default:
                         session.attended_at = now
                     elif now - session.attended_at > self.limits.idle_s:
@@ -140,16 +144,16 @@ class Sessions:
     async def close(self) -> None:
         await asyncio.gather(*(asyncio.to_thread(session.engine.stop) for session in self))
 
-    def _open(self, name: str, wanted: Wanted) -> Engine:
-        spec, model = self.shelf.source(wanted.source), self._model(wanted.model)
-        pipeline = Pipeline(model, adapt=wanted.adapt, caution=wanted.caution, wake=wanted.wake)
-        how = Opening(wanted.channels, wanted.rate_hz, wanted.resample)
-        source = open_source(spec, model.card, how, loops=None if wanted.loop else 1, served=True)
-        return Engine(source, pipeline, stall_ms=wanted.stall_ms, session=name)
+    def _open(self, name: str, request: SessionRequest) -> Engine:
+        spec, model = self.registry.source(request.source), self._model(request.model)
+        pipeline = Pipeline(model, adapt=request.adapt, caution=request.caution, wake=request.wake)
+        config = SourceConfig(request.channels, request.rate_hz, request.resample)
+        source = open_source(spec, model.card, config, loops=None if request.loop else 1, served=True)
+        return Engine(source, pipeline, stall_ms=request.stall_ms, session=name)
 
     def _model(self, name: str) -> Model:
         if name != DEFAULT:
-            return self.shelf.model(name)
+            return self.registry.model(name)
         if pipeline := self.default.engine.pipeline:
             return pipeline.model
         raise MyorelayError("The default session has no model at present. Name one that /v1/offers lists.")

@@ -9,7 +9,7 @@ from time import perf_counter, sleep
 from typing import Any, NamedTuple
 
 from myorelay.stream import messages
-from myorelay.stream.inference.batching import Job
+from myorelay.stream.inference.batching import GraphJob
 from myorelay.stream.inference.model import Model
 from myorelay.stream.pipeline import Pipeline, Steering
 from myorelay.stream.recorder import Recorder
@@ -75,7 +75,7 @@ class Engine:
         self.running, self.failed = True, False
         self._log = logging.LoggerAdapter(log, {"session": session})
         self.stall_ms = stall_ms
-        self._narrator = messages.Narrator("waiting for the source")
+        self._narrator = messages.MessageBuilder("waiting for the source")
         self._rate = RateMeter()
         self._timer = ChunkTimer(stall_ms)
         self._epoch, self._sender = messages.Epoch("the session has started anew"), 0
@@ -109,7 +109,7 @@ class Engine:
         for _ in self.steps(timeout_s):
             pass
 
-    def steps(self, timeout_s: float) -> Iterator[Job | None]:
+    def steps(self, timeout_s: float) -> Iterator[GraphJob | None]:
         """A turn that pauses after each stage of each window. It holds the lock: one thread must run it all."""
         try:
             chunk = self.source.read(timeout_s)
@@ -214,7 +214,7 @@ class Engine:
             self._problem = None
             self._lose("connected, and waiting for samples")
 
-    def _take(self, chunk: Chunk) -> Iterator[Job | None]:
+    def _take(self, chunk: Chunk) -> Iterator[GraphJob | None]:
         self.counts.repeats += chunk.repeated
         if not len(chunk.samples):
             self._wait()
@@ -233,8 +233,10 @@ class Engine:
         if self.pipeline is None:
             self.counts.samples += len(chunk.samples)
             self._lose(self._why_no_model)
-        elif misfit := self.pipeline.model.card.misfit(info.name, info.rate_hz or 0, len(info.channels)):
-            self._report(misfit)
+        elif incompatibility := self.pipeline.model.card.incompatibility(
+            info.name, info.rate_hz or 0, len(info.channels)
+        ):
+            self._report(incompatibility)
         else:
             self._problem = None
             passed = yield from self._recognise(self.pipeline, chunk)
@@ -250,7 +252,7 @@ class Engine:
         if self.pipeline:
             self.pipeline.idle(seconds)
 
-    def _recognise(self, pipeline: Pipeline, chunk: Chunk) -> Generator[Job | None, None, PassedOver]:
+    def _recognise(self, pipeline: Pipeline, chunk: Chunk) -> Generator[GraphJob | None, None, PassedOver]:
         card, newest = pipeline.model.card, pipeline.received + len(chunk.samples) - 1
         allowed_s = max(BUDGET_MS - card.window_ms, card.hop_ms) / 1000
         self.counts.samples += len(chunk.samples)
@@ -268,8 +270,8 @@ class Engine:
             else:
                 if stale:
                     passed.stale.append(window.sample)
-                yield (job := Job(pipeline, window))
-                prediction = pipeline.recognise(window, job.outputs)
+                yield (job := GraphJob(pipeline, window))
+                prediction = pipeline.predict(window, job.outputs)
                 yield None
                 done = perf_counter()
                 latency_ms = stage_delays(arrived, began, filtered, done)

@@ -6,7 +6,7 @@ from types import ModuleType
 from myorelay.stream.errors import MyorelayError
 
 
-def need(module: str, extra: str) -> ModuleType:
+def import_extra(module: str, extra: str) -> ModuleType:
     """The module, or an error with the command that installs it."""
     try:
         return import_module(module)

@@ -44,7 +44,7 @@ def hello(model: Message | None, source: Message, time: float, wake: str | None)
     }
 
 
-class Narrator:
+class MessageBuilder:
     """Numbers the predictions, and adds an event for each change in what a device should do."""
 
     def __init__(self, reason: str) -> None:

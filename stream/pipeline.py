@@ -9,20 +9,20 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from numpy.typing import ArrayLike
 
-from myorelay.stream.adaptation.gaussian import Adapter
-from myorelay.stream.adaptation.space import Derived
+from myorelay.stream.adaptation.gaussian import GaussianAdapter
+from myorelay.stream.adaptation.space import DerivedMatrices
 from myorelay.stream.arrays import Floats, Ints
 from myorelay.stream.decoding.effort import EffortMeter
-from myorelay.stream.decoding.gestures import DEFAULT_CAUTION, Decider, Evidence, State
+from myorelay.stream.decoding.gestures import DEFAULT_CAUTION, Evidence, HeldGestureDecoder, State
 from myorelay.stream.decoding.wake import WakeLock
 from myorelay.stream.errors import MyorelayError, unknown_name
 from myorelay.stream.inference.model import Model
-from myorelay.stream.preprocessing.quality.monitor import Quality
+from myorelay.stream.preprocessing.quality.monitor import QualityMonitor
 from myorelay.stream.preprocessing.windows import Frontend, Window
 
 Steering: TypeAlias = Literal["freeze", "resume", "reset"]
 
-_DERIVED: WeakKeyDictionary[Model, Derived] = WeakKeyDictionary()
+_DERIVED: WeakKeyDictionary[Model, DerivedMatrices] = WeakKeyDictionary()
 _STRENGTH_SLOPE = 0.7  # a gesture at its calibrated effort has strength 0.6, which leaves room to push harder
 
 
@@ -60,10 +60,10 @@ class Pipeline:
         self._card = card
         self._frontend = Frontend(card.filters.sections, len(card.channels), card.window, card.hop)
         self._run = model.graph.bind((card.window, len(card.channels)), *card.classes.means.shape)
-        self._quality = Quality(card)
+        self._quality = QualityMonitor(card)
         self._effort = EffortMeter(card)
-        self.adapter = Adapter(card, frozen=not adapt, shared=_DERIVED.setdefault(model, Derived()))
-        self._decider = Decider(card.rest_index, caution)
+        self.adapter = GaussianAdapter(card, frozen=not adapt, shared=_DERIVED.setdefault(model, DerivedMatrices()))
+        self._decider = HeldGestureDecoder(card.rest_index, caution)
         self._lock = None if wake is None else WakeLock(card.labels.index(wake))
         self._last_sample = -1
 
@@ -77,7 +77,7 @@ class Pipeline:
             return []
         if array.ndim != 2 or array.shape[1] != len(self._card.channels):
             raise MyorelayError(f"The model takes samples x {len(self._card.channels)} channels, not {array.shape}.")
-        return [self.recognise(window) for window in self.windows(array)]
+        return [self.predict(window) for window in self.windows(array)]
 
     @property
     def adapt(self) -> bool:
@@ -149,7 +149,7 @@ class Pipeline:
     def run_graph(self, window: Window) -> tuple[Floats, Floats]:
         return self._run(window.filtered)
 
-    def recognise(self, window: Window, outputs: tuple[Floats, Floats] | None = None) -> Prediction:
+    def predict(self, window: Window, outputs: tuple[Floats, Floats] | None = None) -> Prediction:
         """The second half of `push`. `outputs` are those of `run_graph`, if it has been called already."""
         card, quality = self._card, self._quality
         # Windows that were skipped are no evidence, or one slow window could start a command alone.
@@ -158,15 +158,15 @@ class Pipeline:
         graph_scores, embedding = outputs or self.run_graph(window)
         if quality.update(window, embedding):
             # With too few sound channels nothing is commanded, and the label is a best guess from all of them.
-            channels = quality.sound if quality.enough else np.ones_like(quality.sound)
+            channels = quality.good_channels if quality.enough else np.ones_like(quality.good_channels)
             self.adapter.use_channels(channels)
             self._effort.use_channels(channels)
             quality.noise.use_channels(channels)
         # A softmax spreads any NaN to every score.
-        if (window.spoilt is not None and not quality.enough) or not math.isfinite(graph_scores[0]):
+        if (window.nonfinite is not None and not quality.enough) or not math.isfinite(graph_scores[0]):
             return self._without_signal(window, None, {}, elapsed_ms)
 
-        probabilities, label, strangeness = self.adapter.judge(graph_scores, embedding)
+        probabilities, label, novelty = self.adapter.predict(graph_scores, embedding)
         scores = dict(zip(card.labels, probabilities, strict=True))
         name = card.labels[label]
         if not quality.enough:
@@ -174,8 +174,8 @@ class Pipeline:
 
         level = self._effort.level(window.filtered)
         effort = self._effort.relative(level, label)
-        self.adapter.learn(embedding, label, effort)
-        evidence = Evidence(label, scores[name], effort, strangeness, self._effort.relative(level))
+        self.adapter.update(embedding, label, effort)
+        evidence = Evidence(label, scores[name], effort, novelty, self._effort.relative(level))
         self._decider.step(evidence, elapsed_ms, lambda: quality.noise.could_be_noise(window.filtered, embedding))
         state, gesture = self._decider.state, self._decider.gesture
         if gesture is not None:

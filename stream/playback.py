@@ -11,9 +11,9 @@ from myorelay.stream import messages
 from myorelay.stream.arrays import Floats, Ints
 from myorelay.stream.engine import GAP
 from myorelay.stream.inference.model import Model
-from myorelay.stream.io.errors import naming, refusing
-from myorelay.stream.io.formats.session import Entry, entries, unclosed_note
-from myorelay.stream.io.lazy import Tape
+from myorelay.stream.io.errors import naming_file, refusing_with
+from myorelay.stream.io.formats.session import JournalEntry, journal_entries, unclosed_note
+from myorelay.stream.io.lazy import LazyRecording
 from myorelay.stream.pipeline import Pipeline
 from myorelay.stream.preprocessing.quality.marks import from_runs
 from myorelay.stream.recorder import digest
@@ -23,20 +23,20 @@ from myorelay.stream.timing.latency import stage_delays
 log = logging.getLogger(__name__)
 
 
-class Offline:
+class Playback:
     """Does to a pipeline what the engine does, with no clock. Each iterator must be run to its end."""
 
     def __init__(self, source: SourceInfo, pipeline: Pipeline | None = None) -> None:
         self.source, self.pipeline = source, pipeline
-        self._narrator = messages.Narrator("the recording has not begun")
+        self._narrator = messages.MessageBuilder("the recording has not begun")
         self._count, self._last_status = 0, 0.0
 
-    def play(self, tape: Tape) -> Iterator[messages.Message]:
+    def play(self, lazy: LazyRecording) -> Iterator[messages.Message]:
         """No window is skipped."""
         yield self.hello()
-        for block, after_gap in tape.stretches():
+        for block, after_gap in lazy.segments():
             if after_gap:
-                yield from self.gap(tape.about.gap_seconds.get(self._count, 0.0))
+                yield from self.gap(lazy.metadata.gap_seconds.get(self._count, 0.0))
             yield from self.feed(block.samples, block.marks)
         yield from self.end()
 
@@ -57,7 +57,7 @@ class Offline:
         for window in pipeline.windows(samples, marks):
             if window.sample not in skipped:
                 filtered, time = perf_counter(), window.sample / pipeline.model.card.rate_hz
-                prediction = pipeline.recognise(window)
+                prediction = pipeline.predict(window)
                 latency_ms = stage_delays(began, began, filtered, perf_counter())
                 yield from self._narrator.tell(prediction, time, latency_ms, stale=window.sample in stale)
                 if self._narrator.has_news or time - self._last_status >= 1:
@@ -95,13 +95,13 @@ class Offline:
         return self._narrator.status(time) | {"adaptation": self.pipeline.adapter.summary() if self.pipeline else None}
 
 
-class Rerun:
+class SessionPlayback:
     """A recorded session as it ran live: with its own models and settings, and its stalls and skipped windows."""
 
     def __init__(self, path: Path) -> None:
         self._path = path
-        with naming(path), refusing("its journal is damaged."):
-            kept = [entry for entry in entries(path) if entry.event in ("source", "model")]
+        with naming_file(path), refusing_with("its journal is damaged."):
+            kept = [entry for entry in journal_entries(path) if entry.event in ("source", "model")]
             self._sources = [self._source(entry) for entry in kept if entry.event == "source"]
             self._uses = [
                 (entry.fields["sha256"], entry.fields["settings"]) for entry in kept if entry.event == "model"
@@ -120,22 +120,25 @@ class Rerun:
         return self.has_model and self._uses == [(digest(pipeline.model.content), pipeline.settings)]
 
     def play(self) -> Iterator[messages.Message]:
-        offline, closed, seconds = Offline(self._sources[0]), False, 0.0
-        for entry in entries(self._path):
+        offline, closed, seconds = Playback(self._sources[0]), False, 0.0
+        for entry in journal_entries(self._path):
             closed, seconds = entry.event == "end", seconds + len(entry.samples) / (offline.source.rate_hz or 1)
-            with naming(self._path), refusing(f"its journal is damaged at sample {entry.fields.get('sample')}."):
+            with (
+                naming_file(self._path),
+                refusing_with(f"its journal is damaged at sample {entry.fields.get('sample')}."),
+            ):
                 told = list(self._follow(entry, offline))
             yield from told
         if not closed:
             log.warning("%s: %s", self._path, unclosed_note(seconds))
         yield from offline.end()
 
-    def _follow(self, entry: Entry, offline: Offline) -> Iterator[messages.Message]:
+    def _follow(self, entry: JournalEntry, offline: Playback) -> Iterator[messages.Message]:
         event, said, source = entry.event, entry.fields, offline.source
         if event == "samples":
             card = offline.pipeline and offline.pipeline.model.card
             marks, self._marks = self._marks, None
-            if not (card and card.misfit("", source.rate_hz or 0, len(source.channels))):
+            if not (card and card.incompatibility("", source.rate_hz or 0, len(source.channels))):
                 yield from offline.feed(entry.samples, marks, self._skipped, self._stale)
         elif event == "source":
             offline.source = self._source(entry)
@@ -160,6 +163,6 @@ class Rerun:
                 self.pipeline = Pipeline(self._models[said["sha256"]], **said["settings"])
             yield from offline.use(None if event == "suspend" else self.pipeline, said["reason"])
 
-    def _source(self, entry: Entry) -> SourceInfo:
+    def _source(self, entry: JournalEntry) -> SourceInfo:
         said = entry.fields
         return SourceInfo("file", self._path.name, said["rate_hz"], tuple(said["channels"]), 1.0, said["simulated"])

@@ -17,8 +17,8 @@ from scipy.io import loadmat
 from websockets.sync.client import connect
 
 from myorelay import MyorelayError, Pipeline, calibrate, read_recording
-from myorelay.training.calibration.fitting import Settings, fit
-from myorelay.training.data.corpus import Reading, open_corpus
+from myorelay.training.calibration.fitting import CalibrationSettings, fit
+from myorelay.training.data.corpus import DataConfig, open_corpus
 from myorelay.training.data.simulated import demo_model
 from myorelay.training.datasets import DATASETS, folder_of, select_all
 from tests.studies import DATA, table
@@ -29,7 +29,7 @@ def people_of(name):
     """Each person's model, from the training side of the set's own split, and each of their sessions as one stream."""
     for person in select_all(name, DATA).people:
         try:
-            one = open_corpus(f"{name}:{person}", Reading(data_dir=DATA))
+            one = open_corpus(f"{name}:{person}", DataConfig(data_dir=DATA))
             taught, clips = one.everyone("train"), one.everyone("all").items
         except MyorelayError as error:
             print(f"  {person} is left out: {error}")
@@ -38,7 +38,7 @@ def people_of(name):
         streams = [np.vstack([clip.samples for clip in clips if clip.session == session]) for session in sessions]
         if name == "myo-readings":  # whole files, since its clips leave out the fidgeting
             streams = [read_recording(path).samples for path in DATA.glob(f"{name}/*/{person.split('-')[-1]}-*/*.txt")]
-        yield person, fit(taught, Settings(hop_ms=50, layout=taught.layout)), streams
+        yield person, fit(taught, CalibrationSettings(hop_ms=50, layout=taught.layout)), streams
 
 
 def myo_model(clips):
@@ -91,7 +91,8 @@ def noise_after_rest():
     trials = {}
     for seed, person in enumerate(sorted(DATA.glob("myo/EvaluationDataset/*"))):
         model = fit(
-            open_corpus(f"myo:{person.name}", Reading(data_dir=DATA)).everyone("train"), Settings(layout="ring")
+            open_corpus(f"myo:{person.name}", DataConfig(data_dir=DATA)).everyone("train"),
+            CalibrationSettings(layout="ring"),
         )
         rest = np.vstack([read_recording(person / f"Test0/classe_{i}.dat").samples for i in (0, 7, 14)])
         for deviation in 20, 40:

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from myorelay import read_recording
-from myorelay.training.calibration.cues import Plan
+from myorelay.training.calibration.cues import CuePlan
 from myorelay.training.data.simulated import simulated_clips
 from tests.clients.bridges.peers import IN_AIR, ON_GROUND, Bridge, Vehicle
 from tests.support import COMMAND, PATIENCE_S, ROOT, act, cli, save, save_clips, until
@@ -73,7 +73,7 @@ def test_from_armband_to_drone(data, start, tmp_path):
 
     cued = [
         (clip("training0", "rest", 3)[:480], clip("training0", cue.label, cue.repetition)[:520])
-        for cue in Plan().cues()
+        for cue in CuePlan().cues()
     ]
     save(tmp_path / "cued.csv", np.vstack([*(part for parts in cued for part in parts), clip("training0", "rest")]))
     save(

@@ -11,12 +11,12 @@ import numpy as np
 from pydantic import Field
 
 from myorelay.models.classical.neighbours import vote
-from myorelay.models.classical.svm import Svm, fit_svm
+from myorelay.models.classical.svm import FittedSvm, fit_svm
 from myorelay.models.graph import OPSET, GraphBuilder
 from myorelay.stream.adaptation.space import whitener_of
 from myorelay.stream.arrays import Floats, Ints
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.extras import need
+from myorelay.stream.extras import import_extra
 from myorelay.stream.inference.model import MAX_MODEL_MIB
 
 _Count: TypeAlias = Annotated[int, Field(ge=1)]
@@ -117,7 +117,9 @@ class _Trees:
     def add_to(self, graph: GraphBuilder, x: str) -> str:
         example = np.zeros((1, self.trees.n_features_in_), np.float32)
         opsets = {"": OPSET, "ai.onnx.ml": 3}
-        part = need("skl2onnx", "train").to_onnx(self.trees, example, options={"zipmap": False}, target_opset=opsets)
+        part = import_extra("skl2onnx", "train").to_onnx(
+            self.trees, example, options={"zipmap": False}, target_opset=opsets
+        )
         _, probabilities = graph.include(part, x, f"{x}_trees_")
         return probabilities
 
@@ -127,7 +129,7 @@ class Classifier:
     """A fitted baseline."""
 
     space: _Space
-    estimator: Svm | _Neighbours | _Trees
+    estimator: FittedSvm | _Neighbours | _Trees
 
     def probabilities(self, rows: Floats) -> Floats:
         """Rows x classes, by scikit-learn and not by the graph. A row that holds a NaN gives NaN."""
@@ -148,7 +150,7 @@ def fit_classifier(options: Options, rows: Floats, targets: Ints, seed: int) -> 
         raise MyorelayError("Some windows have features that are not finite. Check the recordings for huge values.")
     if len(counts := np.bincount(targets)) < 2 or not counts.all():
         raise MyorelayError("A classifier needs at least two classes, and a window of each. Record more data.")
-    scaler = need("sklearn.preprocessing", "train").StandardScaler().fit(rows)
+    scaler = import_extra("sklearn.preprocessing", "train").StandardScaler().fit(rows)
     space = _Space(scaler.mean_, scaler.scale_)
     if options.project:
         space = replace(space, axes=_discriminant_axes(space.place(rows), targets, options.shrinkage))
@@ -168,17 +170,17 @@ def _with_copies(rows: Floats, targets: Ints, options: _Jitter, seed: int) -> tu
     return np.concatenate((rows, *copies)), np.tile(targets, options.copies + 1)
 
 
-def _fit_estimator(options: Options, rows: Floats, targets: Ints, seed: int) -> Svm | _Neighbours | _Trees:
+def _fit_estimator(options: Options, rows: Floats, targets: Ints, seed: int) -> FittedSvm | _Neighbours | _Trees:
     match options:
         case SvmOptions():
             _check_room(rows)
             return fit_svm(rows, targets, options.c, options.gamma)
         case KnnOptions():
             _check_room(rows)
-            search = need("sklearn.neighbors", "train").KNeighborsClassifier(min(options.k, len(rows)))
+            search = import_extra("sklearn.neighbors", "train").KNeighborsClassifier(min(options.k, len(rows)))
             return _Neighbours(search.fit(rows, targets), rows, targets)
         case TreeOptions():
-            tree = need("sklearn.tree", "train").DecisionTreeClassifier(
+            tree = import_extra("sklearn.tree", "train").DecisionTreeClassifier(
                 max_depth=options.depth or None,
                 min_samples_leaf=options.smallest_leaf,
                 class_weight="balanced",
@@ -186,7 +188,7 @@ def _fit_estimator(options: Options, rows: Floats, targets: Ints, seed: int) -> 
             )
             return _Trees(tree.fit(rows, targets))
         case BoostingOptions():
-            trees = need("sklearn.ensemble", "train").HistGradientBoostingClassifier(
+            trees = import_extra("sklearn.ensemble", "train").HistGradientBoostingClassifier(
                 max_iter=options.rounds,
                 learning_rate=options.learning_rate,
                 max_leaf_nodes=options.leaves,

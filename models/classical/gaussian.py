@@ -14,7 +14,7 @@ from myorelay.models.features.default import Features
 from myorelay.stream.adaptation.geometry import Geometry, Placement
 from myorelay.stream.adaptation.space import whitener_of
 from myorelay.stream.arrays import Floats, Ints
-from myorelay.stream.inference.card import Classes
+from myorelay.stream.inference.card import GaussianClasses
 from myorelay.stream.inference.layout import Layout
 
 FAMILY = "gaussian"
@@ -26,7 +26,7 @@ _GAIN_SD = 0.1
 _CORRELATION_SD = 0.1
 
 
-def fit_classes(embeddings: Floats, targets: Ints, features: Features, layout: Layout) -> Classes:
+def fit_classes(embeddings: Floats, targets: Ints, features: Features, layout: Layout) -> GaussianClasses:
     """Fit to `embeddings` (windows x features). Targets count from 0, and each class weighs the same."""
     groups = [embeddings[targets == k].astype(np.float64) for k in range(targets.max() + 1)]
     means = np.array([group.mean(axis=0) for group in groups])
@@ -49,7 +49,7 @@ def fit_classes(embeddings: Floats, targets: Ints, features: Features, layout: L
 
     whitener = whitener_of(covariance)
     spread = [max(float(np.median(np.mean((r @ whitener) ** 2, axis=1))), 1e-3) for r in residuals]
-    return Classes(
+    return GaussianClasses(
         means=means,
         covariance=covariance,
         spread=np.array(spread),
@@ -64,14 +64,14 @@ def separability(embeddings: Floats, targets: Ints, means: Floats, whitener: Flo
     return float(np.mean([np.mean(nearest[targets == k] == k) for k in np.unique(targets)]))
 
 
-def linear_form(classes: Classes) -> tuple[Floats, Floats, Floats]:
+def linear_form(classes: GaussianClasses) -> tuple[Floats, Floats, Floats]:
     """The centre, weights and bias with which the log-odds are `(embedding - centre) @ weights + bias`."""
     centre = classes.means.mean(axis=0)  # keeps the sums small enough for float32
     weights = np.linalg.solve(classes.covariance, (classes.means - centre).T)
     return centre, weights, -0.5 * np.sum((classes.means - centre).T * weights, axis=0)
 
 
-def build_graph(features: Features, classes: Classes) -> onnx.ModelProto:
+def build_graph(features: Features, classes: GaussianClasses) -> onnx.ModelProto:
     """The features, then the classifier."""
     graph = copy.deepcopy(features.graph)
     centre, weights, bias = linear_form(classes)

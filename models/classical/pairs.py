@@ -8,7 +8,7 @@ import numpy as np
 from myorelay.models.classical.neighbours import vote
 from myorelay.models.graph import GraphBuilder
 from myorelay.stream.arrays import Floats, Ints
-from myorelay.stream.extras import need
+from myorelay.stream.extras import import_extra
 
 _LEAST_EXPONENT = -30.0  # keeps the product of two kernels clear of subnormal numbers, which are slow
 
@@ -64,7 +64,7 @@ def fit_pair_vote(
     second = np.where(same, first, (first + random.integers(1, classes, size=len(same))) % classes)
     sides = np.hstack([codes[[random.choice(members[label]) for label in side]] for side in (first, second)])
     gamma = 1 / (sides.shape[1] * (float(sides.var()) or 1.0))
-    machine = need("sklearn.svm", "train").SVR(C=1.0, epsilon=0.1, gamma=gamma).fit(sides, same.astype(float))
+    machine = import_extra("sklearn.svm", "train").SVR(C=1.0, epsilon=0.1, gamma=gamma).fit(sides, same.astype(float))
     kept = np.concatenate([evenly(each, most_references or len(each)) for each in members])
     return PairVote(machine, compress, codes[kept], targets[kept], min(k, *np.bincount(targets[kept]).tolist()))
 

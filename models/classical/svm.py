@@ -14,7 +14,7 @@ from scipy.special import log_softmax, softmax
 
 from myorelay.models.graph import GraphBuilder
 from myorelay.stream.arrays import Floats, Ints
-from myorelay.stream.extras import need
+from myorelay.stream.extras import import_extra
 
 _FOLDS = 3
 _SHARPNESS = (0.1, 8.0)  # classes that never overlap would drive it to infinity, and leave no room for doubt
@@ -22,7 +22,7 @@ _LEAST_EXPONENT = -50.0  # keeps the kernel clear of subnormal numbers, which ar
 
 
 @dataclass(frozen=True)
-class Svm:
+class FittedSvm:
     machine: Any  # scikit-learn's SVC
     sharpness: float
 
@@ -51,12 +51,12 @@ class Svm:
         return graph.op("Softmax", graph.op("ReduceMin", own, [2], keepdims=0))
 
 
-def fit_svm(rows: Floats, targets: Ints, c: float, gamma: float) -> Svm:
+def fit_svm(rows: Floats, targets: Ints, c: float, gamma: float) -> FittedSvm:
     """Fit to `rows` (windows x features, in recording order). `gamma` is a multiple of scikit-learn's "scale"."""
     gamma /= rows.shape[1] * (float(rows.var()) or 1.0)
 
     def fit(some: Floats, their_targets: Ints) -> Any:
-        svc = need("sklearn.svm", "train").SVC
+        svc = import_extra("sklearn.svm", "train").SVC
         return svc(C=c, gamma=gamma, class_weight="balanced", decision_function_shape="ovo").fit(some, their_targets)
 
     margins, folds = np.zeros((len(rows), targets.max() + 1)), contiguous_folds(targets)
@@ -68,7 +68,7 @@ def fit_svm(rows: Floats, targets: Ints, c: float, gamma: float) -> Svm:
     def loss(sharpness: float) -> float:
         return -float(weights @ log_softmax(sharpness * margins, axis=1)[np.arange(len(rows)), targets])
 
-    return Svm(fit(rows, targets), float(minimize_scalar(loss, bounds=_SHARPNESS).x))
+    return FittedSvm(fit(rows, targets), float(minimize_scalar(loss, bounds=_SHARPNESS).x))
 
 
 def contiguous_folds(targets: Ints) -> Ints:

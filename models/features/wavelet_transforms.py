@@ -11,7 +11,7 @@ import numpy as np
 from myorelay.models.graph import GraphBuilder
 from myorelay.stream.arrays import Floats, Ints
 from myorelay.stream.errors import MyorelayError, unknown_name
-from myorelay.stream.extras import need
+from myorelay.stream.extras import import_extra
 
 CONTINUOUS = ("mexh", "morl")  # the Mexican hat and the real Morlet wavelet
 
@@ -111,11 +111,11 @@ def cwt(graph: GraphBuilder, x: str, window: int, channels: int, scale: float, w
 def continuous_taps(wavelet: str, scale: float, window: int) -> Floats:
     """An odd number of them, to slide along a window unreversed."""
     impulse = np.pad([1.0], min(int(_SUPPORT * scale) + 2, window - 1))
-    return np.asarray(need("pywt", "train").cwt(impulse, [scale], wavelet)[0][0, ::-1])
+    return np.asarray(import_extra("pywt", "train").cwt(impulse, [scale], wavelet)[0][0, ::-1])
 
 
 def _discrete(wavelet: str) -> Any:
-    pywt = need("pywt", "train")
+    pywt = import_extra("pywt", "train")
     if wavelet not in (known := pywt.wavelist(kind="discrete")):
         raise unknown_name("wavelet", wavelet, known)
     return pywt.Wavelet(wavelet)

@@ -10,7 +10,7 @@ from torch import Tensor, nn
 
 from myorelay.models.imaging.weights import NONE, load_into
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.extras import need
+from myorelay.stream.extras import import_extra
 
 STAGES = 4
 
@@ -96,7 +96,9 @@ class Backbone(nn.Module):
         return self
 
     def _model(self) -> nn.Module:
-        model: nn.Module = need("torchvision.models", "vision").get_model(self._plan.name, **self._plan.arguments)
+        model: nn.Module = import_extra("torchvision.models", "vision").get_model(
+            self._plan.name, **self._plan.arguments
+        )
         return model
 
     def _cut(self, model: nn.Module) -> nn.ModuleList:

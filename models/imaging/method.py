@@ -27,7 +27,7 @@ _MOST_PIXELS = 1 << 20  # in one piece of a batch
 
 
 @dataclass(frozen=True)
-class Pictured(Method):
+class ImageMethod(Method):
     """Each channel is a band of the picture, with the first on top, high frequencies uppermost and time rightwards."""
 
     input: Literal["raw", "stft", "cwt"] = "cwt"
@@ -91,7 +91,7 @@ class Pictured(Method):
 
 
 class OnBackbone(Network):
-    def __init__(self, options: Pictured) -> None:
+    def __init__(self, options: ImageMethod) -> None:
         super().__init__()
         self._options = options
         self.most_at_once = max(1, _MOST_PIXELS // (options.size[0] * options.size[1]))
@@ -107,7 +107,7 @@ class OnBackbone(Network):
 class Plain(OnBackbone):
     """One new layer on the mean of the last stage's maps."""
 
-    def __init__(self, options: Pictured, classes: int) -> None:
+    def __init__(self, options: ImageMethod, classes: int) -> None:
         super().__init__(options)
         width, rows, _ = self.backbone.sizes[-1]
         self.classifier = nn.Linear(width * rows if options.keep_rows else width, classes)

@@ -10,7 +10,7 @@ from myorelay.models.graph import GraphBuilder
 from myorelay.models.imaging.transforms import Planes
 from myorelay.stream.arrays import Floats
 from myorelay.stream.errors import unknown_name
-from myorelay.stream.extras import need
+from myorelay.stream.extras import import_extra
 
 Scaling: TypeAlias = Literal["channel", "window", "fixed"]
 Resizing: TypeAlias = Literal["linear", "cubic"]
@@ -41,7 +41,7 @@ def stacked(graph: GraphBuilder, x: Planes) -> Planes:
 
 def colour_table(name: str) -> Floats:
     """3 x 256: the red, green and blue of one of Matplotlib's colour maps."""
-    maps = need("matplotlib", "train").colormaps
+    maps = import_extra("matplotlib", "train").colormaps
     if name not in maps:
         raise unknown_name("colour map", name, [known for known in maps if known.islower() and "_" not in known])
     return np.asarray(maps[name].resampled(_SHADES)(np.arange(_SHADES))[:, :3].T)

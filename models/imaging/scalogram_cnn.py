@@ -20,11 +20,11 @@ from dataclasses import dataclass
 from typing import Literal
 
 from myorelay.models.base import AS_WORN, Augmentation, Preset, Schedule
-from myorelay.models.imaging.method import Pictured
+from myorelay.models.imaging.method import ImageMethod
 
 
 @dataclass(frozen=True)
-class ScalogramCnn(Pictured):
+class ScalogramCnn(ImageMethod):
     backbone: Literal["googlenet", "squeezenet", "alexnet", "resnet18", "resnet50"] = "googlenet"
 
 

@@ -9,7 +9,7 @@ import torch
 from torch import Tensor, nn
 
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.extras import need
+from myorelay.stream.extras import import_extra
 
 log = logging.getLogger(__name__)
 
@@ -51,11 +51,11 @@ def load_into(model: nn.Module, name: str, weights: str, unused: tuple[str, ...]
 
 def _fetch(name: str, source: str) -> Mapping[str, Tensor]:
     if source == IMAGENET:
-        published = need("torchvision.models", "vision").get_model_weights(name).DEFAULT
+        published = import_extra("torchvision.models", "vision").get_model_weights(name).DEFAULT
         return dict(published.get_state_dict(progress=False, check_hash=True, weights_only=True))
     path = local_file(source) or Path(
-        need("huggingface_hub", "vision").hf_hub_download(source.removeprefix(_HUB), "model.safetensors")
+        import_extra("huggingface_hub", "vision").hf_hub_download(source.removeprefix(_HUB), "model.safetensors")
     )
     if path.suffix.lower() == ".safetensors":
-        return dict(need("safetensors.torch", "vision").load(path.read_bytes()))
+        return dict(import_extra("safetensors.torch", "vision").load(path.read_bytes()))
     return dict(torch.load(path, map_location="cpu", weights_only=True))

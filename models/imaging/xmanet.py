@@ -28,7 +28,7 @@ from torch.nn import functional
 from myorelay.models.base import AS_WORN, ATTENTION, CROP, Preset, Schedule, Shape, Share, Width
 from myorelay.models.imaging.backbones import STAGES
 from myorelay.models.imaging.crops import WHOLE, box_round, cropped
-from myorelay.models.imaging.method import OnBackbone, Pictured, Plain
+from myorelay.models.imaging.method import ImageMethod, OnBackbone, Plain
 from myorelay.models.networks.base import Network
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.preprocessing.filter_design import FilterChoices
@@ -38,7 +38,7 @@ _FLAT = 1e-6  # keeps a map of one value from dividing by zero
 
 
 @dataclass(frozen=True)
-class Xmanet(Pictured):
+class Xmanet(ImageMethod):
     backbone: Literal["resnet50", "densenet121", "mobilenet-v3", "efficientnet-b0", "resnet18"] = "resnet50"
     experts: Annotated[int, Field(ge=0, le=STAGES)] = 3
     width: Width = 1024

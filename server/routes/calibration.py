@@ -6,8 +6,8 @@ from fastapi import APIRouter
 from pydantic import BaseModel, ConfigDict
 
 from myorelay.stream.messages import Message
-from myorelay.training.calibration.cues import Plan
-from myorelay.training.calibration.guided import Studio
+from myorelay.training.calibration.cues import CuePlan
+from myorelay.training.calibration.guided import GuidedCalibration
 
 
 class _Body(BaseModel):
@@ -15,10 +15,10 @@ class _Body(BaseModel):
 
 
 class Start(_Body):
-    gestures: tuple[str, ...] = Plan.gestures
-    repetitions: int = Plan.repetitions
-    hold_s: float = Plan.hold_s
-    pause_s: float = Plan.pause_s
+    gestures: tuple[str, ...] = CuePlan.gestures
+    repetitions: int = CuePlan.repetitions
+    hold_s: float = CuePlan.hold_s
+    pause_s: float = CuePlan.pause_s
     layout: str = "free"
 
 
@@ -30,40 +30,40 @@ class Restore(_Body):
     name: str | None = None
 
 
-def calibration_routes(studio: Studio) -> APIRouter:
+def calibration_routes(calibration: GuidedCalibration) -> APIRouter:
     """Each answers with the calibration's state."""
     router = APIRouter(prefix="/v1/calibration")
 
     @router.get("")
     def state() -> Message:
-        return studio.state() | {"saved": studio.archive.names()[:20] if studio.phase == "idle" else []}
+        return calibration.state() | {"saved": calibration.store.names()[:20] if calibration.phase == "idle" else []}
 
     @router.post("/start")
     def start(asked: Start) -> Message:
-        from myorelay.training.calibration.fitting import Settings
+        from myorelay.training.calibration.fitting import CalibrationSettings
 
-        studio.start(Plan(**asked.model_dump(exclude={"layout"})), Settings(layout=asked.layout))
+        calibration.start(CuePlan(**asked.model_dump(exclude={"layout"})), CalibrationSettings(layout=asked.layout))
         return state()
 
     @router.post("/redo")
     def redo(asked: Redo) -> Message:
-        studio.redo(asked.gestures)
+        calibration.redo(asked.gestures)
         return state()
 
     @router.post("/accept")
     def accept() -> Message:
         gc.freeze()  # as at the start, now that fitting has imported its modules
-        studio.accept()
+        calibration.accept()
         return state()
 
     @router.post("/cancel")
     def cancel() -> Message:
-        studio.cancel()
+        calibration.cancel()
         return state()
 
     @router.post("/restore")
     def restore(asked: Restore | None = None) -> Message:
-        studio.restore(asked.name if asked else None)
+        calibration.restore(asked.name if asked else None)
         return state()
 
     return router

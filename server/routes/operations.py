@@ -9,7 +9,7 @@ from prometheus_client import CollectorRegistry, ProcessCollector, generate_late
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from myorelay.server.sessions import Sessions
+from myorelay.server.sessions import SessionManager
 from myorelay.stream.timing.latency import BOUNDS_MS
 
 _COUNTERS = {
@@ -32,7 +32,7 @@ _GAUGES = {
 class _SessionCollector(Collector):
     """Reads the engines' own counts when it is scraped, and takes no lock, so a window pays nothing for it."""
 
-    def __init__(self, sessions: Sessions) -> None:
+    def __init__(self, sessions: SessionManager) -> None:
         self._sessions = sessions
 
     def collect(self) -> Iterator[Metric]:
@@ -56,7 +56,7 @@ class _SessionCollector(Collector):
         yield from (*families.values(), delays)
 
 
-def operation_routes(sessions: Sessions) -> APIRouter:
+def operation_routes(sessions: SessionManager) -> APIRouter:
     router, registry = APIRouter(), CollectorRegistry()
     registry.register(_SessionCollector(sessions))
     ProcessCollector(registry=registry)

@@ -11,7 +11,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from myorelay.server.fanout import turn_away
 from myorelay.server.limits import NOT_ALLOWED, Refusal
-from myorelay.server.sessions import DEFAULT, Session, Sessions, Wanted
+from myorelay.server.sessions import DEFAULT, ServedSession, SessionManager, SessionRequest
 from myorelay.stream.messages import Message
 from myorelay.stream.pipeline import Pipeline, Steering
 from myorelay.stream.timing.budget import BUDGET_MS
@@ -27,41 +27,41 @@ class Change(BaseModel):
     model: str = Field(max_length=200, description="One that /v1/offers lists.")
 
 
-def session_routes(sessions: Sessions) -> APIRouter:
+def session_routes(sessions: SessionManager) -> APIRouter:
     """Routes that take an engine's lock are not coroutines, so they never make the event loop wait."""
     router = APIRouter(prefix="/v1")
 
-    async def default() -> Session:
+    async def default() -> ServedSession:
         return sessions.default
 
-    async def named(session_id: Id) -> Session:
+    async def named(session_id: Id) -> ServedSession:
         return sessions.find(session_id)
 
     @router.get("/offers")
     def offers() -> Message:
         """The models and sources that a session may ask for, and the limits."""
-        models = [DEFAULT] * bool(sessions.default.engine.pipeline) + list(sessions.shelf.models())
-        return {"models": models, "sources": list(sessions.shelf.sources()), "limits": vars(sessions.limits)}
+        models = [DEFAULT] * bool(sessions.default.engine.pipeline) + list(sessions.registry.models())
+        return {"models": models, "sources": list(sessions.registry.sources()), "limits": vars(sessions.limits)}
 
     @router.get("/sessions")
     def every() -> list[Message]:
         return [session.summary() for session in sessions]
 
     @router.post("/sessions", status_code=201)
-    async def create(wanted: Wanted | None = None) -> Message:
-        return await create_named(secrets.token_hex(16), wanted)
+    async def create(request: SessionRequest | None = None) -> Message:
+        return await create_named(secrets.token_hex(16), request)
 
     @router.put("/sessions/{session_id}", status_code=201)
-    async def create_named(session_id: Id, wanted: Wanted | None = None) -> Message:
-        session = await sessions.create(session_id, wanted or Wanted.model_validate({}))
+    async def create_named(session_id: Id, request: SessionRequest | None = None) -> Message:
+        session = await sessions.create(session_id, request or SessionRequest.model_validate({}))
         return {"id": session.id, "model": session.model}
 
     @router.get("/sessions/{session_id}")
-    def one(session: Annotated[Session, Depends(named)]) -> Message:
+    def one(session: Annotated[ServedSession, Depends(named)]) -> Message:
         return session.summary()
 
     @router.delete("/sessions/{session_id}", status_code=204)
-    async def end(session: Annotated[Session, Depends(named)]) -> None:
+    async def end(session: Annotated[ServedSession, Depends(named)]) -> None:
         if session is sessions.default:
             raise HTTPException(409, "The default session ends only with the service.")
         await sessions.end(session, "the session was ended")
@@ -71,46 +71,49 @@ def session_routes(sessions: Sessions) -> APIRouter:
     return router
 
 
-def _own_routes(sessions: Sessions, find: Callable[..., Awaitable[Session]]) -> APIRouter:
+def _own_routes(sessions: SessionManager, find: Callable[..., Awaitable[ServedSession]]) -> APIRouter:
     router, found = APIRouter(), Depends(find)
 
     @router.websocket("/predictions")
-    async def predictions(client: WebSocket, session: Annotated[Session, found], ack: bool = False) -> None:
+    async def predictions(client: WebSocket, session: Annotated[ServedSession, found], ack: bool = False) -> None:
         await session.hub.attend(client, session.engine.hello, acknowledging=ack, joined=session.start)
 
     @router.websocket("/samples")
     async def samples(
-        client: WebSocket, session: Annotated[Session, found], rate_hz: float | None = None, channels: int | None = None
+        client: WebSocket,
+        session: Annotated[ServedSession, found],
+        rate_hz: float | None = None,
+        channels: int | None = None,
     ) -> None:
         try:
-            if not (intake := session.intake):
+            if not (ingest := session.ingest):
                 raise Refusal(NOT_ALLOWED, "This session has a source of its own. Make one whose source is push.")
-            intake.admit(client, rate_hz, channels)
+            ingest.admit(client, rate_hz, channels)
         except Refusal as refusal:
             await turn_away(client, refusal)
             return
         try:
-            await session.hub.attend(client, session.engine.hello, take=partial(intake.take, client))
+            await session.hub.attend(client, session.engine.hello, take=partial(ingest.take, client))
         finally:
-            intake.leave(client)
+            ingest.leave(client)
 
     @router.get("/health")
-    def health(response: Response, session: Annotated[Session, found]) -> Message:
+    def health(response: Response, session: Annotated[ServedSession, found]) -> Message:
         """The present status. It is 200 while the engine runs, with a signal or without."""
         response.status_code = 503 if session.engine.failed else 200
         return session.health()
 
     @router.get("/model")
-    def model(session: Annotated[Session, found]) -> Message:
+    def model(session: Annotated[ServedSession, found]) -> Message:
         return _pipeline(session).model.card.summary()
 
     @router.put("/model")
-    def change_model(change: Change, session: Annotated[Session, found]) -> Message:
+    def change_model(change: Change, session: Annotated[ServedSession, found]) -> Message:
         sessions.change_model(session, change.model)
         return model(session)
 
     @router.get("/latency")
-    def latency(session: Annotated[Session, found]) -> Message:
+    def latency(session: Annotated[ServedSession, found]) -> Message:
         """Delays inside the service, over the most recent windows."""
         card, engine = _pipeline(session).model.card, session.engine
         with engine.lock:
@@ -125,23 +128,23 @@ def _own_routes(sessions: Sessions, find: Callable[..., Awaitable[Session]]) -> 
         }
 
     @router.get("/adaptation")
-    def adaptation(session: Annotated[Session, found]) -> Message:
+    def adaptation(session: Annotated[ServedSession, found]) -> Message:
         with session.engine.lock:
             return _pipeline(session).adapter.summary()
 
     @router.post("/adaptation/{action}")
-    def steer(action: Steering, session: Annotated[Session, found]) -> Message:
+    def steer(action: Steering, session: Annotated[ServedSession, found]) -> Message:
         with session.engine.lock:
             session.engine.steer(action)
             return adaptation(session)
 
     @router.get("/adaptation/model", response_class=Response)
-    def adapted_model(session: Annotated[Session, found]) -> Response:
+    def adapted_model(session: Annotated[ServedSession, found]) -> Response:
         """A new model file: the calibration, with what has been learned since.
 
         While the band's placement is in doubt, the header `Myorelay-Warning` says so.
         """
-        from myorelay.export.model_file import revised
+        from myorelay.export.model_file import with_card_fields
 
         with session.engine.lock:
             pipeline = _pipeline(session)
@@ -150,12 +153,12 @@ def _own_routes(sessions: Sessions, find: Callable[..., Awaitable[Session]]) -> 
         if warning:
             log.warning("%s", warning, extra={"session": session.id})
             headers["Myorelay-Warning"] = warning
-        return Response(revised(calibrated, adapted=adapted).content, 200, headers, "application/octet-stream")
+        return Response(with_card_fields(calibrated, adapted=adapted).content, 200, headers, "application/octet-stream")
 
     return router
 
 
-def _pipeline(session: Session) -> Pipeline:
+def _pipeline(session: ServedSession) -> Pipeline:
     if (pipeline := session.engine.pipeline) is None:
         raise HTTPException(404, "There is no model yet.")
     return pipeline

@@ -8,14 +8,14 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from myorelay.export.model_file import revised
+from myorelay.export.model_file import with_card_fields
 from myorelay.stream.channels import channel_names
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.inference.model import Model
 from myorelay.stream.io.recording import checked_rate
 from myorelay.stream.pipeline import Pipeline
 from myorelay.stream.preprocessing.filter_design import FilterChoices
-from myorelay.training.calibration.fitting import Settings, fit
+from myorelay.training.calibration.fitting import CalibrationSettings, fit
 from myorelay.training.data.clips import Clip, Clips, load_clips
 
 log = logging.getLogger(__name__)
@@ -38,14 +38,16 @@ def calibrate(
     `data` is a path, or a mapping from each label to its repetitions, each an array of samples x channels.
     """
     clips = _clips_of(data, rate_hz) if isinstance(data, Mapping) else load_clips(Path(data), rate_hz=rate_hz)
-    return fit(clips, Settings(window_ms, hop_ms, layout, rest, FilterChoices(highpass_hz, lowpass_hz, mains_hz)))
+    return fit(
+        clips, CalibrationSettings(window_ms, hop_ms, layout, rest, FilterChoices(highpass_hz, lowpass_hz, mains_hz))
+    )
 
 
 def adapted_model(pipeline: Pipeline) -> Model:
     """A new model that starts from what the pipeline has learned. The calibration in it is unchanged."""
     if warning := pipeline.adapter.saving_warning:
         log.warning("%s", warning)
-    return revised(pipeline.model, adapted=pipeline.adapter.adapted())
+    return with_card_fields(pipeline.model, adapted=pipeline.adapter.adapted())
 
 
 def _clips_of(data: Mapping[str, Sequence[ArrayLike]], rate_hz: float | None) -> Clips:

@@ -10,17 +10,17 @@ from urllib.parse import urlencode
 from myorelay import clients
 from myorelay.server.access import Access
 from myorelay.server.limits import Limits
-from myorelay.server.registry import Shelf
+from myorelay.server.registry import ModelRegistry
 from myorelay.server.routes.calibration import calibration_routes
 from myorelay.server.routes.dashboard import page_routes
 from myorelay.server.routes.scope import scope_routes
 from myorelay.server.routes.simulator import arm_routes
 from myorelay.server.service import Tls, create_app, listen, run
-from myorelay.server.sessions import DEFAULT, Session, Sessions
+from myorelay.server.sessions import DEFAULT, ServedSession, SessionManager
 from myorelay.stream.engine import Engine
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.sources.simulator import SimulatedArm
-from myorelay.training.calibration.guided import Studio
+from myorelay.training.calibration.guided import GuidedCalibration
 
 log = logging.getLogger(__name__)
 
@@ -28,25 +28,32 @@ _DASHBOARD = Path(clients.__file__).with_name("dashboard")
 
 
 @dataclass(frozen=True)
-class Venue:
+class ServerConfig:
     """Where the service listens, who may use it, and what they may ask of it."""
 
     access: Access
     port: int
     tls: Tls | None = None
-    shelf: Shelf = field(default_factory=Shelf)
+    registry: ModelRegistry = field(default_factory=ModelRegistry)
     limits: Limits = field(default_factory=Limits)
 
 
-def host_service(engine: Engine, studio: Studio, venue: Venue, *, start: bool = True, browser: bool = False) -> None:
+def host_service(
+    engine: Engine,
+    calibration: GuidedCalibration,
+    server_config: ServerConfig,
+    *,
+    start: bool = True,
+    browser: bool = False,
+) -> None:
     """`engine` is the default session's. Returns when the user stops the service."""
-    access, secure = venue.access, "s" * bool(venue.tls)
-    sessions = Sessions(Session(DEFAULT, engine), venue.shelf, venue.limits)
-    sessions.default.is_busy = lambda: studio.phase != "idle"
-    routers = [page_routes(_DASHBOARD), scope_routes(engine), calibration_routes(studio)]
+    access, secure = server_config.access, "s" * bool(server_config.tls)
+    sessions = SessionManager(ServedSession(DEFAULT, engine), server_config.registry, server_config.limits)
+    sessions.default.is_busy = lambda: calibration.phase != "idle"
+    routers = [page_routes(_DASHBOARD), scope_routes(engine), calibration_routes(calibration)]
     if isinstance(engine.source, SimulatedArm):
         routers.append(arm_routes(engine, engine.source))
-    with listen(access.host, venue.port) as listener:
+    with listen(access.host, server_config.port) as listener:
         host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(access.host, access.host)
         address = f"{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}"
         query = f"?{urlencode({'token': access.token})}" if access.token else ""
@@ -60,6 +67,6 @@ def host_service(engine: Engine, studio: Studio, venue: Venue, *, start: bool = 
             if browser:  # a text browser would block
                 threading.Thread(target=webbrowser.open, args=(page,), daemon=True).start()
 
-        run(create_app(sessions, access, routers, start=start), listener, venue.tls, announce)
+        run(create_app(sessions, access, routers, start=start), listener, server_config.tls, announce)
     if engine.failed:
         raise MyorelayError("The engine failed; its error is above.")

@@ -41,7 +41,7 @@ class Drift:
     def whitened(self, whitener: Floats) -> Floats:
         return np.asarray(self.offsets.astype(whitener.dtype).dot(whitener))
 
-    def learn(self, label: int, residual: Floats, seconds: float, whitener: Floats) -> None:
+    def update(self, label: int, residual: Floats, seconds: float, whitener: Floats) -> None:
         """`residual` is a stretch's mean embedding, less the gesture's present mean."""
         self._doubt += (self._prior - self._doubt) * seconds / _MEMORY_S
         gain = self._doubt[label] / (self._doubt[label, label] + _EVIDENCE_S / seconds)

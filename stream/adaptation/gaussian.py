@@ -12,11 +12,11 @@ import numpy as np
 
 from myorelay.stream.adaptation.drift import Drift
 from myorelay.stream.adaptation.geometry import Placement
-from myorelay.stream.adaptation.novelty import Familiarity
-from myorelay.stream.adaptation.rotation import BandTracker
-from myorelay.stream.adaptation.space import ClassSpace, Derived, mean_squares
+from myorelay.stream.adaptation.novelty import NoveltyLimit
+from myorelay.stream.adaptation.rotation import RotationTracker
+from myorelay.stream.adaptation.space import ClassSpace, DerivedMatrices, mean_squares
 from myorelay.stream.arrays import Floats, Mask
-from myorelay.stream.inference.card import Adapted, Card
+from myorelay.stream.inference.card import AdaptedState, Card
 
 _STRETCH_MS = 250  # learning takes the mean of this much movement at a time
 _SMOOTHING_MS = 250  # strangeness is judged on a running mean, since one window is too noisy
@@ -24,16 +24,16 @@ _MOVING = 0.3  # the least effort that is learned from
 _AGREEMENT = 0.8  # the share of a stretch that must have one label
 
 
-class Verdict(NamedTuple):
+class Estimate(NamedTuple):
     scores: list[float]
     label: int
-    strangeness: float  # above 1, the movement is unlike the label's calibration; infinite while the band is in doubt
+    novelty: float  # above 1, the movement is unlike the label's calibration; infinite while the band is in doubt
 
 
-class Adapter:
+class GaussianAdapter:
     """Scores each window against the adapted classes, and learns from steady stretches unless it is `frozen`."""
 
-    def __init__(self, card: Card, *, frozen: bool = False, shared: Derived | None = None) -> None:
+    def __init__(self, card: Card, *, frozen: bool = False, shared: DerivedMatrices | None = None) -> None:
         self.frozen = frozen
         self._card, self._rest = card, card.rest_index
         self._space = ClassSpace(card, shared)
@@ -41,7 +41,7 @@ class Adapter:
         self._stretch_windows = max(1, round(_STRETCH_MS / card.hop_ms))
         self._smoothing_windows = max(1.0, _SMOOTHING_MS / card.hop_ms)
         self._overlap = card.hop / card.window
-        self._familiarity = Familiarity()
+        self._novelty_limit = NoveltyLimit()
         self._lacks_channels = False
         self.reset()
         if self._band and not frozen:
@@ -52,11 +52,11 @@ class Adapter:
         card, space = self._card, self._space
         self.placement = self._drift_placement = Placement(card.adapted.turn, card.adapted.mirrored)
         gestures = [k for k in range(len(card.labels)) if k != self._rest]
-        self._band = BandTracker(space, space.geometry, gestures, self.placement) if space.geometry else None
+        self._band = RotationTracker(space, space.geometry, gestures, self.placement) if space.geometry else None
         self._drift = Drift(card.classes.means, space.whitener(Placement()), self._rest, card.classes.separability)
         if card.adapted.drift is not None:
             self._drift.offsets = card.adapted.drift
-        self._familiarity.reset()
+        self._novelty_limit.reset()
         self.interrupt()
         self._place()
 
@@ -75,9 +75,9 @@ class Adapter:
         self._run_label, self._run_length = -1, 0
         self._run_mean: Floats = np.empty(0)
 
-    def use_channels(self, sound: Mask) -> None:
-        self._space.use_channels(sound)
-        self._lacks_channels = bool((~sound & self._card.levels.heard).any())
+    def use_channels(self, good_channels: Mask) -> None:
+        self._space.use_channels(good_channels)
+        self._lacks_channels = bool((~good_channels & self._card.levels.active_channels).any())
         if self._band:
             self._band.forget()
         self.interrupt()
@@ -98,20 +98,20 @@ class Adapter:
         moved = self._band is not None and not self._band.is_near(Placement())
         return self._card.training is not None and (moved or self._lacks_channels)
 
-    def judge(self, scores: Floats, embedding: Floats) -> Verdict:
+    def predict(self, scores: Floats, embedding: Floats) -> Estimate:
         """Take a graph's outputs for one window. On arrays this small, `dot` takes half the time of `@`."""
         whitened = embedding.dot(self._quick_whitener).astype(np.float64)
         if self._card.training and not self.standing_in:
             label = int(scores.argmax())
-            return Verdict(scores.tolist(), label, self._strangeness(whitened, label))
+            return Estimate(scores.tolist(), label, self._novelty(whitened, label))
         odds = self._whitened_means.dot(whitened) + self._bias
         listed: list[float] = odds.tolist()  # on so few values, Python is quicker than NumPy
         best = max(listed)
         weights = [math.exp(value - best) for value in listed]
         label, total = listed.index(best), sum(weights)
-        return Verdict([weight / total for weight in weights], label, self._strangeness(whitened, label))
+        return Estimate([weight / total for weight in weights], label, self._novelty(whitened, label))
 
-    def learn(self, embedding: Floats, label: int, effort: float) -> None:
+    def update(self, embedding: Floats, label: int, effort: float) -> None:
         """Take the window that was just judged, with its effort relative to the label's calibration."""
         if self.frozen or label == self._rest or effort < _MOVING:
             self._stretch.clear()
@@ -126,16 +126,16 @@ class Adapter:
         if self._band and self._follow_band(self._band, mean, seconds):
             return
         if labels.count(label) >= _AGREEMENT * len(labels):
-            self._familiarity.hear(label, self._misfit(self._whitened_anchors, label), seconds)
-            if self._run_strangeness <= 1:
+            self._novelty_limit.update(label, self._mahalanobis_sq(self._whitened_anchors, label), seconds)
+            if self._run_novelty <= 1:
                 residual = (mean - self._anchors[label] - self._drift.offsets[label]) * self._space.usable
-                self._drift.learn(label, residual, seconds, self._quick_whitener)
+                self._drift.update(label, residual, seconds, self._quick_whitener)
             self._apply_drift()
 
-    def adapted(self) -> Adapted:
+    def adapted(self) -> AdaptedState:
         """What has been learned and is trusted, in the form in which a model file keeps it."""
         turn, mirrored = self.trusted_placement
-        return Adapted(turn=turn, mirrored=mirrored, drift=self._drift.offsets)
+        return AdaptedState(turn=turn, mirrored=mirrored, drift=self._drift.offsets)
 
     @property
     def saving_warning(self) -> str | None:
@@ -156,16 +156,16 @@ class Adapter:
         drift = math.sqrt(max(mean_squares(self._whitened_means - self._whitened_anchors).tolist()))
         return {"frozen": self.frozen, "band": band, "drift": round(drift, 3), "standing_in": self.standing_in}
 
-    def _follow_band(self, band: BandTracker, embedding: Floats, seconds: float) -> bool:
+    def _follow_band(self, band: RotationTracker, embedding: Floats, seconds: float) -> bool:
         """Returns whether the band moved or is in doubt, so that this stretch says nothing of drift."""
-        band.hear(embedding, seconds)
+        band.update(embedding, seconds)
         if band.placement == self.placement and (not band.settled or band.placement == self._drift_placement):
             return not band.settled
         self.placement = band.placement
         if band.settled:
             if not band.is_near(self._drift_placement):
                 self._drift.reset()
-                self._familiarity.reset()
+                self._novelty_limit.reset()
             self._drift_placement = self.placement
         self._place()
         return True
@@ -184,22 +184,22 @@ class Adapter:
             self._whitened_means = self._whitened_means + self._drift.whitened(self._quick_whitener)
         self._drifted = bool(np.count_nonzero(self._whitened_means != self._whitened_anchors))
         self._bias = -0.5 * np.vecdot(self._whitened_means, self._whitened_means)
-        self._limits = [self._familiarity.limit(self._drift.doubt(k)) for k in range(len(self._bias))]
+        self._limits = [self._novelty_limit.limit(self._drift.doubt(k)) for k in range(len(self._bias))]
 
-    def _strangeness(self, whitened: Floats, label: int) -> float:
+    def _novelty(self, whitened: Floats, label: int) -> float:
         if label != self._run_label:
             self._run_label, self._run_length, self._run_mean = label, 1, whitened
         else:
             self._run_length += 1
             self._run_mean += (whitened - self._run_mean) / min(self._run_length, self._smoothing_windows)
         # The calibrated gesture stays familiar wherever drift has gone.
-        misfit = self._misfit(self._whitened_means, label)
-        if self._drifted and misfit > self._limits[label]:
-            misfit = min(misfit, self._misfit(self._whitened_anchors, label))
-        self._run_strangeness = misfit / self._limits[label] if self.settled else math.inf
-        return self._run_strangeness
+        mahalanobis_sq = self._mahalanobis_sq(self._whitened_means, label)
+        if self._drifted and mahalanobis_sq > self._limits[label]:
+            mahalanobis_sq = min(mahalanobis_sq, self._mahalanobis_sq(self._whitened_anchors, label))
+        self._run_novelty = mahalanobis_sq / self._limits[label] if self.settled else math.inf
+        return self._run_novelty
 
-    def _misfit(self, means: Floats, label: int) -> float:
+    def _mahalanobis_sq(self, means: Floats, label: int) -> float:
         """How far the run's mean lies from a class, less the part that the noise of so few windows explains."""
         apart = self._run_mean - means[label]
         independent = 1 + (min(self._run_length, 2 * self._smoothing_windows) - 1) * self._overlap

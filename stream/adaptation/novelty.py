@@ -9,7 +9,7 @@ _KEEP = 0.3  # the share of that widening that stays when drift has been learned
 _FORGET_S = 30.0  # of a gesture, over which its best misfit is forgotten
 
 
-class Familiarity:
+class NoveltyLimit:
     """The misfit up to which a movement counts as the gesture that it is nearest to.
 
     A new day makes every gesture fit worse, while an untaught movement fits badly alone. So the limit follows
@@ -23,10 +23,10 @@ class Familiarity:
         self._best: dict[int, float] = {}
         self._day = _USUAL
 
-    def hear(self, label: int, misfit: float, seconds: float) -> None:
-        """`misfit` is against the calibration, without drift."""
-        best = self._best.get(label, misfit)
-        self._best[label] = min(misfit, best + (misfit - best) * seconds / _FORGET_S)
+    def update(self, label: int, mahalanobis_sq: float, seconds: float) -> None:
+        """`mahalanobis_sq` is against the calibration, without drift."""
+        best = self._best.get(label, mahalanobis_sq)
+        self._best[label] = min(mahalanobis_sq, best + (mahalanobis_sq - best) * seconds / _FORGET_S)
         self._day = max(_USUAL, median_low([_USUAL, *self._best.values()]))
 
     def limit(self, doubt: float) -> float:

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from myorelay.stream.adaptation.geometry import Geometry, Placement
-from myorelay.stream.adaptation.space import ClassSpace, Targets, mean_squares
+from myorelay.stream.adaptation.space import ClassSpace, PlacedClasses, mean_squares
 from myorelay.stream.arrays import Floats, Ints, Mask
 
 _PATTERNS = 16
@@ -36,7 +36,7 @@ class _Pattern:
     costs: Floats = field(init=False)  # and how badly that fits
 
 
-class BandTracker:
+class RotationTracker:
     """`placement` is the best guess, which one movement can sway, and `trusted` is the last that two agreed on.
 
     The band is `settled` unless recent movement suggests a move that no second gesture has confirmed.
@@ -73,11 +73,11 @@ class BandTracker:
         """Drop the patterns and keep the placement, as when the set of sound channels changes."""
         self._patterns: list[_Pattern] = []  # the most recently heard first
 
-    def prepare(self) -> Targets:
+    def prepare(self) -> PlacedClasses:
         """Called before the stream begins, so that its first movement does not pay for this."""
         return self._space.targets(self._placements, self._electrodes)
 
-    def hear(self, embedding: Floats, seconds: float) -> None:
+    def update(self, embedding: Floats, seconds: float) -> None:
         """Take the mean embedding of a short stretch of movement."""
         self._remember(embedding, seconds)
         held_s = np.array([pattern.held_s for pattern in self._patterns])
@@ -114,9 +114,12 @@ class BandTracker:
                 pattern = self._patterns.pop(nearest)
         pattern.held_s = min(pattern.held_s + seconds, _PATTERN_MEMORY_S)
         pattern.centre = pattern.centre + (embedding - pattern.centre) * seconds / pattern.held_s
-        misfits = self.prepare().misfits(pattern.centre).T[self._gestures]
+        mahalanobis_sq = self.prepare().mahalanobis_sq(pattern.centre).T[self._gestures]
         # The logarithm makes a vote depend on how much better a placement fits, not on how good the day's fit is.
-        pattern.gestures, pattern.costs = misfits.argmin(axis=0), np.log(_MISFIT_FLOOR + misfits.min(axis=0))
+        pattern.gestures, pattern.costs = (
+            mahalanobis_sq.argmin(axis=0),
+            np.log(_MISFIT_FLOOR + mahalanobis_sq.min(axis=0)),
+        )
         self._patterns.insert(0, pattern)
         if len(self._patterns) > _PATTERNS:
             older = self._patterns[_PATTERNS // 2 :]

@@ -22,7 +22,7 @@ def mean_squares(rows: Floats) -> Floats:
     return np.asarray(np.vecdot(rows, rows) / rows.shape[-1])
 
 
-class Targets(NamedTuple):
+class PlacedClasses(NamedTuple):
     """The classes under each of several placements."""
 
     whiteners: Floats  # the distinct ones
@@ -30,7 +30,7 @@ class Targets(NamedTuple):
     means: Floats  # placements x labels x usable features, whitened
     sizes: Floats  # their mean squares
 
-    def misfits(self, embedding: Floats) -> Floats:
+    def mahalanobis_sq(self, embedding: Floats) -> Floats:
         """Placements x labels: the squared distance for each feature. Expanded, it reads the means only once."""
         whitened = (embedding @ self.whiteners)[self.which]
         products = (self.means @ whitened[:, :, None])[:, :, 0] / whitened.shape[1]
@@ -38,11 +38,11 @@ class Targets(NamedTuple):
 
 
 @dataclass
-class Derived:
+class DerivedMatrices:
     """What takes milliseconds to work out for one set of sound channels. It is filled in as it is needed."""
 
     whiteners: dict[tuple[int, bool], Floats] = field(default_factory=dict)
-    targets: Targets | None = None
+    targets: PlacedClasses | None = None
 
 
 class ClassSpace:
@@ -51,7 +51,7 @@ class ClassSpace:
     `shared` holds for as long as every channel is sound, so all the pipelines of a model can use one.
     """
 
-    def __init__(self, card: Card, shared: Derived | None = None) -> None:
+    def __init__(self, card: Card, shared: DerivedMatrices | None = None) -> None:
         self._classes = card.classes
         features = card.classes.features
         self.geometry = None
@@ -59,12 +59,12 @@ class ClassSpace:
             self.geometry = Geometry(card.layout, features)
         self._reads = np.array(features)[:, 1:]
         self.usable: Mask = np.ones(card.classes.means.shape[1], dtype=bool)
-        self._derived = self._shared = shared or Derived()
+        self._derived = self._shared = shared or DerivedMatrices()
 
-    def use_channels(self, sound: Mask) -> None:
+    def use_channels(self, good_channels: Mask) -> None:
         """Leave out every feature that reads a faulty channel. A Gaussian loses nothing else by that."""
-        if not np.array_equal(usable := sound[self._reads].all(axis=1), self.usable):
-            self.usable, self._derived = np.asarray(usable), self._shared if usable.all() else Derived()
+        if not np.array_equal(usable := good_channels[self._reads].all(axis=1), self.usable):
+            self.usable, self._derived = np.asarray(usable), self._shared if usable.all() else DerivedMatrices()
 
     def means(self, placement: Placement) -> Floats:
         """Labels x features."""
@@ -84,12 +84,12 @@ class ClassSpace:
             self._derived.whiteners[key] = whitener
         return self._derived.whiteners[key]
 
-    def targets(self, placements: list[Placement], electrodes: int) -> Targets:
+    def targets(self, placements: list[Placement], electrodes: int) -> PlacedClasses:
         if self._derived.targets is None:
             wholes = [placement.whole(electrodes) for placement in placements]
             distinct = sorted(set(wholes))
             means = np.array([self.means(placement) @ self.whitener(placement) for placement in placements])
-            self._derived.targets = Targets(
+            self._derived.targets = PlacedClasses(
                 np.array([self.whitener(Placement(*whole)) for whole in distinct]),
                 np.array([distinct.index(whole) for whole in wholes]),
                 means,

@@ -14,8 +14,8 @@ class EffortMeter:
         self._over_time = np.full(card.window, 1 / card.window, np.float32)
         self.use_channels(np.ones(len(card.channels), dtype=bool))
 
-    def use_channels(self, sound: Mask) -> None:
-        self._over_channels = (sound / np.count_nonzero(sound)).astype(np.float32)
+    def use_channels(self, good_channels: Mask) -> None:
+        self._over_channels = (good_channels / np.count_nonzero(good_channels)).astype(np.float32)
         levels = np.maximum(self._amplitude @ self._over_channels, 1e-3 * self._amplitude.max())
         resting = 0.0 if self._rest is None else levels[self._rest]
         # Some gestures, supination above all, are hardly louder than rest. Their scale starts lower.
@@ -26,7 +26,7 @@ class EffortMeter:
         if self._rest is not None:
             self._scales[self._rest] = self._middling
 
-    def calibrated_vigour(self, label: int) -> float:
+    def calibrated_amplitude(self, label: int) -> float:
         """How loud a gesture's calibration was, against a middling gesture."""
         return self.relative(sum(self._scales[label]))
 

@@ -15,7 +15,7 @@ State: TypeAlias = Literal["rest", "active", "unknown", "no_signal"]
 DEFAULT_CAUTION = 0.5
 
 _CONFIDENT = 0.98
-LEAST_VIGOUR = 0.1  # an arm that is no louder than at rest starts nothing, whatever it looks like
+LEAST_RELATIVE_AMPLITUDE = 0.1  # an arm that is no louder than at rest starts nothing, whatever it looks like
 _FAINTEST, _FIRMEST = 0.2, 2.0  # the vigour that is credited; without a floor, a quiet gesture could never start
 _GENTLE, _GENTLE_MS = 0.35, 1000  # an effort too low to start at once does so when it is held this long
 _REBOUND_MS, _REBOUND_PACE = 800, 0.08  # letting go of a gesture briefly looks like its opposite
@@ -32,11 +32,11 @@ class Evidence(NamedTuple):
     label: int
     confidence: float
     effort: float  # 1 is the level at which the label was calibrated
-    strangeness: float  # above 1, the movement is unlike the label's calibration
-    vigour: float  # 1 is the level of a middling gesture
+    novelty: float  # above 1, the movement is unlike the label's calibration
+    relative_amplitude: float  # 1 is the level of a middling gesture
 
 
-class Decider:
+class HeldGestureDecoder:
     """After each `step`, `state` and `gesture` say what a device should do."""
 
     def __init__(self, rest: int | None, caution: float = DEFAULT_CAUTION) -> None:
@@ -56,7 +56,7 @@ class Decider:
 
     def step(self, evidence: Evidence, elapsed_ms: float, could_be_noise: Callable[[], bool] = lambda: False) -> None:
         """Take a window's evidence. `could_be_noise` tests that window, and is called only to start a gesture."""
-        label, confidence, effort, strangeness, vigour = evidence
+        label, confidence, effort, novelty, relative_amplitude = evidence
         moving = label != self._rest and effort >= _OFF
         self._since_ms += elapsed_ms
         if self.gesture is not None:
@@ -69,12 +69,12 @@ class Decider:
             self._progress = max(0.0, self._progress - elapsed_ms / self._dwell_ms)
         elif self._build_up(evidence, elapsed_ms):
             if could_be_noise():
-                strangeness = math.inf
+                novelty = math.inf
             else:
                 self.gesture = self._last = label
                 self._progress = self._fading = 0.0
 
-        puzzling = vigour >= _GENTLE and (strangeness > 1 or confidence < _CONFIDENT) and self.gesture is None
+        puzzling = relative_amplitude >= _GENTLE and (novelty > 1 or confidence < _CONFIDENT) and self.gesture is None
         self._puzzled_ms = min(max(self._puzzled_ms + (elapsed_ms if puzzling else -elapsed_ms), 0), _UNKNOWN_MS)
         if self.gesture is not None:
             self.state = "active"
@@ -89,7 +89,7 @@ class Decider:
             self._fading += elapsed_ms / _END_MS["relaxed"]
         elif evidence.label != self.gesture:
             self._fading += elapsed_ms / _END_MS["other"]
-        elif evidence.strangeness > _FAR_TOO_STRANGE:
+        elif evidence.novelty > _FAR_TOO_STRANGE:
             self._fading += elapsed_ms / _END_MS["strange"]
         else:
             self._fading = 0.0
@@ -98,12 +98,12 @@ class Decider:
 
     def _build_up(self, evidence: Evidence, elapsed_ms: float) -> bool:
         """Return whether there is now enough evidence to start the gesture."""
-        label, _, effort, strangeness, vigour = evidence
+        label, _, effort, novelty, relative_amplitude = evidence
         # A strong gesture passes through the look of weaker ones on its way up, so overshoot counts for less.
-        pace = min(max(vigour / max(1.0, effort) ** 0.5, _FAINTEST), _FIRMEST) ** 1.5
+        pace = min(max(relative_amplitude / max(1.0, effort) ** 0.5, _FAINTEST), _FIRMEST) ** 1.5
         if self._since_ms < _REBOUND_MS and label != self._last:
             pace *= _REBOUND_PACE
         self._progress = min(1.0, self._progress + pace * elapsed_ms / self._dwell_ms)
-        familiar = strangeness <= (_BURST_STRANGE if self._steady_ms <= _BURST_MS else 1)
+        familiar = novelty <= (_BURST_STRANGE if self._steady_ms <= _BURST_MS else 1)
         needed = _GENTLE if self._steady_ms >= _GENTLE_MS else self._on
-        return self._progress >= 1 and effort >= needed and vigour >= LEAST_VIGOUR and familiar
+        return self._progress >= 1 and effort >= needed and relative_amplitude >= LEAST_RELATIVE_AMPLITUDE and familiar

@@ -14,7 +14,7 @@ from myorelay.stream.preprocessing.windows import Window
 
 
 @dataclass(slots=True)
-class Job:
+class GraphJob:
     """A window that awaits its graph. If `outputs` is left empty, its pipeline runs the graph."""
 
     pipeline: Pipeline
@@ -22,9 +22,9 @@ class Job:
     outputs: tuple[Floats, Floats] | None = None
 
 
-def run_together(jobs: Iterable[Job]) -> None:
+def run_batched(jobs: Iterable[GraphJob]) -> None:
     """As one batch for each model whose answers that does not change, and otherwise one straight after another."""
-    by_model: defaultdict[Model, list[Job]] = defaultdict(list)
+    by_model: defaultdict[Model, list[GraphJob]] = defaultdict(list)
     for job in jobs:
         by_model[job.pipeline.model].append(job)
     for model, its_jobs in by_model.items():

@@ -68,12 +68,12 @@ class Levels(_Part):
     hum: Array  # channels: raw amplitude at the mains frequency
 
     @property
-    def heard(self) -> Mask:
+    def active_channels(self) -> Mask:
         """The channels that were not flat throughout."""
         return np.asarray(self.amplitude.max(axis=0) >= 1e-4 * self.scale)
 
 
-class Classes(_Part):
+class GaussianClasses(_Part):
     """The calibration's classes, as Gaussians with one covariance in the space of the graph's `embedding`."""
 
     means: Array  # labels x features
@@ -84,7 +84,7 @@ class Classes(_Part):
     features: tuple[tuple[int, int, int], ...]
 
 
-class Adapted(_Part):
+class AdaptedState(_Part):
     """What was learned after calibration. It is kept apart, so the calibration itself is never lost."""
 
     turn: float = 0.0  # electrodes
@@ -105,7 +105,7 @@ class Provenance(_Part):
     clips: tuple[str, ...] = ()  # a digest of each that it learned from, so that none is taken for a test
 
 
-class Training(_Part):
+class TrainingRecord(_Part):
     """How a family other than the default recogniser was trained."""
 
     preset: str
@@ -129,10 +129,10 @@ class Card(_Part):
     labels: tuple[str, ...] = Field(min_length=2)
     rest: str | None
     levels: Levels
-    classes: Classes
-    adapted: Adapted = Adapted()
+    classes: GaussianClasses
+    adapted: AdaptedState = AdaptedState()
     provenance: Provenance
-    training: Training | None = None  # with it, the graph's `scores` are not those of `classes`
+    training: TrainingRecord | None = None  # with it, the graph's `scores` are not those of `classes`
 
     @property
     def window_ms(self) -> float:
@@ -151,7 +151,7 @@ class Card(_Part):
     def rest_index(self) -> int | None:
         return None if self.rest is None else self.labels.index(self.rest)
 
-    def misfit(self, name: str, rate_hz: float, channels: int) -> str | None:
+    def incompatibility(self, name: str, rate_hz: float, channels: int) -> str | None:
         """Why a stream or recording cannot be used with this model, if it cannot."""
         reasons = []
         if channels != len(self.channels):

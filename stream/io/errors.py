@@ -8,7 +8,7 @@ from myorelay.stream.errors import MyorelayError
 
 
 @contextmanager
-def refusing(reason: str) -> Iterator[None]:
+def refusing_with(reason: str) -> Iterator[None]:
     try:
         yield
     except MyorelayError:
@@ -18,7 +18,7 @@ def refusing(reason: str) -> Iterator[None]:
 
 
 @contextmanager
-def naming(path: Path) -> Iterator[None]:
+def naming_file(path: Path) -> Iterator[None]:
     """Puts the file's name before the cause."""
     try:
         yield

@@ -24,10 +24,10 @@ class Block(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Tape:
-    """`about` is the recording without its samples and labels. Each call of `blocks` starts from the beginning."""
+class LazyRecording:
+    """`metadata` is the recording without its samples and labels. Each call of `blocks` starts from the beginning."""
 
-    about: Recording
+    metadata: Recording
     length: int
     blocks: Callable[[], Iterator[Block]]
 
@@ -44,11 +44,11 @@ class Tape:
         def blocks() -> Iterator[Block]:
             return (block._replace(samples=block.samples[:, chosen]) for block in self.blocks())
 
-        return replace(self, about=self.about.select(chosen), blocks=blocks)
+        return replace(self, metadata=self.metadata.select(chosen), blocks=blocks)
 
-    def stretches(self) -> Iterator[tuple[Block, bool]]:
+    def segments(self) -> Iterator[tuple[Block, bool]]:
         """Blocks with no gap inside, each with whether one comes before it."""
-        gaps, at, after_gap = list(reversed(self.about.gaps)), 0, False
+        gaps, at, after_gap = list(reversed(self.metadata.gaps)), 0, False
         for block in self.blocks():
             while gaps and (count := gaps[-1] - at) < len(block.samples):
                 if count:
@@ -61,8 +61,8 @@ class Tape:
     def first(self, most: int) -> Recording:
         """At most so many samples, in memory."""
         length = min(most, self.length)
-        check_size(length, len(self.about.channels))
-        samples, labels, at = np.empty((length, len(self.about.channels))), [], 0
+        check_size(length, len(self.metadata.channels))
+        samples, labels, at = np.empty((length, len(self.metadata.channels))), [], 0
         marks: Ints | None = None
         for block in self.blocks():
             block = block.part(0, length - at)
@@ -73,9 +73,9 @@ class Tape:
             labels += [] if block.labels is None else [block.labels]
             if (at := at + len(block.samples)) == length:
                 break
-        gaps = tuple(gap for gap in self.about.gaps if gap < at)
+        gaps = tuple(gap for gap in self.metadata.gaps if gap < at)
         joined = np.concatenate(labels) if labels else None
-        return replace(self.about, samples=samples[:at], labels=joined, gaps=gaps, marks=marks)
+        return replace(self.metadata, samples=samples[:at], labels=joined, gaps=gaps, marks=marks)
 
     def whole(self) -> Recording:
         return self.first(self.length)

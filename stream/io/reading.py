@@ -8,7 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.io.errors import naming
+from myorelay.stream.io.errors import naming_file
 from myorelay.stream.io.formats.c3d import read_c3d
 from myorelay.stream.io.formats.edf import read_edf
 from myorelay.stream.io.formats.hdf5 import read_hdf5
@@ -18,17 +18,17 @@ from myorelay.stream.io.formats.session import is_session, read_session
 from myorelay.stream.io.formats.text import read_text, read_workbook
 from myorelay.stream.io.formats.wfdb import HEADER, is_wfdb, read_wfdb
 from myorelay.stream.io.formats.xdf import read_xdf
-from myorelay.stream.io.lazy import Block, Tape
+from myorelay.stream.io.lazy import Block, LazyRecording
 from myorelay.stream.io.limits import check_bytes, check_channels
 from myorelay.stream.io.published.myo import read_myo
 from myorelay.stream.io.recording import MAX_RATE_HZ, Recording
-from myorelay.stream.io.roles import Asked
+from myorelay.stream.io.roles import ReadOptions
 
 log = logging.getLogger(__name__)
 
 TEXT = (".csv", ".tsv", ".txt", ".log")
 # For each kind of binary file: how it begins, and the reader for each of its suffixes.
-_KINDS: dict[str, tuple[bytes, dict[str, Callable[[Path, Asked], Recording | Tape]]]] = {
+_KINDS: dict[str, tuple[bytes, dict[str, Callable[[Path, ReadOptions], Recording | LazyRecording]]]] = {
     "an XDF file": (rb"XDF:", {".xdf": read_xdf}),
     "an EDF or BDF file": (rb"0 {7}[ -\xff]{160}\d\d\.|\xffBIOSEMI", {".edf": read_edf, ".bdf": read_edf}),
     "a C3D file": (rb"[\x01-\x08]P", {".c3d": read_c3d}),
@@ -48,6 +48,7 @@ def read_recording(
     label_column: str | None = None,
     expected_channels: int | None = None,
     guess_labels: bool = True,
+    encoding: str | None = None,
 ) -> Recording:
     """Read any of the files that docs/files.md lists.
 
@@ -55,46 +56,48 @@ def read_recording(
     variable or stream of labels. Without a header, a table of `expected_channels` columns is all signal; in any
     other, a column that is plainly labels is taken as such if `guess_labels` allows.
     """
-    with naming(path := Path(path)):
-        found = _open(path, Asked(channels, label_column, expected_channels, guess_labels), keep=True)
+    with naming_file(path := Path(path)):
+        found = _open(path, ReadOptions(channels, label_column, expected_channels, guess_labels, encoding), keep=True)
         return found if isinstance(found, Recording) else found.whole()
 
 
-def open_tape(path: Path, asked: Asked) -> Tape:
+def open_lazily(path: Path, options: ReadOptions) -> LazyRecording:
     """As `read_recording`, but a table or a recorded session stays on the disk."""
-    with naming(path):
-        found = _open(path, asked, keep=False)
-    tape = Tape.of(found) if isinstance(found, Recording) else found
+    with naming_file(path):
+        found = _open(path, options, keep=False)
+    lazy = LazyRecording.of(found) if isinstance(found, Recording) else found
 
     def blocks() -> Iterator[Block]:
-        with naming(path):
-            yield from tape.blocks()
+        with naming_file(path):
+            yield from lazy.blocks()
 
-    return replace(tape, blocks=blocks)
+    return replace(lazy, blocks=blocks)
 
 
-def _open(path: Path, asked: Asked, *, keep: bool) -> Recording | Tape:
-    found = _read(path, _checked_suffix(path), asked, keep=keep)
-    about, length = (found, len(found.samples)) if isinstance(found, Recording) else (found.about, found.length)
-    if not length or not about.channels:
+def _open(path: Path, options: ReadOptions, *, keep: bool) -> Recording | LazyRecording:
+    found = _read(path, _checked_suffix(path), options, keep=keep)
+    metadata, length = (found, len(found.samples)) if isinstance(found, Recording) else (found.metadata, found.length)
+    if not length or not metadata.channels:
         raise MyorelayError("it holds no samples.")
-    check_channels(len(about.channels))
-    if about.rate_hz is not None and not 0 < about.rate_hz <= MAX_RATE_HZ:
-        raise MyorelayError(f"it states {about.rate_hz:g} Hz, and a rate must be above 0 and at most {MAX_RATE_HZ} Hz.")
-    for note in about.notes:
+    check_channels(len(metadata.channels))
+    if metadata.rate_hz is not None and not 0 < metadata.rate_hz <= MAX_RATE_HZ:
+        raise MyorelayError(
+            f"it states {metadata.rate_hz:g} Hz, and a rate must be above 0 and at most {MAX_RATE_HZ} Hz."
+        )
+    for note in metadata.notes:
         log.warning("%s: %s", path, note)
     return found
 
 
-def _read(path: Path, suffix: str, asked: Asked, *, keep: bool) -> Recording | Tape:
+def _read(path: Path, suffix: str, options: ReadOptions, *, keep: bool) -> Recording | LazyRecording:
     if suffix == ".xdf" and is_session(path) and (session := read_session(path)):
-        return session.select(asked.choose(session.about.channels)) if asked.channels else session
+        return session.select(options.choose(session.metadata.channels)) if options.channels else session
     check_bytes(path.stat().st_size)
     if suffix in TEXT:
-        return read_text(path, asked, keep=keep)
+        return read_text(path, options, keep=keep)
     if suffix in _READERS:
-        return _READERS[suffix](path, asked)
-    return read_wfdb(path, asked) if suffix == HEADER or is_wfdb(path) else read_myo(path).pick(asked.channels)
+        return _READERS[suffix](path, options)
+    return read_wfdb(path, options) if suffix == HEADER or is_wfdb(path) else read_myo(path).pick(options.channels)
 
 
 def _checked_suffix(path: Path) -> str:

@@ -41,7 +41,7 @@ class Recording:
         return self.select(order) if order else self
 
 
-def held(samples: Floats, rate_hz: float | None, label: str | None) -> Recording:
+def single_label_recording(samples: Floats, rate_hz: float | None, label: str | None) -> Recording:
     """One gesture throughout, or none that is known, on channels without names."""
     labels = np.full(len(samples), label) if label else None
     return Recording(samples, channel_names([""] * samples.shape[1]), rate_hz, labels)
@@ -55,7 +55,7 @@ def checked_rate(rate_hz: float | None, data: Path | str) -> float:
     return rate_hz
 
 
-def one_rate(rates_hz: Mapping[str, float]) -> float:
+def common_rate(rates_hz: Mapping[str, float]) -> float:
     """Of channels that each have their own."""
     (first, rate_hz), *others = rates_hz.items()
     for name, other_hz in others:

@@ -36,13 +36,14 @@ _UNIT = re.compile(r"\s*[(\[]\s*(?:[mnuµμ]?v|(?:milli|micro)?volts?|a\.?u\.?|c
 
 
 @dataclass(frozen=True)
-class Asked:
+class ReadOptions:
     """What the user and the model settle, where a file is ambiguous. `read_recording` describes each."""
 
     channels: str | None = None
     label_column: str | None = None
     expected_channels: int | None = None
     guess_labels: bool = True
+    encoding: str | None = None
 
     def choose(self, names: Sequence[str], kinds: Sequence[str] | None = None) -> list[int]:
         """The EMG channels or, if none is so named, all but an IMU and the like. Those left out can still be picked.
@@ -75,12 +76,12 @@ def without_unit(name: str) -> str:
     return _UNIT.sub("", name)
 
 
-def choose_part(kind: str, names: Sequence[str], usual: Sequence[str], asked: Asked) -> tuple[str, Asked]:
+def choose_part(kind: str, names: Sequence[str], usual: Sequence[str], options: ReadOptions) -> tuple[str, ReadOptions]:
     """One of a file's streams or matrices, and what is asked of its channels. `Armband/1-8` names both."""
     for name in names:
-        if asked.channels and asked.channels.startswith(f"{name}/"):
-            picks = asked.channels.removeprefix(f"{name}/")
-            return name, replace(asked, channels=None if picks == "*" else picks)
+        if options.channels and options.channels.startswith(f"{name}/"):
+            picks = options.channels.removeprefix(f"{name}/")
+            return name, replace(options, channels=None if picks == "*" else picks)
     if len(usual) > 1:
         raise MyorelayError(f"it has several {kind}: {', '.join(usual)}. Pick one, as in --channels '{usual[0]}/*'.")
-    return usual[0], asked
+    return usual[0], options

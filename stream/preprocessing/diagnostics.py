@@ -13,7 +13,7 @@ _HUMMING = 0.7  # of the power above the drift
 _DRIFT_HZ = 10
 
 
-def mended(samples: Floats) -> Floats:
+def fill_missing(samples: Floats) -> Floats:
     """With each channel's mean where a sample is missing."""
     there = np.abs(samples) < LARGEST_VALUE
     return np.where(there, samples, np.where(there, samples, 0).sum(axis=0) / np.maximum(1, there.sum(axis=0)))
@@ -23,13 +23,13 @@ def spectrum(samples: Floats, rate_hz: float) -> tuple[Floats, Floats]:
     """Frequencies about 1 Hz apart, and frequencies x channels of power density, by Welch's method."""
     from scipy.signal import welch
 
-    hz, power = welch(mended(samples), rate_hz, nperseg=min(len(samples), max(16, round(rate_hz))), axis=0)
+    hz, power = welch(fill_missing(samples), rate_hz, nperseg=min(len(samples), max(16, round(rate_hz))), axis=0)
     return hz, power
 
 
-def checkup(samples: Floats, rate_hz: float | None, envelope: bool) -> tuple[tuple[float, ...], dict[int, str]]:
+def diagnose(samples: Floats, rate_hz: float | None, envelope: bool) -> tuple[tuple[float, ...], dict[int, str]]:
     """The lines of hum, and each bad channel's fault: `nan`, `flat`, `clipped`, `hum` or `noisy`."""
-    signal = mended(samples)
+    signal = fill_missing(samples)
     lines_hz = find_hum([signal], rate_hz) if rate_hz and not envelope else ()
     if len(signal) < 2:
         return lines_hz, {}

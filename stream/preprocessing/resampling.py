@@ -8,7 +8,7 @@ import numpy as np
 
 from myorelay.stream.arrays import Floats, Ints
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.io.lazy import Block, Tape
+from myorelay.stream.io.lazy import Block, LazyRecording
 from myorelay.stream.preprocessing.quality.marks import FaultMarker
 
 _LOBES = 6  # of the sinc on either side; each adds one period of the lower rate to the delay
@@ -74,17 +74,17 @@ class MarkingResampler(Resampler):
         return made, rows, None if marks is None else marks[rows]
 
 
-def resampled(tape: Tape, from_hz: float, to_hz: float, *, envelope: bool) -> Tape:
+def resampled(lazy: LazyRecording, from_hz: float, to_hz: float, *, envelope: bool) -> LazyRecording:
     def blocks() -> Iterator[Block]:
-        resampler = MarkingResampler(from_hz, to_hz, len(tape.about.channels), envelope)
-        for block, after_gap in tape.stretches():
+        resampler = MarkingResampler(from_hz, to_hz, len(lazy.metadata.channels), envelope)
+        for block, after_gap in lazy.segments():
             if after_gap:
                 resampler.reset()
             samples, rows, marks = resampler.push_and_mark(block.samples)
             yield Block(samples, None if block.labels is None else block.labels[rows], marks)
 
     count = Resampler(from_hz, to_hz).count
-    gaps = tuple(sorted({count(gap) for gap in tape.about.gaps} - {count(tape.length)}))
-    gap_seconds = {count(gap): seconds for gap, seconds in tape.about.gap_seconds.items()}
-    about = replace(tape.about, rate_hz=to_hz, gaps=gaps, gap_seconds=gap_seconds, repetitions=None)
-    return Tape(about, count(tape.length), blocks)
+    gaps = tuple(sorted({count(gap) for gap in lazy.metadata.gaps} - {count(lazy.length)}))
+    gap_seconds = {count(gap): seconds for gap, seconds in lazy.metadata.gap_seconds.items()}
+    about = replace(lazy.metadata, rate_hz=to_hz, gaps=gaps, gap_seconds=gap_seconds, repetitions=None)
+    return LazyRecording(about, count(lazy.length), blocks)

@@ -8,7 +8,7 @@ from myorelay.stream.arrays import Floats
 _LAPS = 4
 
 
-class Ring:
+class RingBuffer:
     """Holds the last `length` samples in memory that is allocated once.
 
     Writing runs on through a buffer of several lengths, and at its end the newest samples move to the front.

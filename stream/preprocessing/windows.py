@@ -7,7 +7,7 @@ import numpy as np
 
 from myorelay.stream.arrays import Floats, Ints, Mask
 from myorelay.stream.preprocessing.filters import CausalFilter, Section
-from myorelay.stream.preprocessing.ring import Ring
+from myorelay.stream.preprocessing.ring import RingBuffer
 
 LARGEST_VALUE = 1e18  # beyond this a square overflows float32, so the sample counts as infinite
 
@@ -18,7 +18,7 @@ class Window(NamedTuple):
     sample: int  # index of its newest sample
     filtered: Floats
     raw: Floats
-    spoilt: Mask | None  # channels in which a NaN or infinite sample was patched; None if there is none
+    nonfinite: Mask | None  # channels in which a NaN or infinite sample was patched; None if there is none
 
 
 class Frontend:
@@ -31,14 +31,14 @@ class Frontend:
     def __init__(self, sections: Sequence[Section], channels: int, window: int, hop: int) -> None:
         self._window, self._hop = window, hop
         self._filter = CausalFilter(sections, channels)
-        self._raw = Ring(window, channels, np.float64)
-        self._filtered = Ring(window, channels, np.float32)
+        self._raw = RingBuffer(window, channels, np.float64)
+        self._filtered = RingBuffer(window, channels, np.float32)
         self._waiting = np.zeros((window + hop, channels))
         self.restart()
 
     def restart(self) -> None:
         """Begin a new stream, whose first sample is number 0."""
-        self._last_spoilt: Ints = np.full(self._waiting.shape[1], -1)
+        self._last_nonfinite: Ints = np.full(self._waiting.shape[1], -1)
         self._clean_from = 0
         self.received = 0
         self.reset()
@@ -70,8 +70,8 @@ class Frontend:
         self._raw.write(block)
         self._filtered.write(self._filter.process(block))
         oldest = self.received - self._window
-        spoilt = self._last_spoilt >= oldest if oldest < self._clean_from else None
-        return Window(self.received - 1, self._filtered.newest(), self._raw.newest(), spoilt)
+        nonfinite = self._last_nonfinite >= oldest if oldest < self._clean_from else None
+        return Window(self.received - 1, self._filtered.newest(), self._raw.newest(), nonfinite)
 
     def _patch(self, block: Floats) -> Mask:
         """Keep non-finite samples out of the filters' state. Returns the channels that held nothing else."""
@@ -80,6 +80,6 @@ class Frontend:
         level = np.where(bad, 0, block).sum(axis=0) / np.maximum(good_count, 1)
         np.copyto(block, level, where=bad)
         newest_bad = self.received - 1 - bad[::-1].argmax(axis=0)
-        self._last_spoilt = np.where(bad.any(axis=0), newest_bad, self._last_spoilt)
-        self._clean_from = int(self._last_spoilt.max()) + 1
+        self._last_nonfinite = np.where(bad.any(axis=0), newest_bad, self._last_nonfinite)
+        self._clean_from = int(self._last_nonfinite.max()) + 1
         return np.asarray(good_count == 0)

@@ -12,7 +12,7 @@ from myorelay.stream.sources.base import Backlog, Chunk, SourceInfo
 _WAITING = "waiting for a client to push samples"
 
 
-class Pushed:
+class PushedSource:
     """One thread may push while another reads. `read` never waits: whoever pushes has the engine take a turn."""
 
     def __init__(self) -> None:

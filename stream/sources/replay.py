@@ -9,7 +9,7 @@ import numpy as np
 
 from myorelay.stream.arrays import Floats, Ints
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.io.lazy import Block, Tape
+from myorelay.stream.io.lazy import Block, LazyRecording
 from myorelay.stream.preprocessing.quality.marks import NEW_LAP
 from myorelay.stream.sources.base import Chunk, SourceInfo
 from myorelay.stream.sources.pacing import Pacer, usual_chunks
@@ -21,12 +21,12 @@ _FASTEST = 1000
 _GAP_S = 0.15  # long enough to show in the stamps of an LSL stream
 
 
-class Replay:
+class ReplaySource:
     """Plays `loops` times, or for ever if that is None. The laps join with no sample lost or doubled."""
 
     def __init__(
         self,
-        tape: Tape,
+        lazy: LazyRecording,
         info: SourceInfo,
         *,
         chunks: tuple[int, int] | None = None,
@@ -40,7 +40,7 @@ class Replay:
         self.problem: str | None = None
         first, every = chunks or usual_chunks(info.rate_hz)
         self._pacer, self._every = Pacer(info.rate_hz * speed, first, every), every
-        self._stretches = _laps(tape, loops)
+        self._segments = _laps(lazy, loops)
         self._ready: Floats = np.empty((0, len(info.channels)))
         self._marks: Ints = np.empty(self._ready.shape, np.int8)
         self._beyond_gap: Block | None = None
@@ -62,7 +62,7 @@ class Replay:
         return Chunk(samples, due, after_gap, marks=marks if np.count_nonzero(marks) else None)
 
     def close(self) -> None:
-        self._stretches.close()
+        self._segments.close()
 
     def _read_ahead(self) -> None:
         """As far as the next gap, and enough for all that may be due."""
@@ -73,7 +73,7 @@ class Replay:
         wanted = min(self._pacer.overdue, _MOST_AT_ONCE // self._ready.shape[1]) + self._every
         while len(self._ready) < wanted and self._beyond_gap is None:
             try:
-                block, after_gap = next(self._stretches)
+                block, after_gap = next(self._segments)
             except StopIteration:
                 return
             except MyorelayError as error:  # the file has changed since it was opened
@@ -90,10 +90,10 @@ class Replay:
         self._ready, self._marks = np.concatenate((self._ready, block.samples)), np.concatenate((self._marks, marks))
 
 
-def _laps(tape: Tape, loops: int | None) -> Generator[tuple[Block, bool], None, None]:
+def _laps(lazy: LazyRecording, loops: int | None) -> Generator[tuple[Block, bool], None, None]:
     """Yield the tape's stretches again and again, with a mark on the first sample of each later lap."""
     for lap in count() if loops is None else range(loops):
-        for number, (block, after_gap) in enumerate(tape.stretches()):
+        for number, (block, after_gap) in enumerate(lazy.segments()):
             if lap and not number:
                 marks = np.zeros(block.samples.shape, np.int8) if block.marks is None else block.marks.copy()
                 marks[0] |= NEW_LAP

@@ -11,7 +11,7 @@ from myorelay.stream.sources.base import Chunk, Source, SourceInfo
 log = logging.getLogger(__name__)
 
 
-class Resampled:
+class ResampledSource:
     """Follows a source that comes back at another rate. One that already has `rate_hz` passes untouched."""
 
     def __init__(self, source: Source, rate_hz: float, envelope: bool) -> None:

@@ -81,7 +81,7 @@ class SimulatedArm:
     def like(cls, card: Card) -> Self:
         """The usual arm for a model that was calibrated on it, and else one with the amplitudes of the calibration."""
         usual = cls(chunks=(card.window, card.hop))
-        if card.provenance.simulated and not card.misfit("", usual._rate_hz, len(usual._quiet)):
+        if card.provenance.simulated and not card.incompatibility("", usual._rate_hz, len(usual._quiet)):
             usual.gestures = tuple(sorted(card.gestures, key=lambda name: (*GESTURES, name).index(name)))
             return usual
         return cls(

@@ -62,14 +62,14 @@ class StampUnit:
         return True
 
 
-class Piece(NamedTuple):
+class Segment(NamedTuple):
     samples: Floats
     stamps: Floats
     after_gap: bool
     repeated: bool  # its stamps went back
 
 
-class StampWatch:
+class GapDetector:
     """Finds holes and repeats in a sender's stamps.
 
     Real stamps jitter, come in bunches that share one value, and overlap when a sender catches up. So a step counts
@@ -81,18 +81,18 @@ class StampWatch:
         self._history: deque[tuple[Floats, Floats]] = deque()
         self._kept = 0
 
-    def sift(self, samples: Floats, stamps: Floats) -> list[Piece]:
+    def sift(self, samples: Floats, stamps: Floats) -> list[Segment]:
         """The samples in pieces, none of which has a gap inside."""
         last = float(self._history[-1][1][-1] if self._history else stamps[0])
         listed = stamps.tolist()  # on a few values, Python is quicker than NumPy
         if last < min(listed) and listed[-1] - last < 2 * _JITTER_S:
             self._remember(samples, stamps)
-            return [Piece(samples, stamps, False, False)]
+            return [Segment(samples, stamps, False, False)]
         steps = np.diff(stamps, prepend=last)
         cuts = np.flatnonzero((steps[1:] > _JITTER_S) | (steps[1:] < 0)) + 1
         return [self._judge(*piece) for piece in zip(np.split(samples, cuts), np.split(stamps, cuts), strict=True)]
 
-    def _judge(self, samples: Floats, stamps: Floats) -> Piece:
+    def _judge(self, samples: Floats, stamps: Floats) -> Segment:
         gap = repeated = False
         if self._history:
             known_stamps = np.concatenate([known for _, known in self._history])
@@ -107,7 +107,7 @@ class StampWatch:
                 gap = bool(stamps[0] - last > _JITTER_S + 1.2 * bunch / self._rate_hz)
         if len(stamps):
             self._remember(samples, stamps)
-        return Piece(samples, stamps, gap, repeated)
+        return Segment(samples, stamps, gap, repeated)
 
     def _count_copies(self, samples: Floats, stamps: Floats, known_stamps: Floats) -> int:
         """How many of the first samples have come before, in the same order and with the same stamps."""

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from myorelay import load_model, read_recording
-from myorelay.stream.preprocessing.diagnostics import checkup
+from myorelay.stream.preprocessing.diagnostics import diagnose
 from tests.support import cli, save
 
 
@@ -29,7 +29,7 @@ def test_hum_and_each_kind_of_bad_channel_are_named_and_drawn(tmp_path):
 )
 def test_real_hum_is_found_and_sound_channels_pass(data, file, mains_hz):
     recording = read_recording(data / file)
-    lines_hz, faults = checkup(recording.samples, recording.rate_hz, envelope=False)
+    lines_hz, faults = diagnose(recording.samples, recording.rate_hz, envelope=False)
     assert mains_hz in (None, *lines_hz[:1])
     assert set(faults.values()) <= {"hum"}
 

@@ -10,7 +10,7 @@ import pytest
 
 from myorelay import MyorelayError, load_model, read_recording
 from myorelay.stream.io import output
-from myorelay.training.data.corpus import Reading, open_corpus
+from myorelay.training.data.corpus import DataConfig, open_corpus
 from myorelay.training.data.simulated import simulated_clips
 from tests.support import COMMAND, PATIENCE_S, act, cli, refusal, save, save_clips, until
 
@@ -127,6 +127,6 @@ def test_resampling_leaves_out_the_same_time_after_each_cue(data, rate_hz):
         assert all(clip.admitted is None or len(clip.admitted) == len(clip.samples) for clip in clips.items)
         return [np.count_nonzero(~clip.admitted) / clips.rate_hz for clip in clips.items if clip.admitted is not None]
 
-    resampled = left_out_s(Reading(rate_hz, data_dir=data, resample=True))
-    assert resampled == pytest.approx(left_out_s(Reading(data_dir=data)), abs=0.011)
+    resampled = left_out_s(DataConfig(rate_hz, data_dir=data, resample=True))
+    assert resampled == pytest.approx(left_out_s(DataConfig(data_dir=data)), abs=0.011)
     assert max(resampled) > 1

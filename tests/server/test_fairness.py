@@ -5,7 +5,7 @@ import asyncio
 import uvicorn
 from websockets.asyncio.client import connect
 
-from myorelay.server.fanout import QUEUE_LENGTH, Letter, Mailbox
+from myorelay.server.fanout import QUEUE_LENGTH, EncodedMessage, Mailbox
 from myorelay.server.pacing import PacedProtocol
 from myorelay.server.service import listen
 
@@ -13,9 +13,9 @@ from myorelay.server.service import listen
 def test_a_full_queue_never_drops_the_newest_hello():
     mailbox = Mailbox(acknowledging=False)
     for number in 1, 2, 3:
-        mailbox.put(Letter("hello", f"hello {number}"))
+        mailbox.put(EncodedMessage("hello", f"hello {number}"))
         for _ in range(2 * QUEUE_LENGTH):
-            mailbox.put(Letter("prediction", "prediction"))
+            mailbox.put(EncodedMessage("prediction", "prediction"))
     assert (mailbox.drain(), len(mailbox)) == (["hello 3"], QUEUE_LENGTH)
 
 

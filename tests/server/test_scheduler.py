@@ -7,9 +7,9 @@ import pytest
 
 from myorelay import Model, Pipeline
 from myorelay.bench.step import simulated_model
-from myorelay.server.scheduler import Pump
+from myorelay.server.scheduler import Scheduler
 from myorelay.stream.engine import Engine
-from myorelay.stream.sources.pushed import Pushed
+from myorelay.stream.sources.pushed import PushedSource
 from myorelay.stream.sources.simulator import SimulatedArm, usual_profiles
 
 
@@ -18,8 +18,8 @@ class Watched(Pipeline):
         super().__init__(model)
         self.given = []
 
-    def recognise(self, window, outputs=None):
-        self.given.append(super().recognise(window, outputs))
+    def predict(self, window, outputs=None):
+        self.given.append(super().predict(window, outputs))
         return self.given[-1]
 
 
@@ -27,14 +27,14 @@ def in_step(pipelines, signals):
     """The engines, once each has had its signal a hop at a time, all in the same rounds."""
 
     async def run():
-        engines = [Engine(Pushed(), pipeline, stall_ms=60_000) for pipeline in pipelines]
-        pumps = [Pump(engine, engine.source) for engine in engines]
+        engines = [Engine(PushedSource(), pipeline, stall_ms=60_000) for pipeline in pipelines]
+        schedulers = [Scheduler(engine, engine.source) for engine in engines]
         for engine in engines:
             engine.source.attach(200, engine.pipeline.model.card.channels)
         for at in range(0, len(signals[0]), 5):
-            for engine, pump, samples in zip(engines, pumps, signals, strict=True):
+            for engine, scheduler, samples in zip(engines, schedulers, signals, strict=True):
                 engine.source.push(samples[at : at + 5], False)
-                pump.wake()
+                scheduler.wake()
             await asyncio.sleep(0)
         return engines
 

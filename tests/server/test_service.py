@@ -10,7 +10,7 @@ from websockets.sync.client import connect
 
 from myorelay import Model, Pipeline, calibrate, load_model
 from myorelay.server.access import Access
-from myorelay.server.fanout import QUEUE_LENGTH, Letter, Mailbox
+from myorelay.server.fanout import QUEUE_LENGTH, EncodedMessage, Mailbox
 from myorelay.stream.sources.simulator import GESTURES
 from tests.support import PATIENCE_S, Service, act, refusal, save, until
 
@@ -96,8 +96,8 @@ def test_an_acknowledging_client_gets_only_the_newest(service):
 
 def test_a_full_mailbox_drops_its_oldest_but_keeps_hello():
     mailbox = Mailbox(acknowledging=False)
-    mailbox.put(Letter("hello", "hello"))
-    dropped = sum(mailbox.put(Letter("prediction", str(i))) for i in range(5000))
+    mailbox.put(EncodedMessage("hello", "hello"))
+    dropped = sum(mailbox.put(EncodedMessage("prediction", str(i))) for i in range(5000))
     assert (len(mailbox), dropped) == (QUEUE_LENGTH, 5001 - QUEUE_LENGTH)
     assert mailbox.abandoned.is_set()
     assert [asyncio.run(mailbox.take()) for _ in range(2)] == ["hello", str(dropped)]

@@ -18,11 +18,11 @@ from myorelay import Client, Model, MyorelayError, Pipeline, calibrate
 from myorelay.server.access import Access
 from myorelay.server.ingest import read_frame
 from myorelay.server.limits import Limits, Refusal
-from myorelay.server.registry import Shelf
+from myorelay.server.registry import ModelRegistry
 from myorelay.server.service import create_app, listen
-from myorelay.server.sessions import Session, Sessions
+from myorelay.server.sessions import ServedSession, SessionManager
 from myorelay.stream.engine import Engine
-from myorelay.stream.sources.pushed import Pushed
+from myorelay.stream.sources.pushed import PushedSource
 from tests.support import PATIENCE_S, ROOT, Listener, Outlet, Service, act, save, until
 
 FIST = act(("close", 1)).astype("<f4")
@@ -117,16 +117,16 @@ def test_no_request_opens_what_the_operator_has_not_allowed(lab, folder):
         assert "no model" in lab.request("/v1/sessions", "POST", {"model": name})[1]["detail"]
     assert "damaged" in lab.request("/v1/sessions", "POST", {"model": "broken"})[1]["detail"]
     with pytest.raises(MyorelayError, match="no source 'lsl:x'"):
-        Shelf(None, ["lsl:y"]).source("lsl:x")
+        ModelRegistry(None, ["lsl:y"]).source("lsl:x")
 
 
 def test_sessions_share_a_models_runtime_until_its_file_changes(folder, tmp_path):
     shutil.copy(folder / "models/ana.onnx", tmp_path / "me.onnx")
-    shelf = Shelf(tmp_path)
-    first = shelf.model("me")
-    assert shelf.model("me") is first
+    registry = ModelRegistry(tmp_path)
+    first = registry.model("me")
+    assert registry.model("me") is first
     shutil.copy(folder / "models/ben.onnx", tmp_path / "me.onnx")
-    assert shelf.model("me").card.labels == ("grip", "rest")
+    assert registry.model("me").card.labels == ("grip", "rest")
 
 
 def test_a_change_of_model_or_the_end_of_a_session_ends_its_command(lab):
@@ -259,7 +259,7 @@ def test_the_limits_are_refused_clearly(start, model_path):
 
 def test_a_slow_or_failed_session_holds_up_no_other(model, monkeypatch):
     """One session's model is made to hang, and then to fail. The service runs in this process, so that it can be."""
-    slow, shelf, entered, released = Model(model.content), Shelf(), threading.Event(), threading.Event()
+    slow, registry, entered, released = Model(model.content), ModelRegistry(), threading.Event(), threading.Event()
 
     def hang(window):
         entered.set()
@@ -268,9 +268,11 @@ def test_a_slow_or_failed_session_holds_up_no_other(model, monkeypatch):
 
     slow.run_ms = 50
     monkeypatch.setattr(slow.graph, "bind", lambda *_: hang)
-    monkeypatch.setattr(shelf, "model", lambda _: slow)
-    default = Session("default", Engine(Pushed(), Pipeline(model), stall_ms=60_000))
-    server = uvicorn.Server(uvicorn.Config(create_app(Sessions(default, shelf, Limits()), Access()), log_config=None))
+    monkeypatch.setattr(registry, "model", lambda _: slow)
+    default = ServedSession("default", Engine(PushedSource(), Pipeline(model), stall_ms=60_000))
+    server = uvicorn.Server(
+        uvicorn.Config(create_app(SessionManager(default, registry, Limits()), Access()), log_config=None)
+    )
     with listen("127.0.0.1", 0) as listener:
         service = Service.at(listener.getsockname()[1])
         (thread := threading.Thread(target=server.run, args=([listener],))).start()

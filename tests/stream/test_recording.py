@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 from myorelay import MyorelayError, Pipeline, calibrate, read_recording
 from myorelay.stream.engine import Engine
 from myorelay.stream.io.formats.session import FORMAT_VERSION
-from myorelay.stream.playback import Rerun
+from myorelay.stream.playback import SessionPlayback
 from myorelay.stream.recorder import Recorder
 from myorelay.stream.sources.base import SourceInfo
 from tests.stream.test_engine import Fed
@@ -103,7 +103,7 @@ def test_skips_steering_model_changes_and_another_stream_all_replay(model, tmp_p
     engine.stop()
 
     assert engine.counts.skipped > 10
-    assert told(Rerun(path).play()) == told(heard)
+    assert told(SessionPlayback(path).play()) == told(heard)
     assert path.stat().st_size < 1.4 * len(model.content + other.content) + 1_000_000
     assert read_recording(path, channels="narrow/*").samples.shape == (300, 2)
 
@@ -174,7 +174,7 @@ def test_a_session_of_every_format_opens_whole(version):
     assert (recording.samples.shape, recording.rate_hz, recording.simulated) == ((200, 2), 200, True)
     assert (recording.gaps, recording.labels[[49, 50, 99, 100]].tolist()) == ((100,), ["", "close", "close", ""])
     sent = [json.loads(text) for (text,) in streams_of(path)["myorelay-predictions"]["time_series"]]
-    assert [(m["sample"], m.get("label")) for m in told(Rerun(path).play())] == [
+    assert [(m["sample"], m.get("label")) for m in told(SessionPlayback(path).play())] == [
         (m["sample"], m.get("label")) for m in sent
     ]
 
@@ -185,7 +185,7 @@ def test_a_session_that_is_cut_or_damaged_opens_or_gives_a_clear_error(tmp_path_
     path.write_bytes(content[:place] + (junk + content[place + len(junk) :] if junk else b""))
     try:
         samples = read_recording(path).samples
-        if (rerun := Rerun(path)).has_model:
+        if (rerun := SessionPlayback(path)).has_model:
             list(rerun.play())
     except MyorelayError as error:
         assert "session.xdf" in str(error)  # noqa: PT017

@@ -6,7 +6,7 @@ from filelock import FileLock
 from myorelay import load_model
 from myorelay.models.registry import find_preset
 from myorelay.training.data.simulated import simulated_clips
-from myorelay.training.fit.config import Recipe, Wishes
+from myorelay.training.fit.config import Overrides, TrainingConfig
 from myorelay.training.fit.train import train
 from tests.support import save_clips
 
@@ -40,7 +40,7 @@ def trained(clips, tmp_path_factory, worker_id):
         brief |= _BRIEFER.get(family, {})
         with FileLock(folder / f"{family}.lock"):
             if not (path := folder / f"{family}.onnx").exists():
-                train(clips, Recipe.of(family, options=brief, wishes=Wishes(layout="ring"))).save(path)
+                train(clips, TrainingConfig.of(family, options=brief, overrides=Overrides(layout="ring"))).save(path)
         return load_model(path)
 
     return model_of

@@ -7,16 +7,16 @@ from typing import Any
 from myorelay.stream.engine import Engine
 from myorelay.stream.sources.base import Chunk, SourceInfo
 from myorelay.stream.sources.simulator import RELAXED, SimulatedArm
-from myorelay.training.calibration.cues import REST, Plan, Prompter, Take
+from myorelay.training.calibration.cues import REST, CuedHold, CuePlan, Prompter
 
 _LAPSE_S = 1.0  # after so long a silence, the person has surely let go
 _SIMULATED_REACTION_S = 0.4
 
 
-class Cueing:
+class CueRunner:
     """Its state is guarded by the engine's lock. A cue that the signal fails in begins again."""
 
-    def __init__(self, engine: Engine, plan: Plan, only: Collection[str] | None, source: SourceInfo) -> None:
+    def __init__(self, engine: Engine, plan: CuePlan, only: Collection[str] | None, source: SourceInfo) -> None:
         self._engine, self._source = engine, source
         self._prompter = Prompter(plan, plan.cues(only), self._source.rate_hz or 0.0)
         self._last_arrival = 0.0
@@ -27,13 +27,13 @@ class Cueing:
         return self._prompter.done
 
     @property
-    def takes(self) -> list[Take]:
+    def takes(self) -> list[CuedHold]:
         return self._prompter.takes
 
     def prompt(self) -> dict[str, Any]:
         return self._prompter.prompt()
 
-    def hear(self, chunk: Chunk) -> None:
+    def update(self, chunk: Chunk) -> None:
         source, prompter = self._engine.source.info, self._prompter
         if (source.rate_hz, source.channels) != (self._source.rate_hz, self._source.channels):
             self.problem = "The stream came back with another rate or other channels. Start again."

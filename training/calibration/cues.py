@@ -24,7 +24,7 @@ class Cue(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Plan:
+class CuePlan:
     """Each cue is a pause in which it is announced, and then a hold. Rest is always added."""
 
     gestures: tuple[str, ...] = USUAL_GESTURES
@@ -51,7 +51,7 @@ class Plan:
         return [cue for cue in every if only is None or cue.label in only]
 
 
-class Take(NamedTuple):
+class CuedHold(NamedTuple):
     cue: Cue
     samples: Floats  # the pause and the hold
     start: int  # where the label begins
@@ -60,19 +60,19 @@ class Take(NamedTuple):
 class Prompter:
     """Takes samples, and says what the person should be doing."""
 
-    def __init__(self, plan: Plan, cues: Sequence[Cue], rate_hz: float) -> None:
+    def __init__(self, plan: CuePlan, cues: Sequence[Cue], rate_hz: float) -> None:
         self._cues, self._rate_hz = cues, rate_hz
         self.pause = round(plan.pause_s * rate_hz)
         self._length = self.pause + round(plan.hold_s * rate_hz)
         self._parts: list[Floats] = []
         self._count = 0
-        self.takes: list[Take] = []
+        self.takes: list[CuedHold] = []
 
     @property
     def done(self) -> bool:
         return len(self.takes) == len(self._cues)
 
-    def feed(self, samples: Floats) -> list[tuple[Take, int]]:
+    def feed(self, samples: Floats) -> list[tuple[CuedHold, int]]:
         """Returns each take that these complete, with how many of them came after it."""
         completed = []
         while len(samples) and not self.done:
@@ -82,7 +82,7 @@ class Prompter:
             if self._count == self._length:
                 whole = np.concatenate(self._parts)
                 start = steady_from(whole, self.pause, self._rate_hz)
-                self.takes.append(Take(self._cues[len(self.takes)], whole, start))
+                self.takes.append(CuedHold(self._cues[len(self.takes)], whole, start))
                 completed.append((self.takes[-1], len(samples)))
                 self.again()
         return completed
@@ -113,7 +113,7 @@ def steady_from(samples: Floats, cue: int, rate_hz: float) -> int:
     return min(middle, cue + max(round(_QUICKEST_S * rate_hz), onset + round(_RISE_S * rate_hz)))
 
 
-def as_recording(takes: Sequence[Take], source: SourceInfo) -> Recording:
+def as_recording(takes: Sequence[CuedHold], source: SourceInfo) -> Recording:
     """Pauses and reaction times are kept, without a label."""
     labels = [np.where(np.arange(len(take.samples)) >= take.start, take.cue.label, "") for take in takes]
     samples = np.concatenate([take.samples for take in takes])

@@ -24,7 +24,7 @@ _SHORTEST_WINDOW = 4  # samples
 
 
 @dataclass(frozen=True)
-class Settings:
+class CalibrationSettings:
     window_ms: float = 200.0
     hop_ms: float = 25.0
     layout: str = "free"
@@ -32,12 +32,14 @@ class Settings:
     filters: FilterChoices = field(default_factory=FilterChoices)
 
 
-def fit(clips: Clips, settings: Settings) -> Model:
+def fit(clips: Clips, settings: CalibrationSettings) -> Model:
     """A model fitted to all of these clips."""
     return export(*describe(clips, settings))
 
 
-def describe(clips: Clips, settings: Settings, most_windows: int | None = None) -> tuple[Card, Features, Windows]:
+def describe(
+    clips: Clips, settings: CalibrationSettings, most_windows: int | None = None
+) -> tuple[Card, Features, Windows]:
     """The default recogniser's card. To keep to about `most_windows`, it is fitted to windows that overlap less."""
     if len(clips.labels) < 2:
         raise MyorelayError(f"A model needs at least two classes, and {clips.name} has only {clips.labels[0]!r}.")
@@ -104,12 +106,14 @@ def find_rest(labels: tuple[str, ...], asked: str | None) -> str | None:
     return asked
 
 
-def window_and_hop(settings: Settings, rate_hz: float) -> tuple[int, int]:
+def window_and_hop(settings: CalibrationSettings, rate_hz: float) -> tuple[int, int]:
     """In whole samples, rounded down so that a window is never longer than was asked."""
     if not (0 < settings.hop_ms < np.inf and 0 < settings.window_ms < np.inf):
         raise MyorelayError("The window and the hop must each be above 0 ms.")
     window, hop = (int(ms * rate_hz / 1000 + 1e-6) for ms in (settings.window_ms, settings.hop_ms))
-    if settings.window_ms == Settings.window_ms and window:  # the default stretches for a board as slow as 5 Hz
+    if (
+        settings.window_ms == CalibrationSettings.window_ms and window
+    ):  # the default stretches for a board as slow as 5 Hz
         window = max(window, _SHORTEST_WINDOW)
     if not _SHORTEST_WINDOW <= window <= MAX_WINDOW:
         raise MyorelayError(

@@ -15,41 +15,41 @@ from myorelay.stream.io.output import write_atomically
 from myorelay.stream.pipeline import Pipeline
 from myorelay.stream.sources.base import Chunk
 from myorelay.stream.sources.simulator import RELAXED, SimulatedArm
-from myorelay.training.calibration.cueing import Cueing, pose
-from myorelay.training.calibration.cues import REST, Plan, Take, as_recording
-from myorelay.training.calibration.store import DRAFT, RECORDING, Archive
+from myorelay.training.calibration.cueing import CueRunner, pose
+from myorelay.training.calibration.cues import REST, CuedHold, CuePlan, as_recording
+from myorelay.training.calibration.store import DRAFT, RECORDING, CalibrationStore
 from myorelay.training.data.clips import Clip, Clips
 
 if TYPE_CHECKING:
-    from myorelay.training.calibration.fitting import Settings
-    from myorelay.training.calibration.holdout import Calibration
+    from myorelay.training.calibration.fitting import CalibrationSettings
+    from myorelay.training.calibration.holdout import CalibrationResult
 
 log = logging.getLogger(__name__)
 
 Phase: TypeAlias = Literal["idle", "recording", "fitting", "review"]
 
 
-class Studio:
+class GuidedCalibration:
     """The engine has no model from `start` until `accept` or `cancel`, so no cue can become a command.
 
     Its state is guarded by the engine's lock.
     """
 
-    def __init__(self, engine: Engine, archive: Archive) -> None:
-        self.archive, self._engine = archive, engine
+    def __init__(self, engine: Engine, store: CalibrationStore) -> None:
+        self.store, self._engine = store, engine
         self._arm = engine.source if isinstance(engine.source, SimulatedArm) else None
         self.phase: Phase = "idle"
-        self.result: Calibration | None = None
+        self.result: CalibrationResult | None = None
         self.problem: str | None = None
         self.entry: Path | None = None
-        self._takes: list[Take] = []
+        self._takes: list[CuedHold] = []
         self.suspended: Pipeline | None = None  # what was live before
-        engine.taps.append(self._hear)
+        engine.taps.append(self._update)
 
-    def start(self, plan: Plan, settings: "Settings") -> None:
+    def start(self, plan: CuePlan, settings: "CalibrationSettings") -> None:
         from myorelay.training.calibration.fitting import window_and_hop
 
-        self.archive.prepare()
+        self.store.prepare()
         with self._engine.lock:
             self._expect("idle", "review")
             source = self._engine.source.info
@@ -84,7 +84,7 @@ class Studio:
                 raise MyorelayError(f"There is no model to use. {self.problem}")
             pipeline = self._engine.make_pipeline(self.result.model)
             if self.entry:
-                self.archive.accept(self.entry)
+                self.store.accept(self.entry)
             self._go_live(pipeline)
 
     def cancel(self) -> None:
@@ -97,7 +97,7 @@ class Studio:
                 self._go_live(self.suspended)
 
     def restore(self, name: str | None = None) -> None:
-        pipeline = self._engine.make_pipeline(self.archive.load(name))
+        pipeline = self._engine.make_pipeline(self.store.load(name))
         with self._engine.lock:
             self._expect("idle")
             self._go_live(pipeline)
@@ -123,13 +123,13 @@ class Studio:
         pose(self._engine, None)
 
     def _record(self, only: Sequence[str] | None) -> None:
-        self._cueing = Cueing(self._engine, self._plan, only, self._source)
+        self._cueing = CueRunner(self._engine, self._plan, only, self._source)
         self.phase, self.problem = "recording", None
 
-    def _hear(self, chunk: Chunk) -> None:
+    def _update(self, chunk: Chunk) -> None:
         if self.phase != "recording":
             return
-        self._cueing.hear(chunk)
+        self._cueing.update(chunk)
         if problem := self._cueing.problem:
             self.cancel()
             self.problem = problem
@@ -139,7 +139,7 @@ class Studio:
             self.phase = "fitting"
             threading.Thread(target=self._fit, args=(self._takes,), name="myorelay-fit").start()
 
-    def _fit(self, takes: list[Take]) -> None:
+    def _fit(self, takes: list[CuedHold]) -> None:
         from myorelay.training.calibration.fitting import fit
         from myorelay.training.calibration.holdout import fit_and_score
 
@@ -148,7 +148,7 @@ class Studio:
         clips = Clips(source.name, source.rate_hz or 0.0, source.channels, items, source.simulated)
         result, entry, problems = None, None, []
         try:  # first, since a fit can be repeated from it
-            entry = self.archive.new_entry()
+            entry = self.store.new_entry()
             write_atomically(entry / RECORDING, write_cued(as_recording(takes, source)))
         except MyorelayError as error:
             entry, problems = None, [str(error)]

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from myorelay.export.model_file import revised
+from myorelay.export.model_file import with_card_fields
 from myorelay.models.classical import gaussian
 from myorelay.models.features.default import build_features
 from myorelay.stream.adaptation.geometry import Geometry, Placement
 from myorelay.stream.adaptation.space import ClassSpace, whitener_of
 from myorelay.stream.arrays import Floats
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.inference.card import Adapted, Card, Classes, Levels
+from myorelay.stream.inference.card import AdaptedState, Card, GaussianClasses, Levels
 from myorelay.stream.inference.model import Model
 from myorelay.training.calibration.fitting import export, find_rest, provenance
 from myorelay.training.data.clips import Clips
@@ -31,7 +31,7 @@ def refit(model: Model, clips: Clips, mirrored: bool | None = None) -> Model:
     placement = _best_placement(card, space, heard, mirrored)
     if placement is None:
         raise MyorelayError(f"{clips.name} must hold a whole window of at least one of: {', '.join(card.gestures)}.")
-    return revised(model, adapted=Adapted(turn=placement.turn, mirrored=placement.mirrored))
+    return with_card_fields(model, adapted=AdaptedState(turn=placement.turn, mirrored=placement.mirrored))
 
 
 def blend(model: Model, clips: Clips, weight: float = 0.5, rest: str | None = None) -> Model:
@@ -76,8 +76,8 @@ def blend(model: Model, clips: Clips, weight: float = 0.5, rest: str | None = No
     changes = {
         "labels": labels,
         "rest": find_rest(labels, rest or old.rest),
-        "adapted": Adapted(),
-        "classes": Classes(
+        "adapted": AdaptedState(),
+        "classes": GaussianClasses(
             means=means,
             covariance=covariance,
             spread=mix(old.classes.spread, new.spread),

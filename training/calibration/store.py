@@ -16,7 +16,7 @@ DRAFT, MODEL = "draft.onnx", "model.onnx"  # only a model that was accepted is e
 _NAME = re.compile(r"(\d{4}-\d\d-\d\dT\d\d-\d\d-\d\dZ)(?:-(\d+))?")
 
 
-class Archive:
+class CalibrationStore:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
 

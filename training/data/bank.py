@@ -21,7 +21,7 @@ _BATCH_VALUES = 1 << 18
 
 
 @dataclass(frozen=True)
-class Bank:
+class WindowDataset:
     """Memory follows the recordings, and each window adds only its place and its target."""
 
     signal: Floats  # the filtered clips, end to end
@@ -40,7 +40,7 @@ class Bank:
             for each in frontend.push(clip.samples):
                 first = each.sample - window + 1
                 signal[offset + first : offset + first + window] = each.filtered
-                if each.spoilt is None and clip.admits(first):
+                if each.nonfinite is None and clip.admits(first):
                     starts.append(offset + first)
                     targets.append(labels.index(clip.label))
             offset += len(clip.samples)
@@ -76,7 +76,7 @@ class Bank:
         return (self.cut(slice(start, start + size)) for start in range(0, len(self), size))
 
 
-def split_validation(bank: Bank, clips: Clips) -> tuple[Bank, Bank]:
+def split_validation(bank: WindowDataset, clips: Clips) -> tuple[WindowDataset, WindowDataset]:
     """Windows to learn from, and others to stop by. They share no sample, and a class is never left with none to learn.
 
     A person's last repetitions of a class are kept back. Where there are too few, a sixth of each is kept back

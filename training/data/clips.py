@@ -16,7 +16,7 @@ import numpy as np
 from myorelay.stream.arrays import Floats, Ints, Labels, Mask
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.inference.card import Card
-from myorelay.stream.io.lazy import Tape
+from myorelay.stream.io.lazy import LazyRecording
 from myorelay.stream.io.reading import read_recording
 from myorelay.stream.io.recording import Recording, checked_rate, same_rate
 from myorelay.stream.preprocessing.resampling import MarkingResampler, resampled
@@ -119,7 +119,7 @@ class Clips:
         return replace(self, items=tuple(kept)), replace(self, items=tuple(held))
 
     def check_fits(self, card: Card) -> None:
-        if reason := card.misfit(self.name, self.rate_hz, len(self.channels)):
+        if reason := card.incompatibility(self.name, self.rate_hz, len(self.channels)):
             raise MyorelayError(reason)
 
 
@@ -136,6 +136,7 @@ def load_clips(
     label_column: str | None = None,
     like: Card | None = None,
     resample: bool = False,
+    encoding: str | None = None,
 ) -> Clips:
     """Read a folder with one subfolder a label, a labelled recording, or a folder of labelled recordings.
 
@@ -148,7 +149,12 @@ def load_clips(
     expected = len(like.channels) if like and not channels else None
     read = [
         read_recording(
-            path, channels=channels, label_column=label_column, expected_channels=expected, guess_labels=not label
+            path,
+            channels=channels,
+            label_column=label_column,
+            expected_channels=expected,
+            guess_labels=not label,
+            encoding=encoding,
         )
         for path, label in sources
     ]
@@ -169,8 +175,8 @@ def load_clips(
                 "or put each gesture's files in a subfolder of that name."
             )
         whole = Clip(recording.samples, "", marks=recording.marks)
-        stretches = [replace(whole.part(a, b), label=str(labels[a])) for a, b in runs(labels, recording.gaps)]
-        items += [clip for clip in stretches if label or clip.label not in ("", "nan")]
+        segments = [replace(whole.part(a, b), label=str(labels[a])) for a, b in runs(labels, recording.gaps)]
+        items += [clip for clip in segments if label or clip.label not in ("", "nan")]
     if not items:
         raise MyorelayError(f"No sample in {data} has a label.")
     stated = {path: r.rate_hz for (path, _), r in zip(sources, read, strict=True) if r.rate_hz}
@@ -193,7 +199,9 @@ def is_envelope(signals: list[Floats], like: Card | None) -> bool:
 def _at_rate(recording: Recording, own_hz: float, wanted_hz: float, like: Card | None) -> Recording:
     if same_rate(own_hz, wanted_hz):
         return recording
-    return resampled(Tape.of(recording), own_hz, wanted_hz, envelope=is_envelope([recording.samples], like)).whole()
+    return resampled(
+        LazyRecording.of(recording), own_hz, wanted_hz, envelope=is_envelope([recording.samples], like)
+    ).whole()
 
 
 def _in_order_of(first: Recording, first_path: Path, recording: Recording, path: Path) -> Recording:

@@ -17,7 +17,7 @@ from myorelay.training.datasets import DATASETS, Dataset, Selection, folder_of, 
 
 
 @dataclass(frozen=True)
-class Reading:
+class DataConfig:
     """How to read DATA. Data that is meant for an existing model, `like`, must fit it."""
 
     rate_hz: float | None = None
@@ -27,6 +27,7 @@ class Reading:
     data_dir: Path | None = None
     like: Card | None = None
     resample: bool = False
+    encoding: str | None = None
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,7 @@ class Corpus:
         return replace(clips, items=kept)
 
 
-def open_corpus(data: str, reading: Reading, entries: Literal["person", "session"] | None = None) -> Corpus:
+def open_corpus(data: str, reading: DataConfig, entries: Literal["person", "session"] | None = None) -> Corpus:
     """`entries` says that each entry of a folder is a person or a session. Otherwise the folder's depth tells."""
     if selection := _selection(data, reading.data_dir):
         return Corpus(selection.name, selection.people, lambda who: _load(selection, who, reading), selection.dataset)
@@ -93,7 +94,7 @@ def _selection(data: str, data_dir: Path | None) -> Selection | None:
     return select(data, data_dir) if path.name == data and not path.exists() else None
 
 
-def _load(selection: Selection, person: str, reading: Reading) -> Clips:
+def _load(selection: Selection, person: str, reading: DataConfig) -> Clips:
     own_hz = selection.dataset.rate_hz
     wanted_hz = reading.like.rate_hz if reading.like and reading.resample else reading.rate_hz or own_hz
     if reading.label_column or not (reading.resample or same_rate(wanted_hz, own_hz)):
@@ -117,7 +118,7 @@ def _picked(clips: Clips, chosen: list[int]) -> Clips:
     return replace(clips, channels=tuple(clips.channels[i] for i in chosen), items=items, layout="free")
 
 
-def _read_sessions(paths: dict[str, Path], person: str, reading: Reading) -> Clips:
+def _read_sessions(paths: dict[str, Path], person: str, reading: DataConfig) -> Clips:
     sessions = []
     for session, path in paths.items():
         clips = load_clips(
@@ -127,6 +128,7 @@ def _read_sessions(paths: dict[str, Path], person: str, reading: Reading) -> Cli
             label_column=reading.label_column,
             like=reading.like,
             resample=reading.resample,
+            encoding=reading.encoding,
         )
         items = (replace(clip, person=person, session=session) for clip in _numbered(clips.items))
         sessions.append(replace(clips, items=tuple(items)).trimmed(reading.trim_ms))

@@ -2,7 +2,7 @@
 
 from myorelay.stream.inference.model import Model
 from myorelay.stream.sources.simulator import GESTURES, Controls, SimulatedArm
-from myorelay.training.calibration.fitting import Settings, fit
+from myorelay.training.calibration.fitting import CalibrationSettings, fit
 from myorelay.training.data.clips import Clip, Clips
 
 _EFFORTS = (0.7, 1.3, 1.0)
@@ -22,4 +22,4 @@ def simulated_clips() -> Clips:
 
 
 def demo_model() -> Model:
-    return fit(simulated_clips(), Settings(layout="ring"))
+    return fit(simulated_clips(), CalibrationSettings(layout="ring"))

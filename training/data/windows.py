@@ -33,7 +33,7 @@ class Windows:
             frontend.restart()
             target = labels.index(clip.label)
             for window in frontend.push(clip.samples):
-                if window.spoilt is None and clip.admits(window.sample - self.window + 1):
+                if window.nonfinite is None and clip.admits(window.sample - self.window + 1):
                     yield window, target
 
     def levels(self) -> Levels:

@@ -12,7 +12,7 @@ from statistics import median
 import numpy as np
 
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.extras import need
+from myorelay.stream.extras import import_extra
 from myorelay.training.data.clips import Clip
 from myorelay.training.data.folders import natural_order
 from myorelay.training.datasets.dataset import PRETRAINING, Dataset
@@ -35,7 +35,7 @@ def check_person(selection: Selection, person: str) -> list[Finding]:
     """Reads every file that the person should have."""
     dataset = selection.dataset
     if dataset.needs:
-        need(dataset.needs, "datasets")
+        import_extra(dataset.needs, "datasets")
     takes = selection.takes(person)
     errors = list(_missing([take.path for take in takes]))
     read: list[tuple[Path, Clip]] = []
@@ -91,8 +91,8 @@ def _poor_clips(read: list[tuple[Path, Clip]], rate_hz: float) -> Iterator[str]:
         length_s, usual_s = len(clip.samples) / rate_hz, median(lengths[clip.label]) / rate_hz
         if length_s < max(_WINDOW_S, _SHORT_SHARE * usual_s) and (clip.label != "rest" or clips_in[path] == 1):
             yield f"{which} is short: {length_s:.2f} s, where {usual_s:.2f} s is usual."
-        if spoilt := np.count_nonzero(~np.isfinite(clip.samples)):
-            yield f"{which} has {spoilt} values that are not numbers."
+        if nonfinite := np.count_nonzero(~np.isfinite(clip.samples)):
+            yield f"{which} has {nonfinite} values that are not numbers."
 
 
 @contextmanager

@@ -5,29 +5,29 @@ from itertools import product
 from pathlib import Path
 
 from myorelay.stream.io.published import named
-from myorelay.training.datasets.dataset import Dataset, Take, names_in
+from myorelay.training.datasets.dataset import Dataset, DatasetFile, names_in
 from myorelay.training.datasets.origin import github, placing
 
 _LAST_TRAINING_DAY = 60
 
 
-def _senic_takes(folder: Path, person: str) -> Iterator[Take]:
+def _senic_takes(folder: Path, person: str) -> Iterator[DatasetFile]:
     """Of the few people who came on several days, the first day."""
     for position, i, gesture in product(range(11), range(3), named.SENIC.labels):
-        yield Take(folder / f"h{person}/0/emg_p{position}_r{i}_{gesture}.csv", f"p{position}", i + 1)
+        yield DatasetFile(folder / f"h{person}/0/emg_p{position}_r{i}_{gesture}.csv", f"p{position}", i + 1)
 
 
-def _intensity_takes(folder: Path, person: str) -> Iterator[Take]:
+def _intensity_takes(folder: Path, person: str) -> Iterator[DatasetFile]:
     home = folder / f"S{person}"
     efforts = ["Ramp", *names_in(home, rf"S{person}_([1-9]0P|MVC)_C[0-9]_R[0-9]\.csv")]
     for effort, repetition, gesture in product(efforts, range(1, 5), named.INTENSITY.labels):
-        yield Take(home / f"S{person}_{effort}_C{gesture}_R{repetition}.csv", effort, repetition)
+        yield DatasetFile(home / f"S{person}_{effort}_C{gesture}_R{repetition}.csv", effort, repetition)
 
 
-def _kaufmann_takes(folder: Path, person: str) -> Iterator[Take]:
+def _kaufmann_takes(folder: Path, person: str) -> Iterator[DatasetFile]:
     """A day has one repetition, so it numbers that too."""
     for day, gesture in product(names_in(folder, rf"S{person}_D([0-9]+)_C[0-9]+\.csv"), named.KAUFMANN.labels):
-        yield Take(folder / f"S{person}_D{day}_C{gesture}.csv", day, int(day))
+        yield DatasetFile(folder / f"S{person}_D{day}_C{gesture}.csv", day, int(day))
 
 
 SENIC = Dataset(

@@ -15,7 +15,7 @@ PRETRAINING = "pre-"  # begins the name of each person whom a set keeps for pret
 
 
 @dataclass(frozen=True)
-class Take:
+class DatasetFile:
     """A file that a whole copy has. With no `repetition`, it holds several."""
 
     path: Path
@@ -39,8 +39,8 @@ class Dataset:
     trains_on: Callable[[Clip], bool]
     tests_on: Callable[[Clip], bool]
     find_people: Callable[[Path], list[str]]
-    list_takes: Callable[[Path, str], Iterable[Take]]
-    cut: Callable[[Recording, Take], Iterable[Clip]] = lambda recording, take: cut(recording)
+    list_takes: Callable[[Path, str], Iterable[DatasetFile]]
+    cut: Callable[[Recording, DatasetFile], Iterable[Clip]] = lambda recording, take: cut(recording)
     exercises: tuple[str, ...] = ()
     labels: tuple[str, ...] = ()  # left empty where the files decide them
     example: str = ""  # the path of one file in a copy

@@ -9,7 +9,7 @@ from pathlib import Path
 from urllib.parse import quote
 
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.extras import need
+from myorelay.stream.extras import import_extra
 from myorelay.training.datasets.dataset import Dataset
 from myorelay.training.datasets.origin import Origin, Remote
 from myorelay.training.datasets.progress import Meter
@@ -24,7 +24,7 @@ def download(dataset: Dataset, folder: Path, mirror: str | None = None) -> list[
         raise MyorelayError(f"{dataset.name} cannot be downloaded from here. {dataset.how_to_get(folder)}")
     if mirror is not None and not mirror.lower().startswith(("http://", "https://")):
         raise MyorelayError(f"A mirror's address begins with http:// or https://, and {mirror!r} does not.")
-    need("pooch", "datasets").get_logger().setLevel(logging.WARNING)
+    import_extra("pooch", "datasets").get_logger().setLevel(logging.WARNING)
     work = folder.with_name(f".{folder.name}.partial")
     copy, meter = work / "copy", Meter()
 
@@ -77,7 +77,7 @@ def _list_remotes(origin: Origin, fetch: Callable[[Remote], Path]) -> list[Remot
 
 def _fetch(url: str, checksum: str | None, path: Path, meter: Meter) -> Path:
     """A file that is there already, and has the checksum if one is known, is not fetched again."""
-    pooch, requests = need("pooch", "datasets"), need("requests", "datasets")
+    pooch, requests = import_extra("pooch", "datasets"), import_extra("requests", "datasets")
     again = "Run the command again to go on from here, or name another address with --mirror."
     downloader = pooch.HTTPDownloader(progressbar=meter, chunk_size=_CHUNK_BYTES, timeout=_TIMEOUT_S)
     try:

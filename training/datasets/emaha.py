@@ -8,7 +8,7 @@ from myorelay.stream.io.published import emaha
 from myorelay.stream.io.recording import Recording
 from myorelay.training.data.clips import Clip
 from myorelay.training.datasets.cutting import cut_trials, having
-from myorelay.training.datasets.dataset import Dataset, Take, names_in
+from myorelay.training.datasets.dataset import Dataset, DatasetFile, names_in
 
 _DB1_PARTS = {"tr": "daily_sub_wise_Train_split", "tt": "daily_sub_wise_Test_split"}
 _DB1_LABELS = ("rest", *map(str, range(1, 22)))
@@ -20,15 +20,17 @@ def _db1_people(folder: Path) -> list[str]:
     return [str(number) for number in sorted(map(int, found))]
 
 
-def _db1_takes(folder: Path, person: str) -> Iterator[Take]:
-    return (Take(folder / part / f"S{person:0>3}_{end}.mat") for end, part in _DB1_PARTS.items())
+def _db1_takes(folder: Path, person: str) -> Iterator[DatasetFile]:
+    return (DatasetFile(folder / part / f"S{person:0>3}_{end}.mat") for end, part in _DB1_PARTS.items())
 
 
-def _db4_takes(folder: Path, person: str) -> Iterator[Take]:
-    return (Take(folder / f"Sub{person:0>2}/{posture}.mat", posture.lower()) for posture in ("Sit", "Stand", "Walk"))
+def _db4_takes(folder: Path, person: str) -> Iterator[DatasetFile]:
+    return (
+        DatasetFile(folder / f"Sub{person:0>2}/{posture}.mat", posture.lower()) for posture in ("Sit", "Stand", "Walk")
+    )
 
 
-def _cut_db4(recording: Recording, take: Take) -> list[Clip]:
+def _cut_db4(recording: Recording, take: DatasetFile) -> list[Clip]:
     clips = list(cut_trials(recording))
     if len(activities := sorted({clip.label for clip in clips} - {"rest"})) != _DB4_ACTIVITIES:
         raise MyorelayError(f"it has {len(activities)} activities, not {_DB4_ACTIVITIES}: {', '.join(activities)}.")

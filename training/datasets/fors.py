@@ -5,16 +5,16 @@ from itertools import product
 from pathlib import Path
 
 from myorelay.stream.io.published import fors
-from myorelay.training.datasets.dataset import Dataset, Take, any_case, names_in
+from myorelay.training.datasets.dataset import Dataset, DatasetFile, any_case, names_in
 
 _ORIENTATIONS = {"Rest": "neutral", "Pronation": "pronation", "Supination": "supination"}
 
 
-def _takes(folder: Path, person: str) -> Iterator[Take]:
+def _takes(folder: Path, person: str) -> Iterator[DatasetFile]:
     for orientation, session in _ORIENTATIONS.items():
         home = any_case(any_case(folder, f"Subject{person}"), orientation)
         for repetition, gesture in product(range(1, 6), fors.LABELS):
-            yield Take(any_case(home, f"{gesture}-{repetition}.mat"), session, repetition)
+            yield DatasetFile(any_case(home, f"{gesture}-{repetition}.mat"), session, repetition)
 
 
 FORS = Dataset(

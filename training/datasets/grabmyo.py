@@ -5,7 +5,7 @@ from itertools import product
 from pathlib import Path
 
 from myorelay.stream.io.formats.wfdb import GRABMYO_LABELS
-from myorelay.training.datasets.dataset import Dataset, Take, names_in
+from myorelay.training.datasets.dataset import Dataset, DatasetFile, names_in
 from myorelay.training.datasets.origin import Origin, placing, read_sha256sums
 
 
@@ -14,10 +14,10 @@ def _people(folder: Path) -> list[str]:
     return sorted(found, key=int)
 
 
-def _takes(folder: Path, person: str) -> Iterator[Take]:
+def _takes(folder: Path, person: str) -> Iterator[DatasetFile]:
     for day, trial, gesture in product("123", range(1, 8), GRABMYO_LABELS):
         visit = f"session{day}_participant{person}"
-        yield Take(folder / f"Session{day}" / visit / f"{visit}_gesture{gesture}_trial{trial}.hea", day, trial)
+        yield DatasetFile(folder / f"Session{day}" / visit / f"{visit}_gesture{gesture}_trial{trial}.hea", day, trial)
 
 
 GRABMYO = Dataset(

@@ -9,29 +9,31 @@ from myorelay.stream.io.published import capgmyo, flexemg
 from myorelay.stream.io.recording import Recording
 from myorelay.training.data.clips import Clip
 from myorelay.training.datasets.cutting import cut, having, settling
-from myorelay.training.datasets.dataset import Dataset, Take, names_in
+from myorelay.training.datasets.dataset import Dataset, DatasetFile, names_in
 from myorelay.training.datasets.origin import Origin, github, placing, read_figshare_article
 
 _FLEXEMG_LABELS = ("rest", "fist", "raise", "lower", "open")
 _SETTLING_SAMPLES = 1000  # 1 s
 
 
-def _flexemg_takes(folder: Path, person: str) -> Iterator[Take]:
+def _flexemg_takes(folder: Path, person: str) -> Iterator[DatasetFile]:
     """Both parts of each session that is there, with trials up to the last that is there."""
     for session, part in product(names_in(folder, f"{person}-Session([0-9]+)(?:Train|Test)"), ("Train", "Test")):
         home = folder / f"{person}-Session{session}{part}"
         last = max(map(int, names_in(home, rf"{person}-([0-9]{{3}})\.mat")), default=1)
-        yield from (Take(home / f"{person}-{n:03}.mat", f"{session}-{part.lower()}", n) for n in range(1, last + 1))
+        yield from (
+            DatasetFile(home / f"{person}-{n:03}.mat", f"{session}-{part.lower()}", n) for n in range(1, last + 1)
+        )
 
 
-def _cut_flexemg(recording: Recording, take: Take) -> list[Clip]:
+def _cut_flexemg(recording: Recording, take: DatasetFile) -> list[Clip]:
     return [settling(clip, _SETTLING_SAMPLES) for clip in having(_FLEXEMG_LABELS, cut(recording))]
 
 
-def _capgmyo_takes(folder: Path, database: str, subject: int, session: str) -> Iterator[Take]:
+def _capgmyo_takes(folder: Path, database: str, subject: int, session: str) -> Iterator[DatasetFile]:
     home = folder / f"{database}-preprocessed-{subject:03}"
     for gesture, trial in product(map(int, capgmyo.LABELS), range(1, 11)):
-        yield Take(home / f"{subject:03}-{gesture:03}-{trial:03}.mat", session, trial)
+        yield DatasetFile(home / f"{subject:03}-{gesture:03}-{trial:03}.mat", session, trial)
 
 
 def _capgmyo_subjects(folder: Path, database: str) -> list[int]:
@@ -43,7 +45,7 @@ def _capgmyo_b_people(folder: Path) -> list[str]:
     return list(dict.fromkeys(str((subject + 1) // 2) for subject in _capgmyo_subjects(folder, "dbb")))
 
 
-def _capgmyo_b_takes(folder: Path, person: str) -> Iterator[Take]:
+def _capgmyo_b_takes(folder: Path, person: str) -> Iterator[DatasetFile]:
     for session in 1, 2:
         yield from _capgmyo_takes(folder, "dbb", 2 * int(person) - 2 + session, str(session))
 

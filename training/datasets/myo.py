@@ -9,7 +9,7 @@ from myorelay.stream.io.published.named import numbered
 from myorelay.stream.io.recording import Recording
 from myorelay.training.data.clips import Clip
 from myorelay.training.datasets.cutting import cut, having, renamed, settling
-from myorelay.training.datasets.dataset import PRETRAINING, Dataset, Take, names_in
+from myorelay.training.datasets.dataset import PRETRAINING, Dataset, DatasetFile, names_in
 from myorelay.training.datasets.origin import github, placing
 
 _READINGS = numbered("rest flexion extension radial ulnar pronation supination fist")
@@ -22,24 +22,24 @@ def _people(evaluation: Path, pretraining: Path, pattern: str) -> list[str]:
     return names_in(evaluation, pattern) + [PRETRAINING + name for name in names_in(pretraining, pattern)]
 
 
-def _myo_takes(folder: Path, person: str) -> Iterator[Take]:
+def _myo_takes(folder: Path, person: str) -> Iterator[DatasetFile]:
     name = person.removeprefix(PRETRAINING)
     evaluated = name == person
     home = folder / ("EvaluationDataset" if evaluated else "PreTrainingDataset") / name
     for session in ("training0", "Test0", "Test1") if evaluated else ("training0",):
-        yield from (Take(home / session / f"classe_{i}.dat", session, i // 7 + 1) for i in range(28))
+        yield from (DatasetFile(home / session / f"classe_{i}.dat", session, i // 7 + 1) for i in range(28))
 
 
-def _readings_takes(folder: Path, person: str) -> Iterator[Take]:
+def _readings_takes(folder: Path, person: str) -> Iterator[DatasetFile]:
     """0.txt, a minute of small movements, is left out."""
     name = person.removeprefix(PRETRAINING)
     home, sessions = (folder / "evaluation", "123") if name == person else (folder / "pretraining", "")
     for session in sessions or names_in(home, f"{name}-([0-9]+)"):
         files = (f"{name}-{session}/{gesture}.txt" for gesture in range(1, 8))
-        yield from (Take(home / file, session) for file in files if file != _MISLABELLED)
+        yield from (DatasetFile(home / file, session) for file in files if file != _MISLABELLED)
 
 
-def _cut_readings(recording: Recording, take: Take) -> list[Clip]:
+def _cut_readings(recording: Recording, take: DatasetFile) -> list[Clip]:
     clips = having([_READINGS[take.path.stem]], cut(renamed(recording, _READINGS)))
     return [settling(clip, _SETTLING_SAMPLES) for clip in clips]
 

@@ -5,13 +5,13 @@ from dataclasses import replace
 from myorelay.stream.io.recording import Recording
 from myorelay.training.data.clips import Clip
 from myorelay.training.datasets.cutting import cut, having
-from myorelay.training.datasets.dataset import Dataset, Take, names_in
+from myorelay.training.datasets.dataset import Dataset, DatasetFile, names_in
 from myorelay.training.datasets.origin import Origin, placing
 
 _MOVEMENTS = {"e1": 12, "e2": 17, "e3": 23}
 
 
-def _cut(recording: Recording, take: Take) -> list[Clip]:
+def _cut(recording: Recording, take: DatasetFile) -> list[Clip]:
     """Each file numbers its movements from 1, so those of the later exercises are named as in `e2-5`."""
     clips = having(map(str, range(1, _MOVEMENTS[take.exercise] + 1)), cut(recording))
     prefix = "" if take.exercise == "e1" else f"{take.exercise}-"
@@ -29,7 +29,9 @@ DB1 = Dataset(
     trains_on=lambda clip: clip.repetition not in (2, 5, 7),
     tests_on=lambda clip: clip.repetition in (2, 5, 7),
     find_people=lambda folder: names_in(folder, r"S([0-9]+)_A1_E[123]\.mat"),
-    list_takes=lambda folder, person: [Take(folder / f"S{person}_A1_{e.upper()}.mat", exercise=e) for e in _MOVEMENTS],
+    list_takes=lambda folder, person: [
+        DatasetFile(folder / f"S{person}_A1_{e.upper()}.mat", exercise=e) for e in _MOVEMENTS
+    ],
     cut=_cut,
     exercises=tuple(_MOVEMENTS),
     example="S1_A1_E1.mat",
@@ -51,7 +53,7 @@ DB5 = Dataset(
     tests_on=lambda clip: clip.repetition in (2, 5),
     find_people=lambda folder: names_in(folder, "s([0-9]+)"),
     list_takes=lambda folder, person: [
-        Take(folder / f"s{person}" / f"S{person}_{e.upper()}_A1.mat", exercise=e) for e in _MOVEMENTS
+        DatasetFile(folder / f"s{person}" / f"S{person}_{e.upper()}_A1.mat", exercise=e) for e in _MOVEMENTS
     ],
     cut=_cut,
     exercises=tuple(_MOVEMENTS),

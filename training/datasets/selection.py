@@ -7,7 +7,7 @@ from myorelay.stream.errors import MyorelayError, unknown_name
 from myorelay.stream.io.reading import read_recording
 from myorelay.stream.io.recording import same_rate
 from myorelay.training.data.clips import Clip, Clips
-from myorelay.training.datasets.dataset import Dataset, Take
+from myorelay.training.datasets.dataset import Dataset, DatasetFile
 
 
 @dataclass(frozen=True)
@@ -21,7 +21,7 @@ class Selection:
     pretraining: tuple[str, ...] = ()
     exercises: tuple[str, ...] = ()
 
-    def takes(self, person: str) -> list[Take]:
+    def takes(self, person: str) -> list[DatasetFile]:
         """The files that this person should have."""
         if person not in (known := self.dataset.find_people(self.folder)):
             raise unknown_name(f"{self.dataset.name} person", person, known)
@@ -43,7 +43,7 @@ class Selection:
         items = tuple(clip for _, clips in read for clip in clips)
         return Clips(f"{dataset.name}:{','.join([*self.exercises, person])}", dataset.rate_hz, read[0][0], items)
 
-    def read(self, take: Take, person: str) -> tuple[tuple[str, ...], list[Clip]]:
+    def read(self, take: DatasetFile, person: str) -> tuple[tuple[str, ...], list[Clip]]:
         """The channels and the clips of one file."""
         dataset = self.dataset
         recording = read_recording(take.path, expected_channels=dataset.channels)

@@ -5,25 +5,27 @@ from itertools import product
 from pathlib import Path
 
 from myorelay.stream.io.published import named
-from myorelay.training.datasets.dataset import Dataset, Take, names_in
+from myorelay.training.datasets.dataset import Dataset, DatasetFile, names_in
 from myorelay.training.datasets.origin import github, placing
 
 
-def _ciil_takes(folder: Path, person: str) -> Iterator[Take]:
+def _ciil_takes(folder: Path, person: str) -> Iterator[DatasetFile]:
     for session in "training", "trial_1", "trial_2", "trial_3", "trial_4":
         home = folder / "ElectrodeShift" / f"subject{person}" / session
         for i, gesture in product(range(5 if session == "training" else 2), named.CIIL.labels):
-            yield Take(home / f"R_{i}_C_{gesture}.csv", session, i + 1)
+            yield DatasetFile(home / f"R_{i}_C_{gesture}.csv", session, i + 1)
 
 
-def _khushaba_takes(folder: Path, person: str) -> Iterator[Take]:
+def _khushaba_takes(folder: Path, person: str) -> Iterator[DatasetFile]:
     for repetition, gesture in product(range(1, 7), named.KHUSHABA.labels):
-        yield Take(folder / f"EMG-S{person}" / f"{gesture}{repetition}.csv", repetition=repetition)
+        yield DatasetFile(folder / f"EMG-S{person}" / f"{gesture}{repetition}.csv", repetition=repetition)
 
 
-def _three_dc_takes(folder: Path, person: str) -> Iterator[Take]:
+def _three_dc_takes(folder: Path, person: str) -> Iterator[DatasetFile]:
     for session, i, gesture in product(("train", "test"), range(4), named.THREE_DC.labels):
-        yield Take(folder / f"Participant{person}/{session}/EMG/3dc_EMG_gesture_{i}_{gesture}.txt", session, i + 1)
+        yield DatasetFile(
+            folder / f"Participant{person}/{session}/EMG/3dc_EMG_gesture_{i}_{gesture}.txt", session, i + 1
+        )
 
 
 CIIL = Dataset(

@@ -8,20 +8,20 @@ from myorelay.stream.io.published import uci
 from myorelay.stream.io.recording import Recording
 from myorelay.training.data.clips import Clip
 from myorelay.training.datasets.cutting import cut, having
-from myorelay.training.datasets.dataset import Dataset, Take, names_in
+from myorelay.training.datasets.dataset import Dataset, DatasetFile, names_in
 from myorelay.training.datasets.origin import Origin, placing
 
 _LABELS = tuple(label for label in uci.LABELS.values() if label != "open")  # which only some people made
 
 
-def _takes(folder: Path, person: str) -> Iterator[Take]:
+def _takes(folder: Path, person: str) -> Iterator[DatasetFile]:
     """A name ends in the time of recording, which cannot be known for a file that is missing."""
     for series in "12":
         pattern = f"{series}_raw_data_*.txt"
-        yield Take(min((folder / person).glob(pattern), default=folder / person / pattern), series)
+        yield DatasetFile(min((folder / person).glob(pattern), default=folder / person / pattern), series)
 
 
-def _cut(recording: Recording, take: Take) -> Iterator[Clip]:
+def _cut(recording: Recording, take: DatasetFile) -> Iterator[Clip]:
     """Rest is held like any gesture here, and counts its own repetitions."""
     clips = having(_LABELS, cut(recording))
     for i, clip in enumerate(clips):

@@ -9,13 +9,13 @@ from myorelay.models.classical import gaussian
 from myorelay.models.registry import find_preset
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.inference.model import Model, load_model
-from myorelay.training.fit.config import Recipe, Wishes, parse_options
+from myorelay.training.fit.config import Overrides, TrainingConfig, parse_options
 
 OTHERS = "others"
 
 
 @dataclass(frozen=True)
-class Finished:
+class FinishedModel:
     """A model file, which is tested as it is."""
 
     name: str
@@ -23,28 +23,28 @@ class Finished:
 
 
 @dataclass(frozen=True)
-class Trainee:
+class ModelToTrain:
     name: str
-    recipe: Recipe
+    config: TrainingConfig
     pretraining: str | None  # DATA, or OTHERS
     precision: str
 
-    def recipes(self, seeds: Sequence[int]) -> list[Recipe]:
+    def configs(self, seeds: Sequence[int]) -> list[TrainingConfig]:
         """The default recogniser draws nothing at random, so it needs only one."""
         return [
-            replace(self.recipe, seed=seed) for seed in seeds[: 1 if self.recipe.family == gaussian.FAMILY else None]
+            replace(self.config, seed=seed) for seed in seeds[: 1 if self.config.family == gaussian.FAMILY else None]
         ]
 
 
-def enter(
-    spec: str, wishes: Wishes, preset: str | None, origin: Path | None, pretraining: str | None
-) -> Finished | Trainee:
+def parse_entrant(
+    spec: str, overrides: Overrides, preset: str | None, origin: Path | None, pretraining: str | None
+) -> FinishedModel | ModelToTrain:
     """From a model file's path, or from a family and its options, as in `similarity head=svm precision=int8`.
 
     The words `preset`, `from` and `pretrain` override the arguments, of which the last two are only for networks.
     """
     if spec.lower().endswith(".onnx") and "=" not in spec:
-        return Finished(spec, load_model(spec))
+        return FinishedModel(spec, load_model(spec))
     family, *words = spec.split() or [""]
     options = parse_options(words)
     if find_preset(family, "live").schedule is None or options.keys() & {"from", "pretrain"}:
@@ -53,7 +53,7 @@ def enter(
     if start and pretraining:
         raise MyorelayError("Give either a model to start from or data to pretrain on, not both.")
     preset, precision = options.pop("preset", preset), checked_precision(options.pop("precision", "fp32"))
-    recipe = Recipe.of(family, preset, options, wishes, origin=load_model(start) if start else None)
-    if recipe.preset.schedule is None and (pretraining or precision != "fp32"):
+    config = TrainingConfig.of(family, preset, options, overrides, origin=load_model(start) if start else None)
+    if config.preset.schedule is None and (pretraining or precision != "fp32"):
         raise MyorelayError(f"{family} has no network, so it cannot be pretrained or given another precision.")
-    return Trainee(spec, recipe, pretraining or None, precision)
+    return ModelToTrain(spec, config, pretraining or None, precision)

@@ -5,19 +5,19 @@ import io
 from importlib.resources import files
 from typing import Any
 
-from myorelay.stream.extras import need
+from myorelay.stream.extras import import_extra
 from myorelay.stream.timing.budget import BUDGET_MS
 
 _MARKERS = "osD^vP*Xph"
 
 
 def check_can_render() -> None:
-    need("jinja2", "train")
-    need("matplotlib", "train")
+    import_extra("jinja2", "train")
+    import_extra("matplotlib", "train")
 
 
 def render(report: dict[str, Any]) -> str:
-    jinja2 = need("jinja2", "train")
+    jinja2 = import_extra("jinja2", "train")
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
     template = environment.from_string(files(__package__).joinpath("page.html").read_text(encoding="utf-8"))
     return str(template.render(report, plot=_plot(report["models"]), budget_ms=BUDGET_MS))

@@ -10,31 +10,31 @@ from pathlib import Path
 from myorelay.stream.inference.model import Model
 from myorelay.stream.pipeline import Pipeline
 from myorelay.training.data.clips import Clips
-from myorelay.training.evaluation.scoring import run_stream
+from myorelay.training.evaluation.scoring import score_stream
 from myorelay.training.evaluation.workers import Progress
-from myorelay.training.fit.quantization import shrink
-from myorelay.training.fit.train import Job, train
+from myorelay.training.fit.quantization import quantize
+from myorelay.training.fit.train import TrainingJob, train
 
 
 @dataclass(frozen=True)
-class Training:
+class TrainingPart:
     """Gives a model file. On this machine it also keeps a checkpoint."""
 
-    job: Job
+    job: TrainingJob
     path: Path
 
     @classmethod
-    def of(cls, job: Job, folder: Path) -> "Training":
-        return cls(job, folder / "models" / f"{job.recipe.family}-{job.fingerprint}.onnx")
+    def of(cls, job: TrainingJob, folder: Path) -> "TrainingPart":
+        return cls(job, folder / "models" / f"{job.config.family}-{job.fingerprint}.onnx")
 
     def run(self, local: bool, progress: Progress) -> bytes:
         if torch := sys.modules.get("torch"):
             torch.set_num_threads(1)
-        return (self.job.run(self.path, progress) if local else train(self.job.clips, self.job.recipe)).content
+        return (self.job.run(self.path, progress) if local else train(self.job.clips, self.job.config)).content
 
 
 @dataclass(frozen=True)
-class Trial:
+class ScoringPart:
     """Gives one model's score on one person, as JSON. INT8 takes its ranges from `train`."""
 
     model: Model
@@ -50,8 +50,8 @@ class Trial:
         return folder / "scores" / f"{digest.hexdigest()[:12]}.json"
 
     def run(self, local: bool, progress: Progress) -> bytes:
-        model = shrink(self.model, self.train, self.precision) if self.train else self.model
-        card, score = model.card, run_stream(Pipeline(model, adapt=self.adapt), self.test, align=self.align)
+        model = quantize(self.model, self.train, self.precision) if self.train else self.model
+        card, score = model.card, score_stream(Pipeline(model, adapt=self.adapt), self.test, align=self.align)
         result = {
             "model": card.summary(),
             "knows_its_clips": bool(card.provenance.clips),

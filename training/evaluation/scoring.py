@@ -95,7 +95,7 @@ class StreamScore:
         return self.accuracy.summary() | {"untaught_labels": self.untaught_labels, "commands": self.commands}
 
 
-def run_stream(pipeline: Pipeline, clips: Clips, *, align: bool = False) -> StreamScore:
+def score_stream(pipeline: Pipeline, clips: Clips, *, align: bool = False) -> StreamScore:
     """The clips as one stream. With `align`, each is cut to whole hops, so its windows are those that training cuts."""
     card = pipeline.model.card
     items = [clip.part(0, len(clip.samples) // card.hop * card.hop) for clip in clips.items] if align else clips.items
@@ -104,7 +104,7 @@ def run_stream(pipeline: Pipeline, clips: Clips, *, align: bool = False) -> Stre
     counts: Counter[tuple[str, str | None]] = Counter()
     commands, steps_s, stood_in, began = [], [], 0, perf_counter()
     for window in chain.from_iterable(pipeline.windows(clip.samples, clip.marks) for clip in items):
-        prediction = pipeline.recognise(window)
+        prediction = pipeline.predict(window)
         steps_s.append(perf_counter() - began)
         commands.append((window.sample, prediction.gesture))
         stood_in += pipeline.adapter.standing_in

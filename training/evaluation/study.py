@@ -11,13 +11,13 @@ from typing import Any, NamedTuple
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.inference.model import Model, load_model
 from myorelay.stream.io.output import write_atomically
-from myorelay.training.data.corpus import Corpus, Reading, open_corpus
+from myorelay.training.data.corpus import Corpus, DataConfig, open_corpus
 from myorelay.training.data.splits import LEAKS, Fold, Split
-from myorelay.training.evaluation.entrants import OTHERS, Finished, Trainee
-from myorelay.training.evaluation.parts import Training, Trial
+from myorelay.training.evaluation.entrants import OTHERS, FinishedModel, ModelToTrain
+from myorelay.training.evaluation.parts import ScoringPart, TrainingPart
 from myorelay.training.evaluation.workers import Part, Workers
-from myorelay.training.fit.config import Recipe
-from myorelay.training.fit.train import Job
+from myorelay.training.fit.config import TrainingConfig
+from myorelay.training.fit.train import TrainingJob
 
 log = logging.getLogger(__name__)
 
@@ -33,9 +33,9 @@ class Study:
     """Each stage goes through the people afresh, so that only the clips of the parts under way are in memory."""
 
     corpus: Corpus
-    reading: Reading
+    reading: DataConfig
     split: Split
-    entrants: Sequence[Finished | Trainee]
+    entrants: Sequence[FinishedModel | ModelToTrain]
     seeds: Sequence[int]
     adapt: bool
     folder: Path
@@ -55,22 +55,22 @@ class Study:
             workers.run(_missing(stage()))
         return {run: _read_score(path) for run, path in self._scores.items()}
 
-    def _runs(self, fold: Fold) -> Iterator[tuple[Run, Trainee, Recipe]]:
+    def _runs(self, fold: Fold) -> Iterator[tuple[Run, ModelToTrain, TrainingConfig]]:
         for entrant in self.entrants:
-            if isinstance(entrant, Trainee):
-                for recipe in entrant.recipes(self.seeds):
-                    yield Run(entrant.name, fold.person, recipe.seed), entrant, recipe
+            if isinstance(entrant, ModelToTrain):
+                for config in entrant.configs(self.seeds):
+                    yield Run(entrant.name, fold.person, config.seed), entrant, config
 
     def _pretrainings(self) -> Iterator[tuple[Part, Path, str]]:
-        named = {each.pretraining for each in self.entrants if isinstance(each, Trainee) and each.pretraining}
+        named = {each.pretraining for each in self.entrants if isinstance(each, ModelToTrain) and each.pretraining}
         shared = {data: open_corpus(data, self.reading).everyone("all") for data in named - {OTHERS}}
         for fold in self.split.folds(self.corpus) if named else ():
-            for run, entrant, recipe in self._runs(fold):
+            for run, entrant, config in self._runs(fold):
                 if entrant.pretraining:
                     clips = shared.get(entrant.pretraining) or fold.others()
                     self._check_unseen(run.model, fold, clips.digests)
-                    preset = replace(recipe.preset, method=recipe.preset.method.for_pretraining())
-                    part = Training.of(Job(clips, replace(recipe, preset=preset)), self.folder)
+                    preset = replace(config.preset, method=config.preset.method.for_pretraining())
+                    part = TrainingPart.of(TrainingJob(clips, replace(config, preset=preset)), self.folder)
                     self._origins[run] = part.path
                     yield part, part.path, f"{run.model}: pretrained on {clips.name}."
 
@@ -79,28 +79,28 @@ class Study:
             self.folds.append(fold.summary())
             self.simulated |= fold.test.simulated
             for entrant in self.entrants:
-                if isinstance(entrant, Finished):
+                if isinstance(entrant, FinishedModel):
                     fold.test.check_fits(entrant.model.card)
-                if model := entrant.model if isinstance(entrant, Finished) else entrant.recipe.origin:
+                if model := entrant.model if isinstance(entrant, FinishedModel) else entrant.config.origin:
                     self._check_unseen(entrant.name, fold, model.card.provenance.clips)
-            for run, _, recipe in self._runs(fold):
+            for run, _, config in self._runs(fold):
                 if run in self._origins:
-                    recipe = replace(recipe, origin=load_model(self._origins[run]))
-                part = Training.of(Job(fold.train, recipe), self.folder)
+                    config = replace(config, origin=load_model(self._origins[run]))
+                part = TrainingPart.of(TrainingJob(fold.train, config), self.folder)
                 self._models[run] = part.path
                 yield part, part.path, f"{self._place(run)}: trained."
 
     def _trials(self) -> Iterator[tuple[Part, Path, str]]:
         for fold in self.split.folds(self.corpus):
             for entrant in self.entrants:
-                if isinstance(entrant, Finished):
+                if isinstance(entrant, FinishedModel):
                     yield self._trial(Run(entrant.name, fold.person, None), entrant.model, "fp32", fold)
             for run, entrant, _ in self._runs(fold):
                 yield self._trial(run, load_model(self._models[run]), entrant.precision, fold)
 
     def _trial(self, run: Run, model: Model, precision: str, fold: Fold) -> tuple[Part, Path, str]:
         train = None if precision == "fp32" else fold.train
-        trial = Trial(model, precision, train, fold.test, self.adapt, self.split.leaks)
+        trial = ScoringPart(model, precision, train, fold.test, self.adapt, self.split.leaks)
         self._scores[run] = trial.path(self.folder)
         return trial, self._scores[run], f"{self._place(run)}: tested."
 

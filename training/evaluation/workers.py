@@ -18,7 +18,7 @@ from itertools import chain, islice
 from typing import Any, Protocol, TypeAlias
 
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.extras import need
+from myorelay.stream.extras import import_extra
 
 log = logging.getLogger(__name__)
 
@@ -72,7 +72,7 @@ def open_workers(jobs: int | None, cluster: str | None, progress: Progress) -> I
         with _on_cluster(cluster, progress) as workers:
             yield workers
         return
-    count = jobs or int(need("joblib", "train").cpu_count())  # which knows a container's share of the cores
+    count = jobs or int(import_extra("joblib", "train").cpu_count())  # which knows a container's share of the cores
     if count == 1:
         yield Workers(progress)
         return
@@ -90,7 +90,7 @@ def open_workers(jobs: int | None, cluster: str | None, progress: Progress) -> I
 
 @contextmanager
 def _on_cluster(address: str, progress: Progress) -> Iterator[Workers]:
-    distributed = need("distributed", "cluster")
+    distributed = import_extra("distributed", "cluster")
     try:
         client = distributed.Client(address, timeout=_CONNECT_S, set_as_default=False)
     except (OSError, ValueError) as error:
@@ -131,5 +131,5 @@ def _run_packed(packed: bytes, release: str, local: bool) -> bytes:
 def _run(part: Part, local: bool, progress: Progress) -> bytes:
     """On one thread, since the order of a sum depends on their number, and the results must not."""
     os.environ |= dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")  # for libraries that load later
-    with need("threadpoolctl", "train").threadpool_limits(1):
+    with import_extra("threadpoolctl", "train").threadpool_limits(1):
         return part.run(local, progress)

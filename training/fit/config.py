@@ -9,12 +9,12 @@ from myorelay.models.registry import find_preset, with_options
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.inference.model import Model
 from myorelay.stream.preprocessing.filter_design import FilterChoices
-from myorelay.training.calibration.fitting import Settings
+from myorelay.training.calibration.fitting import CalibrationSettings
 from myorelay.training.data.clips import Clips
 
 
 @dataclass(frozen=True)
-class Wishes:
+class Overrides:
     """What the user asked of the windows and the filters. None leaves it to the preset or the data."""
 
     window_ms: float | None = None
@@ -25,11 +25,11 @@ class Wishes:
 
 
 @dataclass(frozen=True)
-class Recipe:
+class TrainingConfig:
     family: str
     preset_name: str
     preset: Preset
-    wishes: Wishes = Wishes()
+    overrides: Overrides = Overrides()
     seed: int = 0
     origin: Model | None = None  # whose weights training starts from
 
@@ -39,7 +39,7 @@ class Recipe:
         family: str,
         preset_name: str | None = None,
         options: dict[str, Any] | None = None,
-        wishes: Wishes | None = None,
+        overrides: Overrides | None = None,
         seed: int = 0,
         origin: Model | None = None,
     ) -> Self:
@@ -52,15 +52,17 @@ class Recipe:
         if origin and past and name == past.preset:
             kept = {f.name: past.options[f.name] for f in fields(preset.method) if f.name in past.options}
             preset = replace(with_options(preset, family, kept), window_ms=origin.card.window_ms)
-        return cls(family, name, with_options(preset, family, options or {}), wishes or Wishes(), seed, origin)
+        return cls(family, name, with_options(preset, family, options or {}), overrides or Overrides(), seed, origin)
 
-    def settings_for(self, clips: Clips) -> Settings:
-        wishes, preset = self.wishes, self.preset
+    def settings_for(self, clips: Clips) -> CalibrationSettings:
+        overrides, preset = self.overrides, self.preset
         carried = {name: hz for name, hz in vars(preset.filters).items() if hz is not None and hz < clips.rate_hz / 2}
-        asked = {name: value for name, value in vars(wishes.filters).items() if value is not None}
-        window_ms = preset.window_ms if wishes.window_ms is None else wishes.window_ms
-        hop_ms = min(preset.hop_ms, window_ms) if wishes.hop_ms is None else wishes.hop_ms
-        return Settings(window_ms, hop_ms, wishes.layout or clips.layout, wishes.rest, FilterChoices(**carried | asked))
+        asked = {name: value for name, value in vars(overrides.filters).items() if value is not None}
+        window_ms = preset.window_ms if overrides.window_ms is None else overrides.window_ms
+        hop_ms = min(preset.hop_ms, window_ms) if overrides.hop_ms is None else overrides.hop_ms
+        return CalibrationSettings(
+            window_ms, hop_ms, overrides.layout or clips.layout, overrides.rest, FilterChoices(**carried | asked)
+        )
 
 
 def parse_options(words: Iterable[str]) -> dict[str, str]:

@@ -16,7 +16,7 @@ from myorelay.models.networks.base import Network
 from myorelay.stream.arrays import Floats, Ints
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.inference.model import MAX_MODEL_MIB
-from myorelay.training.data.bank import Bank
+from myorelay.training.data.bank import WindowDataset
 from myorelay.training.fit.checkpoint import Checkpoint
 
 log = logging.getLogger(__name__)
@@ -29,11 +29,11 @@ _CHECKPOINT_EVERY_S = 10.0
 
 
 @dataclass(frozen=True)
-class Lesson:
+class TrainingData:
     """What a network is to learn. `front` turns windows into its input."""
 
-    train: Bank
-    validation: Bank
+    train: WindowDataset
+    validation: WindowDataset
     front: Callable[[Floats], Floats]
     augment: Callable[[Floats, np.random.Generator], Floats]
     rest: int | None  # its target
@@ -63,7 +63,7 @@ def set_weights(network: Network, weights: Mapping[str, Floats]) -> None:
     network.load_state_dict({name: torch.tensor(array) for name, array in weights.items()}, strict=False)
 
 
-def run_network(network: Network, front: Callable[[Floats], Floats], bank: Bank) -> tuple[Floats, Floats]:
+def run_network(network: Network, front: Callable[[Floats], Floats], bank: WindowDataset) -> tuple[Floats, Floats]:
     """The probabilities and the codes of all the windows."""
     device = next(network.eval().parameters()).device
     with torch.no_grad():
@@ -73,11 +73,11 @@ def run_network(network: Network, front: Callable[[Floats], Floats], bank: Bank)
 
 
 @dataclass(frozen=True)
-class Descent:
+class Trainer:
     """Each epoch has a seed of its own, so a run that resumes from `checkpoint` ends as an unbroken one would."""
 
     network: Network
-    lesson: Lesson
+    data: TrainingData
     schedule: Schedule
     tuning: bool
     seed: int
@@ -108,7 +108,7 @@ class Descent:
         schedule = self.schedule
         epochs = schedule.tuning_epochs if self.tuning else schedule.epochs
         rate = schedule.tuning_rate if self.tuning else schedule.learning_rate
-        steps = max(_FEWEST_STEPS, math.ceil(len(self.lesson.train) / schedule.batch))
+        steps = max(_FEWEST_STEPS, math.ceil(len(self.data.train) / schedule.batch))
         steps = min(steps, schedule.steps or steps)
         set_weights(self.network.requires_grad_(), state.weights)
         for layer in frozen:
@@ -134,7 +134,7 @@ class Descent:
             if score >= state.best_score:
                 state.best, state.best_score, state.best_epoch = state.weights, score, state.epoch
             state.epoch += 1
-            news = f": loss {loss:.3f}" + f", validation {score:.3f}" * bool(len(self.lesson.validation))
+            news = f": loss {loss:.3f}" + f", validation {score:.3f}" * bool(len(self.data.validation))
             if self.checkpoint and time.monotonic() - saved_at >= _CHECKPOINT_EVERY_S:
                 state.optimiser = _moments(optimiser)
                 state.save(self.checkpoint)
@@ -142,14 +142,14 @@ class Descent:
 
     def _draw(self, random: np.random.Generator, steps: int) -> Ints:
         """Steps x batch: windows."""
-        targets = self.lesson.train.targets
-        odds = class_odds(np.bincount(targets), self.schedule.balance, self.lesson.rest)[targets]
+        targets = self.data.train.targets
+        odds = class_odds(np.bincount(targets), self.schedule.balance, self.data.rest)[targets]
         return random.choice(len(targets), (steps, self.schedule.batch), p=odds / odds.sum())
 
     def _step(self, optimiser: torch.optim.Optimizer, which: Ints, random: np.random.Generator) -> float:
-        lesson, device = self.lesson, next(self.network.parameters()).device
-        inputs = torch.from_numpy(lesson.front(lesson.augment(lesson.train.cut(which), random))).to(device)
-        targets, network = torch.from_numpy(lesson.train.targets[which]).to(device), self.network.train()
+        data, device = self.data, next(self.network.parameters()).device
+        inputs = torch.from_numpy(data.front(data.augment(data.train.cut(which), random))).to(device)
+        targets, network = torch.from_numpy(data.train.targets[which]).to(device), self.network.train()
         pieces = zip(*(torch.split(each, network.most_at_once) for each in (inputs, targets)), strict=True)
         shares = [(len(some) / len(which), network.losses(some, theirs)) for some, theirs in pieces]
         total = 0.0
@@ -167,10 +167,10 @@ class Descent:
 
         Accuracy is too coarse to stop by, and the loss is swayed by a few windows that are confidently wrong.
         """
-        held = self.lesson.validation
+        held = self.data.validation
         if not len(held):
             return 0.0
-        right = run_network(self.network, self.lesson.front, held)[0][np.arange(len(held)), held.targets]
+        right = run_network(self.network, self.data.front, held)[0][np.arange(len(held)), held.targets]
         return float(np.mean([right[held.targets == k].mean() for k in np.unique(held.targets)]))
 
     def _diverged(self, place: str, rate: float) -> MyorelayError:

@@ -18,13 +18,13 @@ from myorelay.models.graph import GraphBuilder
 from myorelay.models.registry import options_of
 from myorelay.stream.arrays import Floats
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.inference.card import Card, Training
+from myorelay.stream.inference.card import Card, TrainingRecord
 from myorelay.stream.inference.model import Graph, Model
 from myorelay.training.calibration import fitting
-from myorelay.training.data.bank import Bank, split_validation
+from myorelay.training.data.bank import WindowDataset, split_validation
 from myorelay.training.data.clips import Clips
 from myorelay.training.fit.augmentation import augment
-from myorelay.training.fit.config import Recipe
+from myorelay.training.fit.config import TrainingConfig
 
 if TYPE_CHECKING:
     from myorelay.models.networks.base import Network
@@ -37,24 +37,30 @@ _MOST_FITTED = 12_000
 _MOST_VALIDATED = 4_000
 _DRAWN_FOR_EACH_VALIDATED = 3  # so a slow network with short epochs spends most of its time learning
 _CHECKED = 48
+# A stored checkpoint is found by a digest of the configuration's text, in which these classes keep these names.
+_NAMES_IN_FINGERPRINTS = {"TrainingConfig(": "Recipe(", "overrides=Overrides(": "wishes=Wishes("}
 
 
 @dataclass(frozen=True)
-class Job:
+class TrainingJob:
     """A model that is yet to be trained."""
 
     clips: Clips
-    recipe: Recipe
+    config: TrainingConfig
 
     @property
     def fingerprint(self) -> str:
-        """The same for two jobs only if they would give the same model."""
-        recipe, clips = self.recipe, self.clips
-        settings = replace(recipe, origin=None), clips.rate_hz, clips.channels, clips.layout, version("myorelay")
-        digest = hashlib.sha256(repr(settings).encode())
-        for weights in stored_weights(recipe.origin).values() if recipe.origin else ():
+        """Return a digest that two jobs share only if they would give the same model. It names the checkpoint."""
+        config, clips = self.config, self.clips
+        settings = repr(
+            (replace(config, origin=None), clips.rate_hz, clips.channels, clips.layout, version("myorelay"))
+        )
+        for name, stored_name in _NAMES_IN_FINGERPRINTS.items():
+            settings = settings.replace(name, stored_name)
+        digest = hashlib.sha256(settings.encode())
+        for weights in stored_weights(config.origin).values() if config.origin else ():
             digest.update(weights.tobytes())
-        for path in filter(Path.is_file, recipe.preset.method.files):
+        for path in filter(Path.is_file, config.preset.method.files):
             digest.update(path.read_bytes())
         digest.update(clips.fingerprint)
         return digest.hexdigest()[:12]
@@ -62,7 +68,7 @@ class Job:
     def run(self, output: Path, progress: Callable[[float, str], None] = lambda done, news: None) -> Model:
         """Train and save. Until then a checkpoint lies beside `output`, and the same job goes on from it."""
         checkpoint = output.with_name(f"{output.stem}.{self.fingerprint}.checkpoint")
-        model = train(self.clips, self.recipe, checkpoint, progress)
+        model = train(self.clips, self.config, checkpoint, progress)
         model.save(output)
         checkpoint.unlink(missing_ok=True)
         return model
@@ -70,16 +76,16 @@ class Job:
 
 def train(
     clips: Clips,
-    recipe: Recipe,
+    config: TrainingConfig,
     checkpoint: Path | None = None,
     progress: Callable[[float, str], None] = lambda done, news: None,
 ) -> Model:
     """The model also holds the default recogniser's features and classes, on which the pipeline's checks work."""
-    settings = recipe.settings_for(clips)
-    if recipe.family == gaussian.FAMILY:
+    settings = config.settings_for(clips)
+    if config.family == gaussian.FAMILY:
         return fitting.fit(clips, settings)
     card, features, windows = fitting.describe(clips, settings, _MOST_DESCRIBED)
-    method, bank = recipe.preset.method, Bank.of(windows)
+    method, bank = config.preset.method, WindowDataset.of(windows)
     shape = Shape(card.window, card.rate_hz, card.layout, len(card.labels))
 
     def add_front(graph: GraphBuilder) -> str:
@@ -99,16 +105,16 @@ def train(
     if size := method.picture_size(shape):
         outputs[IMAGE] = size
     network = None
-    if recipe.preset.schedule:
+    if config.preset.schedule:
         from myorelay.training.fit.loop import run_network
 
-        network = _learn(recipe, shape, card, split_validation(bank, clips), front, checkpoint, progress)
+        network = _learn(config, shape, card, split_validation(bank, clips), front, checkpoint, progress)
         logits, x, *shown = add_network(graph, network, x, front(checked.cut(slice(2))))
         for name, tensor in zip(network.shows, shown, strict=True):
             outputs[graph.op("Identity", tensor, name=name)] = network.shows[name]
         jumps |= network.jumps
 
-    def rows(some: Bank) -> Floats:
+    def rows(some: WindowDataset) -> Floats:
         made = run_network(network, front, some)[1] if network else np.concatenate([*map(front, some.batches())])
         return made.astype(np.float64)
 
@@ -116,53 +122,53 @@ def train(
         graph.op("Softmax", logits, name="scores")
         expected = run_network(network, front, checked)[0]
     else:
-        head = method.fit_head(rows(fitted), fitted.targets, recipe.seed)
+        head = method.fit_head(rows(fitted), fitted.targets, config.seed)
         graph.op("Identity", head.add_to(graph, x), name="scores")
         expected = head.probabilities(rows(checked))
 
-    before = recipe.origin.card.provenance if recipe.origin else None
-    training = Training(
-        preset=recipe.preset_name,
-        options=options_of(recipe.preset),
-        seed=recipe.seed,
+    before = config.origin.card.provenance if config.origin else None
+    training = TrainingRecord(
+        preset=config.preset_name,
+        options=options_of(config.preset),
+        seed=config.seed,
         origin=before.data if before else None,
     )
     provenance = fitting.provenance(clips, len(bank), before)
-    card = card.model_copy(update={"family": recipe.family, "training": training, "provenance": provenance})
+    card = card.model_copy(update={"family": config.family, "training": training, "provenance": provenance})
     model = pack(graph.model(outputs), card)
     check_parity(model, checked.cut(slice(None)), expected, jumps=jumps)
     return model
 
 
 def _learn(
-    recipe: Recipe,
+    config: TrainingConfig,
     shape: Shape,
     card: Card,
-    banks: tuple[Bank, Bank],
+    banks: tuple[WindowDataset, WindowDataset],
     front: Callable[[Floats], Floats],
     checkpoint: Path | None,
     progress: Callable[[float, str], None],
 ) -> "Network":
-    from myorelay.training.fit.loop import Descent, Lesson, new_network, set_weights, weights_of
+    from myorelay.training.fit.loop import Trainer, TrainingData, new_network, set_weights, weights_of
 
-    preset = recipe.preset
-    network = new_network(preset.method, shape, recipe.seed)
+    preset = config.preset
+    network = new_network(preset.method, shape, config.seed)
     assert preset.schedule
-    if recipe.origin:
-        set_weights(network, _inherited(recipe.origin, weights_of(network), card))
+    if config.origin:
+        set_weights(network, _inherited(config.origin, weights_of(network), card))
     else:
         network.load_pretrained()
     if not len(banks[1]):
         log.warning("The clips are too short to spare a validation split, so training will not stop early.")
     drawn = preset.schedule.steps * preset.schedule.batch
-    lesson = Lesson(
+    data = TrainingData(
         banks[0],
         banks[1].thinned(min(_MOST_VALIDATED, drawn // _DRAWN_FOR_EACH_VALIDATED or _MOST_VALIDATED)),
         front,
         lambda windows, random: augment(windows, preset.augmentation, card, random),
         card.labels.index(card.rest) if card.rest else None,
     )
-    Descent(network, lesson, preset.schedule, bool(recipe.origin), recipe.seed, checkpoint, progress).run()
+    Trainer(network, data, preset.schedule, bool(config.origin), config.seed, checkpoint, progress).run()
     return network
 
 

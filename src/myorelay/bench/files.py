@@ -11,7 +11,7 @@ import numpy as np
 
 from myorelay.bench.rig import Rig, open_rig
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.extras import need
+from myorelay.stream.extras import import_extra
 from myorelay.stream.recorder import Recorder
 from myorelay.stream.sources.base import Chunk
 from myorelay.stream.sources.simulator import SimulatedArm
@@ -23,7 +23,7 @@ _LOOK_S = 0.01
 
 def measure(minutes: float) -> list[dict[str, Any]]:
     """On simulated EMG. What a file of one second takes is start-up, and is taken off both times."""
-    need("psutil", "bench")
+    import_extra("psutil", "bench")
     rows, lengths_s = [], (1, round(60 * minutes), _LONGER * round(60 * minutes))
     with open_rig(demo_model(), SimulatedArm().tour(2000)[0]) as rig:
         for suffix in ".csv", ".xdf":

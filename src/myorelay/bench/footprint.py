@@ -6,7 +6,7 @@ from typing import Any
 from websockets.sync.client import connect
 
 from myorelay.bench.rig import open_rig
-from myorelay.stream.extras import need
+from myorelay.stream.extras import import_extra
 from myorelay.stream.sources.simulator import SimulatedArm
 from myorelay.training.data.simulated import demo_model
 
@@ -15,7 +15,7 @@ _SETTLE_S = 2.0
 
 def measure(seconds: float) -> list[dict[str, Any]]:
     """With the demo's model, and one client connected."""
-    psutil, model = need("psutil", "bench"), demo_model()
+    psutil, model = import_extra("psutil", "bench"), demo_model()
     samples, _ = SimulatedArm().tour(round((seconds + 2 * _SETTLE_S) * model.card.rate_hz))
     rows = []
     with open_rig(model, samples) as rig, rig.service() as service, connect(service.url(), proxy=None, max_queue=None):

@@ -17,7 +17,7 @@ from myorelay.stream.errors import MyorelayError
 from myorelay.stream.inference.card import Card
 from myorelay.stream.inference.model import load_model
 from myorelay.stream.messages import Message
-from myorelay.stream.sources.registry import Opening, open_recording
+from myorelay.stream.sources.registry import SourceConfig, open_recording
 from myorelay.stream.sources.simulator import SimulatedArm
 from myorelay.stream.timing.budget import BUDGET_MS
 from myorelay.stream.timing.latency import percentiles
@@ -106,7 +106,7 @@ def _samples(card: Card, source: str, count: int, channels: str | None) -> tuple
         return SimulatedArm.like(card).tour(count)
     if source.startswith("lsl:"):
         raise MyorelayError("The benchmark pushes its own stream, from a file or sim. For a live one, see /v1/latency.")
-    recording = open_recording(Path(source), card, Opening(channels))[0].first(count)
+    recording = open_recording(Path(source), card, SourceConfig(channels))[0].first(count)
     rows = np.arange(count) % len(recording.samples)
     return recording.samples[rows], None if recording.labels is None else recording.labels[rows]
 

@@ -15,7 +15,7 @@ from websockets.exceptions import ConnectionClosed
 
 from myorelay.bench.rig import open_rig, request
 from myorelay.stream.arrays import Floats
-from myorelay.stream.extras import need
+from myorelay.stream.extras import import_extra
 from myorelay.stream.inference.card import Card
 from myorelay.stream.inference.model import Model
 from myorelay.stream.sources.simulator import SimulatedArm
@@ -38,7 +38,7 @@ class _Wearer:
 
 def measure(model: Model, sessions: int, seconds: float, *, adapt: bool) -> dict[str, Any]:
     """Each window is timed from the instant at which its last sample was due, to its client's receipt."""
-    psutil, card = need("psutil", "bench"), model.card
+    psutil, card = import_extra("psutil", "bench"), model.card
     samples, _ = SimulatedArm.like(card).tour(round(_TOUR_S * card.rate_hz) // card.hop * card.hop)
     frames = math.ceil(card.window / card.hop) + int(1000 * seconds / card.hop_ms)
     limits = "--max-sessions", str(sessions), "--max-clients", str(sessions)

@@ -11,11 +11,11 @@ import numpy as np
 
 from myorelay.stream.channels import channel_names
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.io.lazy import Tape
+from myorelay.stream.io.lazy import LazyRecording
 from myorelay.stream.io.recording import Recording
 from myorelay.stream.sources.base import SourceInfo
 from myorelay.stream.sources.lsl.outlet import open_outlet
-from myorelay.stream.sources.replay import Replay
+from myorelay.stream.sources.replay import ReplaySource
 
 STREAM = "myorelay-bench"
 
@@ -25,7 +25,7 @@ def push(path: str, rate_hz: float, window: int, hop: int) -> None:
     info = SourceInfo("file", path, rate_hz, channel_names([""] * samples.shape[1]))
     outlet, replay = (
         open_outlet(STREAM, info),
-        Replay(Tape.of(Recording(samples, info.channels)), info, chunks=(window, hop)),
+        ReplaySource(LazyRecording.of(Recording(samples, info.channels)), info, chunks=(window, hop)),
     )
     if not outlet.wait_for_consumers(30):
         raise MyorelayError("The service did not open the LSL stream.")

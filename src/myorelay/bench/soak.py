@@ -19,7 +19,7 @@ from websockets.exceptions import ConnectionClosed
 from myorelay.bench.rig import open_rig, request
 from myorelay.bench.step import simulated_model
 from myorelay.stream.arrays import Floats
-from myorelay.stream.extras import need
+from myorelay.stream.extras import import_extra
 from myorelay.stream.sources.lsl.outlet import open_outlet
 from myorelay.stream.sources.simulator import SimulatedArm
 from myorelay.stream.timing.latency import percentiles
@@ -39,7 +39,7 @@ _HANDSHAKE = (
 
 def measure(minutes: float) -> dict[str, Any]:
     """Latency is from a sample's arrival in the service to a client's receipt."""
-    psutil, model = need("psutil", "bench"), demo_model()
+    psutil, model = import_extra("psutil", "bench"), demo_model()
     with open_rig(model, np.empty(0)) as rig:
         os.environ["LSLAPICFG"] = rig.environment["LSLAPICFG"]
         simulated_model(8, 200).save(rig.folder / "other.onnx")
@@ -96,12 +96,12 @@ class _Soak:
     async def _frames(self) -> AsyncIterator[Floats]:
         """One spell of signal, at its own pace. It has a burst of NaNs, on one channel or on all."""
         random, began, frames = np.random.default_rng(self.done["nan_bursts"]), perf_counter(), self._every_s / _HOP_S
-        first, burst, spoilt = random.integers(len(self._tour)), random.integers(int(frames)), random.choice([1, 8])
+        first, burst, nonfinite = random.integers(len(self._tour)), random.integers(int(frames)), random.choice([1, 8])
         self.done["nan_bursts"] += 1
         for i in range(round(frames)):
             await asyncio.sleep(began + i * _HOP_S - perf_counter())
             frame = self._tour[(first + i) % len(self._tour)].copy()
-            frame[:, : spoilt * (0 <= i - burst < 12)] = np.nan
+            frame[:, : nonfinite * (0 <= i - burst < 12)] = np.nan
             yield frame
 
     async def _offer(self, name: str) -> None:

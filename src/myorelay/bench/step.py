@@ -18,7 +18,7 @@ from myorelay.stream.inference.model import Model
 from myorelay.stream.pipeline import Pipeline
 from myorelay.stream.preprocessing.filter_design import FilterChoices
 from myorelay.stream.sources.simulator import SimulatedArm, usual_profiles
-from myorelay.training.calibration.fitting import Settings, fit
+from myorelay.training.calibration.fitting import CalibrationSettings, fit
 from myorelay.training.data.clips import Clip, Clips, runs
 
 # Channels, Hz, window in ms, layout, and LibEMG's buffer in samples. Live, it filters all of that buffer on each
@@ -43,7 +43,9 @@ def simulated_model(channels: int, rate_hz: int) -> Model:
 def _fitted(samples: Floats, labels: Labels, rate_hz: int, window_ms: int, layout: str) -> Model:
     items = tuple(Clip(samples[a:b], str(labels[a])) for a, b in runs(labels))
     clips = Clips("simulated arm", rate_hz, channel_names([""] * samples.shape[1]), items, simulated=True)
-    return fit(clips, Settings(window_ms, _HOP_MS, layout, filters=FilterChoices(highpass_hz=20, mains_hz=50)))
+    return fit(
+        clips, CalibrationSettings(window_ms, _HOP_MS, layout, filters=FilterChoices(highpass_hz=20, mains_hz=50))
+    )
 
 
 def _measure_shape(

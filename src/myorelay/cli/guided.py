@@ -11,11 +11,11 @@ from myorelay.cli.output import plain
 from myorelay.stream.engine import Engine
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.sources.base import Source
-from myorelay.training.calibration.cues import REST, Plan
-from myorelay.training.calibration.fitting import Settings
-from myorelay.training.calibration.guided import Studio
-from myorelay.training.calibration.holdout import Calibration
-from myorelay.training.calibration.store import Archive
+from myorelay.training.calibration.cues import REST, CuePlan
+from myorelay.training.calibration.fitting import CalibrationSettings
+from myorelay.training.calibration.guided import GuidedCalibration
+from myorelay.training.calibration.holdout import CalibrationResult
+from myorelay.training.calibration.store import CalibrationStore
 
 log = logging.getLogger(__name__)
 
@@ -23,34 +23,34 @@ _PATIENCE_S = 30.0
 _LOOK_S = 0.05
 
 
-def plan_of(gestures: str, repetitions: int, hold_s: float, pause_s: float) -> Plan:
+def plan_of(gestures: str, repetitions: int, hold_s: float, pause_s: float) -> CuePlan:
     names = tuple(name.strip() for name in gestures.split(",") if name.strip().lower() != REST)
-    return Plan(names, repetitions, hold_s, pause_s)
+    return CuePlan(names, repetitions, hold_s, pause_s)
 
 
-def guide(source: Source, plan: Plan, settings: Settings, folder: Path) -> Calibration:
+def guide(source: Source, plan: CuePlan, settings: CalibrationSettings, folder: Path) -> CalibrationResult:
     engine = Engine(source, None)
-    studio = Studio(engine, Archive(folder))
+    calibration = GuidedCalibration(engine, CalibrationStore(folder))
     try:
         _find(source)
-        studio.start(plan, settings)
+        calibration.start(plan, settings)
         engine.start()
         while True:
-            _follow(engine, studio)
-            if not (again := _ask_what_to_redo(studio)):
+            _follow(engine, calibration)
+            if not (again := _ask_what_to_redo(calibration)):
                 break
-            studio.redo(again)
+            calibration.redo(again)
     finally:
         engine.stop()
-    if studio.entry:
-        log.info("The recording is kept in %s.", studio.entry)
-    if studio.result is None:
-        raise MyorelayError(studio.problem)
-    if studio.problem:
-        log.warning("%s", studio.problem)
-    if studio.entry:
-        studio.archive.accept(studio.entry)
-    return studio.result
+    if calibration.entry:
+        log.info("The recording is kept in %s.", calibration.entry)
+    if calibration.result is None:
+        raise MyorelayError(calibration.problem)
+    if calibration.problem:
+        log.warning("%s", calibration.problem)
+    if calibration.entry:
+        calibration.store.accept(calibration.entry)
+    return calibration.result
 
 
 def _find(source: Source) -> None:
@@ -64,10 +64,10 @@ def _find(source: Source) -> None:
         time.sleep(_LOOK_S)
 
 
-def _follow(engine: Engine, studio: Studio) -> None:
+def _follow(engine: Engine, calibration: GuidedCalibration) -> None:
     """Print each cue until the fit is done. Gives up on a signal that stays away."""
     shown, last, changed = "", None, time.monotonic()
-    while (state := studio.state())["phase"] in ("recording", "fitting"):
+    while (state := calibration.state())["phase"] in ("recording", "fitting"):
         if state != last or not state["cue"]:
             last, changed = state, time.monotonic()
         silent_s = time.monotonic() - changed
@@ -89,9 +89,9 @@ def describe_cue(cue: dict[str, Any] | None) -> str:
     return f"{place} NOW {task}" if cue["holding"] else f"{place} Relax. In {math.ceil(cue['left_s'])}: {task}"
 
 
-def _ask_what_to_redo(studio: Studio) -> list[str]:
+def _ask_what_to_redo(calibration: GuidedCalibration) -> list[str]:
     """Only a person at a terminal is asked."""
-    doubtful: list[str] = studio.result.review()["redo"] if studio.result else []
+    doubtful: list[str] = calibration.result.review()["redo"] if calibration.result else []
     if not doubtful or not (sys.stdin and sys.stdin.isatty()):
         return []
     print(plain(f"Confused or faint: {', '.join(doubtful)}. Record them again? [Y/n] "), end="", file=sys.stderr)

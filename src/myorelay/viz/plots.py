@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.extras import need
+from myorelay.stream.extras import import_extra
 from myorelay.stream.io.output import PLOT, check_output, write_atomically
 
 if TYPE_CHECKING:
@@ -16,7 +16,7 @@ def check_can_plot(path: Path) -> None:
     if path.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise MyorelayError(f"The plot's name must end in .png, .svg or .pdf, and {path} does not.")
     check_output(path, PLOT)
-    need("matplotlib", "bench")
+    import_extra("matplotlib", "bench")
 
 
 def save_plot(figure: "Figure", path: Path) -> None:

@@ -10,7 +10,7 @@ from myorelay.stream.arrays import Floats
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.inference.card import Card
 from myorelay.stream.inference.model import Model
-from myorelay.training.data.bank import Bank
+from myorelay.training.data.bank import WindowDataset
 from myorelay.training.data.clips import Clips
 
 if TYPE_CHECKING:
@@ -32,7 +32,7 @@ def check_has_picture(model: Model) -> None:
 
 def typical_windows(card: Card, clips: Clips) -> dict[str, Floats]:
     """For each label, the window whose channels' amplitudes lie nearest to that label's median ones."""
-    bank = Bank.for_model(card, clips).thinned(_MOST_WINDOWS)
+    bank = WindowDataset.for_model(card, clips).thinned(_MOST_WINDOWS)
     levels = np.log1p(np.concatenate([np.abs(batch).mean(axis=1) for batch in bank.batches()]) / card.levels.scale)
     typical = {}
     for target in np.unique(bank.targets):

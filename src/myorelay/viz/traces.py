@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from myorelay.stream.io.recording import Recording
-from myorelay.stream.preprocessing.diagnostics import mended, spectrum
+from myorelay.stream.preprocessing.diagnostics import fill_missing, spectrum
 from myorelay.training.data.clips import runs
 
 _COLUMNS = 2000
@@ -15,7 +15,7 @@ _MOST_NAMED = 32  # channels, and stretches of a label
 
 def traces(title: str, recording: Recording, faults: Mapping[int, str]) -> Figure:
     """Each channel has a lane, all on one scale. Bad channels are red, gaps are dashed, and labels are shaded."""
-    samples, rate_hz, names = mended(recording.samples), recording.rate_hz or 1, recording.channels
+    samples, rate_hz, names = fill_missing(recording.samples), recording.rate_hz or 1, recording.channels
     figure = Figure(figsize=(13, min(12, 3.5 + 0.3 * len(names))), layout="constrained")
     figure.suptitle(title + " (simulated)" * recording.simulated, parse_math=False)
     left, right = figure.subplots(1, 2, width_ratios=(2.2, 1))
@@ -31,12 +31,12 @@ def traces(title: str, recording: Recording, faults: Mapping[int, str]) -> Figur
             right.semilogy(hz[1:], power[1:, i], color=colour, linewidth=0.7, alpha=0.7)
     for gap in recording.gaps:
         left.axvline(gap / rate_hz, color="black", linestyle="--", linewidth=0.8)
-    if (labels := recording.labels) is not None and len(stretches := [r for r in runs(labels) if labels[r[0]]]) < 500:
-        kinds = sorted({str(labels[start]) for start, _ in stretches})
-        for start, end in stretches:
+    if (labels := recording.labels) is not None and len(segments := [r for r in runs(labels) if labels[r[0]]]) < 500:
+        kinds = sorted({str(labels[start]) for start, _ in segments})
+        for start, end in segments:
             colour = f"C{kinds.index(label := str(labels[start]))}"
             left.axvspan(start / rate_hz, end / rate_hz, color=colour, alpha=0.12, linewidth=0)
-            if len(stretches) <= _MOST_NAMED:
+            if len(segments) <= _MOST_NAMED:
                 left.text(start / rate_hz, 0.95, label, rotation=90, va="top", fontsize="x-small", parse_math=False)
     shown = range(0, len(names), -(-len(names) // _MOST_NAMED))
     ticks = [names[i] + (f" ({faults[i]})" if i in faults else "") for i in shown]

@@ -12,7 +12,7 @@ from myorelay.stream.errors import MyorelayError
 from myorelay.stream.io.csv.cells import Sheet
 from myorelay.stream.io.csv.vendors import MARKERS, Legend
 from myorelay.stream.io.formats.cued import unguard
-from myorelay.stream.io.roles import COUNTER, LABEL, Asked, is_clock, time_unit_s, without_unit
+from myorelay.stream.io.roles import COUNTER, LABEL, ReadOptions, is_clock, time_unit_s, without_unit
 from myorelay.stream.io.timestamps import implied_unit_s
 
 _REMARKS = re.compile("note|comment|remark|descr|status|device|file|user|participant", re.IGNORECASE)
@@ -32,13 +32,13 @@ class Columns:
     remarks: tuple[str, ...]
 
     @classmethod
-    def of(cls, sheet: Sheet, legend: Legend, asked: Asked) -> Self:
+    def of(cls, sheet: Sheet, legend: Legend, options: ReadOptions) -> Self:
         every, first = range(sheet.width), sheet.first
         names = [unguard(name) for name in legend.header or [""] * sheet.width]
-        all_signal = legend.header is None and sheet.width == asked.expected_channels
-        asked = replace(asked, guess_labels=asked.guess_labels and not all_signal)
+        all_signal = legend.header is None and sheet.width == options.expected_channels
+        options = replace(options, guess_labels=options.guess_labels and not all_signal)
         texts = [i for i in every if first.is_text(i)]
-        labels, remarks = _labels(sheet, names, texts, asked)
+        labels, remarks = _labels(sheet, names, texts, options)
 
         clocks = [i for i in every if i != labels and i not in texts and (is_clock(names[i]) or first.is_time(i))]
         known = {labels, *clocks, *(i for i in every if LABEL.fullmatch(names[i]) or COUNTER.fullmatch(names[i]))}
@@ -58,7 +58,7 @@ class Columns:
         if not rest:
             raise MyorelayError("none of its columns is a signal.")
         channels = channel_names([without_unit(names[i]) for i in rest])
-        chosen = asked.choose(channels, [legend.kinds.get(i, name) for i, name in zip(rest, channels, strict=True)])
+        chosen = options.choose(channels, [legend.kinds.get(i, name) for i, name in zip(rest, channels, strict=True)])
         signal = [rest[i] for i in chosen]
 
         def unit_s(i: int) -> float | None:
@@ -72,16 +72,16 @@ class Columns:
         return cls(signal, picked, labels, markers, clock, None if clock is None else unit_s(clock), tuple(remarks))
 
 
-def _labels(sheet: Sheet, names: list[str], texts: list[int], asked: Asked) -> tuple[int | None, list[str]]:
-    if asked.label_column is not None:
-        return pick_channels(asked.label_column, channel_names(names))[0], []
+def _labels(sheet: Sheet, names: list[str], texts: list[int], options: ReadOptions) -> tuple[int | None, list[str]]:
+    if options.label_column is not None:
+        return pick_channels(options.label_column, channel_names(names))[0], []
     if named := [i for i, name in enumerate(names) if LABEL.fullmatch(name) or name == MARKERS]:
         return named[0], []
-    if not asked.guess_labels or sheet.width < 2:
+    if not options.guess_labels or sheet.width < 2:
         return None, []
     if len(words := [i for i in texts if not (_REMARKS.search(names[i]) or COUNTER.fullmatch(names[i]))]) == 1:
         return words[0], [f"column {words[0] + 1} is taken as labels."]
-    if not any(names) and not texts and _ends_in_codes(sheet, asked.expected_channels):
+    if not any(names) and not texts and _ends_in_codes(sheet, options.expected_channels):
         return sheet.width - 1, ["the last column is taken as labels."]
     return None, []
 

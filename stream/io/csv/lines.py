@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TypeAlias
 
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.io.errors import refusing
+from myorelay.stream.io.errors import refusing_with
 from myorelay.stream.io.limits import MAX_LINE, check_bytes
 
 Line: TypeAlias = tuple[int, str]
@@ -37,7 +37,10 @@ def workbook_lines(path: Path) -> list[Line]:
     """The rows of its longest sheet, with tabs between the cells."""
     from openpyxl import load_workbook
 
-    with refusing("it is damaged or cut short, or is not an xlsx workbook."), warnings.catch_warnings(action="ignore"):
+    with (
+        refusing_with("it is damaged or cut short, or is not an xlsx workbook."),
+        warnings.catch_warnings(action="ignore"),
+    ):
         with zipfile.ZipFile(path) as archive:
             check_bytes(sum(entry.file_size for entry in archive.infolist()))
         with path.open("rb") as file:

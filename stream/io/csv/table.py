@@ -14,10 +14,10 @@ from myorelay.stream.io.csv.columns import Columns
 from myorelay.stream.io.csv.vendors import find_legend
 from myorelay.stream.io.formats.cued import is_simulated
 from myorelay.stream.io.labels import as_labels, other_spellings
-from myorelay.stream.io.lazy import Block, Tape
+from myorelay.stream.io.lazy import Block, LazyRecording
 from myorelay.stream.io.limits import check_size
-from myorelay.stream.io.recording import Recording, one_rate
-from myorelay.stream.io.roles import Asked
+from myorelay.stream.io.recording import Recording, common_rate
+from myorelay.stream.io.roles import ReadOptions
 from myorelay.stream.io.timestamps import Clock
 
 log = logging.getLogger(__name__)
@@ -26,17 +26,20 @@ _MOSTLY = 0.7
 _MOST_LABELS = 10_000
 
 
-def read_table(path: Path, sheet: Sheet, asked: Asked, *, keep: bool) -> Tape:
+def read_table(path: Path, sheet: Sheet, options: ReadOptions, *, keep: bool) -> LazyRecording:
     """With `keep`, the samples stay in memory, and are not read again."""
-    legend = find_legend(sheet, asked)
-    columns = Columns.of(sheet, legend, asked)
+    legend = find_legend(sheet, options)
+    columns = Columns.of(sheet, legend, options)
     for remark in columns.remarks:
         log.info("%s: %s", path, remark)
     declared_hz, promised = legend.rate_hz, None
     if own := {
         name: legend.own[i] for name, i in zip(columns.channels, columns.signal, strict=True) if i in legend.own
     }:
-        declared_hz, promised = one_rate({name: hz for name, (hz, _) in own.items()}), min(n for _, n in own.values())
+        declared_hz, promised = (
+            common_rate({name: hz for name, (hz, _) in own.items()}),
+            min(n for _, n in own.values()),
+        )
 
     def read() -> Iterator[tuple[Cells, Block]]:
         left, marker = promised, np.nan
@@ -87,4 +90,4 @@ def read_table(path: Path, sheet: Sheet, asked: Asked, *, keep: bool) -> Tape:
         log.warning("%s: the label %r is taken as %r.", path, other, usual)
     simulated = is_simulated("".join(sheet.above[:1]))
     about = Recording(np.empty((0, len(columns.signal))), columns.channels, rate_hz, None, simulated, None, gaps, notes)
-    return Tape(replace(about, gap_seconds=clock.gap_seconds) if clock else about, length, blocks)
+    return LazyRecording(replace(about, gap_seconds=clock.gap_seconds) if clock else about, length, blocks)

@@ -9,9 +9,9 @@ import numpy as np
 
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.io.csv.cells import Sheet
-from myorelay.stream.io.errors import refusing
+from myorelay.stream.io.errors import refusing_with
 from myorelay.stream.io.labels import comment_label
-from myorelay.stream.io.roles import Asked
+from myorelay.stream.io.roles import ReadOptions
 from myorelay.stream.io.timestamps import implied_unit_s, timed
 
 MARKERS = "Marker Channel"  # zero, but where a marker was set
@@ -37,12 +37,12 @@ class Legend:
     label: str | None = None  # of the whole file
 
 
-def find_legend(sheet: Sheet, asked: Asked) -> Legend:
+def find_legend(sheet: Sheet, options: ReadOptions) -> Legend:
     above = "\n".join(sheet.above[:-1])
     stated = _RATE.search(above)
     legend = Legend(sheet.header, float(stated[1]) * (1000 if stated[2] else 1) if stated else None)
     if "OpenSignals Text File" in above:
-        with refusing("its OpenSignals header, on line 2, is damaged."):
+        with refusing_with("its OpenSignals header, on line 2, is damaged."):
             return _opensignals(above, sheet.width)
     if sheet.header and (
         labelled := {m[1].lower(): (float(m[2].replace(",", ".")), int(m[3])) for m in _DELSYS.finditer(above)}
@@ -50,11 +50,11 @@ def find_legend(sheet: Sheet, asked: Asked) -> Legend:
         return Legend(
             sheet.header, own={i: labelled[n] for i, n in enumerate(map(str.lower, sheet.header)) if n in labelled}
         )
-    if sheet.header or sheet.width == asked.expected_channels:
+    if sheet.header or sheet.width == options.expected_channels:
         return legend
     if "OpenBCI" in above and (count := re.search(r"Number of channels = (\d{1,3})", above)):
         return replace(legend, header=_board_header(int(count[1]), sheet.width, ["timestamp"]))
-    return _brainflow(sheet, asked) or legend
+    return _brainflow(sheet, options) or legend
 
 
 def _opensignals(above: str, width: int) -> Legend:
@@ -73,14 +73,14 @@ def _opensignals(above: str, width: int) -> Legend:
     return Legend(header, float(devices[0]["sampling rate"]), dict(enumerate(kinds)), label=label)
 
 
-def _brainflow(sheet: Sheet, asked: Asked) -> Legend | None:
+def _brainflow(sheet: Sheet, options: ReadOptions) -> Legend | None:
     """It has no header. Tabs part a packet's number, the board's channels, UNIX time and markers."""
     if sheet.width < 5 or sheet.first.plain is None or "\t" not in "".join(sheet.above[-1:]):
         return None
     stamps, packets = sheet.first.numbers(sheet.width - 2), sheet.first.numbers(0)
     if implied_unit_s(stamps) != 1 or not np.isin(packets, range(256)).all():
         return None
-    if sheet.width not in _BRAINFLOW_BOARDS and not asked.channels:
+    if sheet.width not in _BRAINFLOW_BOARDS and not options.channels:
         raise MyorelayError(
             "it is BrainFlow's, which does not say which columns are the signal. "
             "Pick them with --channels, counting from the one after the packet's number."

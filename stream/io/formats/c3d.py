@@ -7,22 +7,22 @@ import numpy as np
 
 from myorelay.stream.channels import channel_names
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.io.errors import refusing
+from myorelay.stream.io.errors import refusing_with
 from myorelay.stream.io.limits import check_size
 from myorelay.stream.io.recording import Recording
-from myorelay.stream.io.roles import Asked
+from myorelay.stream.io.roles import ReadOptions
 
 
-def read_c3d(path: Path, asked: Asked) -> Recording:
+def read_c3d(path: Path, options: ReadOptions) -> Recording:
     import c3d
 
-    with refusing("it is damaged or cut short, or is not a C3D file."), warnings.catch_warnings(action="ignore"):
+    with refusing_with("it is damaged or cut short, or is not a C3D file."), warnings.catch_warnings(action="ignore"):
         with path.open("rb") as file:
             reader = c3d.Reader(file)
             if not reader.analog_used:
                 raise MyorelayError("it has no analog channels.")
             names = channel_names([str(label) for label in reader.analog_labels[: reader.analog_used]])
-            chosen = asked.choose(names)
+            chosen = options.choose(names)
             check_size(int(reader.frame_count) * int(reader.analog_per_frame), len(chosen))
             frames = [analog[chosen].T for _, _, analog in reader.read_frames()]
         if len(frames) < reader.frame_count:

@@ -12,20 +12,20 @@ from myorelay.stream.arrays import Floats
 from myorelay.stream.channels import channel_names
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.io.csv.lines import text_lines
-from myorelay.stream.io.errors import refusing
+from myorelay.stream.io.errors import refusing_with
 from myorelay.stream.io.labels import marked
 from myorelay.stream.io.limits import check_size
-from myorelay.stream.io.recording import Recording, one_rate, same_rate
-from myorelay.stream.io.roles import Asked
+from myorelay.stream.io.recording import Recording, common_rate, same_rate
+from myorelay.stream.io.roles import ReadOptions
 from myorelay.stream.io.timestamps import gap_note
 
 SIDECARS = ("_channels.tsv", "_events.tsv", "_electrodes.tsv", "_scans.tsv")
 
 
-def read_edf(path: Path, asked: Asked) -> Recording:
+def read_edf(path: Path, options: ReadOptions) -> Recording:
     import edfio
 
-    with refusing("its header is damaged or cut short."), warnings.catch_warnings(action="ignore"):
+    with refusing_with("its header is damaged or cut short."), warnings.catch_warnings(action="ignore"):
         with path.open("rb") as file:
             header = file.read(256)
         read = edfio.read_bdf if header.startswith(b"\xff") else edfio.read_edf
@@ -36,11 +36,11 @@ def read_edf(path: Path, asked: Asked) -> Recording:
         names = channel_names([signal.label for signal in signals])
         listed = {row.get("name"): row for row in _sidecar(path, "channels")}
         rows = [listed.get(name, {}) for name in names]
-        chosen = asked.choose(names, [row.get("type") or name for name, row in zip(names, rows, strict=True)])
-        rate_hz = one_rate({names[i]: signals[i].sampling_frequency for i in chosen})
+        chosen = options.choose(names, [row.get("type") or name for name, row in zip(names, rows, strict=True)])
+        rate_hz = common_rate({names[i]: signals[i].sampling_frequency for i in chosen})
         check_size(round(edf.duration * rate_hz), len(chosen))
         samples = np.column_stack([signals[i].data for i in chosen])
-        events = _events(path, asked.label_column) or [(a.onset, a.duration, a.text) for a in edf.annotations]
+        events = _events(path, options.label_column) or [(a.onset, a.duration, a.text) for a in edf.annotations]
         notes = _disagreement(path, rate_hz)
         onsets_s = np.zeros(1) if edf.is_continuous else _record_onsets(path, edf.num_data_records)
     # A continuous file is treated as one long record.
@@ -86,7 +86,7 @@ def _sidecar(path: Path, kind: str) -> list[dict[str, str]]:
     own = path.stem.rpartition("_")[0]
     for stem in own, re.sub(r"_recording-[^_]+", "", own):
         if (table := path.with_name(f"{stem}_{kind}.tsv")).is_file():
-            with refusing(f"its sidecar {table.name} is damaged."):
+            with refusing_with(f"its sidecar {table.name} is damaged."):
                 return list(csv.DictReader((text for _, text in text_lines(table)), delimiter="\t"))
     return []
 
@@ -95,7 +95,7 @@ def _events(path: Path, column: str | None) -> list[tuple[float, float | None, s
     if not (rows := _sidecar(path, "events")):
         return []
     column = column or next((name for name in ("trial_type", "value") if name in rows[0]), "trial_type")
-    with refusing(f"its events.tsv needs the columns onset, duration and {column}. --label-column names another."):
+    with refusing_with(f"its events.tsv needs the columns onset, duration and {column}. --label-column names another."):
         events = [(float(r["onset"]), float(r["duration"].replace("n/a", "0")), r[column].strip()) for r in rows]
         return [event for event in events if event[2] != "n/a" and np.isfinite(event[:2]).all()]
 
@@ -103,7 +103,7 @@ def _events(path: Path, column: str | None) -> list[tuple[float, float | None, s
 def _disagreement(path: Path, rate_hz: float) -> list[str]:
     if not (sidecar := path.with_suffix(".json")).is_file():
         return []
-    with refusing(f"its sidecar {sidecar.name} is damaged."):
+    with refusing_with(f"its sidecar {sidecar.name} is damaged."):
         stated_hz = float(json.loads(sidecar.read_bytes()).get("SamplingFrequency", rate_hz))
     return (
         []

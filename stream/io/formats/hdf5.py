@@ -6,24 +6,27 @@ from typing import Any
 import numpy as np
 
 from myorelay.stream.channels import channel_names
-from myorelay.stream.extras import need
-from myorelay.stream.io.errors import refusing
+from myorelay.stream.extras import import_extra
+from myorelay.stream.io.errors import refusing_with
 from myorelay.stream.io.formats.variables import from_variables
 from myorelay.stream.io.labels import comment_label
 from myorelay.stream.io.limits import check_size
-from myorelay.stream.io.recording import Recording, held
-from myorelay.stream.io.roles import Asked
+from myorelay.stream.io.recording import Recording, single_label_recording
+from myorelay.stream.io.roles import ReadOptions
 
 
-def read_hdf5(path: Path, asked: Asked) -> Recording:
-    with refusing("it is damaged or cut short, or is not an HDF5 file."), need("h5py", "formats").File(path) as file:
+def read_hdf5(path: Path, options: ReadOptions) -> Recording:
+    with (
+        refusing_with("it is damaged or cut short, or is not an HDF5 file."),
+        import_extra("h5py", "formats").File(path) as file,
+    ):
         arrays = arrays_in(file)
         if devices := [group for group in file.values() if "sampling rate" in group.attrs and "raw" in group]:
-            return _opensignals(devices, asked)
+            return _opensignals(devices, options)
         variables = {name.replace("/", "."): array[()] for name, array in arrays.items()}
         for name, item in [("", file), *arrays.items()]:
             variables |= {f"{name}.{key}".lstrip("."): value for key, value in item.attrs.items()}
-    return from_variables(path, variables, asked)
+    return from_variables(path, variables, options)
 
 
 def arrays_in(file: Any) -> dict[str, Any]:
@@ -35,12 +38,12 @@ def arrays_in(file: Any) -> dict[str, Any]:
     return arrays
 
 
-def _opensignals(devices: list[Any], asked: Asked) -> Recording:
+def _opensignals(devices: list[Any], options: ReadOptions) -> Recording:
     sensors = [device["raw"][f"channel_{n}"] for device in devices for n in device.attrs["channels"]]
     names = channel_names([_text(sensor.attrs["label"]) for sensor in sensors])
-    chosen, about = asked.choose(names, [_text(sensor.attrs["sensor"]) for sensor in sensors]), devices[0].attrs
+    chosen, about = options.choose(names, [_text(sensor.attrs["sensor"]) for sensor in sensors]), devices[0].attrs
     samples = np.column_stack([sensors[i][()] for i in chosen]).astype(np.float64)
-    labels = held(samples, None, comment_label(_text(about.get("comments", "")))).labels
+    labels = single_label_recording(samples, None, comment_label(_text(about.get("comments", "")))).labels
     return Recording(samples, tuple(names[i] for i in chosen), float(about["sampling rate"]), labels)
 
 

@@ -10,40 +10,40 @@ import numpy as np
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.io.csv.cells import Sheet
 from myorelay.stream.io.csv.table import read_table
-from myorelay.stream.io.errors import refusing
+from myorelay.stream.io.errors import refusing_with
 from myorelay.stream.io.formats.variables import from_variables, upright
-from myorelay.stream.io.lazy import Tape
+from myorelay.stream.io.lazy import LazyRecording
 from myorelay.stream.io.limits import check_bytes, check_channels
 from myorelay.stream.io.recording import Recording
-from myorelay.stream.io.roles import Asked
+from myorelay.stream.io.roles import ReadOptions
 
 
-def read_npy(path: Path, asked: Asked) -> Recording | Tape:
+def read_npy(path: Path, options: ReadOptions) -> Recording | LazyRecording:
     """A matrix is read as a table with no header is, and an array with fields as named variables are."""
     with _loading():
         array = np.load(path, mmap_mode="r", allow_pickle=False)
     if array.dtype.names:
-        return from_variables(path, {name: array[name] for name in array.dtype.names}, asked)
+        return from_variables(path, {name: array[name] for name in array.dtype.names}, options)
     if array.dtype.kind not in "iuf" or array.ndim not in (1, 2) or not array.size:
         raise MyorelayError(
             f"it holds {array.dtype} of the shape {array.shape}, and not numbers as samples x channels."
         )
-    matrix = upright(array, asked.expected_channels) if array.ndim == 2 else array[:, None]
-    check_channels(matrix.shape[1] if not asked.channels else 0)
-    return read_table(path, Sheet.of_matrix(matrix), asked, keep=False)
+    matrix = upright(array, options.expected_channels) if array.ndim == 2 else array[:, None]
+    check_channels(matrix.shape[1] if not options.channels else 0)
+    return read_table(path, Sheet.of_matrix(matrix), options, keep=False)
 
 
-def read_npz(path: Path, asked: Asked) -> Recording:
+def read_npz(path: Path, options: ReadOptions) -> Recording:
     with _loading(), path.open("rb") as file:
         with zipfile.ZipFile(path) as archive:
             check_bytes(sum(entry.file_size for entry in archive.infolist()))
         variables = dict(np.load(file, allow_pickle=False))
-    return from_variables(path, variables, asked)
+    return from_variables(path, variables, options)
 
 
 @contextmanager
 def _loading() -> Iterator[None]:
-    with refusing("it is damaged or cut short, or is not a NumPy file."):
+    with refusing_with("it is damaged or cut short, or is not a NumPy file."):
         try:
             yield
         except ValueError as error:

@@ -12,9 +12,9 @@ import numpy as np
 
 from myorelay.stream.arrays import Floats, Labels
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.io.errors import refusing
+from myorelay.stream.io.errors import refusing_with
 from myorelay.stream.io.formats import xdf_chunks
-from myorelay.stream.io.lazy import Block, Tape
+from myorelay.stream.io.lazy import Block, LazyRecording
 from myorelay.stream.io.recording import Recording
 from myorelay.stream.io.timestamps import gap_note
 
@@ -23,7 +23,7 @@ VERSION_FIELD = "myorelay_session"
 JOURNAL, PREDICTIONS, CUES, FIRST_SIGNAL = 1, 2, 3, 4  # stream ids
 
 
-class Entry(NamedTuple):
+class JournalEntry(NamedTuple):
     """An entry of the journal, or some samples, whose `event` is `samples`."""
 
     event: str
@@ -40,11 +40,11 @@ def is_session(path: Path) -> bool:
     return False
 
 
-def entries(path: Path) -> Iterator[Entry]:
+def journal_entries(path: Path) -> Iterator[JournalEntry]:
     """All up to the last whole chunk."""
     channels, at = 0, 0
     for chunk in xdf_chunks.walk(path):
-        with refusing(f"it is damaged after byte {at}."):
+        with refusing_with(f"it is damaged after byte {at}."):
             entry = None
             if chunk.tag == xdf_chunks.FILE_HEADER:
                 if (version := int(fromstring(chunk.content).findtext(VERSION_FIELD, ""))) > FORMAT_VERSION:
@@ -52,10 +52,10 @@ def entries(path: Path) -> Iterator[Entry]:
                         f"it has format {version}, and this myorelay reads up to {FORMAT_VERSION}. Upgrade."
                     )
             elif chunk.tag == xdf_chunks.SAMPLES and chunk.stream >= FIRST_SIGNAL:
-                entry = Entry("samples", {}, xdf_chunks.numbers_in(chunk, channels))
+                entry = JournalEntry("samples", {}, xdf_chunks.numbers_in(chunk, channels))
             elif chunk.tag == xdf_chunks.SAMPLES and chunk.stream == JOURNAL:
                 fields = json.loads(xdf_chunks.first_text_in(chunk))
-                entry = Entry(fields.pop("event"), fields)
+                entry = JournalEntry(fields.pop("event"), fields)
                 channels = len(fields["channels"]) if entry.event == "source" else channels
         at = chunk.end
         if entry:
@@ -66,12 +66,12 @@ def unclosed_note(seconds: float) -> str:
     return f"it was not closed, so it may be cut short. It is read up to its last whole chunk, at {seconds:.1f} s."
 
 
-def read_session(path: Path) -> Tape | None:
+def read_session(path: Path) -> LazyRecording | None:
     """Its cues are its labels. None if the stream came back with another rate or other channels, as several streams."""
     sources, cues, gaps, length, closed = [], [], list[int](), 0, False
     pauses: dict[int, float] = {}
-    with refusing("its journal is damaged."):
-        for event, fields, samples in entries(path):
+    with refusing_with("its journal is damaged."):
+        for event, fields, samples in journal_entries(path):
             length, closed = length + len(samples), event == "end"
             if event == "source":
                 sources.append(
@@ -98,7 +98,7 @@ def read_session(path: Path) -> Tape | None:
 
     def blocks() -> Iterator[Block]:
         at = 0
-        for _, _, samples in entries(path):
+        for _, _, samples in journal_entries(path):
             if len(samples := samples[: length - at]):  # it may still be growing
                 yield Block(samples, labels(at, len(samples)) if cues else None)
                 at += len(samples)
@@ -107,4 +107,4 @@ def read_session(path: Path) -> Tape | None:
     notes = [gap_note(gaps)] if gaps else []
     notes += [] if closed else [unclosed_note(length / rate_hz)]
     about = Recording(np.empty((0, len(channels))), channels, rate_hz, None, simulated, None, tuple(gaps), tuple(notes))
-    return Tape(replace(about, gap_seconds=pauses), length, blocks)
+    return LazyRecording(replace(about, gap_seconds=pauses), length, blocks)

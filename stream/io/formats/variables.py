@@ -14,7 +14,7 @@ from myorelay.stream.channels import channel_names
 from myorelay.stream.errors import MyorelayError, unknown_name
 from myorelay.stream.io.labels import as_labels, common_length
 from myorelay.stream.io.recording import Recording
-from myorelay.stream.io.roles import COUNTER, LABEL, Asked, choose_part, is_clock, is_emg, time_unit_s
+from myorelay.stream.io.roles import COUNTER, LABEL, ReadOptions, choose_part, is_clock, is_emg, time_unit_s
 from myorelay.stream.io.timestamps import timed
 
 _RATE = re.compile(
@@ -23,11 +23,11 @@ _RATE = re.compile(
 _NAMES = re.compile(r"(?:ch|chan|channel)s?[ _]?(?:names|labels)?|names|columns", re.IGNORECASE)
 
 
-def from_variables(path: Path, variables: Mapping[str, Any], asked: Asked) -> Recording:
+def from_variables(path: Path, variables: Mapping[str, Any], options: ReadOptions) -> Recording:
     """The signal is a matrix, whose longer side is time, or else the longest vectors, each being one channel."""
     arrays = dict(_flattened(variables))
     numeric = {name: array for name, array in arrays.items() if array.dtype.kind in "iuf"}
-    label_name = asked.label_column or next((n for n in arrays if LABEL.fullmatch(_leaf(n)) or _leaf(n) == "y"), None)
+    label_name = options.label_column or next((n for n in arrays if LABEL.fullmatch(_leaf(n)) or _leaf(n) == "y"), None)
     if label_name is not None and label_name not in arrays:
         raise unknown_name("variable", label_name, arrays)
     rest = {
@@ -39,10 +39,10 @@ def from_variables(path: Path, variables: Mapping[str, Any], asked: Asked) -> Re
     matrices = {n: a for n, a in rest.items() if a.ndim == 2 and (is_emg(n) or 10 * max(a.shape) > longest)}
     vectors = {name: array for name, array in rest.items() if array.shape == (longest,)}
     if matrices and (any(map(is_emg, matrices)) or not any(map(is_emg, vectors))):
-        name, asked = choose_part(
-            "matrices", list(matrices), [n for n in matrices if is_emg(n)] or list(matrices), asked
+        name, options = choose_part(
+            "matrices", list(matrices), [n for n in matrices if is_emg(n)] or list(matrices), options
         )
-        samples = upright(matrices[name], asked.expected_channels)
+        samples = upright(matrices[name], options.expected_channels)
         listed = (a for n, a in arrays.items() if _NAMES.fullmatch(_leaf(n)) and a.dtype.kind == "U")
         given = next((a.tolist() for a in listed if a.shape == samples.shape[1:]), [""] * samples.shape[1])
     elif vectors:
@@ -51,7 +51,7 @@ def from_variables(path: Path, variables: Mapping[str, Any], asked: Asked) -> Re
         shapes = ", ".join(f"{name} {array.shape}" for name, array in list(arrays.items())[:8]) or "none"
         raise MyorelayError(f"it has no matrix of samples x channels. Its variables are: {shapes}.")
     names = channel_names(given)
-    recording = Recording(samples, names).select(asked.choose(names))
+    recording = Recording(samples, names).select(options.choose(names))
 
     length, labels = len(samples), None
     if label_name is not None and arrays[label_name].shape != samples.shape[1:]:

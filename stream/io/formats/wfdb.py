@@ -7,12 +7,12 @@ import numpy as np
 
 from myorelay.stream.channels import channel_names
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.extras import need
-from myorelay.stream.io.errors import refusing
+from myorelay.stream.extras import import_extra
+from myorelay.stream.io.errors import refusing_with
 from myorelay.stream.io.limits import check_size
 from myorelay.stream.io.published.named import numbered
-from myorelay.stream.io.recording import Recording, one_rate
-from myorelay.stream.io.roles import Asked
+from myorelay.stream.io.recording import Recording, common_rate
+from myorelay.stream.io.roles import ReadOptions
 
 HEADER = ".hea"
 GRABMYO_LABELS = numbered(
@@ -28,12 +28,12 @@ def is_wfdb(signal_file: Path) -> bool:
     return signal_file.with_suffix(HEADER).exists() or bool(_GRABMYO_NAME.fullmatch(signal_file.stem))
 
 
-def read_wfdb(path: Path, asked: Asked) -> Recording:
+def read_wfdb(path: Path, options: ReadOptions) -> Recording:
     """Either file of a record. GRABMyo's are labelled by their names, and lose the unused inputs U1 to U4."""
-    wfdb = need("wfdb", "formats")
+    wfdb = import_extra("wfdb", "formats")
     if not (header := path.with_suffix(HEADER)).exists():
         raise MyorelayError(f"its header, {header.name}, is missing.")
-    with refusing("it is damaged or cut short, or is not a WFDB record."):
+    with refusing_with("it is damaged or cut short, or is not a WFDB record."):
         try:
             described = wfdb.rdheader(name := str(path.absolute().with_suffix("")))
             # A frame may hold several samples of a signal. By default wfdb would average them into one.
@@ -46,12 +46,12 @@ def read_wfdb(path: Path, asked: Asked) -> Recording:
         names = channel_names([name or "" for name in record.sig_name])
     named = _GRABMYO_NAME.fullmatch(path.stem)
     label = GRABMYO_LABELS.get(named[1]) if named else None
-    chosen = asked.choose(names) if label is None else _grabmyo_electrodes(names)
-    rate_hz = one_rate({names[i]: record.fs * record.samps_per_frame[i] for i in chosen})
+    chosen = options.choose(names) if label is None else _grabmyo_electrodes(names)
+    rate_hz = common_rate({names[i]: record.fs * record.samps_per_frame[i] for i in chosen})
     samples, channels = np.column_stack([record.e_p_signal[i] for i in chosen]), tuple(names[i] for i in chosen)
     if label is None:
         return Recording(samples, channels, rate_hz)
-    return Recording(samples, channels, rate_hz, np.full(len(samples), label)).pick(asked.channels)
+    return Recording(samples, channels, rate_hz, np.full(len(samples), label)).pick(options.channels)
 
 
 def _grabmyo_electrodes(names: tuple[str, ...]) -> list[int]:

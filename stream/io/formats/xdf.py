@@ -13,11 +13,11 @@ import numpy as np
 
 from myorelay.stream.channels import channel_names
 from myorelay.stream.errors import MyorelayError, unknown_name
-from myorelay.stream.io.errors import refusing
+from myorelay.stream.io.errors import refusing_with
 from myorelay.stream.io.formats import xdf_chunks
 from myorelay.stream.io.labels import as_labels, marked
 from myorelay.stream.io.recording import Recording
-from myorelay.stream.io.roles import Asked, choose_part, is_emg
+from myorelay.stream.io.roles import ReadOptions, choose_part, is_emg
 from myorelay.stream.io.timestamps import timed
 
 log = logging.getLogger(__name__)
@@ -49,24 +49,24 @@ class _Stream:
         return [*fields, *[""] * self.values.shape[1]][: self.values.shape[1]]
 
 
-def read_xdf(path: Path, asked: Asked) -> Recording:
-    with refusing("it is damaged, or is not an XDF file."):
+def read_xdf(path: Path, options: ReadOptions) -> Recording:
+    with refusing_with("it is damaged, or is not an XDF file."):
         whole = max((chunk.end for chunk in xdf_chunks.walk(path, ())), default=0)
         streams = _load(path, whole) if whole else {}
         if not (signals := {name: stream for name, stream in streams.items() if stream.is_signal}):
             raise MyorelayError(f"none of its streams has samples of a signal. It is whole up to byte {whole}.")
         usual = [name for name, stream in signals.items() if is_emg(stream.field("type"))] or list(signals)
-        name, asked = choose_part("signal streams", list(signals), usual, asked)
+        name, options = choose_part("signal streams", list(signals), usual, options)
         signal = signals[name]
         names, clock = channel_names(signal.channels("label")), timed(signal.stamps)
         declared_hz = float(signal.field("nominal_srate")) or None
         gaps, notes = clock.findings(declared_hz)
         if lost := path.stat().st_size - whole:
             notes += (f"it is cut short or damaged at byte {whole}, and the {lost} bytes from there on are left out.",)
-        labels = _labels(path, streams, signal, asked.label_column)
+        labels = _labels(path, streams, signal, options.label_column)
         recording = Recording(signal.values, names, declared_hz or clock.rate_hz, labels, gaps=gaps, notes=notes)
         kinds = [f"{name} {kind}" for name, kind in zip(names, signal.channels("type"), strict=True)]
-        recording = recording.select(asked.choose(names, kinds))
+        recording = recording.select(options.choose(names, kinds))
         return replace(recording, samples=recording.samples.astype(np.float64), gap_seconds=clock.gap_seconds)
 
 

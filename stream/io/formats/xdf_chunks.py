@@ -16,7 +16,7 @@ FILE_HEADER, STREAM_HEADER, SAMPLES, CLOCK_OFFSET = 1, 2, 3, 4
 _STAMPED = 8  # the bytes of a sample's stamp; it comes before the stamp
 
 
-class Chunk(NamedTuple):
+class XdfChunk(NamedTuple):
     tag: int
     content: bytes
     end: int  # the offset of the next
@@ -26,7 +26,7 @@ class Chunk(NamedTuple):
         return int.from_bytes(self.content[:4], "little")
 
 
-def walk(path: Path, tags: Sequence[int] = (FILE_HEADER, STREAM_HEADER, SAMPLES)) -> Iterator[Chunk]:
+def walk(path: Path, tags: Sequence[int] = (FILE_HEADER, STREAM_HEADER, SAMPLES)) -> Iterator[XdfChunk]:
     """Ends at the first chunk that is not whole. Those with other tags come without their content."""
     size = path.stat().st_size
     with path.open("rb") as file:
@@ -36,7 +36,7 @@ def walk(path: Path, tags: Sequence[int] = (FILE_HEADER, STREAM_HEADER, SAMPLES)
             if length < 2 or (end := file.tell() + length) > size:
                 return
             tag = int.from_bytes(file.read(2), "little")
-            yield Chunk(tag, file.read(length - 2) if tag in tags else b"", end)
+            yield XdfChunk(tag, file.read(length - 2) if tag in tags else b"", end)
             file.seek(end)
 
 
@@ -66,12 +66,12 @@ def text_chunk(stream: int, entries: Iterable[tuple[float, str]]) -> bytes:
     return _chunk(SAMPLES, struct.pack("<I", stream) + _count(len(rows)) + b"".join(rows))
 
 
-def numbers_in(chunk: Chunk, channels: int) -> Floats:
+def numbers_in(chunk: XdfChunk, channels: int) -> Floats:
     """Samples x channels, of what `number_chunk` wrote."""
     return np.array(np.frombuffer(chunk.content, _row(channels), offset=9)["values"])
 
 
-def first_text_in(chunk: Chunk) -> bytes:
+def first_text_in(chunk: XdfChunk) -> bytes:
     """Of a `text_chunk` with one entry."""
     return chunk.content[23:]
 

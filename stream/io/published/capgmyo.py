@@ -8,7 +8,7 @@ import numpy as np
 
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.io.published.named import numbered
-from myorelay.stream.io.recording import Recording, held
+from myorelay.stream.io.recording import Recording, single_label_recording
 
 VARIABLES = ("data", "gesture", "trial")
 CHANNELS, RATE_HZ = 128, 1000.0
@@ -20,4 +20,4 @@ def from_capgmyo(path: Path, variables: Mapping[str, Any]) -> Recording:
     samples = np.asarray(variables["data"], dtype=np.float64)
     if samples.ndim != 2 or samples.shape[1] != CHANNELS:
         raise MyorelayError(f"its `data` has the shape {samples.shape}, and a CapgMyo file's is samples x {CHANNELS}.")
-    return held(samples, RATE_HZ, LABELS.get(str(int(variables["gesture"]))))
+    return single_label_recording(samples, RATE_HZ, LABELS.get(str(int(variables["gesture"]))))

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.io.recording import Recording, held
+from myorelay.stream.io.recording import Recording, single_label_recording
 
 CHANNELS, RATE_HZ = 8, 985.0
 LABELS = {
@@ -36,4 +36,4 @@ def from_fors(path: Path, variables: Mapping[str, Any]) -> Recording:
     values = np.asarray(variables["value"], dtype=np.float64)
     if values.ndim != 2 or len(values) != CHANNELS:
         raise MyorelayError(f"its `value` has the shape {values.shape}, and a FORS-EMG file's is {CHANNELS} x samples.")
-    return held(np.ascontiguousarray(values.T), RATE_HZ, label_of(path))
+    return single_label_recording(np.ascontiguousarray(values.T), RATE_HZ, label_of(path))

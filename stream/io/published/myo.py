@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.io.recording import Recording, held
+from myorelay.stream.io.recording import Recording, single_label_recording
 
 _CHANNELS, _RATE_HZ = 8, 200.0
 GESTURES = ("rest", "radial", "flexion", "ulnar", "extension", "close", "open")
@@ -21,4 +21,4 @@ def read_myo(path: Path) -> Recording:
     if samples.min() < -128 or samples.max() > 127:
         raise MyorelayError("its values lie outside a Myo's -128 to 127. If it is a text table, name it .csv.")
     numbered = re.fullmatch(r"classe_([0-9]+)", path.stem)
-    return held(samples, _RATE_HZ, GESTURES[int(numbered[1]) % len(GESTURES)] if numbered else None)
+    return single_label_recording(samples, _RATE_HZ, GESTURES[int(numbered[1]) % len(GESTURES)] if numbered else None)

@@ -12,7 +12,7 @@ import numpy as np
 from myorelay.stream.arrays import Floats, Ints
 from myorelay.stream.preprocessing.quality.clipping import pinned_channels
 from myorelay.stream.preprocessing.quality.repeats import RepeatDetector
-from myorelay.stream.preprocessing.ring import Ring
+from myorelay.stream.preprocessing.ring import RingBuffer
 
 PINNED, REPEATING = 1, 2
 NEW_LAP = 4  # A looped replay starts again here. That is no fault, and must not be taken for a hung driver.
@@ -38,7 +38,7 @@ class FaultMarker:
     def __init__(self, rate_hz: float, channels: int, envelope: bool) -> None:
         self._every, self._span = max(1, round(_EVERY_S * rate_hz)), max(_FEWEST_SAMPLES, round(_SPAN_S * rate_hz))
         self._envelope = envelope
-        self._recent = Ring(self._span, channels, np.float64)
+        self._recent = RingBuffer(self._span, channels, np.float64)
         self._repeats = RepeatDetector(rate_hz, channels)
         self._flags: Ints = np.zeros(channels, np.int8)
         self._count = 0

@@ -43,7 +43,7 @@ class HumMeter:
         return np.asarray(np.hypot(parts[: len(self.lines_hz)], parts[len(self.lines_hz) :]))
 
 
-class Quality:
+class QualityMonitor:
     """Names each faulty channel. docs/adaptation.md lists the faults."""
 
     def __init__(self, card: Card) -> None:
@@ -61,7 +61,7 @@ class Quality:
         # Hum that a notch takes out does harm only when it is so large that the electrode must have lifted.
         bearable = [20.0 if hz in card.filters.notches_hz else 1.0 for hz in self._meter.lines_hz]
         self._hum_above = np.maximum(np.array(bearable)[:, None] * scale, 5 * levels.hum)
-        silent = np.flatnonzero(~levels.heard)
+        silent = np.flatnonzero(~levels.active_channels)
         self._uncalibrated = {int(channel): ("uncalibrated", math.inf) for channel in silent}
         self._stuck_above = 2 * float(levels.amplitude.mean(axis=1).min())
         self.noise = NoiseDetector(card)
@@ -69,7 +69,7 @@ class Quality:
         self._repeats_fed_to, self._overlap = -1, card.window - card.hop
         self._marks: deque[tuple[int, Ints]] = deque()
         self.faults: dict[str, str] = {}
-        self.sound: Mask = np.ones(count, dtype=bool)
+        self.good_channels: Mask = np.ones(count, dtype=bool)
         self.reset()
 
     @property
@@ -93,8 +93,8 @@ class Quality:
         self._marks.extend((first_sample + row, marks[row]) for row in np.flatnonzero(marks.any(axis=1)).tolist())
 
     def update(self, window: Window, embedding: Floats) -> bool:
-        """Look at a window, and say whether `faults` and `sound` changed."""
-        is_due = window.sample >= self._next_check or window.spoilt is not None
+        """Look at a window, and say whether `faults` and `good_channels` changed."""
+        is_due = window.sample >= self._next_check or window.nonfinite is not None
         # The detector must see every sample. Its memory outlives a gap, since a hung driver may pause between repeats.
         if is_due or window.sample - self._repeats_fed_to > self._overlap:
             self._repeats.add(window.raw[self._repeats_fed_to - window.sample :])
@@ -114,7 +114,7 @@ class Quality:
         if faults == self.faults:
             return False
         self.faults = faults
-        self.sound = np.array([name not in faults for name in self._names])
+        self.good_channels = np.array([name not in faults for name in self._names])
         return True
 
     def _inspect(self, window: Window, embedding: Floats) -> dict[int, str]:
@@ -138,7 +138,7 @@ class Quality:
             self._repeats.reset()
         repeating = self._repeats.is_repeating(raw) or (flags is not None and bool(flags[0] & REPEATING))
         noisy = self.noise.noisy_channels(window.sample, embedding)
-        suspect = too_loud or repeating or noisy is not None or window.spoilt is not None
+        suspect = too_loud or repeating or noisy is not None or window.nonfinite is not None
         if not (suspect or np.count_nonzero(humming) or np.count_nonzero(flat | clipped)):
             return {}
         faint = flat & (high > low)
@@ -150,7 +150,7 @@ class Quality:
             "clipped": clipped | (flat & (np.abs(high) > self._loud)),
             "faint": faint & (2 * faint.sum() > len(faint)),
             "repeating": np.full(len(flat), repeating),
-            "nan": np.False_ if window.spoilt is None else window.spoilt,
+            "nan": np.False_ if window.nonfinite is None else window.nonfinite,
         }
         return {int(channel): fault for fault, where in findings.items() for channel in np.flatnonzero(where)}
 

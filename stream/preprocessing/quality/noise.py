@@ -49,9 +49,9 @@ class NoiseDetector:
         self._loud_checks = 0  # in a row, at which most channels were loud
         self.use_channels(np.ones(self._count, dtype=bool))
 
-    def use_channels(self, sound: Mask) -> None:
+    def use_channels(self, good_channels: Mask) -> None:
         """Leave faulty channels out of the tests, and work out the limits for the others from the calibration."""
-        self._structure = measure = Structure(self._card, sound)
+        self._structure = measure = Structure(self._card, good_channels)
         self._fewest_loud = _LOUD_SHARE * len(measure.channels)
         self._tests_sum = self._tests_common_mode = False
         self._least_crosstalk = self._least_correlation = self._least_correlation_of_loudest = -math.inf

@@ -16,19 +16,19 @@ _OPPOSITE_POLARITY = -0.2  # a pair's mean correlation, below which one of its e
 
 
 class Structure:
-    """Measures an embedding over the `sound` channels.
+    """Measures an embedding over the `good_channels` channels.
 
     Neighbours are the pairs that were most correlated in the calibration, one for each channel.
     """
 
-    def __init__(self, card: Card, sound: Mask) -> None:
+    def __init__(self, card: Card, good_channels: Mask) -> None:
         kinds, first, second = np.array(card.classes.features).T
         gestures = gesture_means(card)
         strength, usual = np.mean(gestures**2, axis=0), gestures.mean(axis=0)
         if card.layout.kind == "ring":  # Pairs that lie alike are pooled, so that the choice holds when the band turns.
             strength, usual = ((np.bincount(kinds, each) / np.bincount(kinds))[kinds] for each in (strength, usual))
-        self.channels, self._all_channels = np.flatnonzero(sound), len(sound)
-        self._pairs = np.flatnonzero((first != second) & sound[first] & sound[second])
+        self.channels, self._all_channels = np.flatnonzero(good_channels), len(good_channels)
+        self._pairs = np.flatnonzero((first != second) & good_channels[first] & good_channels[second])
         self._last_pair = int(self._pairs.max(initial=0))
         self.neighbours = self._pairs[np.argsort(-strength[self._pairs], kind="stable")[: len(self.channels)]]
         self._firsts, self._seconds = first[self.neighbours], second[self.neighbours]

@@ -10,10 +10,10 @@ import numpy as np
 
 from myorelay.stream.channels import channel_names, pick_channels
 from myorelay.stream.errors import MyorelayError, unknown_name
-from myorelay.stream.extras import need
+from myorelay.stream.extras import import_extra
 from myorelay.stream.sources.base import Chunk, SourceInfo
 from myorelay.stream.sources.boards.base import Board, settings_of
-from myorelay.stream.timing.stamps import StampWatch
+from myorelay.stream.timing.stamps import GapDetector
 
 _LOOK_S = 0.002  # BrainFlow has no call that waits for samples
 _SILENT_S = 3.0  # nor one that tells of a lost board
@@ -24,7 +24,7 @@ class BrainflowBoard(Board):
 
     def __init__(self, spec: str, rate_hz: float | None, channels: str | None) -> None:
         name, settings = settings_of(spec)
-        self._shim = shim = need("brainflow.board_shim", "brainflow")
+        self._shim = shim = import_extra("brainflow.board_shim", "brainflow")
         with warnings.catch_warnings(action="ignore"):  # of pkg_resources, with which it finds its libraries
             shim.BoardShim.disable_board_logger()
         self._id, self._about = self._find(name)
@@ -57,7 +57,7 @@ class BrainflowBoard(Board):
         raise unknown_name("BrainFlow board", name, boards)
 
     def _chunks(self) -> Iterator[Chunk]:
-        board, watch = self._shim.BoardShim(self._id, self._parameters), StampWatch(self._rate_hz)
+        board, watch = self._shim.BoardShim(self._id, self._parameters), GapDetector(self._rate_hz)
         try:
             board.prepare_session()
             board.start_stream()

@@ -11,7 +11,7 @@ import serial
 from myorelay.stream.channels import MAX_CHANNELS, channel_names
 from myorelay.stream.errors import MyorelayError, unknown_name
 from myorelay.stream.io.csv.dialect import printed_cells
-from myorelay.stream.io.roles import COUNTER, Asked, is_clock
+from myorelay.stream.io.roles import COUNTER, ReadOptions, is_clock
 from myorelay.stream.sources.base import Chunk, SourceInfo
 from myorelay.stream.sources.boards.base import Board, settings_of
 
@@ -34,7 +34,7 @@ class SerialBoard(Board):
             raise MyorelayError(f"The baud rate must be a number such as {_BAUD}, not {baud!r}.")
         if rate_hz is None:
             raise MyorelayError("A serial board does not state its sampling rate. Give it with --rate.")
-        self._baud, self._asked = int(baud), Asked(channels)
+        self._baud, self._options = int(baud), ReadOptions(channels)
         super().__init__(SourceInfo("serial", self._port, rate_hz))
 
     def _chunks(self) -> Iterator[Chunk]:
@@ -52,7 +52,7 @@ class SerialBoard(Board):
 
     def _choose(self, given: list[str]) -> list[int]:
         names = channel_names(given)
-        picks = self._asked.choose(names, ["other" if is_clock(n) or COUNTER.fullmatch(n) else n for n in names])
+        picks = self._options.choose(names, ["other" if is_clock(n) or COUNTER.fullmatch(n) else n for n in names])
         self._found = replace(self._found, channels=tuple(names[i] for i in picks))
         return picks
 

@@ -19,7 +19,7 @@ from myorelay.stream.errors import MyorelayError
 from myorelay.stream.io.recording import same_rate
 from myorelay.stream.sources.base import Backlog, Chunk, SourceInfo
 from myorelay.stream.sources.lsl.discovery import Found, Selector, list_streams, load_pylsl
-from myorelay.stream.timing.stamps import StampUnit, StampWatch
+from myorelay.stream.timing.stamps import GapDetector, StampUnit
 
 log = logging.getLogger(__name__)
 
@@ -35,7 +35,7 @@ class _Link:
     inlet: Any
     info: SourceInfo
     picks: list[int] | slice
-    watch: StampWatch
+    watch: GapDetector
     unit: StampUnit
 
 
@@ -93,7 +93,7 @@ class Inlet:
         if len(parts) > 1:
             samples, stamps = (np.concatenate(each) for each in zip(*parts, strict=True))
         if link.unit.update(stamps):
-            link.watch, self._gap = StampWatch(rate_hz), True
+            link.watch, self._gap = GapDetector(rate_hz), True
             self.info = replace(self.info, stamp_unit_s=link.unit.seconds)
             log.warning(
                 "%s should stamp its samples in seconds, but seems to use units of %g s.",
@@ -162,7 +162,7 @@ class Inlet:
             raise
         origin = described.desc().child_value("myorelay_origin")
         info = SourceInfo("lsl", stream.name, rate_hz, names, simulated=origin == "sim", replayed=origin == "file")
-        return _Link(stream, rate_hz, inlet, info, picks, StampWatch(rate_hz), StampUnit(rate_hz))
+        return _Link(stream, rate_hz, inlet, info, picks, GapDetector(rate_hz), StampUnit(rate_hz))
 
 
 def _channel_names(described: Any) -> tuple[str, ...]:

@@ -33,12 +33,12 @@ def test_the_graph_agrees_with_scikit_learn_on_seen_new_and_wild_rows(options, c
     seen, targets = blobs([150] * classes, 2)
     classifier = fit_classifier(options, seen, targets, 0)
     rows = np.concatenate((seen, blobs([50] * classes, 2, seed=1)[0], np.zeros((1, 6)), np.full((1, 6), 1e24)))
-    spoilt = np.array([[np.nan] * 6, [np.nan, 0, 0, 0, 0, 0]])
-    found = run(classifier.add_to, np.concatenate((rows, spoilt)))
+    nonfinite = np.array([[np.nan] * 6, [np.nan, 0, 0, 0, 0, 0]])
+    found = run(classifier.add_to, np.concatenate((rows, nonfinite)))
     np.testing.assert_allclose(found[:-2], classifier.probabilities(rows), atol=1e-4)
     np.testing.assert_allclose(found[:-2].sum(axis=1), 1, atol=1e-5)
     assert not np.isinf(found[-2:]).any()
-    assert np.isnan(classifier.probabilities(spoilt)).all()
+    assert np.isnan(classifier.probabilities(nonfinite)).all()
 
 
 @pytest.mark.parametrize("options", [*EACH[:3], BoostingOptions(leaves=4), *PROJECTED], ids=repr)

@@ -56,7 +56,7 @@ def test_an_hour_of_one_thing_ruins_nothing(model, what):
     judged = [(*model.run(w.filtered), 0.0 if what == "rest" else 1.0) for w in Pipeline(model).windows(minute)]
     for _ in range(60):
         for scores, embedding, effort in judged:
-            pipeline.adapter.learn(embedding, pipeline.adapter.judge(scores, embedding).label, effort)
+            pipeline.adapter.update(embedding, pipeline.adapter.predict(scores, embedding).label, effort)
     assert obeyed(pipeline) == 6
 
 

@@ -4,19 +4,19 @@ import numpy as np
 import pytest
 
 from myorelay import MyorelayError, Pipeline
-from myorelay.stream.decoding.gestures import Decider, Evidence
+from myorelay.stream.decoding.gestures import Evidence, HeldGestureDecoder
 from tests.support import act, cli, save
 
-REST = Evidence(label=0, confidence=1, effort=0, strangeness=0, vigour=0)
+REST = Evidence(label=0, confidence=1, effort=0, novelty=0, relative_amplitude=0)
 
 
-def gesture(label=1, effort=1.0, confidence=1.0, strangeness=0.0):
-    return Evidence(label, confidence, effort, strangeness, effort)
+def gesture(label=1, effort=1.0, confidence=1.0, novelty=0.0):
+    return Evidence(label, confidence, effort, novelty, effort)
 
 
 def told(*steps, caution=0.5, hop_ms=25):
     """The state and gesture after each step of (evidence, ms)."""
-    decider, after = Decider(0, caution), []
+    decider, after = HeldGestureDecoder(0, caution), []
     for evidence, ms in steps:
         for _ in range(ms // hop_ms):
             decider.step(evidence, hop_ms)
@@ -39,22 +39,22 @@ def test_the_rebound_after_a_gesture_is_no_command(hop_ms):
     assert [label for _, label in told(*steps, hop_ms=hop_ms)] == [1, 1, None, 2]
 
 
-@pytest.mark.parametrize("doubtful", [gesture(strangeness=2), gesture(confidence=0.6)])
+@pytest.mark.parametrize("doubtful", [gesture(novelty=2), gesture(confidence=0.6)])
 def test_doubt_is_unknown(doubtful):
     assert told((doubtful, 500), (REST, 200)) == [("unknown", None), ("rest", None)]
 
 
 def test_a_first_burst_may_be_stranger_than_a_hold_and_starts_only_once():
-    odd = gesture(strangeness=1.5)
+    odd = gesture(novelty=1.5)
     assert told((odd, 100), (odd, 300), (odd, 5000)) == [("active", 1), *[("unknown", None)] * 2]
 
 
 def test_an_arm_that_is_no_louder_than_rest_starts_nothing():
-    assert told((gesture()._replace(vigour=0), 60_000)) == [("rest", None)]
+    assert told((gesture()._replace(relative_amplitude=0), 60_000)) == [("rest", None)]
 
 
 def test_a_gesture_that_turns_strange_ends():
-    assert told((gesture(), 200), (gesture(strangeness=2), 400))[-1] == ("unknown", None)
+    assert told((gesture(), 200), (gesture(novelty=2), 400))[-1] == ("unknown", None)
 
 
 def test_caution_delays_the_start(model):

@@ -5,8 +5,8 @@ import onnx
 import pytest
 
 from myorelay import MyorelayError, Pipeline, load_model
-from myorelay.export.model_file import revised
-from myorelay.stream.inference.card import FORMAT_VERSION, Adapted
+from myorelay.export.model_file import with_card_fields
+from myorelay.stream.inference.card import FORMAT_VERSION, AdaptedState
 from myorelay.stream.inference.model import MAX_MODEL_MIB
 from myorelay.stream.io.output import write_atomically
 from tests.support import FORMATS
@@ -33,7 +33,7 @@ def test_the_stored_network_still_gives_its_own_scores():
     model = load_model(FORMATS / "model-2.onnx")
     assert (model.card.family, model.card.training.options["references"]) == ("similarity", 15)
     turned_back = np.roll(np.loadtxt(FORMATS / "turned.csv", delimiter=","), 2, axis=1)
-    pipeline = Pipeline(revised(model, adapted=Adapted()), adapt=False)
+    pipeline = Pipeline(with_card_fields(model, adapted=AdaptedState()), adapt=False)
     assert [p.gesture for p in pipeline.push(turned_back)[::-40][::-1]] == [None, "close", "open"]
     assert not pipeline.adapter.standing_in
 

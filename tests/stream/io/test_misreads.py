@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from myorelay import MyorelayError, read_recording
-from myorelay.stream.sources.registry import Opening, open_recording
+from myorelay.stream.sources.registry import SourceConfig, open_recording
 from tests.support import save
 
 RANDOM = np.random.default_rng(0)
@@ -34,8 +34,8 @@ def test_a_mark_that_could_be_either_is_named(tmp_path):
 
 def test_an_order_that_the_user_gives_for_unnamed_channels_is_not_undone(model, tmp_path):
     samples = RANDOM.integers(-99, 99, (50, 8))
-    tape, _ = open_recording(save(tmp_path / "x.csv", samples), model.card, Opening("8-1"))
-    np.testing.assert_array_equal(tape.whole().samples, samples[:, ::-1])
+    lazy, _ = open_recording(save(tmp_path / "x.csv", samples), model.card, SourceConfig("8-1"))
+    np.testing.assert_array_equal(lazy.whole().samples, samples[:, ::-1])
 
 
 def test_wfdb_keeps_every_sample_of_a_frame(tmp_path):

@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 
 from myorelay import MyorelayError, read_recording
 from myorelay.stream.io.csv.numbers import number
-from myorelay.stream.io.reading import open_tape
-from myorelay.stream.io.roles import Asked
+from myorelay.stream.io.reading import open_lazily
+from myorelay.stream.io.roles import ReadOptions
 
 SIGNAL = np.random.default_rng(0).integers(-8000, 8000, (300, 3)) / 4
 LABELS = np.repeat(["rest", "fist", "rest"], 100)
@@ -174,16 +174,16 @@ def test_a_long_table_is_the_same_a_block_at_a_time(tmp_path):
     samples, places = np.tile(SIGNAL, (60, 1)), np.arange(18_000)
     stamps, labels = places / 200 + (places >= 4096) + (places >= 9000), places // 7000
     np.savetxt(path := tmp_path / "long.csv", np.column_stack((stamps, samples, labels)), "%g", ",")
-    tape = open_tape(path, Asked())
-    blocks, after_gaps = zip(*tape.stretches(), strict=True)
+    lazy = open_lazily(path, ReadOptions())
+    blocks, after_gaps = zip(*lazy.segments(), strict=True)
     starts = np.cumsum([0] + [len(block.samples) for block in blocks[:-1]])
-    assert (tape.length, tape.about.rate_hz, starts[list(after_gaps)].tolist()) == (18_000, 200, [4096, 9000])
+    assert (lazy.length, lazy.metadata.rate_hz, starts[list(after_gaps)].tolist()) == (18_000, 200, [4096, 9000])
     assert max(len(block.samples) for block in blocks) < 5000
     np.testing.assert_array_equal(np.concatenate([block.samples for block in blocks]), samples)
     np.testing.assert_array_equal(np.concatenate([block.labels for block in blocks]), labels.astype(str))
     path.write_text(path.read_text() + "1,2,x,4,5\n")
     with pytest.raises(MyorelayError, match="line 18001, column 3"):
-        open_tape(path, Asked())
+        open_lazily(path, ReadOptions())
 
 
 @pytest.mark.parametrize(

@@ -8,13 +8,13 @@ from scipy.signal import resample_poly
 
 from myorelay import Pipeline, calibrate, read_recording
 from myorelay.stream.engine import Engine
-from myorelay.stream.playback import Rerun
+from myorelay.stream.playback import SessionPlayback
 from myorelay.stream.preprocessing.resampling import MarkingResampler
 from myorelay.stream.recorder import Recorder
-from myorelay.stream.sources.registry import Opening, open_source
+from myorelay.stream.sources.registry import SourceConfig, open_source
 from myorelay.stream.sources.simulator import SimulatedArm
 from myorelay.training.data.clips import load_clips
-from myorelay.training.evaluation.scoring import run_stream
+from myorelay.training.evaluation.scoring import score_stream
 from tests.support import NOISES, act, cli, noise, save
 
 
@@ -94,11 +94,13 @@ def test_a_hung_driver_is_named_with_a_short_window_or_a_gap_between_its_repeats
 
 
 def test_a_short_file_that_is_looped_is_no_hung_driver(model, tmp_path):
-    source = open_source(str(save(tmp_path / "x.csv", act(("close", 0.6)))), model.card, Opening(), speed=50, loops=8)
+    source = open_source(
+        str(save(tmp_path / "x.csv", act(("close", 0.6)))), model.card, SourceConfig(), speed=50, loops=8
+    )
     pipeline, predictions = Pipeline(model), []
     while not source.problem:
         if chunk := source.read(0.05):
-            predictions += map(pipeline.recognise, pipeline.windows(chunk.samples, chunk.marks))
+            predictions += map(pipeline.predict, pipeline.windows(chunk.samples, chunk.marks))
     assert (predictions[-1].sample, {p.gesture for p in predictions[10:]}) == (959, {"close"})
 
 
@@ -138,12 +140,12 @@ def test_resampling_hides_neither_clipping_nor_repeats_in_a_file(faulty, model, 
     path = save(tmp_path / "close/1.csv", faulty)
     check_faults(map(json.loads, cli("predict", model_path, path, "--rate", 500, "--resample").stdout.splitlines()))
     clips = load_clips(tmp_path, rate_hz=500, like=model.card, resample=True)
-    run_stream(pipeline := Pipeline(model), clips)
+    score_stream(pipeline := Pipeline(model), clips)
     assert set(pipeline.push(act(("close", 0.025)))[0].faults.values()) == {"repeating"}
 
 
 def test_nor_does_it_live_or_in_the_recording_of_that(faulty, model, tmp_path):
-    source = open_source(str(save(tmp_path / "x.csv", faulty)), model.card, Opening(None, 500, True), speed=10)
+    source = open_source(str(save(tmp_path / "x.csv", faulty)), model.card, SourceConfig(None, 500, True), speed=10)
     engine, heard = Engine(source, Pipeline(model), recorder=Recorder(tmp_path / "x.xdf")), []
     engine.publish, read = heard.extend, source.read
     # They arrive in the future, so that no load on this machine can make one late.
@@ -152,7 +154,7 @@ def test_nor_does_it_live_or_in_the_recording_of_that(faulty, model, tmp_path):
         engine.turn(0.05)
     engine.stop()
     check_faults(heard)
-    check_faults(Rerun(tmp_path / "x.xdf").play())
+    check_faults(SessionPlayback(tmp_path / "x.xdf").play())
 
 
 def test_the_marks_are_the_same_however_the_samples_are_chunked(faulty):

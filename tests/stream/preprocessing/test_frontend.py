@@ -7,7 +7,7 @@ from scipy import signal
 from myorelay import MyorelayError, read_recording
 from myorelay.stream.preprocessing.filter_design import FilterChoices, choose_filters
 from myorelay.stream.preprocessing.filters import CausalFilter
-from myorelay.stream.preprocessing.ring import Ring
+from myorelay.stream.preprocessing.ring import RingBuffer
 from myorelay.stream.preprocessing.windows import Frontend
 
 NOISE = np.random.default_rng(0).standard_normal((8000, 3))
@@ -28,7 +28,7 @@ def test_the_filter_equals_scipys_in_any_chunks(sizes):
 
 @given(SIZES)
 def test_the_ring_holds_the_newest_samples(sizes):
-    ring, end = Ring(20, 3, float), 20
+    ring, end = RingBuffer(20, 3, float), 20
     ring.write(NOISE[:end])
     for size in sizes:
         ring.write(NOISE[end : end + size])

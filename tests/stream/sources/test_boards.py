@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from myorelay import MyorelayError, calibrate, read_recording
 from myorelay.stream.sources.boards.serial_port import Lines
-from myorelay.stream.sources.registry import Opening, open_source
+from myorelay.stream.sources.registry import SourceConfig, open_source
 from tests.support import act, cli, until
 
 
@@ -128,4 +128,4 @@ def test_a_brainflow_board_that_is_not_there_is_waited_for(start, tmp_path):
 )
 def test_a_misspelt_board_is_refused(spec, message):
     with pytest.raises(MyorelayError, match=message):
-        open_source(spec, None, Opening())
+        open_source(spec, None, SourceConfig())

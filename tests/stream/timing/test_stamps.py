@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 from myorelay import Recording
-from myorelay.stream.io.lazy import Tape
+from myorelay.stream.io.lazy import LazyRecording
 from myorelay.stream.sources.base import SourceInfo
-from myorelay.stream.sources.replay import Replay
-from myorelay.stream.timing.stamps import RateMeter, StampWatch
+from myorelay.stream.sources.replay import ReplaySource
+from myorelay.stream.timing.stamps import GapDetector, RateMeter
 
 SAMPLES = np.random.default_rng(0).standard_normal((1000, 2))
 EVEN = np.arange(1000) / 200
@@ -13,7 +13,7 @@ EVEN = np.arange(1000) / 200
 
 def sift(stamps, chunk, samples=SAMPLES):
     """The samples that were kept, the places of gaps, and the number of repeats."""
-    watch = StampWatch(200)
+    watch = GapDetector(200)
     pieces = [
         p for i in range(0, len(stamps), chunk) for p in watch.sift(samples[i : i + chunk], stamps[i : i + chunk])
     ]
@@ -61,8 +61,8 @@ def test_the_measured_rate_is_right_for_bursts_that_arrive_in_parts(count, every
 
 
 def test_a_replay_is_timed_from_when_each_sample_was_due():
-    tape = Tape.of(Recording(SAMPLES, ("a", "b")))
-    replay, chunks = Replay(tape, SourceInfo("file", "x", 200, ("a", "b")), speed=100, loops=2), []
+    lazy = LazyRecording.of(Recording(SAMPLES, ("a", "b")))
+    replay, chunks = ReplaySource(lazy, SourceInfo("file", "x", 200, ("a", "b")), speed=100, loops=2), []
     while not replay.problem:
         chunks += filter(None, [replay.read(0.01)])
     np.testing.assert_array_equal(np.concatenate([chunk.samples for chunk in chunks]), np.tile(SAMPLES, (2, 1)))

@@ -6,7 +6,7 @@ import pytest
 from myorelay import MyorelayError, Pipeline, calibrate
 from myorelay.models.features.default import build_features
 from myorelay.stream.inference.layout import Layout
-from myorelay.training.calibration.fitting import Settings, features_graph, fit
+from myorelay.training.calibration.fitting import CalibrationSettings, features_graph, fit
 from myorelay.training.calibration.holdout import fit_and_score
 from myorelay.training.calibration.revision import blend, refit
 from myorelay.training.data.clips import Clip
@@ -37,7 +37,9 @@ def test_the_score_comes_from_a_repetition_that_the_scored_model_never_saw():
     seen = []
     swapped = {"close": "open", "open": "close"}
     items = CLIPS.items[:14] + tuple(Clip(c.samples, swapped.get(c.label, c.label)) for c in CLIPS.items[14:])
-    model, held_out = fit_and_score(replace(CLIPS, items=items), lambda c: seen.append(c) or fit(c, Settings()))
+    model, held_out = fit_and_score(
+        replace(CLIPS, items=items), lambda c: seen.append(c) or fit(c, CalibrationSettings())
+    )
     assert [len(clips.items) for clips in seen] == [21, 14]
     assert {(true, said) for true, said, _ in held_out.confusions} == set(swapped.items())
     assert model.card.provenance.held_out_accuracy == pytest.approx(500 / 7, abs=0.5)
@@ -45,11 +47,13 @@ def test_the_score_comes_from_a_repetition_that_the_scored_model_never_saw():
 
 def test_a_gesture_that_is_as_quiet_as_rest_is_named():
     clips = replace(CLIPS, items=CLIPS.items[:7] + clips_of("a twitch", effort=0.02).items)
-    assert fit_and_score(clips, lambda some: fit(some, Settings())).too_quiet == ["a twitch"]
+    assert fit_and_score(clips, lambda some: fit(some, CalibrationSettings())).too_quiet == ["a twitch"]
 
 
 def test_one_repetition_gives_no_score():
-    assert fit_and_score(replace(CLIPS, items=CLIPS.items[:7]), lambda c: fit(c, Settings())).held_out is None
+    assert (
+        fit_and_score(replace(CLIPS, items=CLIPS.items[:7]), lambda c: fit(c, CalibrationSettings())).held_out is None
+    )
 
 
 @pytest.mark.parametrize(
@@ -72,7 +76,7 @@ def test_bad_calibrations_are_refused(data, options, message):
 
 
 def test_a_channel_that_was_dead_in_calibration_is_left_out_for_good():
-    model = fit(clips_of("rest", "close", "open", dead=(3,)), Settings())
+    model = fit(clips_of("rest", "close", "open", dead=(3,)), CalibrationSettings())
     last = Pipeline(model).push(act(("open", 1)))[-1]
     assert (last.faults, last.gesture) == ({"ch3": "uncalibrated"}, "open")
 

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 from myorelay import MyorelayError, Recording, read_recording
 from myorelay.stream.io.formats.cued import FORMAT_VERSION, read_cued, write_cued
-from myorelay.training.calibration.cues import Plan, Prompter, steady_from
-from myorelay.training.calibration.store import Archive
+from myorelay.training.calibration.cues import CuePlan, Prompter, steady_from
+from myorelay.training.calibration.store import CalibrationStore
 from tests.support import FORMATS, act
 
 
@@ -20,7 +20,7 @@ def test_the_label_begins_soon_after_the_muscle_does(reaction_s):
 
 @given(st.integers(1, 900))
 def test_any_chunking_gives_the_same_takes(size):
-    plan, samples = Plan(("close",), 1, 1, 0.5), act(("close", 5))
+    plan, samples = CuePlan(("close",), 1, 1, 0.5), act(("close", 5))
     prompter = Prompter(plan, plan.cues(), 200)
     for i in range(0, len(samples), size):
         prompter.feed(samples[i : i + size])
@@ -31,7 +31,7 @@ def test_any_chunking_gives_the_same_takes(size):
 @pytest.mark.parametrize("gestures", [(), ("a", "a"), ("Rest",), ("",), ("a\nb",), ("x" * 61,)])
 def test_bad_names_are_refused(gestures):
     with pytest.raises(MyorelayError):
-        Plan(gestures)
+        CuePlan(gestures)
 
 
 @given(
@@ -69,7 +69,7 @@ def test_a_newer_recording_is_refused():
 
 
 def test_the_archive_never_reuses_a_folder_and_knows_its_newest(model, tmp_path):
-    archive = Archive(tmp_path)
+    archive = CalibrationStore(tmp_path)
     entries = [archive.new_entry() for _ in range(12)]
     for entry in entries[:-1]:
         model.save(entry / "model.onnx")

@@ -113,7 +113,7 @@ def test_a_record_in_a_folder_of_gestures_counts_once(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("spoilt", "content", "message"),
+    ("damaged", "content", "message"),
     [
         (".hea", None, r"header, \S+\.hea, is missing"),
         (".dat", None, r"signal file, \S+\.dat, is missing"),
@@ -121,11 +121,11 @@ def test_a_record_in_a_folder_of_gestures_counts_once(tmp_path):
         (".hea", b"\xff nonsense", "damaged"),
     ],
 )
-def test_half_a_record_is_refused(tmp_path, spoilt, content, message):
-    path = write_wfdb(tmp_path / f"{GRABMYO}.hea", noise(100, 32)).with_suffix(spoilt)
+def test_half_a_record_is_refused(tmp_path, damaged, content, message):
+    path = write_wfdb(tmp_path / f"{GRABMYO}.hea", noise(100, 32)).with_suffix(damaged)
     path.write_bytes(content) if content else path.unlink()
     with pytest.raises(MyorelayError, match=message):
-        read_recording(path.with_suffix(".dat" if spoilt == ".hea" else ".hea"))
+        read_recording(path.with_suffix(".dat" if damaged == ".hea" else ".hea"))
 
 
 @pytest.mark.parametrize("turned", [False, True])

@@ -8,14 +8,14 @@ import pytest
 from sklearn import metrics
 
 from myorelay import MyorelayError, Pipeline, load_model
-from myorelay.training.data.corpus import Reading, open_corpus
+from myorelay.training.data.corpus import DataConfig, open_corpus
 from myorelay.training.data.splits import Split
 from myorelay.training.data.windows import Windows
-from myorelay.training.evaluation.scoring import Accuracy, run_stream
+from myorelay.training.evaluation.scoring import Accuracy, score_stream
 from myorelay.training.evaluation.significance import paired_tests
 from tests.support import act, cli, refusal, save
 
-READING = Reading(rate_hz=200)
+READING = DataConfig(rate_hz=200)
 LABELS = ("rest", "close", "<img src=x onerror=alert(1)>")
 
 
@@ -77,7 +77,7 @@ def test_a_random_split_warns_and_parts_the_windows(lab, model, tmp_path):
     assert trained + tested == 9 * 41
     assert 0.1 < tested / (9 * 41) < 0.3
     known = replace(fold.test, items=tuple(replace(clip, label="rest") for clip in fold.test.items))
-    assert run_stream(Pipeline(model), known, align=True).accuracy.counts.total() == tested
+    assert score_stream(Pipeline(model), known, align=True).accuracy.counts.total() == tested
 
 
 def test_a_split_that_cannot_be_fair_is_refused(lab, tmp_path):

@@ -20,7 +20,7 @@ from myorelay.models.networks.similarity import Similarity
 from myorelay.models.registry import FAMILIES, find_preset
 from myorelay.stream.inference.layout import Layout
 from myorelay.stream.sources.simulator import GESTURES
-from myorelay.training.fit.config import Recipe, Wishes
+from myorelay.training.fit.config import Overrides, TrainingConfig
 from myorelay.training.fit.train import train
 from tests.stream.adaptation.test_adaptation import obeyed
 from tests.support import act, cli, run_graph, save
@@ -71,7 +71,7 @@ def test_the_help_names_every_family():
 )
 def test_a_paper_preset_gives_a_file_that_runs(family, changes, clips):
     brief = {"epochs": 1, "steps": 2, "batch": 8} if find_preset(family, "paper").schedule else {}
-    model = train(clips, Recipe.of(family, "paper", brief | changes, Wishes(hop_ms=250, layout="ring")))
+    model = train(clips, TrainingConfig.of(family, "paper", brief | changes, Overrides(hop_ms=250, layout="ring")))
     assert model.card.window_ms == (260 if family == "similarity" else 500)
     assert model.card.filters.lowpass_hz is None  # the paper's 500 Hz is beyond this rate
     assert all(p.label in GESTURES for p in Pipeline(model).push(act(("close", 1))))

@@ -11,9 +11,9 @@ import torchvision
 
 from myorelay import MyorelayError, Pipeline, load_model
 from myorelay.export.network import stored_weights
-from myorelay.training.fit.config import Recipe, Wishes
-from myorelay.training.fit.quantization import shrink
-from myorelay.training.fit.train import Job, train
+from myorelay.training.fit.config import Overrides, TrainingConfig
+from myorelay.training.fit.quantization import quantize
+from myorelay.training.fit.train import TrainingJob, train
 from myorelay.viz.portraits import portraits, typical_windows
 from tests.support import act, cli, refusal
 
@@ -58,12 +58,12 @@ def test_a_paper_preset_takes_steps_and_matches_torch_at_its_published_size(fami
 )
 def test_a_bad_option_is_refused_before_any_data_is_read(family, options, message):
     with pytest.raises(MyorelayError, match=message):
-        Recipe.of(family, options=options)
+        TrainingConfig.of(family, options=options)
 
 
 def test_training_starts_from_the_file_of_weights_or_fails(clips, tmp_path):
     options = {"weights": str(path := tmp_path / "weights.pth"), "stages": 1, "tuned": 0, "epochs": 1, "steps": 1}
-    job = Job(clips, Recipe.of("scalogram-cnn", options=options, wishes=Wishes(hop_ms=200)))
+    job = TrainingJob(clips, TrainingConfig.of("scalogram-cnn", options=options, overrides=Overrides(hop_ms=200)))
     with pytest.raises(MyorelayError, match="Cannot load the weights"):
         job.run(tmp_path / "model.onnx")
     assert not list(tmp_path.iterdir())
@@ -73,7 +73,7 @@ def test_training_starts_from_the_file_of_weights_or_fails(clips, tmp_path):
     assert job.fingerprint != before
     first = job.run(tmp_path / "model.onnx")
     path.unlink()
-    second = train(clips, Recipe.of("scalogram-cnn", options={"tuning_epochs": 1, "steps": 1}, origin=first))
+    second = train(clips, TrainingConfig.of("scalogram-cnn", options={"tuning_epochs": 1, "steps": 1}, origin=first))
     for model in first, second:
         np.testing.assert_array_equal(stored_weights(model)["backbone.stages.0.0.weight"], state["conv1.weight"])
 
@@ -81,7 +81,7 @@ def test_training_starts_from_the_file_of_weights_or_fails(clips, tmp_path):
 @pytest.mark.parametrize("precision", ["fp16", "int8"])
 def test_a_backbone_shrinks_and_still_shows_its_picture(precision, trained, clips):
     full, samples = trained("xmanet"), act(("rest", 0.5), ("close", 0.5), ("open", 0.5))
-    small = shrink(full, replace(clips, items=clips.items[:7]).trimmed(1000), precision)
+    small = quantize(full, replace(clips, items=clips.items[:7]).trimmed(1000), precision)
     assert len(small.content) < 0.55 * len(full.content)
     assert small.graph.outputs == full.graph.outputs
     labels = [[p.label for p in Pipeline(model).push(samples)] for model in (full, small)]

@@ -13,16 +13,16 @@ from myorelay.export.network import stored_weights
 from myorelay.models.base import Augmentation, Schedule, Shape
 from myorelay.models.registry import find_preset
 from myorelay.stream.inference.layout import Layout
-from myorelay.training.data.bank import Bank, split_validation
+from myorelay.training.data.bank import WindowDataset, split_validation
 from myorelay.training.data.clips import Clip, Clips
 from myorelay.training.data.windows import Windows
 from myorelay.training.fit import checkpoint, loop
 from myorelay.training.fit.augmentation import augment
 from myorelay.training.fit.checkpoint import Checkpoint
-from myorelay.training.fit.config import Recipe, Wishes
-from myorelay.training.fit.loop import Descent, Lesson, class_odds, new_network, weights_of
-from myorelay.training.fit.quantization import shrink
-from myorelay.training.fit.train import Job, train
+from myorelay.training.fit.config import Overrides, TrainingConfig
+from myorelay.training.fit.loop import Trainer, TrainingData, class_odds, new_network, weights_of
+from myorelay.training.fit.quantization import quantize
+from myorelay.training.fit.train import TrainingJob, train
 from tests.support import COMMAND, FORMATS, act, cli, refusal, save, until
 
 BRIEF = Schedule(epochs=4, steps=3, batch=16, tuning_epochs=2)
@@ -35,19 +35,19 @@ def windows_of(clips, model, hop=5):
 @pytest.fixture
 def descend(clips, model):
     """Trains a live network, with no export, and gives its weights."""
-    train, held = split_validation(Bank.of(windows_of(clips, model, 40)), clips)
+    train, held = split_validation(WindowDataset.of(windows_of(clips, model, 40)), clips)
 
     def run(schedule=BRIEF, *, family="similarity", tuning=False, seed=0, path=None, progress=None, validation=held):
         preset = find_preset(family, "live")
         run.network = new_network(preset.method, Shape(40, 200, model.card.layout, len(clips.labels)), 0)
-        lesson = Lesson(
+        data = TrainingData(
             train,
             validation,
             lambda x: x.reshape(len(x), 5, 64) / 20 if family == "emgttl" else x / 20,
             lambda x, random: augment(x, preset.augmentation, model.card, random),
             rest=None,
         )
-        Descent(run.network, lesson, schedule, tuning, seed, path, progress or (lambda *_: None)).run()
+        Trainer(run.network, data, schedule, tuning, seed, path, progress or (lambda *_: None)).run()
         return weights_of(run.network)
 
     run.validation = held
@@ -59,11 +59,11 @@ def same(a, b):
 
 
 def test_the_bank_holds_the_front_ends_windows_once(clips, model):
-    spoilt = clips.items[0].samples.copy()
-    spoilt[100, 3] = np.nan
-    items = Clip(spoilt, "rest"), Clip(spoilt[:9], "rest"), replace(clips.items[1], admitted=np.arange(9999) > 50)
+    nonfinite = clips.items[0].samples.copy()
+    nonfinite[100, 3] = np.nan
+    items = Clip(nonfinite, "rest"), Clip(nonfinite[:9], "rest"), replace(clips.items[1], admitted=np.arange(9999) > 50)
     windows = windows_of(replace(clips, items=items), model, hop=1)
-    bank, cut = Bank.of(windows), [(window.filtered.copy(), target) for window, target in windows]
+    bank, cut = WindowDataset.of(windows), [(window.filtered.copy(), target) for window, target in windows]
     np.testing.assert_array_equal(np.concatenate(list(bank.batches())), [window for window, _ in cut])
     assert bank.targets.tolist() == [target for _, target in cut]
     assert len(bank.signal) == sum(len(clip.samples) for clip in items)
@@ -73,7 +73,7 @@ def test_the_bank_holds_the_front_ends_windows_once(clips, model):
 def test_validation_shares_no_sample_with_training(repetitions, length, model):
     samples = act(("close", 3))[:length]
     clips = Clips("", 200, model.card.channels, tuple(Clip(samples, k) for _ in range(repetitions) for k in "ab"))
-    learned, held = split_validation(Bank.of(windows_of(clips, model)), clips)
+    learned, held = split_validation(WindowDataset.of(windows_of(clips, model)), clips)
     used = [{at + i for at in bank.starts.tolist() for i in range(40)} for bank in (learned, held)]
     assert not used[0] & used[1]
     assert set(learned.targets) == {0, 1}
@@ -159,7 +159,7 @@ def test_a_transfer_keeps_every_layer_that_fits(trained, clips):
     items = tuple(replace(c, samples=c.samples[:, :5], label=c.label.upper()) for c in clips.items)
     other = replace(clips, name="other", channels=clips.channels[:5], items=items)
     still = {"tuning_epochs": 1, "steps": 1, "tuning_rate": 1e-12}
-    model = train(other, Recipe.of("emgttl", options=still, origin=origin))
+    model = train(other, TrainingConfig.of("emgttl", options=still, origin=origin))
     before, after = stored_weights(origin), stored_weights(model)
     named = [name for name in before if name.endswith(("weight", "token"))]
     renewed = [n for n in named if before[n].shape != after[n].shape or not np.allclose(before[n], after[n])]
@@ -186,22 +186,24 @@ def test_a_transfer_keeps_every_layer_that_fits(trained, clips):
 )
 def test_a_misspelt_name_or_a_bad_value_is_refused(family, preset, options, message):
     with pytest.raises(MyorelayError, match=message):
-        Recipe.of(family, preset, options)
+        TrainingConfig.of(family, preset, options)
 
 
 def test_only_a_full_network_of_the_family_can_be_started_from(trained, clips):
     for family, origin, message in (
         ("gru", trained("rnn"), "family rnn, not gru"),
         ("svm", trained("svm"), "no network"),
-        ("rnn", shrink(trained("rnn"), clips, "fp16"), "is fp16"),
+        ("rnn", quantize(trained("rnn"), clips, "fp16"), "is fp16"),
     ):
         with pytest.raises(MyorelayError, match=message):
-            Recipe.of(family, origin=origin)
+            TrainingConfig.of(family, origin=origin)
 
 
 def test_a_loss_that_turns_nan_leaves_nothing(clips, tmp_path):
     with pytest.raises(MyorelayError, match=r"NaN in epoch \d+ of 30.*learning_rate from 1e\+30"):
-        Job(clips, Recipe.of("rnn", options={"learning_rate": 1e30, "steps": 2})).run(tmp_path / "model.onnx")
+        TrainingJob(clips, TrainingConfig.of("rnn", options={"learning_rate": 1e30, "steps": 2})).run(
+            tmp_path / "model.onnx"
+        )
     assert not list(tmp_path.iterdir())
 
 
@@ -219,19 +221,19 @@ def test_a_batch_taken_in_pieces_learns_the_same(descend, monkeypatch):
 
 
 def test_a_job_is_known_by_its_data_and_its_recipe(clips, trained):
-    recipe = Recipe.of("rnn")
+    config = TrainingConfig.of("rnn")
     jobs = [
-        Job(clips, recipe),
-        Job(clips.trimmed(100), recipe),
-        Job(replace(clips, layout="ring"), recipe),
-        Job(replace(clips, items=tuple(replace(clip, label=clip.label[::-1]) for clip in clips.items)), recipe),
-        Job(clips, Recipe.of("rnn", seed=1)),
-        Job(clips, Recipe.of("rnn", options={"gain": 0})),
-        Job(clips, Recipe.of("rnn", wishes=Wishes(window_ms=100))),
-        Job(clips, Recipe.of("rnn", origin=trained("rnn"))),
+        TrainingJob(clips, config),
+        TrainingJob(clips.trimmed(100), config),
+        TrainingJob(replace(clips, layout="ring"), config),
+        TrainingJob(replace(clips, items=tuple(replace(clip, label=clip.label[::-1]) for clip in clips.items)), config),
+        TrainingJob(clips, TrainingConfig.of("rnn", seed=1)),
+        TrainingJob(clips, TrainingConfig.of("rnn", options={"gain": 0})),
+        TrainingJob(clips, TrainingConfig.of("rnn", overrides=Overrides(window_ms=100))),
+        TrainingJob(clips, TrainingConfig.of("rnn", origin=trained("rnn"))),
     ]
     assert len({job.fingerprint for job in jobs}) == len(jobs)
-    assert Job(replace(clips, name="moved"), Recipe.of("rnn")).fingerprint == jobs[0].fingerprint
+    assert TrainingJob(replace(clips, name="moved"), TrainingConfig.of("rnn")).fingerprint == jobs[0].fingerprint
 
 
 def test_an_interrupted_run_keeps_the_old_model_and_goes_on(recordings, model, tmp_path):
@@ -273,13 +275,13 @@ def test_bad_data_and_paths_are_refused_before_training(recordings, tmp_path, mo
 @pytest.mark.parametrize("family", ["similarity", "emgttl"])
 def test_a_lower_precision_is_smaller_and_agrees(family, precision, most_size, trained, clips):
     full, samples = trained(family), act(("rest", 1), ("close", 1), ("open", 1))
-    small = shrink(full, clips, precision)
+    small = quantize(full, clips, precision)
     assert small.card.training.precision == precision
     assert len(small.content) < most_size * len(full.content)
     labels = [[p.label for p in Pipeline(model).push(samples)] for model in (full, small)]
     assert np.mean(np.equal(*labels)) > 0.95
     with pytest.raises(MyorelayError, match=f"already {precision}"):
-        shrink(small, clips, "int8")
+        quantize(small, clips, "int8")
 
 
 def test_export_measures_the_change(trained, recordings, tmp_path):

@@ -14,7 +14,7 @@ from myorelay.stream.io.output import MODEL, check_output
 
 if TYPE_CHECKING:
     from myorelay.stream.inference.model import Model
-    from myorelay.training.calibration.holdout import Calibration
+    from myorelay.training.calibration.holdout import CalibrationResult
 
 log = logging.getLogger(__name__)
 
@@ -61,7 +61,7 @@ def calibrate(
     from myorelay.stream.preprocessing.filter_design import FilterChoices
     from myorelay.training.calibration import fitting, revision
     from myorelay.training.calibration.holdout import fit_and_score
-    from myorelay.training.data.corpus import Reading, open_corpus
+    from myorelay.training.data.corpus import DataConfig, open_corpus
 
     if (data is None) == (source is None):
         raise MyorelayError("Give either DATA, or --source to record to cues.")
@@ -73,9 +73,9 @@ def calibrate(
         raise MyorelayError(f"A blend keeps the old model's window, layout and filters, so leave out {given}.")
     filters = FilterChoices(highpass, lowpass, mains, signal)
     layout = options.layout_of(layout, ring)
-    settings = fitting.Settings(window_ms, hop_ms, layout or "free", rest, filters)
+    settings = fitting.CalibrationSettings(window_ms, hop_ms, layout or "free", rest, filters)
     if data:
-        reading = Reading(rate, channels, label_column, trim_ms, data_dir, old.card if old else None, resample)
+        reading = DataConfig(rate, channels, label_column, trim_ms, data_dir, old.card if old else None, resample)
         clips = open_corpus(data, reading).everyone("train")
         settings = replace(settings, layout=layout or clips.layout)
         result = fit_and_score(
@@ -83,16 +83,16 @@ def calibrate(
         )
     else:
         from myorelay.cli.guided import guide, plan_of
-        from myorelay.stream.sources.registry import Opening, open_source
+        from myorelay.stream.sources.registry import SourceConfig, open_source
 
         plan = plan_of(gestures, repetitions, hold_s, pause_s)
-        opened = open_source(source or "", None, Opening(channels, rate))
+        opened = open_source(source or "", None, SourceConfig(channels, rate))
         result = guide(opened, plan, settings, options.folder_or_default(folder))
     result.model.save(output)
     report(result, output, as_json)
 
 
-def report(result: "Calibration", output: Path, as_json: bool) -> None:
+def report(result: "CalibrationResult", output: Path, as_json: bool) -> None:
     card, held_out = result.model.card, result.held_out
     warn_about(result.model)
     if as_json:
@@ -113,11 +113,11 @@ def report(result: "Calibration", output: Path, as_json: bool) -> None:
 
 def warn_about(model: "Model") -> None:
     from myorelay.stream.timing.budget import budget_warnings
-    from myorelay.training.calibration.holdout import Calibration
+    from myorelay.training.calibration.holdout import CalibrationResult
 
     if model.card.rest is None:
         log.warning("No class is rest, so only effort tells rest from a gesture. If one is, name it with --rest.")
-    for label in Calibration(model, None).too_quiet:
+    for label in CalibrationResult(model, None).too_quiet:
         log.warning("%s is hardly louder than rest, so it will seldom be commanded. Make it more firmly.", label)
     for warning in budget_warnings(model):
         log.warning("%s", warning)

@@ -67,26 +67,26 @@ def evaluate(
     """Train and test models on one split of each person's data, and write report.json and report.html."""
     from myorelay.cli.progress import training_progress
     from myorelay.stream.preprocessing.filter_design import FilterChoices
-    from myorelay.training.data.corpus import Reading, open_corpus
+    from myorelay.training.data.corpus import DataConfig, open_corpus
     from myorelay.training.data.splits import Split
-    from myorelay.training.evaluation.entrants import enter
+    from myorelay.training.evaluation.entrants import parse_entrant
     from myorelay.training.evaluation.page import check_can_render, render
     from myorelay.training.evaluation.report import report_of
     from myorelay.training.evaluation.study import Study
     from myorelay.training.evaluation.workers import open_workers
-    from myorelay.training.fit.config import Wishes
+    from myorelay.training.fit.config import Overrides
 
     if jobs and cluster:
         raise MyorelayError("Give --jobs or --cluster, not both.")
     check_can_render()
-    reading = Reading(rate, channels, label_column, trim_ms, data_dir, resample=resample)
+    reading = DataConfig(rate, channels, label_column, trim_ms, data_dir, resample=resample)
     corpus = open_corpus(data, reading, "person" if split == "person" else "session" if split == "session" else None)
     kind = split or ("paper" if corpus.dataset else "repetition")
     chosen = Split(kind, _numbers(train_repetitions), _numbers(test_repetitions), seed)
     filters = FilterChoices(highpass, lowpass, mains, signal)
-    wishes = Wishes(window_ms, hop_ms, options.layout_of(layout, ring), rest, filters)
+    overrides = Overrides(window_ms, hop_ms, options.layout_of(layout, ring), rest, filters)
     with training_progress() as progress:
-        entrants = [enter(spec, wishes, preset, origin, pretrain) for spec in models or ["gaussian"]]
+        entrants = [parse_entrant(spec, overrides, preset, origin, pretrain) for spec in models or ["gaussian"]]
         check_output(output / "report.json", EVALUATION_REPORT)
         check_output(output / "report.html", EVALUATION_PAGE)
         study = Study(corpus, reading, chosen, entrants, sorted({*_numbers(seeds)} or {seed}), adapt, output)

@@ -14,7 +14,7 @@ from myorelay.stream.errors import MyorelayError
 from myorelay.viz.plots import check_can_plot, save_plot
 
 if TYPE_CHECKING:
-    from myorelay.stream.io.roles import Asked
+    from myorelay.stream.io.roles import ReadOptions
 
 log = logging.getLogger(__name__)
 
@@ -36,7 +36,7 @@ def inspect(
 ) -> None:
     """Describe a recording or a model."""
     from myorelay.stream.io.reading import SUFFIXES
-    from myorelay.stream.io.roles import Asked
+    from myorelay.stream.io.roles import ReadOptions
 
     is_model = file.suffix.lower() not in SUFFIXES and _begins_as_model(file)
     if bool(data) != bool(plot and is_model):
@@ -48,18 +48,18 @@ def inspect(
     if is_model:
         _inspect_model(file, as_json)
     else:
-        _inspect_recording(file, Asked(channels, label_column), rate, plot, as_json)
+        _inspect_recording(file, ReadOptions(channels, label_column), rate, plot, as_json)
 
 
 def _draw(
     file: Path, data: str, plot: Path, channels: str | None, label_column: str | None, data_dir: Path | None
 ) -> None:
     from myorelay.stream.inference.model import load_model
-    from myorelay.training.data.corpus import Reading, open_corpus
+    from myorelay.training.data.corpus import DataConfig, open_corpus
     from myorelay.viz.portraits import check_has_picture, portraits
 
     check_has_picture(model := load_model(file))
-    reading = Reading(channels=channels, label_column=label_column, data_dir=data_dir, like=model.card)
+    reading = DataConfig(channels=channels, label_column=label_column, data_dir=data_dir, like=model.card)
     save_plot(portraits(model, open_corpus(data, reading).everyone("all")), plot)
     log.info("Wrote %s.", plot)
 
@@ -103,33 +103,35 @@ def _inspect_model(file: Path, as_json: bool) -> None:
     show_table(rows.items())
 
 
-def _inspect_recording(file: Path, asked: "Asked", rate_hz: float | None, plot: Path | None, as_json: bool) -> None:
+def _inspect_recording(
+    file: Path, asked: "ReadOptions", rate_hz: float | None, plot: Path | None, as_json: bool
+) -> None:
     import numpy as np
 
-    from myorelay.stream.io.reading import open_tape
+    from myorelay.stream.io.reading import open_lazily
     from myorelay.stream.io.recording import checked_rate
-    from myorelay.stream.preprocessing.diagnostics import checkup
+    from myorelay.stream.preprocessing.diagnostics import diagnose
     from myorelay.stream.preprocessing.filter_design import is_envelope
 
-    tape, labels, missing = open_tape(file, asked), Counter[str](), 0
-    rate_hz = checked_rate(rate_hz, file) if rate_hz else tape.about.rate_hz
-    for block in tape.blocks():
+    lazy, labels, missing = open_lazily(file, asked), Counter[str](), 0
+    rate_hz = checked_rate(rate_hz, file) if rate_hz else lazy.metadata.rate_hz
+    for block in lazy.blocks():
         missing += int(np.count_nonzero(~np.isfinite(block.samples)))
         labels.update(() if block.labels is None else filter(None, block.labels.tolist()))
-    judged = replace(tape.first(_MOST_JUDGED // len(tape.about.channels)), rate_hz=rate_hz)
-    if len(judged.samples) < tape.length:
+    judged = replace(lazy.first(_MOST_JUDGED // len(lazy.metadata.channels)), rate_hz=rate_hz)
+    if len(judged.samples) < lazy.length:
         log.info("Hum, bad channels and any plot are those of the first %d samples.", len(judged.samples))
     names, envelope = judged.channels, is_envelope([judged.samples])
-    lines_hz, faults = checkup(judged.samples, rate_hz, envelope)
+    lines_hz, faults = diagnose(judged.samples, rate_hz, envelope)
     facts = {
         "rate_hz": rate_hz,
         "channels": names,
-        "samples": tape.length,
+        "samples": lazy.length,
         "signal": "envelope" if envelope else "raw",
-        "seconds": rate_hz and tape.length / rate_hz,
+        "seconds": rate_hz and lazy.length / rate_hz,
         "missing_values": missing,
         "labels": dict(sorted(labels.items())),
-        "gaps": tape.about.gaps,
+        "gaps": lazy.metadata.gaps,
         "hum_hz": lines_hz,
         "bad_channels": {names[channel]: fault for channel, fault in faults.items()},
         "simulated": judged.simulated,
@@ -147,10 +149,10 @@ def _inspect_recording(file: Path, asked: "Asked", rate_hz: float | None, plot: 
     rows = {
         "channels": f"{len(names)}: {', '.join(names)}",
         "rate": f"{rate_hz:.7g} Hz" if rate_hz else "not stated; give it with --rate",
-        "length": f"{tape.length} samples" + (f", {tape.length / rate_hz:.1f} s" if rate_hz else ""),
+        "length": f"{lazy.length} samples" + (f", {lazy.length / rate_hz:.1f} s" if rate_hz else ""),
         "signal": f"{facts['signal']}{' (simulated)' * judged.simulated}",
         "missing values": missing,
-        "gaps": len(tape.about.gaps),
+        "gaps": len(lazy.metadata.gaps),
         "labels": ", ".join(f"{name} ({count})" for name, count in sorted(labels.items())) or "none",
         "mains hum": ", ".join(f"{hz:g} Hz" for hz in lines_hz) or ("none" if can_hear else "cannot be judged"),
         "bad channels": ", ".join(f"{names[channel]} ({fault})" for channel, fault in faults.items()) or "none",

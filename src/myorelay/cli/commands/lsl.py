@@ -28,8 +28,8 @@ def replay(
     from myorelay.stream.errors import MyorelayError
     from myorelay.stream.sources.base import Source
     from myorelay.stream.sources.lsl.outlet import broadcast
-    from myorelay.stream.sources.registry import Opening, open_recording
-    from myorelay.stream.sources.replay import ENDED, Replay
+    from myorelay.stream.sources.registry import SourceConfig, open_recording
+    from myorelay.stream.sources.replay import ENDED, ReplaySource
     from myorelay.stream.sources.simulator import SimulatedArm
 
     if not name:
@@ -37,8 +37,8 @@ def replay(
     chunks = (chunk, chunk) if chunk else None
     source: Source = SimulatedArm(chunks=chunks)
     if file != "sim":
-        tape, info = open_recording(Path(file), None, Opening(channels, rate, label_column=label_column))
-        source = Replay(tape, info, chunks=chunks, speed=speed, loops=None if loop else loops)
+        lazy, info = open_recording(Path(file), None, SourceConfig(channels, rate, label_column=label_column))
+        source = ReplaySource(lazy, info, chunks=chunks, speed=speed, loops=None if loop else loops)
     log.info("Offering %s as lsl:%s%s.", source.info.name, name, "" if no_wait else ", to begin when someone listens")
     say(f"Pushed {broadcast(source, name, wait=not no_wait)} samples.")
     if source.problem != ENDED:

@@ -15,7 +15,7 @@ from myorelay.stream.io.output import MODEL, check_output
 
 if TYPE_CHECKING:
     from myorelay.stream.messages import Message
-    from myorelay.stream.playback import Offline, Rerun
+    from myorelay.stream.playback import Playback, SessionPlayback
 
 log = logging.getLogger(__name__)
 
@@ -37,30 +37,30 @@ def predict(
     from myorelay.stream.inference.model import load_model
     from myorelay.stream.io.formats.session import is_session
     from myorelay.stream.pipeline import Pipeline
-    from myorelay.stream.playback import Offline, Rerun
-    from myorelay.stream.sources.registry import Opening, open_recording
+    from myorelay.stream.playback import Playback, SessionPlayback
+    from myorelay.stream.sources.registry import SourceConfig, open_recording
 
     if save_adapted:
         check_output(save_adapted, MODEL, model, file)
-    run: Offline | Rerun | None = Rerun(file or model) if is_session(file or model) else None
+    run: Playback | SessionPlayback | None = SessionPlayback(file or model) if is_session(file or model) else None
     if file is None:
-        if not (isinstance(run, Rerun) and run.has_model):
+        if not (isinstance(run, SessionPlayback) and run.has_model):
             raise MyorelayError(f"{model} is not a session that was recorded with a model. Give MODEL and FILE.")
         if given := options.given(context, ("no_adapt", "caution", "wake", "channels", "rate", "resample")):
             raise MyorelayError(f"A session alone runs as it was recorded. To use {given}, give a model before it.")
         messages = run.play()
     else:
         pipeline = Pipeline(load_model(model), adapt=not no_adapt, caution=caution, wake=wake)
-        if isinstance(run, Rerun) and run.used_only(pipeline) and not (channels or rate or resample):
+        if isinstance(run, SessionPlayback) and run.used_only(pipeline) and not (channels or rate or resample):
             messages = run.play()
         else:
-            if isinstance(run, Rerun) and run.has_model:
+            if isinstance(run, SessionPlayback) and run.has_model:
                 log.info("%s ran live with other models or settings. Given alone, it runs with its own.", file)
             card = pipeline.model.card
-            tape, info = open_recording(file, card, Opening(channels, rate, resample, label_column))
-            if tape.length < card.window:
-                raise MyorelayError(f"{file} has {tape.length} samples, and one window takes {card.window}.")
-            messages = (run := Offline(info, pipeline)).play(tape)
+            lazy, info = open_recording(file, card, SourceConfig(channels, rate, resample, label_column))
+            if lazy.length < card.window:
+                raise MyorelayError(f"{file} has {lazy.length} samples, and one window takes {card.window}.")
+            messages = (run := Playback(info, pipeline)).play(lazy)
     _print(messages, run)
     if save_adapted and run.pipeline:
         from myorelay.api import adapted_model
@@ -68,7 +68,7 @@ def predict(
         adapted_model(run.pipeline).save(save_adapted)
 
 
-def _print(messages: Iterable["Message"], run: "Offline | Rerun") -> None:
+def _print(messages: Iterable["Message"], run: "Playback | SessionPlayback") -> None:
     from myorelay.stream.messages import encode
 
     output, warned = standard_output().buffer, False
@@ -94,16 +94,16 @@ def score(
     """Run labelled data as one stream, and report accuracy and what a device would have been told."""
     from myorelay.stream.inference.model import load_model
     from myorelay.stream.pipeline import Pipeline
-    from myorelay.training.data.corpus import Reading, open_corpus
-    from myorelay.training.evaluation.scoring import run_stream
+    from myorelay.training.data.corpus import DataConfig, open_corpus
+    from myorelay.training.evaluation.scoring import score_stream
 
     pipeline = Pipeline(load_model(model), adapt=not no_adapt, caution=caution)
     card = pipeline.model.card
-    reading = Reading(None, channels, label_column, data_dir=data_dir, like=card, resample=resample)
+    reading = DataConfig(None, channels, label_column, data_dir=data_dir, like=card, resample=resample)
     clips = open_corpus(data, reading).everyone("test")
     if clips.seen_by(card):
         log.warning("The model has learned from some of these clips, which flatters the score.")
-    report = run_stream(pipeline, clips).summary()
+    report = score_stream(pipeline, clips).summary()
     if as_json:
         split = {"calibrated_on": card.provenance.data, "scored_on": clips.name}
         show_json(report | {"split": split, "adapt": not no_adapt, "caution": caution, "model": card.summary()})

@@ -35,25 +35,25 @@ def record(
     from myorelay.stream.engine import Engine
     from myorelay.stream.recorder import Recorder
     from myorelay.stream.sources.base import Chunk
-    from myorelay.stream.sources.registry import Opening, open_source
+    from myorelay.stream.sources.registry import SourceConfig, open_source
     from myorelay.stream.sources.replay import ENDED
     from myorelay.stream.termination import on_termination
-    from myorelay.training.calibration.cueing import Cueing
+    from myorelay.training.calibration.cueing import CueRunner
 
     plan = None if gestures is None else plan_of(gestures, repetitions, hold_s, pause_s)
-    opened, stopping = open_source(source, None, Opening(channels, rate)), threading.Event()
+    opened, stopping = open_source(source, None, SourceConfig(channels, rate)), threading.Event()
     on_termination(lambda *_: stopping.set())
     recorder = Recorder(output)
     engine, shown = Engine(opened, None, recorder=recorder), ""
-    cueing: Cueing | None = None
+    cueing: CueRunner | None = None
 
-    def hear(chunk: Chunk) -> None:
+    def update(chunk: Chunk) -> None:
         nonlocal cueing
         if plan:
-            cueing = cueing or Cueing(engine, plan, None, opened.info)
-            cueing.hear(chunk)
+            cueing = cueing or CueRunner(engine, plan, None, opened.info)
+            cueing.update(chunk)
 
-    engine.taps.append(hear)
+    engine.taps.append(update)
     log.info("Recording %s to %s. Ctrl-C stops it.", opened.info.name, output)
     engine.start()
     try:

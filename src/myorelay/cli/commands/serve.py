@@ -64,41 +64,43 @@ def serve(
     """
     if log_format == "json":
         log_as_json()
-    from myorelay.hosting import Venue, host_service
+    from myorelay.hosting import ServerConfig, host_service
     from myorelay.server.access import Access
-    from myorelay.server.registry import Shelf
+    from myorelay.server.registry import ModelRegistry
     from myorelay.server.service import Tls
     from myorelay.stream.engine import Engine
     from myorelay.stream.inference.model import load_model
     from myorelay.stream.pipeline import Pipeline
     from myorelay.stream.recorder import Recorder
-    from myorelay.stream.sources.registry import Opening, open_source
-    from myorelay.training.calibration.guided import Studio
-    from myorelay.training.calibration.store import Archive
+    from myorelay.stream.sources.registry import SourceConfig, open_source
+    from myorelay.training.calibration.guided import GuidedCalibration
+    from myorelay.training.calibration.store import CalibrationStore
 
     if model and restore:
         raise MyorelayError("Give --model or --restore, not both.")
     if tls_key and not tls_cert:
         raise MyorelayError("--tls-key needs --tls-cert.")
-    archive = Archive(options.folder_or_default(folder))
+    store = CalibrationStore(options.folder_or_default(folder))
     if save_adapted:
-        check_output(save_adapted, MODEL, model, Path(source), *archive.models())
+        check_output(save_adapted, MODEL, model, Path(source), *store.models())
         if record and record.resolve() == save_adapted.resolve():
             raise MyorelayError("--record and --save-adapted need a file each.")
     settings: dict[str, Any] = {"adapt": not no_adapt, "caution": caution, "wake": wake}
-    loaded = load_model(model) if model else archive.load() if restore else None
+    loaded = load_model(model) if model else store.load() if restore else None
     pipeline, card = (Pipeline(loaded, **settings), loaded.card) if loaded else (None, None)
     opened = open_source(
-        source, card, Opening(channels, rate, resample), speed=speed, loops=None if loop else 1, served=True
+        source, card, SourceConfig(channels, rate, resample), speed=speed, loops=None if loop else 1, served=True
     )
     access = Access.of(host, allow_host or (), allow_origin or (), token)
     tls = Tls(tls_cert, tls_key) if tls_cert else None
-    venue = Venue(access, port, tls, Shelf(models, allow_source or ()), Limits(max_sessions, max_clients, idle_s))
+    server_config = ServerConfig(
+        access, port, tls, ModelRegistry(models, allow_source or ()), Limits(max_sessions, max_clients, idle_s)
+    )
     with closing(Recorder(record)) if record else nullcontext() as recorder:
         engine = Engine(opened, pipeline, stall_ms=stall_ms, recorder=recorder, settings=settings)
-        studio = Studio(engine, archive)
-        host_service(engine, studio, venue, start=not wait_for_client, browser=browser)
-    if save_adapted and (last := engine.pipeline or studio.suspended):
+        calibration = GuidedCalibration(engine, store)
+        host_service(engine, calibration, server_config, start=not wait_for_client, browser=browser)
+    if save_adapted and (last := engine.pipeline or calibration.suspended):
         from myorelay.api import adapted_model
 
         adapted_model(last).save(save_adapted)

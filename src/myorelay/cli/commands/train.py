@@ -46,20 +46,20 @@ def train(
     from myorelay.cli.progress import training_progress
     from myorelay.stream.inference.model import load_model
     from myorelay.stream.preprocessing.filter_design import FilterChoices
-    from myorelay.training.data.corpus import Reading, open_corpus
-    from myorelay.training.fit.config import Recipe, Wishes, parse_options
-    from myorelay.training.fit.train import Job
+    from myorelay.training.data.corpus import DataConfig, open_corpus
+    from myorelay.training.fit.config import Overrides, TrainingConfig, parse_options
+    from myorelay.training.fit.train import TrainingJob
 
     check_output(output, MODEL, Path(data), origin)
     filters = FilterChoices(highpass, lowpass, mains, signal)
-    wishes = Wishes(window_ms, hop_ms, options.layout_of(layout, ring), rest, filters)
+    overrides = Overrides(window_ms, hop_ms, options.layout_of(layout, ring), rest, filters)
     with training_progress() as progress:
         start = load_model(origin) if origin else None
-        recipe = Recipe.of(family, preset, parse_options(changes or ()), wishes, seed, start)
-        reading = Reading(rate, channels, label_column, trim_ms, data_dir, resample=resample)
+        config = TrainingConfig.of(family, preset, parse_options(changes or ()), overrides, seed, start)
+        reading = DataConfig(rate, channels, label_column, trim_ms, data_dir, resample=resample)
         clips = open_corpus(data, reading).everyone("train")
-        log.info("Training %s (%s) on %d clips of %s.", family, recipe.preset_name, len(clips.items), clips.name)
-        model = Job(clips, recipe).run(output, progress)
+        log.info("Training %s (%s) on %d clips of %s.", family, config.preset_name, len(clips.items), clips.name)
+        model = TrainingJob(clips, config).run(output, progress)
     warn_about(model)
     if as_json:
         show_json({"model": model.card.summary()})
@@ -86,15 +86,15 @@ def export(
     """Write a trained network in FP16 or INT8, and measure the change in accuracy, size and time."""
     from myorelay.export.precision import checked_precision
     from myorelay.stream.inference.model import load_model
-    from myorelay.training.data.corpus import Reading, open_corpus
-    from myorelay.training.fit.quantization import measure, shrink
+    from myorelay.training.data.corpus import DataConfig, open_corpus
+    from myorelay.training.fit.quantization import measure, quantize
 
     if checked_precision(precision) == "fp32":
         raise MyorelayError(f"{model} is already the ONNX file, as `train` wrote it. Choose fp16 or int8.")
     check_output(output, MODEL, model, Path(data), Path(test) if test else None)
     full = load_model(model)
-    reading = Reading(rate, channels, label_column, trim_ms, data_dir, full.card, resample)
-    small = shrink(full, open_corpus(data, reading).everyone("train"), precision)
+    reading = DataConfig(rate, channels, label_column, trim_ms, data_dir, full.card, resample)
+    small = quantize(full, open_corpus(data, reading).everyone("train"), precision)
     clips = open_corpus(test or data, reading).everyone("test")
     figures = {"fp32": measure(full, clips), precision: measure(small, clips)}
     figures["change"] = {name: round(figures[precision][name] - was, 3) for name, was in figures["fp32"].items()}
