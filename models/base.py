@@ -32,12 +32,12 @@ IMAGE, ATTENTION, CROP = "image", "attention", "crop"
 
 @dataclass(frozen=True)
 class Shape:
-    """The windows that a model takes, and how many classes it tells apart."""
+    """The windows that a model takes, and its number of outputs (one for each class)."""
 
     window: int  # samples
     rate_hz: float
     layout: Layout
-    classes: int
+    outputs: int
 
     @property
     def channels(self) -> int:

@@ -71,7 +71,7 @@ class ImageMethod(Method):
         return 3, *self.size
 
     def network(self, shape: Shape) -> Network:
-        return Plain(self, shape.classes)
+        return Plain(self, shape.outputs)
 
     def _transformed(self, graph: GraphBuilder, x: str, shape: Shape) -> transforms.Planes:
         if self.input == "raw":

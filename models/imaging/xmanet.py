@@ -29,7 +29,7 @@ from myorelay.models.base import AS_WORN, ATTENTION, CROP, Preset, Schedule, Sha
 from myorelay.models.imaging.backbones import STAGES
 from myorelay.models.imaging.crops import WHOLE, box_round, cropped
 from myorelay.models.imaging.method import ImageMethod, OnBackbone, Plain
-from myorelay.models.networks.base import Network
+from myorelay.models.networks.base import Loss, Network
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.preprocessing.filter_design import FilterChoices
 
@@ -50,7 +50,7 @@ class Xmanet(ImageMethod):
             raise MyorelayError(f"Each expert reads a stage, so with stages={self.stages}, lower experts to match.")
 
     def network(self, shape: Shape) -> Network:
-        return _Experts(self, shape.classes) if self.experts else Plain(self, shape.classes)
+        return _Experts(self, shape.outputs) if self.experts else Plain(self, shape.outputs)
 
 
 class _Experts(OnBackbone):
@@ -78,21 +78,21 @@ class _Experts(OnBackbone):
         second, _ = self._scores(self._maps(cropped(x, box)))
         return torch.stack((*first, *second)).mean(dim=0), code, attention, box
 
-    def losses(self, x: Tensor, targets: Tensor) -> Iterator[Tensor]:
+    def losses(self, x: Tensor, targets: Tensor, loss: Loss = functional.cross_entropy) -> Iterator[Tensor]:
         x, count = self.vary(x), len(self.experts)
         maps = self._maps(x)
         scores, _ = self._scores(maps)
         with torch.no_grad():
             *boxes, overall = map(self._box, self._attention(maps, scores))
-        yield functional.cross_entropy(scores[count - 1], targets)
+        yield loss(scores[count - 1], targets)
         for n in reversed(range(count - 1)):
             pool = torch.stack([x.new_tensor(WHOLE).expand_as(overall), *boxes[:n], *boxes[n + 1 :]])
             drawn = pool[torch.randint(count, (len(x),)), torch.arange(len(x))]
             own = self.experts[n](next(islice(self.backbone.maps(cropped(x, drawn)), self._first + n, None)))
-            yield functional.cross_entropy(self.classifier[n](self._code(own)), targets)
+            yield loss(self.classifier[n](self._code(own)), targets)
         scores, _ = self._scores(self._maps(cropped(x, overall)))
-        yield torch.stack([functional.cross_entropy(each, targets) for each in scores]).sum()
-        yield functional.cross_entropy(self._scores(self._maps(x))[0][-1], targets)
+        yield torch.stack([loss(each, targets) for each in scores]).sum()
+        yield loss(self._scores(self._maps(x))[0][-1], targets)
 
     def _maps(self, x: Tensor) -> list[Tensor]:
         stages = islice(self.backbone.maps(x), self._first, None)

@@ -1,10 +1,12 @@
 """What every family's network has in common."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import pairwise
 from types import MappingProxyType
 
 from torch import Tensor, nn
+
+Loss = Callable[[Tensor, Tensor], Tensor]  # from outputs and targets to a scalar
 
 
 class Network(nn.Module):
@@ -31,9 +33,9 @@ class Network(nn.Module):
         """Random changes to what the front gives, for training."""
         return x
 
-    def losses(self, x: Tensor, targets: Tensor) -> Iterator[Tensor]:
+    def losses(self, x: Tensor, targets: Tensor, loss: Loss = nn.functional.cross_entropy) -> Iterator[Tensor]:
         """One for each update. The weights have changed by the time that the next is asked for."""
-        yield nn.functional.cross_entropy(self(self.vary(x))[0], targets)
+        yield loss(self(self.vary(x))[0], targets)
 
     def tuning_passes(self) -> list[list[nn.Module]]:
         """For each pass of fine-tuning, the layers that it leaves frozen."""

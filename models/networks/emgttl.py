@@ -54,7 +54,7 @@ class Emgttl(Method):
     def network(self, shape: Shape) -> Network:
         length = self._patch_length(shape)
         patches, values = shape.window // length, length * shape.channels
-        return Transformer(patches, values, SIZES[self.size], _HEAD, self.dropout, shape.classes)
+        return Transformer(patches, values, SIZES[self.size], _HEAD, self.dropout, shape.outputs)
 
     def _patch_length(self, shape: Shape) -> int:
         return frame_length(shape, self.patches) if self.patches else min(shape.channels, shape.window)

@@ -37,7 +37,7 @@ class Rnn(Method):
         return graph.op("Log", graph.op("Add", graph.op("ReduceMean", graph.op("Abs", x), [2], keepdims=0), _FLOOR))
 
     def network(self, shape: Shape) -> Network:
-        return _Stack(self, shape.channels * (1 if self.rectify else frame_length(shape, self.frames)), shape.classes)
+        return _Stack(self, shape.channels * (1 if self.rectify else frame_length(shape, self.frames)), shape.outputs)
 
 
 @dataclass(frozen=True)

@@ -73,7 +73,7 @@ class SignalTransformer(Method):
         return 1, self.size, self.size
 
     def network(self, shape: Shape) -> Network:
-        return _Vision(self, shape.classes)
+        return _Vision(self, shape.outputs)
 
 
 def _matrix(shape: Shape) -> tuple[int, int]:

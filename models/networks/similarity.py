@@ -85,7 +85,7 @@ class _Cnn(Network):
         self.first = Amplitudes(rows, first) if options.pool else nn.Conv2d(rows, first, 3)
         self.second = nn.Conv2d(self.first.out_channels, second, (1, 3) if options.pool else 3)
         self.dense = nn.Sequential(*dense((size, *options.widths), nn.LeakyReLU, options.dropout))
-        self.classifier = nn.Linear(options.widths[-1], shape.classes)
+        self.classifier = nn.Linear(options.widths[-1], shape.outputs)
 
     def encode(self, x: Tensor) -> Tensor:
         """From batch x samples x channels, by way of batch x planes x samples x columns."""

@@ -101,7 +101,7 @@ def train(
     graph, fitted = features.graph, bank.thinned(_MOST_FITTED)
     checked = bank.only(np.linspace(0, len(bank) - 1, _CHECKED).astype(int))
     x, jumps = add_front(graph), method.has_head
-    outputs: dict[str, int | tuple[int, ...]] = {"scores": shape.classes, "embedding": len(features.table)}
+    outputs: dict[str, int | tuple[int, ...]] = {"scores": shape.outputs, "embedding": len(features.table)}
     if size := method.picture_size(shape):
         outputs[IMAGE] = size
     network = None
