@@ -45,6 +45,7 @@ def measure(
     *,
     adapt: bool,
     channels: str | None,
+    encoding: str | None = None,
     relay: bool,
     dashboard: bool,
 ) -> tuple[dict[str, Any], Floats]:
@@ -52,7 +53,8 @@ def measure(
     browser = need_browser() if dashboard else None
     model = load_model(model_path) if model_path else demo_model()
     card = model.card
-    samples, labels = _samples(card, source, card.window + int(seconds * card.rate_hz) // card.hop * card.hop, channels)
+    count = card.window + int(seconds * card.rate_hz) // card.hop * card.hop
+    samples, labels = _samples(card, source, count, SourceConfig(channels, encoding=encoding))
     flags = [] if adapt else ["--no-adapt"]
     with open_rig(model, samples) as rig:
         run = _run(rig, len(samples), rig.service(*flags))
@@ -100,13 +102,13 @@ def measure(
     return report, delays_ms["end_to_end"]
 
 
-def _samples(card: Card, source: str, count: int, channels: str | None) -> tuple[Floats, Labels | None]:
+def _samples(card: Card, source: str, count: int, config: SourceConfig) -> tuple[Floats, Labels | None]:
     """A recording is looped or cut to length."""
     if source == "sim":
         return SimulatedArm.like(card).tour(count)
     if source.startswith("lsl:"):
         raise MyorelayError("The benchmark pushes its own stream, from a file or sim. For a live one, see /v1/latency.")
-    recording = open_recording(Path(source), card, SourceConfig(channels))[0].first(count)
+    recording = open_recording(Path(source), card, config)[0].first(count)
     rows = np.arange(count) % len(recording.samples)
     return recording.samples[rows], None if recording.labels is None else recording.labels[rows]
 

@@ -34,6 +34,9 @@ Channels = Annotated[
     str | None, Option(metavar="LIST", help="Pick and order channels, by name or from 1: 1-4,8,7 or EMG2,EMG1 or EMG*.")
 ]
 LabelColumn = Annotated[str | None, Option(metavar="COLUMN", help="The column, variable or stream of labels.")]
+Encoding = Annotated[
+    str | None, Option(metavar="NAME", help="The encoding of text files, such as cp1252. Default: guessed.")
+]
 Resample = Annotated[bool, Option("--resample", help="Convert a signal at another rate to the model's, causally.")]
 Source = Annotated[
     str,

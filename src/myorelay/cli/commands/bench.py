@@ -24,6 +24,7 @@ def latency(
     seconds: Seconds = 10,
     no_adapt: options.NoAdapt = False,
     channels: options.Channels = None,
+    encoding: options.Encoding = None,
     relay: Annotated[bool, Option("--relay", help="Also time a bare relay that computes nothing.")] = False,
     dashboard: Annotated[bool, Option("--dashboard", help="Also time it with the dashboard open in Chromium.")] = False,
     output: Annotated[Path | None, Option("--output", "-o", help="Write the report as JSON.")] = None,
@@ -41,7 +42,14 @@ def latency(
         if plot and plot.resolve() == output.resolve():
             raise MyorelayError("--output and --plot need a file each.")
     report, delays_ms = measure(
-        model, source, seconds, adapt=not no_adapt, channels=channels, relay=relay, dashboard=dashboard
+        model,
+        source,
+        seconds,
+        adapt=not no_adapt,
+        channels=channels,
+        encoding=encoding,
+        relay=relay,
+        dashboard=dashboard,
     )
     if output:
         write_atomically(output, json.dumps(report, indent=2).encode())

@@ -36,6 +36,7 @@ def calibrate(
     rest: options.Rest = None,
     channels: options.Channels = None,
     label_column: options.LabelColumn = None,
+    encoding: options.Encoding = None,
     trim_ms: options.TrimMs = 0,
     highpass: options.Highpass = None,
     lowpass: options.Lowpass = None,
@@ -75,7 +76,9 @@ def calibrate(
     layout = options.layout_of(layout, ring)
     settings = fitting.CalibrationSettings(window_ms, hop_ms, layout or "free", rest, filters)
     if data:
-        reading = DataConfig(rate, channels, label_column, trim_ms, data_dir, old.card if old else None, resample)
+        reading = DataConfig(
+            rate, channels, label_column, trim_ms, data_dir, old.card if old else None, resample, encoding
+        )
         clips = open_corpus(data, reading).everyone("train")
         settings = replace(settings, layout=layout or clips.layout)
         result = fit_and_score(
@@ -86,7 +89,7 @@ def calibrate(
         from myorelay.stream.sources.registry import SourceConfig, open_source
 
         plan = plan_of(gestures, repetitions, hold_s, pause_s)
-        opened = open_source(source or "", None, SourceConfig(channels, rate))
+        opened = open_source(source or "", None, SourceConfig(channels, rate, encoding=encoding))
         result = guide(opened, plan, settings, options.folder_or_default(folder))
     result.model.save(output)
     report(result, output, as_json)
@@ -140,6 +143,7 @@ def refit(
     ] = None,
     channels: options.Channels = None,
     label_column: options.LabelColumn = None,
+    encoding: options.Encoding = None,
     trim_ms: options.TrimMs = 0,
     resample: options.Resample = False,
 ) -> None:
@@ -150,7 +154,9 @@ def refit(
 
     check_output(output, MODEL, model, data)
     old = load_model(model)
-    clips = load_clips(data, channels=channels, label_column=label_column, like=old.card, resample=resample)
+    clips = load_clips(
+        data, channels=channels, label_column=label_column, like=old.card, resample=resample, encoding=encoding
+    )
     new = revision.refit(old, clips.trimmed(trim_ms), mirrored)
     new.save(output)
     turn_deg, flipped = new.card.layout.degrees(new.card.adapted.turn), new.card.adapted.mirrored

@@ -56,6 +56,7 @@ def evaluate(
     rest: options.Rest = None,
     channels: options.Channels = None,
     label_column: options.LabelColumn = None,
+    encoding: options.Encoding = None,
     trim_ms: options.TrimMs = 0,
     highpass: options.Highpass = None,
     lowpass: options.Lowpass = None,
@@ -79,7 +80,7 @@ def evaluate(
     if jobs and cluster:
         raise MyorelayError("Give --jobs or --cluster, not both.")
     check_can_render()
-    reading = DataConfig(rate, channels, label_column, trim_ms, data_dir, resample=resample)
+    reading = DataConfig(rate, channels, label_column, trim_ms, data_dir, resample=resample, encoding=encoding)
     corpus = open_corpus(data, reading, "person" if split == "person" else "session" if split == "session" else None)
     kind = split or ("paper" if corpus.dataset else "repetition")
     chosen = Split(kind, _numbers(train_repetitions), _numbers(test_repetitions), seed)

@@ -30,6 +30,7 @@ def inspect(
     data: Annotated[str | None, Option("--data", metavar="DATA", help="The labelled recordings to draw.")] = None,
     channels: options.Channels = None,
     label_column: options.LabelColumn = None,
+    encoding: options.Encoding = None,
     rate: options.Rate = None,
     data_dir: options.DataDir = None,
     as_json: options.Json = False,
@@ -43,23 +44,28 @@ def inspect(
         raise MyorelayError("To draw what a model sees, give all three: inspect MODEL --data DATA --plot FILE.png")
     if plot:
         check_can_plot(plot)
+    read_options = ReadOptions(channels, label_column, encoding=encoding)
     if plot and data:
-        _draw(file, data, plot, channels, label_column, data_dir)
+        _draw(file, data, plot, read_options, data_dir)
     if is_model:
         _inspect_model(file, as_json)
     else:
-        _inspect_recording(file, ReadOptions(channels, label_column), rate, plot, as_json)
+        _inspect_recording(file, read_options, rate, plot, as_json)
 
 
-def _draw(
-    file: Path, data: str, plot: Path, channels: str | None, label_column: str | None, data_dir: Path | None
-) -> None:
+def _draw(file: Path, data: str, plot: Path, read_options: "ReadOptions", data_dir: Path | None) -> None:
     from myorelay.stream.inference.model import load_model
     from myorelay.training.data.corpus import DataConfig, open_corpus
     from myorelay.viz.portraits import check_has_picture, portraits
 
     check_has_picture(model := load_model(file))
-    reading = DataConfig(channels=channels, label_column=label_column, data_dir=data_dir, like=model.card)
+    reading = DataConfig(
+        channels=read_options.channels,
+        label_column=read_options.label_column,
+        encoding=read_options.encoding,
+        data_dir=data_dir,
+        like=model.card,
+    )
     save_plot(portraits(model, open_corpus(data, reading).everyone("all")), plot)
     log.info("Wrote %s.", plot)
 

@@ -18,6 +18,7 @@ def replay(
     rate: options.Rate = None,
     channels: options.Channels = None,
     label_column: options.LabelColumn = None,
+    encoding: options.Encoding = None,
     speed: options.Speed = 1,
     loop: options.Loop = False,
     loops: Annotated[int, Option(min=1, metavar="N", help="Replay it this many times.")] = 1,
@@ -37,7 +38,8 @@ def replay(
     chunks = (chunk, chunk) if chunk else None
     source: Source = SimulatedArm(chunks=chunks)
     if file != "sim":
-        lazy, info = open_recording(Path(file), None, SourceConfig(channels, rate, label_column=label_column))
+        config = SourceConfig(channels, rate, label_column=label_column, encoding=encoding)
+        lazy, info = open_recording(Path(file), None, config)
         source = ReplaySource(lazy, info, chunks=chunks, speed=speed, loops=None if loop else loops)
     log.info("Offering %s as lsl:%s%s.", source.info.name, name, "" if no_wait else ", to begin when someone listens")
     say(f"Pushed {broadcast(source, name, wait=not no_wait)} samples.")

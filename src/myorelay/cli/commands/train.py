@@ -33,6 +33,7 @@ def train(
     rest: options.Rest = None,
     channels: options.Channels = None,
     label_column: options.LabelColumn = None,
+    encoding: options.Encoding = None,
     trim_ms: options.TrimMs = 0,
     highpass: options.Highpass = None,
     lowpass: options.Lowpass = None,
@@ -56,7 +57,7 @@ def train(
     with training_progress() as progress:
         start = load_model(origin) if origin else None
         config = TrainingConfig.of(family, preset, parse_options(changes or ()), overrides, seed, start)
-        reading = DataConfig(rate, channels, label_column, trim_ms, data_dir, resample=resample)
+        reading = DataConfig(rate, channels, label_column, trim_ms, data_dir, resample=resample, encoding=encoding)
         clips = open_corpus(data, reading).everyone("train")
         log.info("Training %s (%s) on %d clips of %s.", family, config.preset_name, len(clips.items), clips.name)
         model = TrainingJob(clips, config).run(output, progress)
@@ -79,6 +80,7 @@ def export(
     resample: options.Resample = False,
     channels: options.Channels = None,
     label_column: options.LabelColumn = None,
+    encoding: options.Encoding = None,
     trim_ms: options.TrimMs = 0,
     data_dir: options.DataDir = None,
     as_json: options.Json = False,
@@ -93,7 +95,7 @@ def export(
         raise MyorelayError(f"{model} is already the ONNX file, as `train` wrote it. Choose fp16 or int8.")
     check_output(output, MODEL, model, Path(data), Path(test) if test else None)
     full = load_model(model)
-    reading = DataConfig(rate, channels, label_column, trim_ms, data_dir, full.card, resample)
+    reading = DataConfig(rate, channels, label_column, trim_ms, data_dir, full.card, resample, encoding)
     small = quantize(full, open_corpus(data, reading).everyone("train"), precision)
     clips = open_corpus(test or data, reading).everyone("test")
     figures = {"fp32": measure(full, clips), precision: measure(small, clips)}
