@@ -7,10 +7,8 @@ import pytest
 
 from myorelay import ClientError, Command
 from myorelay.clients.bridges.devices.base import Device
-from myorelay.clients.bridges.mapping import FORMAT_VERSION, read_mapping
 from myorelay.clients.bridges.pilot import Pilot
 from myorelay.clients.follower import DEFAULT_MAX_AGE_MS, Follower
-from tests.support import FORMATS
 
 HELLO = {"model": {"labels": ["rest", "close", "open", "wave"], "rest": "rest"}}
 REST, LOST = Command(state="rest"), Command(state="no_signal")
@@ -112,25 +110,3 @@ def test_after_a_landing_no_gesture_steers_until_the_next_take_off_or_arming(res
 def test_a_speed_limit_is_a_share(speed):
     with pytest.raises(ClientError, match="speed limit"):
         Pilot(Log(), {"close": "up"}, speed, HELLO)
-
-
-@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
-def test_a_mapping_of_every_format_opens_and_flags_override_it(version):
-    file = str(FORMATS / f"mapping-{version}.toml")
-    assert read_mapping([file]) == {"close": "up", "wave in": "left"}
-    assert read_mapping(["close=down", "a=b=up", file]) == {"close": "down", "wave in": "left", "a=b": "up"}
-
-
-@pytest.mark.parametrize(
-    ("text", "message"),
-    [
-        ("close = up", "not TOML"),
-        ('close = "up"', r"\[map\] table"),
-        ("[map]\nclose = 1", "lines such"),
-        ("version = 2", "version 2"),
-    ],
-)
-def test_a_bad_file_is_explained(tmp_path, text, message):
-    (tmp_path / "map.toml").write_text(text)
-    with pytest.raises(ClientError, match=message):
-        read_mapping([str(tmp_path / "map.toml")])
