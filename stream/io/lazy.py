@@ -22,6 +22,9 @@ class Block(NamedTuple):
         labels = None if self.labels is None else self.labels[start:end]
         return Block(self.samples[start:end], labels, None if self.marks is None else self.marks[start:end])
 
+    def select(self, chosen: list[int]) -> "Block":
+        return Block(self.samples[:, chosen], self.labels, None if self.marks is None else self.marks[:, chosen])
+
 
 @dataclass(frozen=True)
 class LazyRecording:
@@ -33,16 +36,17 @@ class LazyRecording:
 
     @classmethod
     def of(cls, recording: Recording) -> Self:
-        whole, rows = Block(recording.samples, recording.labels), max(1, BLOCK_VALUES // len(recording.channels))
+        whole = Block(recording.samples, recording.labels, recording.marks)
+        rows = max(1, BLOCK_VALUES // len(recording.channels))
         return cls(
-            replace(recording, samples=recording.samples[:0], labels=None),
+            replace(recording, samples=recording.samples[:0], labels=None, marks=None),
             len(whole.samples),
             lambda: (whole.part(start, start + rows) for start in range(0, len(whole.samples), rows)),
         )
 
     def select(self, chosen: list[int]) -> Self:
         def blocks() -> Iterator[Block]:
-            return (block._replace(samples=block.samples[:, chosen]) for block in self.blocks())
+            return (block.select(chosen) for block in self.blocks())
 
         return replace(self, metadata=self.metadata.select(chosen), blocks=blocks)
 
