@@ -36,13 +36,13 @@ def check_person(selection: Selection, person: str) -> list[Finding]:
     dataset = selection.dataset
     if dataset.needs:
         import_extra(dataset.needs, "datasets")
-    takes = selection.takes(person)
-    errors = list(_missing([take.path for take in takes]))
+    files = selection.files(person)
+    errors = list(_missing([file.path for file in files]))
     read: list[tuple[Path, Clip]] = []
     with _notices() as notices:
-        for take in (take for take in takes if take.path.exists()):
+        for file in (file for file in files if file.path.exists()):
             try:
-                read += [(take.path, clip) for clip in selection.read(take, person)[1]]
+                read += [(file.path, clip) for clip in selection.read(file, person).items]
             except MyorelayError as error:
                 errors.append(str(error))
     errors += _missing_classes(dataset, person, [clip for _, clip in read])
@@ -61,11 +61,11 @@ def _missing_exercises(selection: Selection, person: str) -> Iterator[str]:
     """A copy may leave out an exercise, but should do so for everyone."""
     dataset, folder = selection.dataset, selection.folder
     if dataset.exercises and not selection.exercises:
-        takes = (take for other in dataset.find_people(folder) for take in dataset.list_takes(folder, other))
-        kept = {take.exercise for take in takes if take.path.exists()}
-        for take in dataset.list_takes(folder, person):
-            if take.exercise in kept and take not in selection.takes(person):
-                yield f"{take.path} is missing, though other people have exercise {take.exercise}."
+        files = (file for other in dataset.find_people(folder) for file in dataset.list_files(folder, other))
+        kept = {file.exercise for file in files if file.path.exists()}
+        for file in dataset.list_files(folder, person):
+            if file.exercise in kept and file not in selection.files(person):
+                yield f"{file.path} is missing, though other people have exercise {file.exercise}."
 
 
 def _missing_classes(dataset: Dataset, person: str, clips: list[Clip]) -> Iterator[str]:

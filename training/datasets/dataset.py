@@ -26,7 +26,7 @@ class DatasetFile:
 
 @dataclass(frozen=True, kw_only=True)
 class Dataset:
-    """`find_people` names those in a copy, and `list_takes` gives the files that one of them should have, in order."""
+    """`find_people` names those in a copy, and `list_files` gives the files that one of them should have, in order."""
 
     name: str
     credit: str
@@ -39,8 +39,8 @@ class Dataset:
     trains_on: Callable[[Clip], bool]
     tests_on: Callable[[Clip], bool]
     find_people: Callable[[Path], list[str]]
-    list_takes: Callable[[Path, str], Iterable[DatasetFile]]
-    cut: Callable[[Recording, DatasetFile], Iterable[Clip]] = lambda recording, take: cut(recording)
+    list_files: Callable[[Path, str], Iterable[DatasetFile]]
+    cut: Callable[[Recording, DatasetFile], Iterable[Clip]] = lambda recording, file: cut(recording)
     exercises: tuple[str, ...] = ()
     labels: tuple[str, ...] = ()  # left empty where the files decide them
     example: str = ""  # the path of one file in a copy

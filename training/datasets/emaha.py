@@ -7,7 +7,7 @@ from myorelay.stream.errors import MyorelayError
 from myorelay.stream.io.published import emaha
 from myorelay.stream.io.recording import Recording
 from myorelay.training.data.clips import Clip
-from myorelay.training.datasets.cutting import cut_trials, having
+from myorelay.training.datasets.cutting import cut_trials, require_labels
 from myorelay.training.datasets.dataset import Dataset, DatasetFile, names_in
 
 _DB1_PARTS = {"tr": "daily_sub_wise_Train_split", "tt": "daily_sub_wise_Test_split"}
@@ -30,7 +30,7 @@ def _db4_takes(folder: Path, person: str) -> Iterator[DatasetFile]:
     )
 
 
-def _cut_db4(recording: Recording, take: DatasetFile) -> list[Clip]:
+def _cut_db4(recording: Recording, file: DatasetFile) -> list[Clip]:
     clips = list(cut_trials(recording))
     if len(activities := sorted({clip.label for clip in clips} - {"rest"})) != _DB4_ACTIVITIES:
         raise MyorelayError(f"it has {len(activities)} activities, not {_DB4_ACTIVITIES}: {', '.join(activities)}.")
@@ -48,8 +48,8 @@ DB1 = Dataset(
     trains_on=lambda clip: clip.repetition not in (2, 5, 7),
     tests_on=lambda clip: clip.repetition in (2, 5, 7),
     find_people=_db1_people,
-    list_takes=_db1_takes,
-    cut=lambda recording, take: having(_DB1_LABELS, cut_trials(recording)),
+    list_files=_db1_takes,
+    cut=lambda recording, file: require_labels(_DB1_LABELS, cut_trials(recording)),
     labels=_DB1_LABELS,
     example="daily_sub_wise_Train_split/S001_tr.mat",
     needs="h5py",
@@ -65,7 +65,7 @@ DB4 = Dataset(
     trains_on=lambda clip: clip.repetition <= 3,
     tests_on=lambda clip: clip.repetition > 3,
     find_people=lambda folder: [str(int(number)) for number in names_in(folder, "Sub([0-9]{2})")],
-    list_takes=_db4_takes,
+    list_files=_db4_takes,
     cut=_cut_db4,
     example="Sub01/Sit.mat",
 )

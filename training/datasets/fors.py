@@ -29,7 +29,7 @@ FORS = Dataset(
     trains_on=lambda clip: clip.session == "neutral" and clip.repetition <= 4,
     tests_on=lambda clip: clip.session == "neutral" and clip.repetition > 4,
     find_people=lambda folder: names_in(folder, "(?i)subject([0-9]+)"),
-    list_takes=_takes,
+    list_files=_takes,
     labels=tuple(fors.LABELS.values()),
     example="Subject1/Rest/Hand_Close-1.mat",
 )

@@ -32,7 +32,7 @@ GRABMYO = Dataset(
     trains_on=lambda clip: clip.repetition <= 5,
     tests_on=lambda clip: clip.repetition > 5,
     find_people=_people,
-    list_takes=_takes,
+    list_files=_takes,
     labels=tuple(GRABMYO_LABELS.values()),
     example="Session1/session1_participant1/session1_participant1_gesture1_trial1.hea",
     origin=Origin(

@@ -8,12 +8,12 @@ from pathlib import Path
 from myorelay.stream.io.published import capgmyo, flexemg
 from myorelay.stream.io.recording import Recording
 from myorelay.training.data.clips import Clip
-from myorelay.training.datasets.cutting import cut, having, settling
+from myorelay.training.datasets.cutting import cut, exclude_settling, require_labels
 from myorelay.training.datasets.dataset import Dataset, DatasetFile, names_in
 from myorelay.training.datasets.origin import Origin, github, placing, read_figshare_article
 
 _FLEXEMG_LABELS = ("rest", "fist", "raise", "lower", "open")
-_SETTLING_SAMPLES = 1000  # 1 s
+_SETTLING_S = 1.0
 
 
 def _flexemg_takes(folder: Path, person: str) -> Iterator[DatasetFile]:
@@ -26,8 +26,8 @@ def _flexemg_takes(folder: Path, person: str) -> Iterator[DatasetFile]:
         )
 
 
-def _cut_flexemg(recording: Recording, take: DatasetFile) -> list[Clip]:
-    return [settling(clip, _SETTLING_SAMPLES) for clip in having(_FLEXEMG_LABELS, cut(recording))]
+def _cut_flexemg(recording: Recording, file: DatasetFile) -> list[Clip]:
+    return exclude_settling(require_labels(_FLEXEMG_LABELS, cut(recording)), _SETTLING_S, recording.rate_hz)
 
 
 def _capgmyo_takes(folder: Path, database: str, subject: int, session: str) -> Iterator[DatasetFile]:
@@ -62,7 +62,7 @@ FLEXEMG = Dataset(
     trains_on=lambda clip: clip.session.endswith("train"),
     tests_on=lambda clip: clip.session.endswith("test"),
     find_people=lambda folder: names_in(folder, "([0-9]+)-Session[0-9]+(?:Train|Test)"),
-    list_takes=_flexemg_takes,
+    list_files=_flexemg_takes,
     cut=_cut_flexemg,
     labels=_FLEXEMG_LABELS,
     example="001-Session1Train/001-001.mat",
@@ -79,7 +79,7 @@ CAPGMYO_A = Dataset(
     trains_on=lambda clip: clip.repetition % 2 == 1,
     tests_on=lambda clip: clip.repetition % 2 == 0,
     find_people=lambda folder: [str(subject) for subject in _capgmyo_subjects(folder, "dba")],
-    list_takes=lambda folder, person: _capgmyo_takes(folder, "dba", int(person), "1"),
+    list_files=lambda folder, person: _capgmyo_takes(folder, "dba", int(person), "1"),
     labels=tuple(capgmyo.LABELS.values()),
     example="dba-preprocessed-001/001-001-001.mat",
     origin=Origin(
@@ -95,7 +95,7 @@ CAPGMYO_B = replace(
     credit="Du et al. 2017",
     home="zju-capg.org",
     find_people=_capgmyo_b_people,
-    list_takes=_capgmyo_b_takes,
+    list_files=_capgmyo_b_takes,
     example="dbb-preprocessed-001/001-001-001.mat",
     origin=None,
 )

@@ -8,12 +8,12 @@ from myorelay.stream.io.published.myo import GESTURES
 from myorelay.stream.io.published.named import numbered
 from myorelay.stream.io.recording import Recording
 from myorelay.training.data.clips import Clip
-from myorelay.training.datasets.cutting import cut, having, renamed, settling
+from myorelay.training.datasets.cutting import cut, exclude_settling, rename_labels, require_labels
 from myorelay.training.datasets.dataset import PRETRAINING, Dataset, DatasetFile, names_in
 from myorelay.training.datasets.origin import github, placing
 
 _READINGS = numbered("rest flexion extension radial ulnar pronation supination fist")
-_SETTLING_SAMPLES = 240  # 1.2 s
+_SETTLING_S = 1.2
 _MISLABELLED = "69069-1/3.txt"  # as published, it is named for one gesture and labelled as another
 _EVALUATED = ("12345", "21547", "45612", "54321", "78945")
 
@@ -39,9 +39,9 @@ def _readings_takes(folder: Path, person: str) -> Iterator[DatasetFile]:
         yield from (DatasetFile(home / file, session) for file in files if file != _MISLABELLED)
 
 
-def _cut_readings(recording: Recording, take: DatasetFile) -> list[Clip]:
-    clips = having([_READINGS[take.path.stem]], cut(renamed(recording, _READINGS)))
-    return [settling(clip, _SETTLING_SAMPLES) for clip in clips]
+def _cut_readings(recording: Recording, file: DatasetFile) -> list[Clip]:
+    clips = require_labels([_READINGS[file.path.stem]], cut(rename_labels(recording, _READINGS)))
+    return exclude_settling(clips, _SETTLING_S, recording.rate_hz)
 
 
 def _place_reading(name: str) -> str | None:
@@ -65,7 +65,7 @@ MYO = Dataset(
     find_people=lambda folder: _people(
         folder / "EvaluationDataset", folder / "PreTrainingDataset", "((?:Male|Female)[0-9]+)"
     ),
-    list_takes=_myo_takes,
+    list_files=_myo_takes,
     labels=GESTURES,
     example="EvaluationDataset/Male0/training0/classe_0.dat",
     origin=github(
@@ -85,7 +85,7 @@ READINGS = Dataset(
     trains_on=lambda clip: clip.session == "1",
     tests_on=lambda clip: clip.session != "1",
     find_people=lambda folder: _people(folder / "evaluation", folder / "pretraining", "([0-9]+)-[0-9]+"),
-    list_takes=_readings_takes,
+    list_files=_readings_takes,
     cut=_cut_readings,
     labels=tuple(_READINGS.values()),
     example="evaluation/12345-1/1.txt",

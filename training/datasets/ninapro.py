@@ -4,17 +4,17 @@ from dataclasses import replace
 
 from myorelay.stream.io.recording import Recording
 from myorelay.training.data.clips import Clip
-from myorelay.training.datasets.cutting import cut, having
+from myorelay.training.datasets.cutting import cut, require_labels
 from myorelay.training.datasets.dataset import Dataset, DatasetFile, names_in
 from myorelay.training.datasets.origin import Origin, placing
 
 _MOVEMENTS = {"e1": 12, "e2": 17, "e3": 23}
 
 
-def _cut(recording: Recording, take: DatasetFile) -> list[Clip]:
+def _cut(recording: Recording, file: DatasetFile) -> list[Clip]:
     """Each file numbers its movements from 1, so those of the later exercises are named as in `e2-5`."""
-    clips = having(map(str, range(1, _MOVEMENTS[take.exercise] + 1)), cut(recording))
-    prefix = "" if take.exercise == "e1" else f"{take.exercise}-"
+    clips = require_labels(map(str, range(1, _MOVEMENTS[file.exercise] + 1)), cut(recording))
+    prefix = "" if file.exercise == "e1" else f"{file.exercise}-"
     return [clip if clip.label == "rest" else replace(clip, label=prefix + clip.label) for clip in clips]
 
 
@@ -29,7 +29,7 @@ DB1 = Dataset(
     trains_on=lambda clip: clip.repetition not in (2, 5, 7),
     tests_on=lambda clip: clip.repetition in (2, 5, 7),
     find_people=lambda folder: names_in(folder, r"S([0-9]+)_A1_E[123]\.mat"),
-    list_takes=lambda folder, person: [
+    list_files=lambda folder, person: [
         DatasetFile(folder / f"S{person}_A1_{e.upper()}.mat", exercise=e) for e in _MOVEMENTS
     ],
     cut=_cut,
@@ -52,7 +52,7 @@ DB5 = Dataset(
     trains_on=lambda clip: clip.repetition not in (2, 5),
     tests_on=lambda clip: clip.repetition in (2, 5),
     find_people=lambda folder: names_in(folder, "s([0-9]+)"),
-    list_takes=lambda folder, person: [
+    list_files=lambda folder, person: [
         DatasetFile(folder / f"s{person}" / f"S{person}_{e.upper()}_A1.mat", exercise=e) for e in _MOVEMENTS
     ],
     cut=_cut,

@@ -1,62 +1,93 @@
-"""Some people of a local copy, and loading their clips."""
+"""Some people of a dataset's local copy, and the loading of their clips."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+import numpy as np
+
 from myorelay.stream.errors import MyorelayError, unknown_name
 from myorelay.stream.io.reading import read_recording
-from myorelay.stream.io.recording import same_rate
-from myorelay.training.data.clips import Clip, Clips
+from myorelay.stream.io.recording import Recording, same_rate
+from myorelay.training.data.clips import Clips
 from myorelay.training.datasets.dataset import Dataset, DatasetFile
 
 
 @dataclass(frozen=True)
 class Selection:
-    """`people` are those who were asked for. With no `exercises`, all that a person has are used."""
+    """The chosen `people` of the copy in `folder`. With no `exercises`, all those that a person has are used."""
 
     dataset: Dataset
     name: str
     folder: Path
     people: tuple[str, ...]
-    pretraining: tuple[str, ...] = ()
+    pretraining: tuple[str, ...] = ()  # everyone in the copy who is kept for pretraining, whether chosen or not
     exercises: tuple[str, ...] = ()
 
-    def takes(self, person: str) -> list[DatasetFile]:
-        """The files that this person should have."""
+    def files(self, person: str) -> list[DatasetFile]:
+        """Return the files that this person should have."""
         if person not in (known := self.dataset.find_people(self.folder)):
             raise unknown_name(f"{self.dataset.name} person", person, known)
-        takes = list(self.dataset.list_takes(self.folder, person))
+        files = list(self.dataset.list_files(self.folder, person))
         if self.exercises:
-            return [take for take in takes if take.exercise in self.exercises]
-        return [take for take in takes if not take.exercise or take.path.exists()] or takes
+            return [file for file in files if file.exercise in self.exercises]
+        return [file for file in files if not file.exercise or file.path.exists()] or files
 
-    def load(self, person: str) -> Clips:
-        """All the clips of any person in the copy, in the order of recording."""
-        dataset, takes = self.dataset, self.takes(person)
+    def load(self, person: str, convert: Callable[[Recording], Recording] | None = None) -> Clips:
+        """Return all the clips of any person in the copy, in the order of recording. `convert` is as in `read`."""
+        dataset, files = self.dataset, self.files(person)
         remedy = f"`myorelay datasets check {dataset.name}` lists all that is wrong with this copy."
-        if not takes:
+        if not files:
             raise MyorelayError(f"{self.folder} has no recordings of person {person}. {remedy}")
-        if missing := [take.path for take in takes if not take.path.exists()]:
+        if missing := [file.path for file in files if not file.path.exists()]:
             others = f", and so are {len(missing) - 1} more of this person's files" if missing[1:] else ""
             raise MyorelayError(f"{missing[0]} is missing{others}. {remedy}")
-        read = [self.read(take, person) for take in takes]
-        items = tuple(clip for _, clips in read for clip in clips)
-        return Clips(f"{dataset.name}:{','.join([*self.exercises, person])}", dataset.rate_hz, read[0][0], items)
+        parts = [self.read(file, person, convert) for file in files]
+        name = f"{dataset.name}:{','.join([*self.exercises, person])}"
+        return replace(parts[0], name=name, items=tuple(clip for part in parts for clip in part.items))
 
-    def read(self, take: DatasetFile, person: str) -> tuple[tuple[str, ...], list[Clip]]:
-        """The channels and the clips of one file."""
+    def read(self, file: DatasetFile, person: str, convert: Callable[[Recording], Recording] | None = None) -> Clips:
+        """Return the clips of one file.
+
+        `convert`, such as a resampler, gets the whole recording at the dataset's rate, after its checks and before it
+        is cut. The clips have the rate and the channels of what it returns.
+        """
         dataset = self.dataset
-        recording = read_recording(take.path, expected_channels=dataset.channels)
+        recording = read_recording(file.path, expected_channels=dataset.channels)
+        if len(recording.channels) != dataset.channels:
+            raise self._unusable(file, f"it has {len(recording.channels)} channels, not {dataset.channels}.")
+        if recording.rate_hz and not same_rate(recording.rate_hz, dataset.rate_hz):
+            raise self._unusable(file, f"it is at {recording.rate_hz:g} Hz, not {dataset.rate_hz:g} Hz.")
+        recording = replace(recording, rate_hz=dataset.rate_hz)
+        if convert:
+            recording = _with_repetitions_of(recording, convert(recording))
         try:
-            if len(recording.channels) != dataset.channels:
-                raise MyorelayError(f"it has {len(recording.channels)} channels, not {dataset.channels}.")
-            if recording.rate_hz and not same_rate(recording.rate_hz, dataset.rate_hz):
-                raise MyorelayError(f"it is at {recording.rate_hz:g} Hz, not {dataset.rate_hz:g} Hz.")
-            if not (clips := list(dataset.cut(recording, take))):
-                raise MyorelayError(f"none of its {len(recording.samples)} samples has a label. It may be cut short.")
+            clips = list(dataset.cut(recording, file))
         except MyorelayError as error:
-            raise MyorelayError(f"Cannot use {take.path}: {error} Get it again from {dataset.home}.") from error
-        return recording.channels, [
-            replace(clip, person=person, session=take.session, repetition=take.repetition or clip.repetition)
+            raise self._unusable(file, str(error)) from error
+        if not clips:
+            raise self._unusable(
+                file, f"none of its {len(recording.samples)} samples has a label. It may be cut short."
+            )
+        items = tuple(
+            replace(clip, person=person, session=file.session, repetition=file.repetition or clip.repetition)
             for clip in clips
-        ]
+        )
+        assert recording.rate_hz
+        return Clips(file.path.name, recording.rate_hz, recording.channels, items)
+
+    def _unusable(self, file: DatasetFile, reason: str) -> MyorelayError:
+        return MyorelayError(f"Cannot use {file.path}: {reason} Get it again from {self.dataset.home}.")
+
+
+def _with_repetitions_of(original: Recording, converted: Recording) -> Recording:
+    """Restore the repetition numbers, which resampling drops and the splits need.
+
+    Each converted sample gets the number of the last original sample at or before it, as it gets its label.
+    """
+    if original.repetitions is None or converted.repetitions is not None:
+        return converted
+    assert original.rate_hz
+    assert converted.rate_hz
+    rows = (np.arange(len(converted.samples)) * original.rate_hz // converted.rate_hz).astype(int)
+    return replace(converted, repetitions=original.repetitions.take(rows, mode="clip"))

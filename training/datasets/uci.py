@@ -7,7 +7,7 @@ from pathlib import Path
 from myorelay.stream.io.published import uci
 from myorelay.stream.io.recording import Recording
 from myorelay.training.data.clips import Clip
-from myorelay.training.datasets.cutting import cut, having
+from myorelay.training.datasets.cutting import cut, require_labels
 from myorelay.training.datasets.dataset import Dataset, DatasetFile, names_in
 from myorelay.training.datasets.origin import Origin, placing
 
@@ -21,9 +21,9 @@ def _takes(folder: Path, person: str) -> Iterator[DatasetFile]:
         yield DatasetFile(min((folder / person).glob(pattern), default=folder / person / pattern), series)
 
 
-def _cut(recording: Recording, take: DatasetFile) -> Iterator[Clip]:
+def _cut(recording: Recording, file: DatasetFile) -> Iterator[Clip]:
     """Rest is held like any gesture here, and counts its own repetitions."""
-    clips = having(_LABELS, cut(recording))
+    clips = require_labels(_LABELS, cut(recording))
     for i, clip in enumerate(clips):
         if clip.label in _LABELS:
             yield replace(clip, repetition=sum(earlier.label == clip.label for earlier in clips[: i + 1]))
@@ -41,7 +41,7 @@ UCI = Dataset(
     trains_on=lambda clip: clip.session == "1",
     tests_on=lambda clip: clip.session == "2",
     find_people=lambda folder: names_in(folder, "([0-9]{2})"),
-    list_takes=_takes,
+    list_files=_takes,
     cut=_cut,
     labels=_LABELS,
     example="01/1_raw_data_13-12_22.03.16.txt",

@@ -8,6 +8,8 @@ import pytest
 from scipy.io import loadmat
 
 from myorelay import MyorelayError
+from myorelay.stream.io.lazy import LazyRecording
+from myorelay.stream.preprocessing.resampling import resampled
 from myorelay.training.datasets import DATASETS, select
 from tests.training.datasets import stand_ins
 from tests.training.datasets.stand_ins import (
@@ -119,6 +121,27 @@ def test_flexemg(data):
         assert [(len(clip.samples), clip.admits(999), clip.admits(1000)) for clip in side] == [(5000, False, True)] * 5
 
 
+def converter(rate_hz):
+    return lambda recording: resampled(LazyRecording.of(recording), recording.rate_hz, rate_hz, envelope=False).whole()
+
+
+@pytest.mark.parametrize(("spec", "settling_s"), [("flexemg", 1), ("myo-readings:12345", 1.2)])
+def test_converted_recordings_are_cut_at_their_own_rate(data, spec, settling_s):
+    selection = select(spec, data)
+    clips = selection.load(selection.people[0], converter(100))
+    assert (clips.rate_hz, {int(clip.admitted.argmax()) for clip in clips.items} - {0}) == (100, {settling_s * 100})
+
+
+@pytest.mark.parametrize("rate_hz", [200, 985, 2048])
+def test_converted_recordings_keep_their_repetitions(tmp_path, rate_hz):
+    folder = tmp_path / "emaha-db1"
+    write_hdf5_mat(folder / "daily_sub_wise_Train_split/S012_tr.mat", a=emaha_db1_rows([1, 3]))
+    write_hdf5_mat(folder / "daily_sub_wise_Test_split/S012_tt.mat", b=emaha_db1_rows([2, 5]))
+    plain, converted = (select("emaha-db1", tmp_path).load("12", convert) for convert in (None, converter(rate_hz)))
+    assert [(c.label, c.repetition) for c in converted.items] == [(c.label, c.repetition) for c in plain.items]
+    assert samples_in(converted.items) == samples_in(plain.items) * rate_hz / 2000
+
+
 def test_uci(data):
     gestures = "rest", "fist", "flexion", "extension", "radial", "ulnar"
     for side in split("uci:03", data):
@@ -190,7 +213,7 @@ def test_the_file_that_a_message_gives_as_an_example_belongs_to_a_copy(tmp_path,
     (example := tmp_path / name / DATASETS[name].example).parent.mkdir(parents=True)
     example.touch()
     selection = select(name, tmp_path)
-    assert example in [take.path for take in selection.takes(selection.people[0])]
+    assert example in [file.path for file in selection.files(selection.people[0])]
 
 
 def test_a_misspelt_person_gets_the_nearest_name(data):
