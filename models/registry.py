@@ -1,69 +1,85 @@
-"""Every family by name. A family's module is imported when it is asked for, since some need torch."""
+"""The model families by name, and the options of their presets.
+
+To add a family, write a module with a `PRESETS` mapping from "live" and "paper" to a `Preset`, and add one line to
+`_FAMILIES`. A family's module is imported only when it is used, so listing the names loads neither NumPy nor torch.
+"""
 
 from dataclasses import asdict, replace
-from typing import Any
+from importlib import import_module
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from pydantic import TypeAdapter, ValidationError
-
-from myorelay.models.base import Method, Preset
-from myorelay.models.classical import gaussian
 from myorelay.stream.errors import MyorelayError, unknown_name
 from myorelay.stream.extras import import_extra
 
-# The module, and the name of the presets in it.
-_HOMES = {
-    "similarity": ("networks.similarity", "PRESETS"),
-    "emgttl": ("networks.emgttl", "PRESETS"),
-    "signal-transformer": ("networks.signal_transformer", "PRESETS"),
-    "scalogram-cnn": ("imaging.scalogram_cnn", "PRESETS"),
-    "xmanet": ("imaging.xmanet", "PRESETS"),
-    "rnn": ("networks.recurrent", "RNN"),
-    "gru": ("networks.recurrent", "GRU"),
-    "lstm": ("networks.recurrent", "LSTM"),
-    "svm": ("classical.baselines", "SVM"),
-    "knn": ("classical.baselines", "KNN"),
-    "tree": ("classical.baselines", "TREE"),
-    "boosting": ("classical.baselines", "BOOSTING"),
+if TYPE_CHECKING:
+    from myorelay.models.base import Preset
+
+
+class _Family(NamedTuple):
+    """Where a family is defined, and what must be installed to train it."""
+
+    module: str  # under myorelay.models
+    presets: str = "PRESETS"  # the name of the module's mapping of presets
+    extra: str | None = "train"  # the extra that installs what it needs, or None if the core does
+    requires: str | None = None  # a package that the module imports late, which is checked before any data is read
+
+
+_FAMILIES = {
+    "gaussian": _Family("classical.gaussian", extra=None),
+    "similarity": _Family("networks.similarity"),
+    "emgttl": _Family("networks.emgttl"),
+    "signal-transformer": _Family("networks.signal_transformer"),
+    "scalogram-cnn": _Family("imaging.scalogram_cnn", extra="vision", requires="torchvision"),
+    "xmanet": _Family("imaging.xmanet", extra="vision", requires="torchvision"),
+    "rnn": _Family("networks.recurrent", "RNN"),
+    "gru": _Family("networks.recurrent", "GRU"),
+    "lstm": _Family("networks.recurrent", "LSTM"),
+    "svm": _Family("classical.baselines", "SVM"),
+    "knn": _Family("classical.baselines", "KNN"),
+    "tree": _Family("classical.baselines", "TREE"),
+    "boosting": _Family("classical.baselines", "BOOSTING"),
 }
-_ON_BACKBONES = ("scalogram-cnn", "xmanet")
-FAMILIES = (gaussian.FAMILY, *_HOMES)
+FAMILIES = tuple(_FAMILIES)
 PRESETS = ("live", "paper")
 
 
-def find_preset(family: str, name: str) -> Preset:
-    """The default recogniser has no paper and no options, so both of its presets are the same."""
+def find_preset(family: str, name: str) -> "Preset":
+    """Import a family's module and return its preset `name`. An unknown name or a missing extra is an error."""
     if family not in FAMILIES:
         raise unknown_name("model", family, FAMILIES)
     if name not in PRESETS:
         raise unknown_name("preset", name, PRESETS)
-    if family == gaussian.FAMILY:
-        return Preset(Method())
-    module, presets = _HOMES[family]
-    if family in _ON_BACKBONES:
-        import_extra("torchvision", "vision")
-    preset: Preset = getattr(import_extra(f"myorelay.models.{module}", "train"), presets)[name]
+    entry = _FAMILIES[family]
+    if entry.requires:
+        _import(entry.requires, entry.extra)
+    preset: Preset = getattr(_import(f"myorelay.models.{entry.module}", entry.extra), entry.presets)[name]
     return preset
 
 
-def options_of(preset: Preset) -> dict[str, Any]:
-    return {name: value for group in _groups(preset).values() for name, value in asdict(group).items()}
+def options_of(preset: "Preset") -> dict[str, Any]:
+    """Return the value of every option that `train --set` can change."""
+    return {name: value for group in _option_groups(preset).values() for name, value in asdict(group).items()}
 
 
-def with_options(preset: Preset, family: str, changes: dict[str, Any]) -> Preset:
-    """A value may be text, in which commas part a list."""
+def with_options(preset: "Preset", family: str, changes: dict[str, Any]) -> "Preset":
+    """Return the preset with validated changes. A value may be text, in which commas separate the items of a list."""
+    from pydantic import TypeAdapter, ValidationError
+
     known = options_of(preset)
     for name in changes:
         if not known:
             raise MyorelayError(f"{family} has no options, so leave out {name!r}.")
         if name not in known:
             raise unknown_name(f"{family} option", name, known)
-    listed = {n: v.split(",") if isinstance(v, str) and isinstance(known[n], tuple) else v for n, v in changes.items()}
+    parsed = {
+        name: value.split(",") if isinstance(value, str) and isinstance(known[name], tuple) else value
+        for name, value in changes.items()
+    }
     groups = {}
-    for key, group in _groups(preset).items():
+    for key, group in _option_groups(preset).items():
+        values = {name: parsed.get(name, value) for name, value in asdict(group).items()}
         try:
-            groups[key] = TypeAdapter(type(group)).validate_python(
-                {n: listed.get(n, v) for n, v in asdict(group).items()}
-            )
+            groups[key] = TypeAdapter(type(group)).validate_python(values)
         except ValidationError as error:
             first = error.errors()[0]
             name = str(first["loc"][0])
@@ -71,6 +87,10 @@ def with_options(preset: Preset, family: str, changes: dict[str, Any]) -> Preset
     return replace(preset, **groups)
 
 
-def _groups(preset: Preset) -> dict[str, Any]:
+def _option_groups(preset: "Preset") -> dict[str, Any]:
     training = {"schedule": preset.schedule, "augmentation": preset.augmentation} if preset.schedule else {}
     return {"method": preset.method} | training
+
+
+def _import(module: str, extra: str | None) -> Any:
+    return import_extra(module, extra) if extra else import_module(module)

@@ -10,6 +10,7 @@ import numpy as np
 import onnx
 from scipy.spatial.distance import cdist
 
+from myorelay.models.base import Method, Preset
 from myorelay.models.features.default import Features
 from myorelay.stream.adaptation.geometry import Geometry, Placement
 from myorelay.stream.adaptation.space import whitener_of
@@ -18,6 +19,7 @@ from myorelay.stream.inference.card import GaussianClasses
 from myorelay.stream.inference.layout import Layout
 
 FAMILY = "gaussian"
+PRESETS = dict.fromkeys(("live", "paper"), Preset(Method()))  # It has no paper and no options.
 
 _SHRINKAGE = 0.02
 _RING_SHARE = 0.5  # how much of the covariance is its own average over all turns of the ring
