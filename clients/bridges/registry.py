@@ -1,0 +1,42 @@
+"""The devices that a bridge can drive, by the scheme of their target.
+
+To add one, write a `Device` in `devices/` whose constructor takes the text after the scheme's colon, and add one line
+to `_BRIDGES`. A device's module is imported only when it is used.
+"""
+
+from collections.abc import Callable
+from importlib import import_module
+from typing import NamedTuple
+
+from myorelay.clients.bridges.devices.base import Device
+from myorelay.clients.follower import ClientError
+
+
+class _Bridge(NamedTuple):
+    """How a target is written, and the class that opens it."""
+
+    usage: str  # for the help and for errors
+    module: str  # in `devices/`
+    class_name: str
+
+
+_BRIDGES = {
+    "mavlink": _Bridge("mavlink:LINK", "mavlink", "Mavlink"),
+    "tello": _Bridge("tello://HOST:PORT", "tello", "Tello"),
+    "serial": _Bridge("serial:PORT[,BAUD]", "hand", "SerialHand"),
+    "osc": _Bridge("osc://HOST:PORT", "osc", "Osc"),
+    "lsl": _Bridge("lsl:NAME", "markers", "Markers"),
+}
+_USAGES = [bridge.usage for bridge in _BRIDGES.values()]
+TARGETS = f"{', '.join(_USAGES[:-1])} or {_USAGES[-1]}"
+
+
+def open_device(target: str) -> Device:
+    """Open the device that `target` names. Nothing is sent until it is first used. There is no default address."""
+    scheme, _, address = target.partition(":")
+    if scheme not in _BRIDGES:
+        raise ClientError(f"{target!r} is not a target. Give {TARGETS}.")
+    bridge = _BRIDGES[scheme]
+    module = import_module(f"myorelay.clients.bridges.devices.{bridge.module}")
+    device_class: Callable[[str], Device] = getattr(module, bridge.class_name)
+    return device_class(address)
