@@ -24,7 +24,7 @@ from myorelay.cli.commands import (
     train,
 )
 from myorelay.cli.output import Formatter
-from myorelay.cli.parsing import warn_of_repeated_flags
+from myorelay.cli.parsing import prepare_commands
 from myorelay.cli.settings import FROM_ENVIRONMENT
 from myorelay.clients.follower import ClientError
 from myorelay.stream.errors import MyorelayError
@@ -49,7 +49,7 @@ for command in (
     app.command(context_settings=FROM_ENVIRONMENT if command is serve.serve else None)(command)
 app.add_typer(datasets.app, name="datasets")
 app.add_typer(bench.app, name="bench")
-warn_of_repeated_flags(app, datasets.app, bench.app)
+prepare_commands(app, datasets.app, bench.app)
 
 
 def _show_version(asked: bool) -> None:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated
 
 from typer import Argument, BadParameter, Context, Option, get_app_dir
 
@@ -49,20 +49,11 @@ TrimMs = Annotated[
     float, Option(callback=not_negative, help="Leave out the start of each hold, where labels follow a cue.")
 ]
 
-Ring = Annotated[bool, Option("--ring", help="The channels circle the arm in order.")]
-Layout = Annotated[str | None, Option(help="Several rings or a grid, row by row: ring:2x8, grid:16x8.")]
-Rest = Annotated[str | None, Option(metavar="LABEL", help="The rest class, unless it is named so.")]
-Highpass = Annotated[float | None, Option(metavar="HZ", help="0 for none. Default: to suit the data.")]
-Lowpass = Annotated[float | None, Option(metavar="HZ", help="0 for none, which is the usual default.")]
-Mains = Annotated[float | None, Option(metavar="HZ", help="Notch this and its harmonics; 0 for none.")]
-Signal = Annotated[Literal["raw", "envelope"] | None, Option(help="Default: judged from the data.")]
-
+# The model registry takes a second to import, so the help keeps its own list. A test checks that the two agree.
 FAMILIES = (
     "similarity, emgttl, signal-transformer, scalogram-cnn, xmanet, rnn, gru, lstm, svm, knn, tree, boosting, gaussian"
 )
 Preset = Annotated[str | None, Option(metavar="live|paper", help="Default: live, or that of the model to start from.")]
-PresetWindow = Annotated[float | None, Option(help="The length of a window. Default: the preset's.")]
-PresetHop = Annotated[float | None, Option(help="The time between windows. Default: the preset's.")]
 Origin = Annotated[Path | None, Option("--from", metavar="MODEL", help="Start from this model's weights.")]
 Seed = Annotated[int, Option(min=0, max=2**32 - 1, metavar="N", help="The same seed gives the same model.")]
 
@@ -92,10 +83,6 @@ DEFAULT_SOURCE = "lsl:type=EMG"
 
 def folder_or_default(folder: Path | None) -> Path:
     return folder or Path(get_app_dir("myorelay"), "calibrations")
-
-
-def layout_of(layout: str | None, ring: bool) -> str | None:
-    return layout or ("ring" if ring else None)
 
 
 def given(context: Context, names: Iterable[str]) -> str:

@@ -1,14 +1,15 @@
 """`calibrate` and `refit`."""
 
 import logging
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Context, Option
 
 from myorelay.cli import options
+from myorelay.cli.groups import CueFlags, DataFlags, SignalFlags, WindowFlags
 from myorelay.cli.output import say, show_json
+from myorelay.cli.parsing import Without
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.io.output import MODEL, check_output
 
@@ -27,21 +28,10 @@ def calibrate(
     context: Context,
     output: options.Output,
     data: Annotated[str | None, Argument(metavar="[DATA]", help=options.ANY_DATA)] = None,
-    rate: options.Rate = None,
-    resample: options.Resample = False,
-    window_ms: Annotated[float, Option(help="The length of a window.")] = 200,
-    hop_ms: Annotated[float, Option(help="The time between windows.")] = 25,
-    ring: options.Ring = False,
-    layout: options.Layout = None,
-    rest: options.Rest = None,
-    channels: options.Channels = None,
-    label_column: options.LabelColumn = None,
-    encoding: options.Encoding = None,
-    trim_ms: options.TrimMs = 0,
-    highpass: options.Highpass = None,
-    lowpass: options.Lowpass = None,
-    mains: options.Mains = None,
-    signal: options.Signal = None,
+    *,
+    reading: DataFlags,
+    window: WindowFlags,
+    signal: SignalFlags,
     blend: Annotated[Path | None, Option(metavar="MODEL", help="Blend DATA into this model, or add gestures.")] = None,
     weight: Annotated[float, Option(help="The share of the new data in a blend.")] = 0.5,
     source: Annotated[
@@ -50,19 +40,15 @@ def calibrate(
     gestures: Annotated[
         str, Option(metavar="LIST", help="Those to cue, beside rest.")
     ] = "close,open,flexion,extension",
-    repetitions: options.Repetitions = 2,
-    hold_s: options.HoldS = 3,
-    pause_s: options.PauseS = 2,
+    cues: CueFlags,
     folder: options.Folder = None,
-    data_dir: options.DataDir = None,
     as_json: options.Json = False,
 ) -> None:
     """Fit the default recogniser to one person, and write it as one ONNX file."""
     from myorelay.stream.inference.model import load_model
-    from myorelay.stream.preprocessing.filter_design import FilterChoices
     from myorelay.training.calibration import fitting, revision
     from myorelay.training.calibration.holdout import fit_and_score
-    from myorelay.training.data.corpus import DataConfig, open_corpus
+    from myorelay.training.data.corpus import open_corpus
 
     if (data is None) == (source is None):
         raise MyorelayError("Give either DATA, or --source to record to cues.")
@@ -72,25 +58,19 @@ def calibrate(
     old = load_model(blend) if blend else None
     if old and (given := options.given(context, _FIXED_BY_BLEND)):
         raise MyorelayError(f"A blend keeps the old model's window, layout and filters, so leave out {given}.")
-    filters = FilterChoices(highpass, lowpass, mains, signal)
-    layout = options.layout_of(layout, ring)
-    settings = fitting.CalibrationSettings(window_ms, hop_ms, layout or "free", rest, filters)
     if data:
-        reading = DataConfig(
-            rate, channels, label_column, trim_ms, data_dir, old.card if old else None, resample, encoding
-        )
-        clips = open_corpus(data, reading).everyone("train")
-        settings = replace(settings, layout=layout or clips.layout)
+        clips = open_corpus(data, reading.data_config(old.card if old else None)).everyone("train")
+        settings = window.calibration_settings(signal, clips.layout)
         result = fit_and_score(
-            clips, lambda some: revision.blend(old, some, weight, rest) if old else fitting.fit(some, settings)
+            clips, lambda part: revision.blend(old, part, weight, signal.rest) if old else fitting.fit(part, settings)
         )
     else:
-        from myorelay.cli.guided import guide, plan_of
-        from myorelay.stream.sources.registry import SourceConfig, open_source
+        from myorelay.cli.guided import guide
+        from myorelay.stream.sources.registry import open_source
 
-        plan = plan_of(gestures, repetitions, hold_s, pause_s)
-        opened = open_source(source or "", None, SourceConfig(channels, rate, encoding=encoding))
-        result = guide(opened, plan, settings, options.folder_or_default(folder))
+        plan = cues.plan(gestures)
+        opened = open_source(source or "", None, reading.source_config())
+        result = guide(opened, plan, window.calibration_settings(signal), options.folder_or_default(folder))
     result.model.save(output)
     report(result, output, as_json)
 
@@ -141,11 +121,8 @@ def refit(
         bool | None,
         Option("--mirrored/--not-mirrored", help="The band is upside down or on the other arm. Default: found."),
     ] = None,
-    channels: options.Channels = None,
-    label_column: options.LabelColumn = None,
-    encoding: options.Encoding = None,
-    trim_ms: options.TrimMs = 0,
-    resample: options.Resample = False,
+    *,
+    reading: Annotated[DataFlags, Without("rate", "data_dir")],
 ) -> None:
     """Find how the band now sits from one or two cued gestures, and write a model that starts from there."""
     from myorelay.stream.inference.model import load_model
@@ -155,9 +132,14 @@ def refit(
     check_output(output, MODEL, model, data)
     old = load_model(model)
     clips = load_clips(
-        data, channels=channels, label_column=label_column, like=old.card, resample=resample, encoding=encoding
+        data,
+        channels=reading.channels,
+        label_column=reading.label_column,
+        like=old.card,
+        resample=reading.resample,
+        encoding=reading.encoding,
     )
-    new = revision.refit(old, clips.trimmed(trim_ms), mirrored)
+    new = revision.refit(old, clips.trimmed(reading.trim_ms), mirrored)
     new.save(output)
     turn_deg, flipped = new.card.layout.degrees(new.card.adapted.turn), new.card.adapted.mirrored
     say(f"Wrote {output}: the band is {'mirrored and ' if flipped else ''}turned by {turn_deg:g} degrees.")

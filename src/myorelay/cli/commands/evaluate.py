@@ -10,6 +10,7 @@ from typing import Annotated, Any
 from typer import Option
 
 from myorelay.cli import options
+from myorelay.cli.groups import DataFlags, PresetWindowFlags, SignalFlags
 from myorelay.cli.output import say, show_json, show_table
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.io.output import EVALUATION_PAGE, EVALUATION_REPORT, check_output, write_atomically
@@ -47,50 +48,37 @@ def evaluate(
     seeds: Annotated[str | None, Option(metavar="LIST", help="Train with each of these: 0-4. Default: --seed.")] = None,
     jobs: Annotated[int | None, Option(min=1, metavar="N", help="Processes. Default: one for each core.")] = None,
     cluster: Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler, in place of local cores.")] = None,
-    rate: options.Rate = None,
-    resample: options.Resample = False,
-    window_ms: options.PresetWindow = None,
-    hop_ms: options.PresetHop = None,
-    ring: options.Ring = False,
-    layout: options.Layout = None,
-    rest: options.Rest = None,
-    channels: options.Channels = None,
-    label_column: options.LabelColumn = None,
-    encoding: options.Encoding = None,
-    trim_ms: options.TrimMs = 0,
-    highpass: options.Highpass = None,
-    lowpass: options.Lowpass = None,
-    mains: options.Mains = None,
-    signal: options.Signal = None,
-    data_dir: options.DataDir = None,
+    *,
+    reading: DataFlags,
+    window: PresetWindowFlags,
+    signal: SignalFlags,
     as_json: options.Json = False,
 ) -> None:
     """Train and test models on one split of each person's data, and write report.json and report.html."""
     from myorelay.cli.progress import training_progress
-    from myorelay.stream.preprocessing.filter_design import FilterChoices
-    from myorelay.training.data.corpus import DataConfig, open_corpus
+    from myorelay.training.data.corpus import open_corpus
     from myorelay.training.data.splits import Split
     from myorelay.training.evaluation.entrants import parse_entrant
     from myorelay.training.evaluation.page import check_can_render, render
     from myorelay.training.evaluation.report import report_of
     from myorelay.training.evaluation.study import Study
     from myorelay.training.evaluation.workers import open_workers
-    from myorelay.training.fit.config import Overrides
 
     if jobs and cluster:
         raise MyorelayError("Give --jobs or --cluster, not both.")
     check_can_render()
-    reading = DataConfig(rate, channels, label_column, trim_ms, data_dir, resample=resample, encoding=encoding)
-    corpus = open_corpus(data, reading, "person" if split == "person" else "session" if split == "session" else None)
+    data_config = reading.data_config()
+    corpus = open_corpus(
+        data, data_config, "person" if split == "person" else "session" if split == "session" else None
+    )
     kind = split or ("paper" if corpus.dataset else "repetition")
     chosen = Split(kind, _numbers(train_repetitions), _numbers(test_repetitions), seed)
-    filters = FilterChoices(highpass, lowpass, mains, signal)
-    overrides = Overrides(window_ms, hop_ms, options.layout_of(layout, ring), rest, filters)
+    overrides = window.overrides(signal)
     with training_progress() as progress:
         entrants = [parse_entrant(spec, overrides, preset, origin, pretrain) for spec in models or ["gaussian"]]
         check_output(output / "report.json", EVALUATION_REPORT)
         check_output(output / "report.html", EVALUATION_PAGE)
-        study = Study(corpus, reading, chosen, entrants, sorted({*_numbers(seeds)} or {seed}), adapt, output)
+        study = Study(corpus, data_config, chosen, entrants, sorted({*_numbers(seeds)} or {seed}), adapt, output)
         with open_workers(jobs, cluster, progress) as workers:
             results = study.run(workers)
     report = report_of(study, results) | {"command": shlex.join(["myorelay", *sys.argv[1:]])}

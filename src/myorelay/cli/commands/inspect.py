@@ -4,17 +4,16 @@ import logging
 from collections import Counter
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Argument, Option
 
 from myorelay.cli import options
+from myorelay.cli.groups import DataFlags
 from myorelay.cli.output import show_json, show_table
+from myorelay.cli.parsing import Without
 from myorelay.stream.errors import MyorelayError
 from myorelay.viz.plots import check_can_plot, save_plot
-
-if TYPE_CHECKING:
-    from myorelay.stream.io.roles import ReadOptions
 
 log = logging.getLogger(__name__)
 
@@ -28,45 +27,34 @@ def inspect(
         Path | None, Option(metavar="FILE", help="Draw a recording, or what a model sees of --data: PNG, SVG or PDF.")
     ] = None,
     data: Annotated[str | None, Option("--data", metavar="DATA", help="The labelled recordings to draw.")] = None,
-    channels: options.Channels = None,
-    label_column: options.LabelColumn = None,
-    encoding: options.Encoding = None,
-    rate: options.Rate = None,
-    data_dir: options.DataDir = None,
+    *,
+    reading: Annotated[DataFlags, Without("resample", "trim_ms")],
     as_json: options.Json = False,
 ) -> None:
     """Describe a recording or a model."""
     from myorelay.stream.io.reading import SUFFIXES
-    from myorelay.stream.io.roles import ReadOptions
 
     is_model = file.suffix.lower() not in SUFFIXES and _begins_as_model(file)
     if bool(data) != bool(plot and is_model):
         raise MyorelayError("To draw what a model sees, give all three: inspect MODEL --data DATA --plot FILE.png")
     if plot:
         check_can_plot(plot)
-    read_options = ReadOptions(channels, label_column, encoding=encoding)
     if plot and data:
-        _draw(file, data, plot, read_options, data_dir)
+        _plot_model_inputs(file, data, plot, reading)
     if is_model:
         _inspect_model(file, as_json)
     else:
-        _inspect_recording(file, read_options, rate, plot, as_json)
+        _inspect_recording(file, reading, plot, as_json)
 
 
-def _draw(file: Path, data: str, plot: Path, read_options: "ReadOptions", data_dir: Path | None) -> None:
+def _plot_model_inputs(file: Path, data: str, plot: Path, reading: DataFlags) -> None:
     from myorelay.stream.inference.model import load_model
-    from myorelay.training.data.corpus import DataConfig, open_corpus
+    from myorelay.training.data.corpus import open_corpus
     from myorelay.viz.portraits import check_has_picture, portraits
 
     check_has_picture(model := load_model(file))
-    reading = DataConfig(
-        channels=read_options.channels,
-        label_column=read_options.label_column,
-        encoding=read_options.encoding,
-        data_dir=data_dir,
-        like=model.card,
-    )
-    save_plot(portraits(model, open_corpus(data, reading).everyone("all")), plot)
+    data_config = replace(reading, rate=None).data_config(model.card)  # --rate applies to a recording only
+    save_plot(portraits(model, open_corpus(data, data_config).everyone("all")), plot)
     log.info("Wrote %s.", plot)
 
 
@@ -109,9 +97,7 @@ def _inspect_model(file: Path, as_json: bool) -> None:
     show_table(rows.items())
 
 
-def _inspect_recording(
-    file: Path, asked: "ReadOptions", rate_hz: float | None, plot: Path | None, as_json: bool
-) -> None:
+def _inspect_recording(file: Path, reading: DataFlags, plot: Path | None, as_json: bool) -> None:
     import numpy as np
 
     from myorelay.stream.io.reading import open_lazily
@@ -119,8 +105,8 @@ def _inspect_recording(
     from myorelay.stream.preprocessing.diagnostics import diagnose
     from myorelay.stream.preprocessing.filter_design import is_envelope
 
-    lazy, labels, missing = open_lazily(file, asked), Counter[str](), 0
-    rate_hz = checked_rate(rate_hz, file) if rate_hz else lazy.metadata.rate_hz
+    lazy, labels, missing = open_lazily(file, reading.read_options()), Counter[str](), 0
+    rate_hz = checked_rate(reading.rate, file) if reading.rate else lazy.metadata.rate_hz
     for block in lazy.blocks():
         missing += int(np.count_nonzero(~np.isfinite(block.samples)))
         labels.update(() if block.labels is None else filter(None, block.labels.tolist()))

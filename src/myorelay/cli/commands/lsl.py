@@ -7,7 +7,9 @@ from typing import Annotated
 from typer import Argument, Option
 
 from myorelay.cli import options
+from myorelay.cli.groups import DataFlags
 from myorelay.cli.output import say, show_json, show_table
+from myorelay.cli.parsing import Without
 
 log = logging.getLogger(__name__)
 
@@ -15,10 +17,8 @@ log = logging.getLogger(__name__)
 def replay(
     file: Annotated[str, Argument(metavar="FILE|sim", help="A recording, or the simulated arm.")],
     name: Annotated[str, Option(help="The stream's name.")] = "myorelay-replay",
-    rate: options.Rate = None,
-    channels: options.Channels = None,
-    label_column: options.LabelColumn = None,
-    encoding: options.Encoding = None,
+    *,
+    reading: Annotated[DataFlags, Without("resample", "trim_ms", "data_dir")],
     speed: options.Speed = 1,
     loop: options.Loop = False,
     loops: Annotated[int, Option(min=1, metavar="N", help="Replay it this many times.")] = 1,
@@ -29,7 +29,7 @@ def replay(
     from myorelay.stream.errors import MyorelayError
     from myorelay.stream.sources.base import Source
     from myorelay.stream.sources.lsl.outlet import broadcast
-    from myorelay.stream.sources.registry import SourceConfig, open_recording
+    from myorelay.stream.sources.registry import open_recording
     from myorelay.stream.sources.replay import ENDED, ReplaySource
     from myorelay.stream.sources.simulator import SimulatedArm
 
@@ -38,8 +38,7 @@ def replay(
     chunks = (chunk, chunk) if chunk else None
     source: Source = SimulatedArm(chunks=chunks)
     if file != "sim":
-        config = SourceConfig(channels, rate, label_column=label_column, encoding=encoding)
-        lazy, info = open_recording(Path(file), None, config)
+        lazy, info = open_recording(Path(file), None, reading.source_config())
         source = ReplaySource(lazy, info, chunks=chunks, speed=speed, loops=None if loop else loops)
     log.info("Offering %s as lsl:%s%s.", source.info.name, name, "" if no_wait else ", to begin when someone listens")
     say(f"Pushed {broadcast(source, name, wait=not no_wait)} samples.")

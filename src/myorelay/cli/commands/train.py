@@ -7,6 +7,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from myorelay.cli import options
+from myorelay.cli.groups import DataFlags, PresetWindowFlags, SignalFlags
 from myorelay.cli.output import say, show_json, show_table
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.io.output import MODEL, check_output
@@ -24,41 +25,25 @@ def train(
     ] = None,
     origin: options.Origin = None,
     seed: options.Seed = 0,
-    rate: options.Rate = None,
-    resample: options.Resample = False,
-    window_ms: options.PresetWindow = None,
-    hop_ms: options.PresetHop = None,
-    ring: options.Ring = False,
-    layout: options.Layout = None,
-    rest: options.Rest = None,
-    channels: options.Channels = None,
-    label_column: options.LabelColumn = None,
-    encoding: options.Encoding = None,
-    trim_ms: options.TrimMs = 0,
-    highpass: options.Highpass = None,
-    lowpass: options.Lowpass = None,
-    mains: options.Mains = None,
-    signal: options.Signal = None,
-    data_dir: options.DataDir = None,
+    *,
+    reading: DataFlags,
+    window: PresetWindowFlags,
+    signal: SignalFlags,
     as_json: options.Json = False,
 ) -> None:
     """Train a published method or a baseline, and write it as one ONNX file."""
     from myorelay.cli.commands.calibrate import describe_model, warn_about
     from myorelay.cli.progress import training_progress
     from myorelay.stream.inference.model import load_model
-    from myorelay.stream.preprocessing.filter_design import FilterChoices
-    from myorelay.training.data.corpus import DataConfig, open_corpus
-    from myorelay.training.fit.config import Overrides, TrainingConfig, parse_options
+    from myorelay.training.data.corpus import open_corpus
+    from myorelay.training.fit.config import TrainingConfig, parse_options
     from myorelay.training.fit.train import TrainingJob
 
     check_output(output, MODEL, Path(data), origin)
-    filters = FilterChoices(highpass, lowpass, mains, signal)
-    overrides = Overrides(window_ms, hop_ms, options.layout_of(layout, ring), rest, filters)
     with training_progress() as progress:
         start = load_model(origin) if origin else None
-        config = TrainingConfig.of(family, preset, parse_options(changes or ()), overrides, seed, start)
-        reading = DataConfig(rate, channels, label_column, trim_ms, data_dir, resample=resample, encoding=encoding)
-        clips = open_corpus(data, reading).everyone("train")
+        config = TrainingConfig.of(family, preset, parse_options(changes or ()), window.overrides(signal), seed, start)
+        clips = open_corpus(data, reading.data_config()).everyone("train")
         log.info("Training %s (%s) on %d clips of %s.", family, config.preset_name, len(clips.items), clips.name)
         model = TrainingJob(clips, config).run(output, progress)
     warn_about(model)
@@ -76,28 +61,23 @@ def export(
     test: Annotated[
         str | None, Option(metavar="DATA", help="Measure on this. Default: DATA, or its test side.")
     ] = None,
-    rate: options.Rate = None,
-    resample: options.Resample = False,
-    channels: options.Channels = None,
-    label_column: options.LabelColumn = None,
-    encoding: options.Encoding = None,
-    trim_ms: options.TrimMs = 0,
-    data_dir: options.DataDir = None,
+    *,
+    reading: DataFlags,
     as_json: options.Json = False,
 ) -> None:
     """Write a trained network in FP16 or INT8, and measure the change in accuracy, size and time."""
     from myorelay.export.precision import checked_precision
     from myorelay.stream.inference.model import load_model
-    from myorelay.training.data.corpus import DataConfig, open_corpus
+    from myorelay.training.data.corpus import open_corpus
     from myorelay.training.fit.quantization import measure, quantize
 
     if checked_precision(precision) == "fp32":
         raise MyorelayError(f"{model} is already the ONNX file, as `train` wrote it. Choose fp16 or int8.")
     check_output(output, MODEL, model, Path(data), Path(test) if test else None)
     full = load_model(model)
-    reading = DataConfig(rate, channels, label_column, trim_ms, data_dir, full.card, resample, encoding)
-    small = quantize(full, open_corpus(data, reading).everyone("train"), precision)
-    clips = open_corpus(test or data, reading).everyone("test")
+    data_config = reading.data_config(full.card)
+    small = quantize(full, open_corpus(data, data_config).everyone("train"), precision)
+    clips = open_corpus(test or data, data_config).everyone("test")
     figures = {"fp32": measure(full, clips), precision: measure(small, clips)}
     figures["change"] = {name: round(figures[precision][name] - was, 3) for name, was in figures["fp32"].items()}
     small.save(output)
