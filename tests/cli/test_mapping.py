@@ -2,8 +2,8 @@
 
 import pytest
 
-from myorelay import ClientError
-from myorelay.clients.bridges.mapping import FORMAT_VERSION, read_mapping
+from myorelay import MyorelayError
+from myorelay.cli.mapping import FORMAT_VERSION, read_mapping
 from tests.support import FORMATS
 
 
@@ -25,5 +25,5 @@ def test_a_mapping_of_every_format_opens_and_flags_override_it(version):
 )
 def test_a_bad_file_is_explained(tmp_path, text, message):
     (tmp_path / "map.toml").write_text(text)
-    with pytest.raises(ClientError, match=message):
+    with pytest.raises(MyorelayError, match=message):
         read_mapping([str(tmp_path / "map.toml")])

@@ -6,6 +6,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from myorelay.cli.mapping import read_mapping
 from myorelay.clients.bridges import TARGETS
 from myorelay.clients.follower import DEFAULT_MAX_AGE_MS, DEFAULT_URL
 
@@ -28,7 +29,6 @@ def bridge(
 ) -> None:
     """Drive a drone, a hand or another program. Doubt, silence and Ctrl-C all make it hold still."""
     from myorelay.clients.bridges import keymap, loop, open_device
-    from myorelay.clients.bridges.mapping import read_mapping
     from myorelay.clients.bridges.pilot import Pilot
     from myorelay.clients.python import Client
 
