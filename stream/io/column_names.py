@@ -1,12 +1,6 @@
-"""What a name says of a column or a channel, and which of a file's channels are its signal."""
+"""Recognising a column or a channel by its name: as EMG, a clock, a counter, labels or another sensor."""
 
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-
-from myorelay.stream.channels import pick_channels
-from myorelay.stream.errors import MyorelayError
-from myorelay.stream.io.limits import check_channels
 
 
 def _word(pattern: str) -> re.Pattern[str]:
@@ -35,33 +29,13 @@ _AUXILIARY = _word(
 _UNIT = re.compile(r"\s*[(\[]\s*(?:[mnuµμ]?v|(?:milli|micro)?volts?|a\.?u\.?|counts?|adc|raw)\s*[)\]]$", re.IGNORECASE)
 
 
-@dataclass(frozen=True)
-class ReadOptions:
-    """What the user and the model settle, where a file is ambiguous. `read_recording` describes each."""
-
-    channels: str | None = None
-    label_column: str | None = None
-    expected_channels: int | None = None
-    guess_labels: bool = True
-    encoding: str | None = None
-
-    def choose(self, names: Sequence[str], kinds: Sequence[str] | None = None) -> list[int]:
-        """The EMG channels or, if none is so named, all but an IMU and the like. Those left out can still be picked.
-
-        `kinds` are the file's own words for what each channel holds, where it has any.
-        """
-        every, kinds = range(len(names)), kinds or names
-        signal = [i for i in every if not _AUXILIARY.search(kinds[i])]
-        chosen = [i for i in signal if is_emg(kinds[i])] or signal or list(every)
-        if self.channels:
-            order = chosen + sorted(set(every) - set(chosen))
-            chosen = [order[i] for i in pick_channels(self.channels, [names[i] for i in order])]
-        check_channels(len(chosen))
-        return chosen
-
-
 def is_emg(name: str) -> bool:
     return bool(_EMG.search(name))
+
+
+def is_auxiliary(name: str) -> bool:
+    """Return whether the name is that of an IMU, a battery, a status word or the like."""
+    return bool(_AUXILIARY.search(name))
 
 
 def is_clock(name: str) -> bool:
@@ -69,19 +43,9 @@ def is_clock(name: str) -> bool:
 
 
 def time_unit_s(name: str) -> float | None:
+    """Return the unit of time that the name states, in seconds, or None if it states none."""
     return next((seconds for seconds, unit in _TIME_UNITS.items() if unit.search(name)), None)
 
 
 def without_unit(name: str) -> str:
     return _UNIT.sub("", name)
-
-
-def choose_part(kind: str, names: Sequence[str], usual: Sequence[str], options: ReadOptions) -> tuple[str, ReadOptions]:
-    """One of a file's streams or matrices, and what is asked of its channels. `Armband/1-8` names both."""
-    for name in names:
-        if options.channels and options.channels.startswith(f"{name}/"):
-            picks = options.channels.removeprefix(f"{name}/")
-            return name, replace(options, channels=None if picks == "*" else picks)
-    if len(usual) > 1:
-        raise MyorelayError(f"it has several {kind}: {', '.join(usual)}. Pick one, as in --channels '{usual[0]}/*'.")
-    return usual[0], options

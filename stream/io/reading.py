@@ -20,9 +20,9 @@ from myorelay.stream.io.formats.wfdb import HEADER, is_wfdb, read_wfdb
 from myorelay.stream.io.formats.xdf import read_xdf
 from myorelay.stream.io.lazy import Block, LazyRecording
 from myorelay.stream.io.limits import check_bytes, check_channels
+from myorelay.stream.io.options import ReadOptions
 from myorelay.stream.io.published.myo import read_myo
 from myorelay.stream.io.recording import MAX_RATE_HZ, Recording
-from myorelay.stream.io.roles import ReadOptions
 
 log = logging.getLogger(__name__)
 

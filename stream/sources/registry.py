@@ -7,9 +7,9 @@ from myorelay.stream.channels import reordering
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.inference.card import Card
 from myorelay.stream.io.lazy import LazyRecording
+from myorelay.stream.io.options import ReadOptions
 from myorelay.stream.io.reading import open_lazily
 from myorelay.stream.io.recording import checked_rate, same_rate
-from myorelay.stream.io.roles import ReadOptions
 from myorelay.stream.preprocessing.resampling import resampled
 from myorelay.stream.sources.base import Source, SourceInfo
 from myorelay.stream.sources.channel_order import Reordered

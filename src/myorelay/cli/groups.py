@@ -13,7 +13,7 @@ from myorelay.cli import options
 
 if TYPE_CHECKING:
     from myorelay.stream.inference.card import Card
-    from myorelay.stream.io.roles import ReadOptions
+    from myorelay.stream.io.options import ReadOptions
     from myorelay.stream.preprocessing.filter_design import FilterChoices
     from myorelay.stream.sources.registry import SourceConfig
     from myorelay.training.calibration.cues import CuePlan
@@ -61,7 +61,7 @@ class DataFlags:
         )
 
     def read_options(self) -> "ReadOptions":
-        from myorelay.stream.io.roles import ReadOptions
+        from myorelay.stream.io.options import ReadOptions
 
         return ReadOptions(channels=self.channels, label_column=self.label_column, encoding=self.encoding)
 

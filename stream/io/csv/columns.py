@@ -9,10 +9,11 @@ import numpy as np
 from myorelay.stream.arrays import Floats
 from myorelay.stream.channels import channel_names, pick_channels
 from myorelay.stream.errors import MyorelayError
+from myorelay.stream.io.column_names import COUNTER, LABEL, is_clock, time_unit_s, without_unit
 from myorelay.stream.io.csv.cells import Sheet
 from myorelay.stream.io.csv.vendors import MARKERS, Legend
 from myorelay.stream.io.formats.cued import unguard
-from myorelay.stream.io.roles import COUNTER, LABEL, ReadOptions, is_clock, time_unit_s, without_unit
+from myorelay.stream.io.options import ReadOptions
 from myorelay.stream.io.timestamps import implied_unit_s
 
 _REMARKS = re.compile("note|comment|remark|descr|status|device|file|user|participant", re.IGNORECASE)

@@ -7,10 +7,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from myorelay.stream.errors import MyorelayError
+from myorelay.stream.io.column_names import COUNTER, LABEL, is_clock, time_unit_s
 from myorelay.stream.io.csv.lines import Line
 from myorelay.stream.io.csv.numbers import is_value, number, thousands_mark
 from myorelay.stream.io.limits import MAX_COLUMNS, check_channels
-from myorelay.stream.io.roles import COUNTER, LABEL, is_clock, time_unit_s
 
 COMMENT = re.compile(r"%|//|#(?!N/A|[A-Z/0]+[!?]|[,;\t])")  # a spreadsheet's #DIV/0! is a bad cell, not a comment
 PRINTED = "printed"  # as a separator: a board's lines, in which anything parts the numbers

@@ -16,8 +16,8 @@ from myorelay.stream.io.formats.cued import is_simulated
 from myorelay.stream.io.labels import as_labels, other_spellings
 from myorelay.stream.io.lazy import Block, LazyRecording
 from myorelay.stream.io.limits import check_size
+from myorelay.stream.io.options import ReadOptions
 from myorelay.stream.io.recording import Recording, common_rate
-from myorelay.stream.io.roles import ReadOptions
 from myorelay.stream.io.timestamps import Clock
 
 log = logging.getLogger(__name__)

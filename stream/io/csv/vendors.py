@@ -11,7 +11,7 @@ from myorelay.stream.errors import MyorelayError
 from myorelay.stream.io.csv.cells import Sheet
 from myorelay.stream.io.errors import refusing_with
 from myorelay.stream.io.labels import comment_label
-from myorelay.stream.io.roles import ReadOptions
+from myorelay.stream.io.options import ReadOptions
 from myorelay.stream.io.timestamps import implied_unit_s, timed
 
 MARKERS = "Marker Channel"  # zero, but where a marker was set

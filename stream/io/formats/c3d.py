@@ -9,8 +9,8 @@ from myorelay.stream.channels import channel_names
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.io.errors import refusing_with
 from myorelay.stream.io.limits import check_size
+from myorelay.stream.io.options import ReadOptions
 from myorelay.stream.io.recording import Recording
-from myorelay.stream.io.roles import ReadOptions
 
 
 def read_c3d(path: Path, options: ReadOptions) -> Recording:

@@ -15,8 +15,8 @@ from myorelay.stream.io.csv.lines import text_lines
 from myorelay.stream.io.errors import refusing_with
 from myorelay.stream.io.labels import marked
 from myorelay.stream.io.limits import check_size
+from myorelay.stream.io.options import ReadOptions
 from myorelay.stream.io.recording import Recording, common_rate, same_rate
-from myorelay.stream.io.roles import ReadOptions
 from myorelay.stream.io.timestamps import gap_note
 
 SIDECARS = ("_channels.tsv", "_events.tsv", "_electrodes.tsv", "_scans.tsv")

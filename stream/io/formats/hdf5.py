@@ -11,8 +11,8 @@ from myorelay.stream.io.errors import refusing_with
 from myorelay.stream.io.formats.variables import from_variables
 from myorelay.stream.io.labels import comment_label
 from myorelay.stream.io.limits import check_size
+from myorelay.stream.io.options import ReadOptions
 from myorelay.stream.io.recording import Recording, single_label_recording
-from myorelay.stream.io.roles import ReadOptions
 
 
 def read_hdf5(path: Path, options: ReadOptions) -> Recording:

@@ -10,9 +10,9 @@ from myorelay.stream.io.errors import refusing_with
 from myorelay.stream.io.formats.hdf5 import arrays_in
 from myorelay.stream.io.formats.variables import from_variables
 from myorelay.stream.io.limits import check_size
+from myorelay.stream.io.options import ReadOptions
 from myorelay.stream.io.published import capgmyo, emaha, flexemg, fors, ninapro
 from myorelay.stream.io.recording import Recording
-from myorelay.stream.io.roles import ReadOptions
 
 
 def read_matlab(path: Path, options: ReadOptions) -> Recording:

@@ -14,8 +14,8 @@ from myorelay.stream.io.errors import refusing_with
 from myorelay.stream.io.formats.variables import from_variables, upright
 from myorelay.stream.io.lazy import LazyRecording
 from myorelay.stream.io.limits import check_bytes, check_channels
+from myorelay.stream.io.options import ReadOptions
 from myorelay.stream.io.recording import Recording
-from myorelay.stream.io.roles import ReadOptions
 
 
 def read_npy(path: Path, options: ReadOptions) -> Recording | LazyRecording:

@@ -9,11 +9,11 @@ from myorelay.stream.io.csv.lines import text_lines, workbook_lines
 from myorelay.stream.io.csv.table import read_table
 from myorelay.stream.io.formats.cued import read_cued
 from myorelay.stream.io.lazy import LazyRecording
+from myorelay.stream.io.options import ReadOptions
 from myorelay.stream.io.published import readings
 from myorelay.stream.io.published.named import naming_of
 from myorelay.stream.io.published.uci import read_uci
 from myorelay.stream.io.recording import Recording
-from myorelay.stream.io.roles import ReadOptions
 
 
 def read_text(path: Path, options: ReadOptions, *, keep: bool) -> Recording | LazyRecording:

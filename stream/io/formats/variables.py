@@ -12,9 +12,10 @@ from numpy.typing import NDArray
 from myorelay.stream.arrays import Labels
 from myorelay.stream.channels import channel_names
 from myorelay.stream.errors import MyorelayError, unknown_name
+from myorelay.stream.io.column_names import COUNTER, LABEL, is_clock, is_emg, time_unit_s
 from myorelay.stream.io.labels import as_labels, common_length
+from myorelay.stream.io.options import ReadOptions, choose_part
 from myorelay.stream.io.recording import Recording
-from myorelay.stream.io.roles import COUNTER, LABEL, ReadOptions, choose_part, is_clock, is_emg, time_unit_s
 from myorelay.stream.io.timestamps import timed
 
 _RATE = re.compile(

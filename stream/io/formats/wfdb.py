@@ -10,9 +10,9 @@ from myorelay.stream.errors import MyorelayError
 from myorelay.stream.extras import import_extra
 from myorelay.stream.io.errors import refusing_with
 from myorelay.stream.io.limits import check_size
+from myorelay.stream.io.options import ReadOptions
 from myorelay.stream.io.published.named import numbered
 from myorelay.stream.io.recording import Recording, common_rate
-from myorelay.stream.io.roles import ReadOptions
 
 HEADER = ".hea"
 GRABMYO_LABELS = numbered(

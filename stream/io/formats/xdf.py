@@ -13,11 +13,12 @@ import numpy as np
 
 from myorelay.stream.channels import channel_names
 from myorelay.stream.errors import MyorelayError, unknown_name
+from myorelay.stream.io.column_names import is_emg
 from myorelay.stream.io.errors import refusing_with
 from myorelay.stream.io.formats import xdf_chunks
 from myorelay.stream.io.labels import as_labels, marked
+from myorelay.stream.io.options import ReadOptions, choose_part
 from myorelay.stream.io.recording import Recording
-from myorelay.stream.io.roles import ReadOptions, choose_part, is_emg
 from myorelay.stream.io.timestamps import timed
 
 log = logging.getLogger(__name__)

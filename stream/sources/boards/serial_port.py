@@ -10,8 +10,9 @@ import serial
 
 from myorelay.stream.channels import MAX_CHANNELS, channel_names
 from myorelay.stream.errors import MyorelayError, unknown_name
+from myorelay.stream.io.column_names import COUNTER, is_clock
 from myorelay.stream.io.csv.dialect import printed_cells
-from myorelay.stream.io.roles import COUNTER, ReadOptions, is_clock
+from myorelay.stream.io.options import ReadOptions
 from myorelay.stream.sources.base import Chunk, SourceInfo
 from myorelay.stream.sources.boards.base import Board, settings_of
 

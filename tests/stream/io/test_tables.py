@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 
 from myorelay import MyorelayError, read_recording
 from myorelay.stream.io.csv.numbers import number
+from myorelay.stream.io.options import ReadOptions
 from myorelay.stream.io.reading import open_lazily
-from myorelay.stream.io.roles import ReadOptions
 
 SIGNAL = np.random.default_rng(0).integers(-8000, 8000, (300, 3)) / 4
 LABELS = np.repeat(["rest", "fist", "rest"], 100)
