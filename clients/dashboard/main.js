@@ -1,13 +1,13 @@
 // Shows one view at a time, and draws it.
 
 import { showArm, steerWith } from "./arm.js";
-import { calibrate } from "./calibrate.js";
 import { $, mention, show } from "./dom.js";
-import { drone } from "./drone.js";
-import { fitts } from "./fitts.js";
-import { hand } from "./hand.js";
-import { live } from "./live.js";
 import { command, connect, onHello, origin, service } from "./service.js";
+import { calibrate } from "./views/calibrate.js";
+import { drone } from "./views/drone.js";
+import { fitts } from "./views/fitts.js";
+import { hand } from "./views/hand.js";
+import { live } from "./views/live.js";
 
 const VIEWS = { live, calibrate, hand, drone, fitts };
 const FRAME_MS = 30; // faster than the predictions would only take time from the service

@@ -1,10 +1,10 @@
-"""Serving the dashboard's files."""
+"""The routes that serve the dashboard's files."""
 
 from pathlib import Path
 
 from fastapi import APIRouter, HTTPException, Response
 
-# By suffix, since Windows may have registered JavaScript as plain text, which browsers refuse to run.
+# Types go by suffix, since Windows may have registered JavaScript as plain text, which browsers refuse to run.
 _TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
 _HEADERS = {
     "Content-Security-Policy": "default-src 'self'; base-uri 'none'; frame-ancestors 'none'",
@@ -15,11 +15,15 @@ _HEADERS = {
 
 
 def page_routes(folder: Path) -> APIRouter:
-    """The files are read once, so no request names a path on the disk."""
+    """Return routes for the files under `folder`. They are read once, so no request names a path on the disk."""
     router = APIRouter(include_in_schema=False)
-    files = {path.name: (path.read_bytes(), _TYPES[path.suffix]) for path in folder.iterdir() if path.suffix in _TYPES}
+    files = {
+        path.relative_to(folder).as_posix(): (path.read_bytes(), _TYPES[path.suffix])
+        for path in folder.rglob("*")
+        if path.suffix in _TYPES
+    }
 
-    @router.get("/dashboard/{name}")
+    @router.get("/dashboard/{name:path}")
     async def file(name: str) -> Response:
         if name not in files:
             raise HTTPException(404)

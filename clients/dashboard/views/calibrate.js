@@ -1,9 +1,9 @@
 // The guided calibration. The service keeps its time and its state, so a page that is reloaded carries on.
 
-import { $, clamp, make, mention, show } from "./dom.js";
-import { LOOSE, between, drawHand } from "./figure.js";
-import { POSES, poseOf } from "./poses.js";
-import { ask, onHello, service, tell } from "./service.js";
+import { $, clamp, make, mention, show } from "../dom.js";
+import { LOOSE, between, drawHand } from "../figure.js";
+import { POSES, poseOf } from "../poses.js";
+import { ask, onHello, service, tell } from "../service.js";
 
 const USUAL = ["close", "open", "flexion", "extension"];
 const BUSY_MS = 100, IDLE_MS = 1000;

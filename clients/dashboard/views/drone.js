@@ -1,7 +1,7 @@
 // A drone seen from the side, and a course of rings. Lengths are metres, and y is up.
 
-import { $, COLOURS, caption, clamp, clear, disc, line, show } from "./dom.js";
-import { FOUR_WAYS, Mapping } from "./mapping.js";
+import { $, COLOURS, caption, clamp, clear, disc, line, show } from "../dom.js";
+import { FOUR_WAYS, Mapping } from "../mapping.js";
 
 const WIDTH = 16, HEIGHT = 9, FULL_M_S = 4.5, SETTLE_S = 0.1;
 const BODY = [0.55, 0.25], RING = 0.85;

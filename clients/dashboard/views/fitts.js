@@ -1,9 +1,9 @@
 // The Fitts test's view.
 
-import { $, COLOURS, clear, disc, line, make, mention, percent, show } from "./dom.js";
-import { FOUR_WAYS, Mapping } from "./mapping.js";
-import { origin, service } from "./service.js";
-import { DWELL_S, TARGETS, TIMEOUT_S, Trial, asCsv, mean } from "./trials.js";
+import { $, COLOURS, clear, disc, line, make, mention, percent, show } from "../dom.js";
+import { FOUR_WAYS, Mapping } from "../mapping.js";
+import { origin, service } from "../service.js";
+import { DWELL_S, TARGETS, TIMEOUT_S, Trial, asCsv, mean } from "../trials.js";
 
 const mapping = new Mapping("fitts", FOUR_WAYS);
 let rows = [], trial = null, began = null, marked = "live";

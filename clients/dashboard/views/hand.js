@@ -1,8 +1,8 @@
 // A prosthetic hand, whose speed follows the gesture's strength.
 
-import { $, clamp, percent, show } from "./dom.js";
-import { LOOSE, drawHand } from "./figure.js";
-import { Mapping } from "./mapping.js";
+import { $, clamp, percent, show } from "../dom.js";
+import { LOOSE, drawHand } from "../figure.js";
+import { Mapping } from "../mapping.js";
 
 const GRIPS_PER_S = 1.4, DEGREES_PER_S = 160;
 

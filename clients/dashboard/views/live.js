@@ -1,10 +1,10 @@
 // The live view.
 
-import { $, make, mention, percent, show } from "./dom.js";
-import { LOOSE, between, drawHand } from "./figure.js";
-import { poseOf } from "./poses.js";
-import { drawRing, drawScope, watch } from "./scope.js";
-import { address, ask, onHello, service, tell } from "./service.js";
+import { $, make, mention, percent, show } from "../dom.js";
+import { LOOSE, between, drawHand } from "../figure.js";
+import { poseOf } from "../poses.js";
+import { drawRing, drawScope, watch } from "../scope.js";
+import { address, ask, onHello, service, tell } from "../service.js";
 
 const MOST_LANES = 16;
 const IN_DOUBT = "The band's placement is in doubt, so the model is saved with the last trusted one. If the band has moved, make two different gestures and save again.";
