@@ -1,1 +1,1 @@
-"""Benchmarks. docs/performance.md has their results."""
+"""The benchmarks behind `myorelay bench`. The page on performance in the docs has their results."""

@@ -1,4 +1,4 @@
-"""The dashboard, open in a real browser."""
+"""Opens the dashboard in a real browser."""
 
 import json
 import os
@@ -13,8 +13,8 @@ from urllib.request import ProxyHandler, build_opener
 
 from myorelay.stream.errors import MyorelayError
 
-_SETTLE_S = 2.0  # a browser is busy with itself at first
-# Without these, it looks up its maker's hosts as soon as it starts.
+_SETTLE_S = 2.0  # A browser uses much CPU just after it starts.
+# Without these, the browser looks up its maker's hosts as soon as it starts.
 QUIET_FLAGS = [
     "--disable-background-networking",
     "--disable-component-update",
@@ -31,7 +31,7 @@ def find_browser() -> str | None:
     return next(filter(None, (shutil.which(name) for name in names if name)), None)
 
 
-def need_browser() -> str:
+def require_browser() -> str:
     if path := find_browser():
         return path
     raise MyorelayError("This needs Chromium or Chrome. Put it on the PATH, or name it in MYORELAY_BROWSER.")
@@ -39,11 +39,13 @@ def need_browser() -> str:
 
 @contextmanager
 def open_dashboard(browser: str, socket_url: str, profile: Path) -> Iterator[None]:
-    """The live view of a service that has one client already."""
+    """Keep a service's dashboard open in a headless browser. The service must already have exactly one client."""
     url = f"http://{urlsplit(socket_url).netloc}/"
-    as_root = hasattr(os, "geteuid") and os.geteuid() == 0  # it will not start so with its sandbox on
+    as_root = hasattr(os, "geteuid") and os.geteuid() == 0  # Chromium's sandbox does not run as root.
     flags = ["--headless", "--disable-gpu", "--window-size=1440,900", f"--user-data-dir={profile}"]
-    command = [browser, *flags, *QUIET_FLAGS, *["--no-sandbox"] * as_root, url]
+    if as_root:
+        flags.append("--no-sandbox")
+    command = [browser, *flags, *QUIET_FLAGS, url]
     with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
         try:
             _await_second_client(url)
@@ -56,8 +58,8 @@ def open_dashboard(browser: str, socket_url: str, profile: Path) -> Iterator[Non
 def _await_second_client(url: str) -> None:
     opener = build_opener(ProxyHandler({}))
     for _ in range(300):
-        with opener.open(f"{url}v1/health", timeout=10) as answer:
-            if json.load(answer)["clients"] > 1:
+        with opener.open(f"{url}v1/health", timeout=10) as response:
+            if json.load(response)["clients"] > 1:
                 return
         time.sleep(0.1)
     raise MyorelayError("The browser did not open the dashboard within 30 s.")

@@ -1,4 +1,4 @@
-"""How the time and memory of `predict` and `replay` grow with a file's length."""
+"""Measures how the time and memory of `predict` and `replay` grow with a file's length."""
 
 import subprocess
 import sys
@@ -17,20 +17,23 @@ from myorelay.stream.sources.base import Chunk
 from myorelay.stream.sources.simulator import SimulatedArm
 from myorelay.training.data.simulated import demo_model
 
-_LONGER = 10
-_LOOK_S = 0.01
+_LENGTH_RATIO = 10
+_POLL_S = 0.01
 
 
 def measure(minutes: float) -> list[dict[str, Any]]:
-    """On simulated EMG. What a file of one second takes is start-up, and is taken off both times."""
+    """Return a row for each command and file format, measured on simulated EMG.
+
+    The time for a one-second file counts as start-up, and is subtracted from both other times.
+    """
     import_extra("psutil", "bench")
-    rows, lengths_s = [], (1, round(60 * minutes), _LONGER * round(60 * minutes))
+    rows, lengths_s = [], (1, round(60 * minutes), _LENGTH_RATIO * round(60 * minutes))
     with open_rig(demo_model(), SimulatedArm().tour(2000)[0]) as rig:
         for suffix in ".csv", ".xdf":
-            files = [_write(rig.folder / f"{i}{suffix}", seconds) for i, seconds in enumerate(lengths_s)]
+            files = [_write_recording(rig.folder / f"{i}{suffix}", seconds) for i, seconds in enumerate(lengths_s)]
             for command in ["predict", str(rig.model_path)], ["replay", "--speed", "1000", "--no-wait"]:
                 (start_s, _), (short_s, short_mib), (long_s, long_mib) = (_run(rig, *command, file) for file in files)
-                short_s, long_s = max(short_s - start_s, _LOOK_S), long_s - start_s
+                short_s, long_s = max(short_s - start_s, _POLL_S), long_s - start_s
                 rows.append(
                     {"command": command[0], "file": suffix[1:]}
                     | {
@@ -44,7 +47,7 @@ def measure(minutes: float) -> list[dict[str, Any]]:
     return rows
 
 
-def _write(path: Path, seconds: int) -> str:
+def _write_recording(path: Path, seconds: int) -> str:
     arm = SimulatedArm()
     rate_hz = round(arm.info.rate_hz or 0)
     parts = ((second + np.arange(rate_hz) / rate_hz, arm.make(rate_hz)) for second in range(seconds))
@@ -57,21 +60,21 @@ def _write(path: Path, seconds: int) -> str:
         with closing(Recorder(path)) as recorder:
             for second, (stamps, samples) in enumerate(parts):
                 recorder.samples(Chunk(samples, stamps), arm.info, ())
-                recorder.note("second", count=second)  # which ends the chunk, as time does live
+                recorder.note("second", count=second)  # This ends the chunk, as elapsed time does in a live session.
     return str(path)
 
 
 def _run(rig: Rig, *arguments: str) -> tuple[float, float]:
-    """Seconds, and the most memory in MiB."""
+    """Run a command, and return its time in seconds and its peak memory in MiB."""
     import psutil
 
-    began, most = time.perf_counter(), 0
-    line, quiet = [sys.executable, "-m", "myorelay", *arguments], subprocess.DEVNULL
-    with psutil.Popen(line, env=rig.environment, stdout=quiet, stderr=subprocess.PIPE, text=True) as process:
+    began, peak_bytes = time.perf_counter(), 0
+    command, quiet = [sys.executable, "-m", "myorelay", *arguments], subprocess.DEVNULL
+    with psutil.Popen(command, env=rig.environment, stdout=quiet, stderr=subprocess.PIPE, text=True) as process:
         while process.poll() is None:
             with suppress(psutil.Error):
-                most = max(most, process.memory_info().rss)
-            time.sleep(_LOOK_S)
+                peak_bytes = max(peak_bytes, process.memory_info().rss)
+            time.sleep(_POLL_S)
         if process.returncode:
             raise MyorelayError(f"A process of the benchmark failed: {process.stderr.read().strip()[-300:]}")
-    return time.perf_counter() - began, most / 2**20
+    return time.perf_counter() - began, peak_bytes / 2**20

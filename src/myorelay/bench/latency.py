@@ -1,4 +1,7 @@
-"""From a sample's due time to a client's receipt, through three processes that share one monotonic clock."""
+"""Measures latency from a sample's due time to a client's receipt of its prediction.
+
+The pusher, the service and the client are three processes that share one monotonic clock.
+"""
 
 import json
 import time
@@ -10,7 +13,7 @@ from typing import Any
 import numpy as np
 from websockets.sync.client import connect
 
-from myorelay.bench.browser import need_browser, open_dashboard
+from myorelay.bench.browser import open_dashboard, require_browser
 from myorelay.bench.rig import Child, Rig, open_rig
 from myorelay.stream.arrays import Floats, Ints, Labels
 from myorelay.stream.errors import MyorelayError
@@ -24,18 +27,18 @@ from myorelay.stream.timing.latency import percentiles
 from myorelay.training.data.simulated import demo_model
 from myorelay.training.evaluation.stream_metrics import stream_metrics
 
-_PATIENCE_S = 10.0
+_TIMEOUT_S = 10.0
 
 
 @dataclass(frozen=True)
 class _Run:
-    """Arrays hold one instant for each window that the samples should have given."""
+    """The timings of one run. Each array has one entry for each expected window, and times are in seconds."""
 
     due: Floats
     pushed: Floats
     received: Floats  # a skipped window counts as received with the next one that was not
-    heard: list[tuple[float, Message]]
-    ends: Ints
+    predictions: list[tuple[float, Message]]  # each prediction, with its time of receipt
+    ends: Ints  # the index of each window's last sample
 
 
 def measure(
@@ -49,37 +52,37 @@ def measure(
     relay: bool,
     dashboard: bool,
 ) -> tuple[dict[str, Any], Floats]:
-    """The report, and each window's delay from end to end."""
-    browser = need_browser() if dashboard else None
+    """Return the report, and each window's end-to-end delay in ms."""
+    browser = require_browser() if dashboard else None
     model = load_model(model_path) if model_path else demo_model()
     card = model.card
     count = card.window + int(seconds * card.rate_hz) // card.hop * card.hop
-    samples, labels = _samples(card, source, count, SourceConfig(channels, encoding=encoding))
+    samples, labels = _load_samples(card, source, count, SourceConfig(channels, encoding=encoding))
     flags = [] if adapt else ["--no-adapt"]
     with open_rig(model, samples) as rig:
-        run = _run(rig, len(samples), rig.service(*flags))
-        watched = _run(rig, len(samples), rig.service(*flags), browser) if browser else None
-        bare = _run(rig, len(samples), rig.run("myorelay.bench.relay")) if relay else None
+        run = _time_run(rig, len(samples), rig.service(*flags))
+        with_dashboard = _time_run(rig, len(samples), rig.service(*flags), browser) if browser else None
+        bare = _time_run(rig, len(samples), rig.run("myorelay.bench.relay")) if relay else None
 
-    receipts, messages = np.array([at for at, _ in run.heard]), [message for _, message in run.heard]
+    receipts, messages = np.array([at for at, _ in run.predictions]), [message for _, message in run.predictions]
     arrivals = np.array([message["time"] for message in messages])
-    inside = {stage: np.array([m["latency_ms"][stage] for m in messages]) for stage in messages[0]["latency_ms"]}
+    service_ms = {stage: np.array([m["latency_ms"][stage] for m in messages]) for stage in messages[0]["latency_ms"]}
     pushed = run.pushed[np.searchsorted(run.ends, [message["sample"] for message in messages])]
     delays_ms = {
         "lsl": 1000 * np.maximum(arrivals - pushed, 0),
-        "queue": inside["queue"],
-        "filter": inside["filter"],
-        "model": inside["model"],
-        "websocket": 1000 * (receipts - arrivals) - inside["total"],
+        "queue": service_ms["queue"],
+        "filter": service_ms["filter"],
+        "model": service_ms["model"],
+        "websocket": 1000 * (receipts - arrivals) - service_ms["total"],
         "push_to_client": 1000 * (run.received - run.pushed),
         "end_to_end": 1000 * (run.received - run.due),
     }
     if bare:
         delays_ms["bare_relay"] = 1000 * (bare.received - bare.pushed)
-    if watched:
-        delays_ms["with_dashboard"] = 1000 * (watched.received - watched.pushed)
+    if with_dashboard:
+        delays_ms["with_dashboard"] = 1000 * (with_dashboard.received - with_dashboard.pushed)
     stages = {stage: percentiles(each) for stage, each in delays_ms.items()}
-    usual_ms = stages["push_to_client"]["p50"]
+    median_ms = stages["push_to_client"]["p50"]
     commands = [(message["sample"], message["gesture"]) for message in messages]
     onset_ms = None if labels is None else stream_metrics(samples, labels, commands, card)["median_onset_delay_ms"]
     report = {
@@ -90,8 +93,8 @@ def measure(
         "windows": len(run.ends),
         "skipped": len(run.ends) - len(messages),
         "latency_ms": stages,
-        "relay_ratio": round(usual_ms / stages["bare_relay"]["p50"], 2) if bare else None,
-        "dashboard_adds_ms": round(stages["with_dashboard"]["p50"] - usual_ms, 3) if watched else None,
+        "relay_ratio": round(median_ms / stages["bare_relay"]["p50"], 2) if bare else None,
+        "dashboard_adds_ms": round(stages["with_dashboard"]["p50"] - median_ms, 3) if with_dashboard else None,
         "filter_delay_ms": card.filters.delay_ms,
         "onset_delay_ms": onset_ms,
         "window_ms": card.window_ms,
@@ -102,8 +105,8 @@ def measure(
     return report, delays_ms["end_to_end"]
 
 
-def _samples(card: Card, source: str, count: int, config: SourceConfig) -> tuple[Floats, Labels | None]:
-    """A recording is looped or cut to length."""
+def _load_samples(card: Card, source: str, count: int, config: SourceConfig) -> tuple[Floats, Labels | None]:
+    """Return `count` samples, and their labels if there are any. A recording is looped or cut to that length."""
     if source == "sim":
         return SimulatedArm.like(card).tour(count)
     if source.startswith("lsl:"):
@@ -113,7 +116,7 @@ def _samples(card: Card, source: str, count: int, config: SourceConfig) -> tuple
     return recording.samples[rows], None if recording.labels is None else recording.labels[rows]
 
 
-def _run(rig: Rig, count: int, service: AbstractContextManager[Child], browser: str | None = None) -> _Run:
+def _time_run(rig: Rig, count: int, service: AbstractContextManager[Child], browser: str | None = None) -> _Run:
     card = rig.model.card
     texts: list[tuple[float, str | bytes]] = []
     with (
@@ -122,21 +125,21 @@ def _run(rig: Rig, count: int, service: AbstractContextManager[Child], browser: 
         connect(url := server.url(), proxy=None, compression=None, max_queue=None) as client,
         open_dashboard(browser, url, rig.folder / "browser") if browser else nullcontext(),
     ):
-        pusher.line()
+        pusher.read_line()
         time.sleep(0.5)
-        pusher.tell()
-        deadline, last = time.perf_counter() + count / card.rate_hz + _PATIENCE_S, f'"sample":{count - 1}'
+        pusher.send_line()
+        deadline, last_window_text = time.perf_counter() + count / card.rate_hz + _TIMEOUT_S, f'"sample":{count - 1}'
         with suppress(TimeoutError):
-            while not texts or last not in str(texts[-1][1]):
+            while not texts or last_window_text not in str(texts[-1][1]):
                 text = client.recv(max(0, deadline - time.perf_counter()))
                 texts.append((time.perf_counter(), text))
-        played = json.loads(pusher.line())
+        push_log = json.loads(pusher.read_line())
 
-    heard = [(at, message) for at, text in texts if (message := json.loads(text))["type"] == "prediction"]
-    if not heard or heard[-1][1]["sample"] != count - 1:
-        raise MyorelayError(f"The budget is missed: the last window had not come {_PATIENCE_S:g} s after its samples.")
+    predictions = [(at, message) for at, text in texts if (message := json.loads(text))["type"] == "prediction"]
+    if not predictions or predictions[-1][1]["sample"] != count - 1:
+        raise MyorelayError(f"The budget is missed: the last window had not come {_TIMEOUT_S:g} s after its samples.")
     ends = np.arange(card.window - 1, count, card.hop)
-    counts, instants = np.array(played["pushes"]).T
-    receipts = np.array([at for at, _ in heard])[np.searchsorted([m["sample"] for _, m in heard], ends)]
-    due = played["began"] + (ends + 1) / card.rate_hz
-    return _Run(due, instants[np.searchsorted(counts, ends + 1)], receipts, heard, ends)
+    counts, push_times = np.array(push_log["pushes"]).T
+    receipts = np.array([at for at, _ in predictions])[np.searchsorted([m["sample"] for _, m in predictions], ends)]
+    due = push_log["began"] + (ends + 1) / card.rate_hz
+    return _Run(due, push_times[np.searchsorted(counts, ends + 1)], receipts, predictions, ends)

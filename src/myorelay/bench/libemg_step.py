@@ -1,6 +1,6 @@
 """Times LibEMG's live step: its filter, WENG features and LDA.
 
-Each line of input asks for a round, and gives the number of samples to filter on each step.
+Each line of input starts a round, and gives the number of samples to filter on each step.
 
 LibEMG pins NumPy 1, so this runs in a Python of its own and imports nothing of myorelay.
 """
@@ -24,10 +24,10 @@ def main(path: str) -> None:
     filters, extractor, options = Filter(rate_hz), FeatureExtractor(), {"WENG_fs": rate_hz}
     filters.install_filters({"name": "highpass", "cutoff": 20, "order": 2})
     filters.install_filters({"name": "notch", "cutoff": 50, "bandwidth": 2})
-    taught = extractor.extract_features(["WENG"], get_windows(filters.filter(data["taught"]), window, hop), options)
+    features = extractor.extract_features(["WENG"], get_windows(filters.filter(data["training"]), window, hop), options)
     targets = np.unique(data["labels"], return_inverse=True)[1][window - 1 :: hop]
     classifier = EMGClassifier("LDA")
-    classifier.fit({"training_features": taught, "training_labels": targets})
+    classifier.fit({"training_features": features, "training_labels": targets})
 
     samples = data["samples"]
     for filtered in map(int, sys.stdin):

@@ -1,4 +1,4 @@
-"""Many sessions on one service. This process is all their clients, and the service is another."""
+"""Times many sessions on one service. This process runs all their clients, and the service runs in another."""
 
 import asyncio
 import gc
@@ -23,12 +23,12 @@ from myorelay.stream.timing.budget import BUDGET_MS
 from myorelay.stream.timing.latency import percentiles
 
 _TOUR_S = 18
-_PATIENCE_S = 5.0
+_TIMEOUT_S = 5.0
 
 
 @dataclass
-class _Wearer:
-    """Its sample `n` is due `(n + 1) / rate` after `began`."""
+class _Client:
+    """The client of one session. Its sample `n` is due `(n + 1) / rate` seconds after `began`."""
 
     socket: ClientConnection
     first_frame: int
@@ -37,7 +37,7 @@ class _Wearer:
 
 
 def measure(model: Model, sessions: int, seconds: float, *, adapt: bool) -> dict[str, Any]:
-    """Each window is timed from the instant at which its last sample was due, to its client's receipt."""
+    """Return the report. Each window is timed from when its last sample was due until its client receives it."""
     psutil, card = import_extra("psutil", "bench"), model.card
     samples, _ = SimulatedArm.like(card).tour(round(_TOUR_S * card.rate_hz) // card.hop * card.hop)
     frames = math.ceil(card.window / card.hop) + int(1000 * seconds / card.hop_ms)
@@ -48,8 +48,8 @@ def measure(model: Model, sessions: int, seconds: float, *, adapt: bool) -> dict
         idle_mib = process.memory_info().rss / 2**20
         for i in range(sessions):
             request(url, "PUT", f"/v1/sessions/{i}", {"adapt": adapt})
-        wearers, cpu, memory_mib = asyncio.run(_wear(url, card, samples, sessions, frames, process))
-    delays_ms = 1000 * np.concatenate([wearer.delays_s for wearer in wearers])
+        clients, cpu, memory_mib = asyncio.run(_run_clients(url, card, samples, sessions, frames, process))
+    delays_ms = 1000 * np.concatenate([client.delays_s for client in clients])
     windows = sessions * ((frames * card.hop - card.window) // card.hop + 1)
     figures = percentiles(delays_ms) if len(delays_ms) else dict.fromkeys(("p50", "p99", "max"))
     lost = windows - len(delays_ms)
@@ -73,40 +73,43 @@ def measure(model: Model, sessions: int, seconds: float, *, adapt: bool) -> dict
     }
 
 
-async def _wear(
+async def _run_clients(
     url: str, card: Card, samples: Floats, sessions: int, frames: int, service: Any
-) -> tuple[list[_Wearer], float, float]:
-    """The wearers, and the service's CPU and memory. Each is elsewhere in the tour, and has its own phase."""
+) -> tuple[list[_Client], float, float]:
+    """Push samples from every client, and return the clients, the service's CPU in % and its memory in MiB.
+
+    Each client starts at a different point of the simulated gestures, and pushes at its own phase of the hop.
+    """
     packed = [part.astype("<f4").tobytes() for part in np.split(samples, len(samples) // card.hop)]
-    random, hop_s, wearers = np.random.default_rng(0), card.hop_ms / 1000, []
+    random, hop_s, clients = np.random.default_rng(0), card.hop_ms / 1000, []
     for i in range(sessions):
         address = url.replace("/predictions", f"/sessions/{i}/samples")
         socket = await connect(address, proxy=None, compression=None, max_queue=None, ping_interval=None)
-        wearers.append(_Wearer(socket, int(random.integers(len(packed)))))
+        clients.append(_Client(socket, int(random.integers(len(packed)))))
     gc.freeze()
     start = perf_counter() + 0.2
-    for wearer, phase in zip(wearers, np.sort(random.random(sessions)).tolist(), strict=True):
-        wearer.began = start + phase * hop_s
-    last = frames * card.hop - 1 - (frames * card.hop - card.window) % card.hop
-    listening = [asyncio.create_task(_listen(wearer, card, last)) for wearer in wearers]
+    for client, phase in zip(clients, np.sort(random.random(sessions)).tolist(), strict=True):
+        client.began = start + phase * hop_s
+    last_sample = frames * card.hop - 1 - (frames * card.hop - card.window) % card.hop
+    listening = [asyncio.create_task(_listen(client, card, last_sample)) for client in clients]
     service.cpu_percent()
     for frame in range(frames):
-        for wearer in wearers:
-            await asyncio.sleep(max(0.0, wearer.began + (frame + 1) * hop_s - perf_counter()))
+        for client in clients:
+            await asyncio.sleep(max(0.0, client.began + (frame + 1) * hop_s - perf_counter()))
             with suppress(ConnectionClosed):
-                await wearer.socket.send(packed[(wearer.first_frame + frame) % len(packed)])
+                await client.socket.send(packed[(client.first_frame + frame) % len(packed)])
     cpu, memory_mib = service.cpu_percent(), service.memory_info().rss / 2**20
-    await asyncio.wait(listening, timeout=_PATIENCE_S)
-    for wearer in wearers:
-        wearer.socket.transport.abort()
-    return wearers, cpu, memory_mib
+    await asyncio.wait(listening, timeout=_TIMEOUT_S)
+    for client in clients:
+        client.socket.transport.abort()
+    return clients, cpu, memory_mib
 
 
-async def _listen(wearer: _Wearer, card: Card, last: int) -> None:
+async def _listen(client: _Client, card: Card, last_sample: int) -> None:
     with suppress(ConnectionClosed):
-        async for text in wearer.socket:
+        async for text in client.socket:
             received, message = perf_counter(), from_json(text)
             if message["type"] == "prediction":
-                wearer.delays_s.append(received - wearer.began - (message["sample"] + 1) / card.rate_hz)
-                if message["sample"] == last:
+                client.delays_s.append(received - client.began - (message["sample"] + 1) / card.rate_hz)
+                if message["sample"] == last_sample:
                     return

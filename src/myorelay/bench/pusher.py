@@ -1,6 +1,6 @@
 """Plays a .npy file over LSL as a device would: python -m myorelay.bench.pusher FILE RATE WINDOW HOP
 
-It prints `ready` once it has a consumer, begins on a line of input, and then prints each push as JSON.
+It prints `ready` once it has a consumer, begins on a line of input, and finally prints each push's time as JSON.
 """
 
 import json
@@ -23,10 +23,8 @@ STREAM = "myorelay-bench"
 def push(path: str, rate_hz: float, window: int, hop: int) -> None:
     samples = np.load(path)
     info = SourceInfo("file", path, rate_hz, channel_names([""] * samples.shape[1]))
-    outlet, replay = (
-        open_outlet(STREAM, info),
-        ReplaySource(LazyRecording.of(Recording(samples, info.channels)), info, chunks=(window, hop)),
-    )
+    outlet = open_outlet(STREAM, info)
+    replay = ReplaySource(LazyRecording.of(Recording(samples, info.channels)), info, chunks=(window, hop))
     if not outlet.wait_for_consumers(30):
         raise MyorelayError("The service did not open the LSL stream.")
     print("ready", flush=True)

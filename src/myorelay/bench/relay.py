@@ -1,4 +1,4 @@
-"""The floor for latency, a relay from LSL to a WebSocket that computes nothing: python -m myorelay.bench.relay"""
+"""Relays LSL to a WebSocket and computes nothing, as a lower bound for latency: python -m myorelay.bench.relay"""
 
 import asyncio
 import threading

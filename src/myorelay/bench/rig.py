@@ -1,4 +1,4 @@
-"""The processes of a benchmark: one that pushes over LSL, and a service. All their traffic stays on this machine."""
+"""Starts a benchmark's processes: a service, and one that pushes over LSL. Their traffic stays on this machine."""
 
 import json
 import os
@@ -41,7 +41,7 @@ level = -2
 
 
 def write_loopback_config(folder: Path) -> Path:
-    """An LSL config under which discovery stays on loopback, and finds only the streams of those who share it."""
+    """Write an LSL config that limits discovery to loopback and to processes that share it, and return its path."""
     path = folder / "lsl_api.cfg"
     path.write_text(_LOOPBACK_LSL.replace("SESSION", f"myorelay-{uuid.uuid4().hex}"))
     return path
@@ -49,6 +49,8 @@ def write_loopback_config(folder: Path) -> Path:
 
 @dataclass(frozen=True)
 class Rig:
+    """A temporary folder with a model and samples, and the environment for the processes that use them."""
+
     folder: Path
     environment: dict[str, str]
     model: Model
@@ -58,7 +60,7 @@ class Rig:
         return self.folder / _MODEL
 
     def service(self, *flags: str, source: str = f"lsl:{STREAM}") -> AbstractContextManager["Child"]:
-        """`myorelay serve` with the model, on the pusher's stream unless another source is named."""
+        """Run `myorelay serve` with the model, on the pusher's stream unless another source is named."""
         return self.run("myorelay", "serve", "--model", self.model_path, "--source", source, "--port", 0, *flags)
 
     def pusher(self) -> AbstractContextManager["Child"]:
@@ -67,6 +69,7 @@ class Rig:
 
     @contextmanager
     def run(self, module: str, *arguments: object) -> Iterator["Child"]:
+        """Run a Python module in a process that is killed when the context ends."""
         with tempfile.TemporaryFile("w+", dir=self.folder, errors="replace") as errors:
             command = [sys.executable, "-m", module, *map(str, arguments)]
             pipe = subprocess.PIPE
@@ -81,42 +84,45 @@ class Rig:
 
 @dataclass(frozen=True)
 class Child:
+    """A running process of a benchmark, and the file that collects its standard error."""
+
     process: "subprocess.Popen[str]"
     errors: IO[str]
 
-    def line(self) -> str:
+    def read_line(self) -> str:
         assert self.process.stdout
         if line := self.process.stdout.readline():
             return line.strip()
         self.errors.seek(0)
         raise MyorelayError(f"A process of the benchmark ended early: {self.errors.read().strip()[-300:]}")
 
-    def tell(self) -> None:
-        """Give it a line of input."""
+    def send_line(self) -> None:
+        """Write an empty line to the standard input, which the pusher takes as its signal to start."""
         print(file=self.process.stdin, flush=True)
 
     def url(self) -> str:
-        """A service's first line ends in its address."""
-        return self.line().split()[-1]
+        """Return a service's WebSocket address, which is the last word of its first line."""
+        return self.read_line().split()[-1]
 
 
 def request(url: str, method: str, path: str, body: object = None) -> Any:
-    """To the service that has this WebSocket address."""
+    """Send an HTTP request to the service whose WebSocket address is `url`, and return its JSON response, if any."""
     with closing(HTTPConnection(urlsplit(url).netloc, timeout=60)) as connection:
         connection.request(
             method, path, None if body is None else json.dumps(body), {"Content-Type": "application/json"}
         )
-        answer = (response := connection.getresponse()).read()
+        response = connection.getresponse()
+        content = response.read()
     if response.status >= 400:
-        raise MyorelayError(f"The service refused {path}: {answer.decode()}")
-    return answer and json.loads(answer)
+        raise MyorelayError(f"The service refused {path}: {content.decode()}")
+    return content and json.loads(content)
 
 
 @contextmanager
 def open_rig(model: Model, samples: Floats) -> Iterator[Rig]:
     with tempfile.TemporaryDirectory(prefix="myorelay-", ignore_cleanup_errors=True) as name:
-        own = {"LSLAPICFG": str(write_loopback_config(Path(name))), "OPENBLAS_NUM_THREADS": "1"}
-        others = {name: value for name, value in os.environ.items() if not name.startswith("MYORELAY_")}
+        overrides = {"LSLAPICFG": str(write_loopback_config(Path(name))), "OPENBLAS_NUM_THREADS": "1"}
+        inherited = {key: value for key, value in os.environ.items() if not key.startswith("MYORELAY_")}
         model.save(Path(name, _MODEL))
         np.save(Path(name, _SAMPLES), samples.astype(np.float32))
-        yield Rig(Path(name), others | own, model)
+        yield Rig(Path(name), inherited | overrides, model)

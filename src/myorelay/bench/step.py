@@ -1,4 +1,4 @@
-"""One step of the pipeline, in rounds that alternate with LibEMG's so that both meet the same load."""
+"""Times one step of the pipeline, in rounds that alternate with LibEMG's so that both run under the same load."""
 
 import json
 import subprocess
@@ -21,8 +21,9 @@ from myorelay.stream.sources.simulator import SimulatedArm, usual_profiles
 from myorelay.training.calibration.fitting import CalibrationSettings, fit
 from myorelay.training.data.clips import Clip, Clips, runs
 
-# Channels, Hz, window in ms, layout, and LibEMG's buffer in samples. Live, it filters all of that buffer on each
-# step; these are the sizes in its Myo and Muovi+ streamers. It is also timed on the window alone, which is its best.
+# Each shape is the channels, the rate in Hz, the window in ms, the layout, and LibEMG's buffer in samples. Live, LibEMG
+# filters that whole buffer on each step, and these are the sizes in its Myo and Muovi+ streamers. It is also timed on
+# the window alone, which is its best case.
 _SHAPES = ((8, 200, 260, "ring", 1000), (128, 1000, 250, "grid:16x8", 2000))
 _HOP_MS = 25
 _ROUNDS = 7
@@ -30,17 +31,17 @@ _TOUR_S = 18
 
 
 def measure(libemg: Path | None) -> list[dict[str, Any]]:
-    """A round's time is its mean, so the steps on which adaptation learns count in full."""
+    """Return a row for each shape. A round's time is the mean of its steps, so adaptation's updates count in full."""
     return [_measure_shape(libemg, *shape) for shape in _SHAPES]
 
 
 def simulated_model(channels: int, rate_hz: int) -> Model:
-    """With a high-pass, and notches at 50 Hz and its harmonics."""
-    taught, labels = SimulatedArm(usual_profiles(channels), rate_hz=rate_hz).tour(_TOUR_S * rate_hz)
-    return _fitted(taught, labels, rate_hz, 200, "ring" if channels <= 16 else "free")
+    """Return a model of the simulated arm, with a high-pass filter and notches at 50 Hz and its harmonics."""
+    training, labels = SimulatedArm(usual_profiles(channels), rate_hz=rate_hz).tour(_TOUR_S * rate_hz)
+    return _fit_model(training, labels, rate_hz, 200, "ring" if channels <= 16 else "free")
 
 
-def _fitted(samples: Floats, labels: Labels, rate_hz: int, window_ms: int, layout: str) -> Model:
+def _fit_model(samples: Floats, labels: Labels, rate_hz: int, window_ms: int, layout: str) -> Model:
     items = tuple(Clip(samples[a:b], str(labels[a])) for a, b in runs(labels))
     clips = Clips("simulated arm", rate_hz, channel_names([""] * samples.shape[1]), items, simulated=True)
     return fit(
@@ -52,8 +53,8 @@ def _measure_shape(
     libemg: Path | None, channels: int, rate_hz: int, window_ms: int, layout: str, buffer: int
 ) -> dict[str, Any]:
     arm = SimulatedArm(usual_profiles(channels), rate_hz=rate_hz)
-    taught, labels = arm.tour(_TOUR_S * rate_hz)
-    model = _fitted(taught, labels, rate_hz, window_ms, layout)
+    training, labels = arm.tour(_TOUR_S * rate_hz)
+    model = _fit_model(training, labels, rate_hz, window_ms, layout)
     card, (samples, _) = model.card, arm.tour(_TOUR_S * rate_hz)
     timers = {
         "fixed": partial(_time_round, Pipeline(model, adapt=False), samples, card.hop),
@@ -62,11 +63,11 @@ def _measure_shape(
     with ExitStack() as stack:
         if libemg:
             data = Path(stack.enter_context(tempfile.TemporaryDirectory())) / "data.npz"
-            np.savez(data, taught=taught, labels=labels, samples=samples, shape=[rate_hz, card.window, card.hop])
-            peer = stack.enter_context(_start_peer(libemg, data))
+            np.savez(data, training=training, labels=labels, samples=samples, shape=[rate_hz, card.window, card.hop])
+            process = stack.enter_context(_start_libemg(libemg, data))
             timers |= {
-                "libemg": partial(_ask_peer, peer, buffer),
-                "libemg_window_only": partial(_ask_peer, peer, card.window),
+                "libemg": partial(_time_libemg_round, process, buffer),
+                "libemg_window_only": partial(_time_libemg_round, process, card.window),
             }
         rounds = [[timer() for timer in timers.values()] for _ in range(_ROUNDS)]
     figures = dict(zip(timers, np.median(rounds, axis=0).tolist(), strict=True))
@@ -85,7 +86,7 @@ def _time_round(pipeline: Pipeline, samples: Floats, hop: int) -> float:
     return 1000 * (perf_counter() - began) / steps
 
 
-def _start_peer(python: Path, data: Path) -> "subprocess.Popen[str]":
+def _start_libemg(python: Path, data: Path) -> "subprocess.Popen[str]":
     # -I keeps the script's folder, whose modules could shadow others, off the import path.
     command = [str(python), "-I", str(Path(__file__).with_name("libemg_step.py")), str(data)]
     try:
@@ -94,11 +95,11 @@ def _start_peer(python: Path, data: Path) -> "subprocess.Popen[str]":
         raise MyorelayError(f"Cannot run {python}: {error.strerror}.") from error
 
 
-def _ask_peer(peer: "subprocess.Popen[str]", filtered: int) -> float:
-    assert peer.stdin
-    assert peer.stdout
-    peer.stdin.write(f"{filtered}\n")
-    for line in peer.stdout:
+def _time_libemg_round(process: "subprocess.Popen[str]", filtered_samples: int) -> float:
+    assert process.stdin
+    assert process.stdout
+    process.stdin.write(f"{filtered_samples}\n")
+    for line in process.stdout:
         if line.startswith("{"):
             return float(json.loads(line)["step_ms"])
     raise MyorelayError("LibEMG could not be timed. Give a Python in which `pip install libemg==2.0.3` was run.")

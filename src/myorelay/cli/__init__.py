@@ -52,8 +52,8 @@ app.add_typer(bench.app, name="bench")
 prepare_commands(app, datasets.app, bench.app)
 
 
-def _show_version(asked: bool) -> None:
-    if asked:
+def _show_version(requested: bool) -> None:
+    if requested:
         print(f"myorelay {version('myorelay')}")
         raise typer.Exit
 
@@ -68,9 +68,10 @@ def _options(
 
 
 def main() -> None:
+    """Run the command line. An expected error prints one line and gives the exit status 1."""
     # The matrices here are small, and a pool of BLAS threads would only spin. NumPy reads this when it loads.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    if isinstance(sys.stdout, io.TextIOWrapper):  # a name may have letters that this terminal lacks
+    if isinstance(sys.stdout, io.TextIOWrapper):  # A name may have letters that the terminal's encoding lacks.
         sys.stdout.reconfigure(errors="backslashreplace")
     handler = logging.StreamHandler()
     handler.setFormatter(Formatter())
@@ -81,7 +82,8 @@ def main() -> None:
     except (MyorelayError, ClientError) as error:
         _fail(str(error))
     except OSError as error:
-        _fail(f"Cannot {f'use {error.filename}' if error.filename else 'go on'}: {error.strerror or error}.")
+        action = f"use {error.filename}" if error.filename else "go on"
+        _fail(f"Cannot {action}: {error.strerror or error}.")
 
 
 def _fail(message: str) -> NoReturn:

@@ -106,8 +106,8 @@ class SignalFlags:
 class WindowFlags:
     """The window and the hop of the default recogniser."""
 
-    window_ms: Annotated[float, Option(help="The length of a window.")] = 200
-    hop_ms: Annotated[float, Option(help="The time between windows.")] = 25
+    window_ms: Annotated[float, Option(help="The length of a window, in ms.")] = 200
+    hop_ms: Annotated[float, Option(help="The time between windows, in ms.")] = 25
 
     def calibration_settings(self, signal: SignalFlags, default_layout: str = "free") -> "CalibrationSettings":
         from myorelay.training.calibration.fitting import CalibrationSettings
@@ -120,8 +120,8 @@ class WindowFlags:
 class PresetWindowFlags:
     """The window and the hop of a trained model. None keeps the preset's value."""
 
-    window_ms: Annotated[float | None, Option(help="The length of a window. Default: the preset's.")] = None
-    hop_ms: Annotated[float | None, Option(help="The time between windows. Default: the preset's.")] = None
+    window_ms: Annotated[float | None, Option(help="The length of a window, in ms. Default: the preset's.")] = None
+    hop_ms: Annotated[float | None, Option(help="The time between windows, in ms. Default: the preset's.")] = None
 
     def overrides(self, signal: SignalFlags) -> "Overrides":
         from myorelay.training.fit.config import Overrides

@@ -21,45 +21,65 @@ def not_negative(value: float) -> float:
 
 
 ModelArgument = Annotated[Path, Argument(metavar="MODEL", help="A model file.")]
-Data = Annotated[Path, Argument(metavar="DATA", help="A folder with one subfolder a label, or labelled recordings.")]
-ANY_DATA = "A folder with one subfolder a label, labelled recordings, or a dataset such as myo:Male0."
+Data = Annotated[
+    Path, Argument(metavar="DATA", help="Labelled recordings, or a folder with a subfolder for each label.")
+]
+ANY_DATA = "Labelled recordings, a folder with a subfolder for each label, or a dataset such as myo:Male0."
 AnyData = Annotated[str, Argument(metavar="DATA", help=ANY_DATA)]
 Output = Annotated[Path, Option("--output", "-o", help="The model file to write.")]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
 
 Rate = Annotated[
-    float | None, Option("--rate", metavar="HZ", callback=positive, help="Of a file or a board that states none.")
+    float | None,
+    Option("--rate", metavar="HZ", callback=positive, help="The sampling rate of a file or a board that states none."),
 ]
 Channels = Annotated[
-    str | None, Option(metavar="LIST", help="Pick and order channels, by name or from 1: 1-4,8,7 or EMG2,EMG1 or EMG*.")
+    str | None,
+    Option(metavar="LIST", help="Pick and order channels, by name or by number from 1: 1-4,8,7 or EMG2,EMG1 or EMG*."),
 ]
-LabelColumn = Annotated[str | None, Option(metavar="COLUMN", help="The column, variable or stream of labels.")]
+LabelColumn = Annotated[
+    str | None, Option(metavar="COLUMN", help="The column, variable or stream that holds the labels.")
+]
 Encoding = Annotated[
     str | None, Option(metavar="NAME", help="The encoding of text files, such as cp1252. Default: guessed.")
 ]
-Resample = Annotated[bool, Option("--resample", help="Convert a signal at another rate to the model's, causally.")]
+Resample = Annotated[bool, Option("--resample", help="Resample the signal causally to the model's rate.")]
 Source = Annotated[
     str,
-    Option(metavar="SOURCE", help="lsl:NAME, lsl:type=EMG,id=..., brainflow:BOARD, serial:PORT, a file, push or sim."),
+    Option(
+        metavar="SOURCE",
+        help="The source: lsl:NAME, lsl:type=EMG,id=..., brainflow:BOARD, serial:PORT, a file, push or sim.",
+    ),
 ]
-Repetitions = Annotated[int, Option(help="Of each cue.")]
-HoldS = Annotated[float, Option(help="The length of a cued hold.")]
-PauseS = Annotated[float, Option(help="The time to relax before each.")]
+Repetitions = Annotated[int, Option(help="How many times each gesture is cued.")]
+HoldS = Annotated[float, Option(help="The length of a cued hold, in seconds.")]
+PauseS = Annotated[float, Option(help="The time to relax before each hold, in seconds.")]
 TrimMs = Annotated[
-    float, Option(callback=not_negative, help="Leave out the start of each hold, where labels follow a cue.")
+    float,
+    Option(callback=not_negative, help="Leave out this much of the start of each hold, for labels that follow a cue."),
 ]
 
 # The model registry takes a second to import, so the help keeps its own list. A test checks that the two agree.
 FAMILIES = (
     "similarity, emgttl, signal-transformer, scalogram-cnn, xmanet, rnn, gru, lstm, svm, knn, tree, boosting, gaussian"
 )
-Preset = Annotated[str | None, Option(metavar="live|paper", help="Default: live, or that of the model to start from.")]
+Preset = Annotated[
+    str | None, Option(metavar="live|paper", help="The preset. Default: live, or the preset of the --from model.")
+]
 Origin = Annotated[Path | None, Option("--from", metavar="MODEL", help="Start from this model's weights.")]
-Seed = Annotated[int, Option(min=0, max=2**32 - 1, metavar="N", help="The same seed gives the same model.")]
+Seed = Annotated[
+    int, Option(min=0, max=2**32 - 1, metavar="N", help="The random seed. The same seed gives the same model.")
+]
 
-NoAdapt = Annotated[bool, Option("--no-adapt", help="Freeze learning and band tracking.")]
+NoAdapt = Annotated[bool, Option("--no-adapt", help="Turn off online adaptation and the tracking of band rotation.")]
 Caution = Annotated[
-    float, Option(min=0, max=1, callback=not_negative, help="From 0, quick to obey, to 1, slow and sure.")
+    float,
+    Option(
+        min=0,
+        max=1,
+        callback=not_negative,
+        help="How much evidence a command needs, from 0 (quick) to 1 (slow and sure).",
+    ),
 ]
 Wake = Annotated[str | None, Option(metavar="GESTURE", help="Give commands only after this gesture has been held.")]
 
@@ -67,15 +87,29 @@ Speed = Annotated[float, Option(callback=positive, help="Replay a file this many
 Loop = Annotated[bool, Option("--loop", help="Replay a file without end.")]
 Folder = Annotated[
     Path | None,
-    Option(metavar="DIR", envvar="MYORELAY_FOLDER", help="Where guided calibrations are kept. Default: your own."),
+    Option(
+        metavar="DIR",
+        envvar="MYORELAY_FOLDER",
+        help="Where guided calibrations are kept. Default: in your application data folder.",
+    ),
 ]
 DataDir = Annotated[
     Path | None,
-    Option(metavar="DIR", envvar="MYORELAY_DATA", help="The folder of public datasets. Default: your own."),
+    Option(
+        metavar="DIR",
+        envvar="MYORELAY_DATA",
+        help="The folder of public datasets. Default: in your application data folder.",
+    ),
 ]
-Port = Annotated[int, Option(min=0, max=65535, metavar="N", help="0 takes any free port.")]
+Port = Annotated[int, Option(min=0, max=65535, metavar="N", help="The port to listen on. 0 takes any free port.")]
 Host = Annotated[str, Option(help="The address to listen on. Beyond loopback, a token is needed.")]
-Token = Annotated[str | None, Option(envvar="MYORELAY_TOKEN", help="Default beyond loopback: a new one.")]
+Token = Annotated[
+    str | None,
+    Option(
+        envvar="MYORELAY_TOKEN",
+        help="The token that clients must give. Default: none on loopback, otherwise a new one.",
+    ),
+]
 
 DEFAULT_PORT = 8765
 DEFAULT_SOURCE = "lsl:type=EMG"
@@ -86,6 +120,6 @@ def folder_or_default(folder: Path | None) -> Path:
 
 
 def given(context: Context, names: Iterable[str]) -> str:
-    """Those of these flags that the user typed."""
+    """Return those of the named flags that the user typed, as text such as "--ring, --mains", or "" if none."""
     typed = [name for name in names if getattr(context.get_parameter_source(name), "name", None) == "COMMANDLINE"]
     return ", ".join(f"--{name.replace('_', '-')}" for name in typed)

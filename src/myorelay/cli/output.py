@@ -1,4 +1,7 @@
-"""Printing. Names come from users' files and from the network, so they are shown as text and never obeyed."""
+"""Prints results and log messages.
+
+Names come from users' files and from the network, so control characters and markup in them are shown as text.
+"""
 
 import json
 import logging
@@ -16,12 +19,12 @@ from myorelay.stream.errors import MyorelayError
 
 
 def plain(text: object) -> str:
-    """With control characters, which a terminal would act on, spelt out."""
+    """Return the text with its control characters escaped, so that a terminal does not act on them."""
     return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\ud800-\udfff]", lambda match: ascii(match[0])[1:-1], str(text))
 
 
 def standard_output() -> TextIO:
-    """Return the stream for a result that would be lost without one."""
+    """Return the standard output. Raise an error if it is closed, because the result would be lost."""
     if sys.stdout is None:
         raise MyorelayError("Cannot print the result: the standard output is closed.")
     return sys.stdout
@@ -45,11 +48,12 @@ def show_table(rows: Iterable[Sequence[object]], header: Sequence[str] = ()) -> 
 
 
 class Formatter(logging.Formatter):
-    """Notices as they are, and warnings and errors with that word in front."""
+    """Formats a log record as text, with "warning:" or "error:" in front where that is its level."""
 
     def format(self, record: logging.LogRecord) -> str:
         prefix = f"{record.levelname.lower()}: " if record.levelno > logging.INFO else ""
-        session = f"session {name}: " if (name := getattr(record, "session", None)) else ""
+        name = getattr(record, "session", None)
+        session = f"session {name}: " if name else ""
         return prefix + session + plain(super().format(record))
 
 
@@ -66,6 +70,7 @@ class _JsonFormatter(logging.Formatter):
 
 
 def log_as_json() -> None:
+    """Write every log record and Python warning as one line of JSON."""
     logging.captureWarnings(True)
     for handler in logging.getLogger().handlers:
         handler.setFormatter(_JsonFormatter())

@@ -1,4 +1,4 @@
-"""Writing a plot to a file. Matplotlib is imported only when one is asked for."""
+"""Writes a plot to a file. Matplotlib is imported only when a plot is needed."""
 
 import io
 from pathlib import Path
@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 
 def check_can_plot(path: Path) -> None:
+    """Raise an error if the path is unsuitable or Matplotlib is missing, so that no work is wasted."""
     if path.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise MyorelayError(f"The plot's name must end in .png, .svg or .pdf, and {path} does not.")
     check_output(path, PLOT)

@@ -1,25 +1,32 @@
-"""A recording's signal and spectrum, drawn side by side."""
+"""Draws a recording's signal and spectrum side by side."""
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from myorelay.stream.arrays import Labels
 from myorelay.stream.io.recording import Recording
 from myorelay.stream.preprocessing.diagnostics import fill_missing, spectrum
 from myorelay.training.data.clips import runs
 
-_COLUMNS = 2000
-_MOST_NAMED = 32  # channels, and stretches of a label
+_COLUMNS = 2000  # A longer signal is drawn as the minimum and maximum of each column.
+_MAX_CAPTIONS = 32  # the most channels, or labelled segments, that get a caption
+_MAX_SHADED_SEGMENTS = 499
 
 
 def traces(title: str, recording: Recording, faults: Mapping[int, str]) -> Figure:
-    """Each channel has a lane, all on one scale. Bad channels are red, gaps are dashed, and labels are shaded."""
+    """Draw each channel in its own lane, all on one scale, beside the power spectra.
+
+    `faults` maps a bad channel's index to its fault. Bad channels are red, gaps are dashed, and labels are shaded.
+    """
     samples, rate_hz, names = fill_missing(recording.samples), recording.rate_hz or 1, recording.channels
     figure = Figure(figsize=(13, min(12, 3.5 + 0.3 * len(names))), layout="constrained")
-    figure.suptitle(title + " (simulated)" * recording.simulated, parse_math=False)
+    figure.suptitle(f"{title} (simulated)" if recording.simulated else title, parse_math=False)
     left, right = figure.subplots(1, 2, width_ratios=(2.2, 1))
-    starts = np.arange(0, len(samples), -(-len(samples) // _COLUMNS))
+    starts = np.arange(0, len(samples), math.ceil(len(samples) / _COLUMNS))
     centred = samples - np.median(samples, axis=0)
     lane = 2.2 * float(np.median([size for size in np.quantile(np.abs(centred), 0.999, axis=0) if size] or [1]))
     low, high = (np.clip(edge.reduceat(centred, starts) / lane, -1, 1) for edge in (np.minimum, np.maximum))
@@ -31,17 +38,23 @@ def traces(title: str, recording: Recording, faults: Mapping[int, str]) -> Figur
             right.semilogy(hz[1:], power[1:, i], color=colour, linewidth=0.7, alpha=0.7)
     for gap in recording.gaps:
         left.axvline(gap / rate_hz, color="black", linestyle="--", linewidth=0.8)
-    if (labels := recording.labels) is not None and len(segments := [r for r in runs(labels) if labels[r[0]]]) < 500:
-        kinds = sorted({str(labels[start]) for start, _ in segments})
-        for start, end in segments:
-            colour = f"C{kinds.index(label := str(labels[start]))}"
-            left.axvspan(start / rate_hz, end / rate_hz, color=colour, alpha=0.12, linewidth=0)
-            if len(segments) <= _MOST_NAMED:
-                left.text(start / rate_hz, 0.95, label, rotation=90, va="top", fontsize="x-small", parse_math=False)
-    shown = range(0, len(names), -(-len(names) // _MOST_NAMED))
+    if recording.labels is not None:
+        _shade_labels(left, recording.labels, rate_hz)
+    shown = range(0, len(names), math.ceil(len(names) / _MAX_CAPTIONS))
     ticks = [names[i] + (f" ({faults[i]})" if i in faults else "") for i in shown]
     left.set_yticks([-i for i in shown], ticks, fontsize="small", parse_math=False)
     left.set(xlabel="s" if recording.rate_hz else "samples", ylim=(-len(names), 1), title=f"{lane:.3g} between lanes")
     left.margins(x=0)
     right.set(xlabel="Hz" if recording.rate_hz else "cycles a sample", title="power density")
     return figure
+
+
+def _shade_labels(axes: Axes, labels: Labels, rate_hz: float) -> None:
+    segments = [(start, end, str(labels[start])) for start, end in runs(labels) if labels[start]]
+    if len(segments) > _MAX_SHADED_SEGMENTS:
+        return
+    names = sorted({label for _, _, label in segments})
+    for start, end, label in segments:
+        axes.axvspan(start / rate_hz, end / rate_hz, color=f"C{names.index(label)}", alpha=0.12, linewidth=0)
+        if len(segments) <= _MAX_CAPTIONS:
+            axes.text(start / rate_hz, 0.95, label, rotation=90, va="top", fontsize="x-small", parse_math=False)

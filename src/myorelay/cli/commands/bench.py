@@ -1,4 +1,4 @@
-"""`bench`."""
+"""The `bench` commands, which measure speed and memory."""
 
 import json
 from pathlib import Path
@@ -14,20 +14,26 @@ from myorelay.viz.plots import check_can_plot
 
 app = Typer(no_args_is_help=True, help="Measure speed on this machine.")
 
-Seconds = Annotated[float, Option(min=1, max=3600, callback=options.positive, help="How long to measure.")]
+Seconds = Annotated[float, Option(min=1, max=3600, callback=options.positive, help="How long to measure, in seconds.")]
 
 
 @app.command()
 def latency(
-    model: Annotated[Path | None, Option("--model", metavar="MODEL", help="Default: the demo's.")] = None,
-    source: Annotated[str, Option(metavar="FILE|sim", help="What is pushed over LSL.")] = "sim",
+    model: Annotated[
+        Path | None, Option("--model", metavar="MODEL", help="A model file. Default: the demo's model.")
+    ] = None,
+    source: Annotated[
+        str, Option(metavar="FILE|sim", help="The recording to push over LSL, or the simulated arm.")
+    ] = "sim",
     seconds: Seconds = 10,
     no_adapt: options.NoAdapt = False,
     channels: options.Channels = None,
     encoding: options.Encoding = None,
     relay: Annotated[bool, Option("--relay", help="Also time a bare relay that computes nothing.")] = False,
-    dashboard: Annotated[bool, Option("--dashboard", help="Also time it with the dashboard open in Chromium.")] = False,
-    output: Annotated[Path | None, Option("--output", "-o", help="Write the report as JSON.")] = None,
+    dashboard: Annotated[
+        bool, Option("--dashboard", help="Also time the service with the dashboard open in Chromium.")
+    ] = False,
+    output: Annotated[Path | None, Option("--output", "-o", help="Write the report to this file, as JSON.")] = None,
     plot: Annotated[Path | None, Option(metavar="FILE", help="Draw the histogram as PNG, SVG or PDF.")] = None,
     as_json: options.Json = False,
 ) -> None:
@@ -63,7 +69,8 @@ def latency(
         say("\n" + histogram.as_text(delays_ms, report["window_ms"]))
         say("\n{windows} windows, {skipped} skipped. Filter delay: {filter_delay_ms:g} ms.".format(**report))
         if report["onset_delay_ms"] is not None:
-            say(f"Muscle onset to gesture: {report['onset_delay_ms']:g} ms{' (simulated EMG)' * report['simulated']}.")
+            note = " (simulated EMG)" if report["simulated"] else ""
+            say(f"Muscle onset to gesture: {report['onset_delay_ms']:g} ms{note}.")
         if relay:
             say(f"Push to client takes {report['relay_ratio']:g} times as long as through a bare relay.")
         if dashboard:
@@ -76,11 +83,19 @@ def latency(
 
 @app.command()
 def load(
-    sessions: Annotated[int, Option(min=1, max=900, metavar="N", help="Each has a client that pushes.")] = 64,
+    sessions: Annotated[
+        int, Option(min=1, max=900, metavar="N", help="The number of sessions. Each has a client that pushes samples.")
+    ] = 64,
     seconds: Seconds = 20,
-    model: Annotated[Path | None, Option("--model", metavar="MODEL", help="Default: one of the simulated arm.")] = None,
-    channels: Annotated[int, Option(min=2, max=512, metavar="N", help="Of the simulated arm.")] = 8,
-    rate: Annotated[int, Option(min=200, max=20_000, metavar="HZ", help="Of the simulated arm.")] = 200,
+    model: Annotated[
+        Path | None, Option("--model", metavar="MODEL", help="A model file. Default: one fitted to the simulated arm.")
+    ] = None,
+    channels: Annotated[
+        int, Option(min=2, max=512, metavar="N", help="The number of channels of the simulated arm.")
+    ] = 8,
+    rate: Annotated[
+        int, Option(min=200, max=20_000, metavar="HZ", help="The sampling rate of the simulated arm.")
+    ] = 200,
     no_adapt: options.NoAdapt = False,
     as_json: options.Json = False,
 ) -> None:
@@ -90,23 +105,29 @@ def load(
     from myorelay.stream.inference.model import load_model
 
     loaded = load_model(model) if model else simulated_model(channels, rate)
-    _show_verdict(report := measure(loaded, sessions, seconds, adapt=not no_adapt), report["within_budget"], as_json)
+    report = measure(loaded, sessions, seconds, adapt=not no_adapt)
+    _show_verdict(report, report["within_budget"], as_json)
 
 
 @app.command()
 def soak(
-    minutes: Annotated[float, Option(min=0.1, max=1440, callback=options.positive, help="How long to run.")] = 30,
+    minutes: Annotated[
+        float, Option(min=0.1, max=1440, callback=options.positive, help="How long to run, in minutes.")
+    ] = 30,
     as_json: options.Json = False,
 ) -> None:
-    """Run a service through restarts, NaNs, deaf clients and model swaps. The exit status is 1 if it does not hold."""
+    """Test a service with stream restarts, NaNs, stalled clients and model swaps. The exit status is 1 if it fails."""
     from myorelay.bench.soak import measure
 
-    _show_verdict(report := measure(minutes), report["held"], as_json)
+    report = measure(minutes)
+    _show_verdict(report, report["held"], as_json)
 
 
 @app.command()
 def step(
-    libemg: Annotated[Path | None, Option(metavar="PYTHON", help="A Python that has LibEMG, to compare.")] = None,
+    libemg: Annotated[
+        Path | None, Option(metavar="PYTHON", help="Compare with LibEMG, using this Python interpreter.")
+    ] = None,
     as_json: options.Json = False,
 ) -> None:
     """Time one step of the pipeline: filter, window, model, checks and decision."""
@@ -117,7 +138,7 @@ def step(
 
 @app.command()
 def footprint(seconds: Seconds = 10, as_json: options.Json = False) -> None:
-    """Measure the service's CPU and memory while it waits for a stream, while that is silent, and while it runs."""
+    """Measure the service's CPU and memory with no stream, with a silent stream and with a running stream."""
     from myorelay.bench.footprint import measure
 
     _show_rows(measure(seconds), as_json)
@@ -125,7 +146,9 @@ def footprint(seconds: Seconds = 10, as_json: options.Json = False) -> None:
 
 @app.command()
 def files(
-    minutes: Annotated[float, Option(min=0.1, max=60, callback=options.positive, help="Of the shorter file.")] = 10,
+    minutes: Annotated[
+        float, Option(min=0.1, max=60, callback=options.positive, help="The length of the shorter file, in minutes.")
+    ] = 10,
     as_json: options.Json = False,
 ) -> None:
     """Compare the time and memory of `predict` and `replay` on a file, and on one that is ten times as long."""

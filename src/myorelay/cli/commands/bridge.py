@@ -1,4 +1,4 @@
-"""`bridge`."""
+"""The `bridge` command, which turns a service's predictions into a device's actions."""
 
 import logging
 from contextlib import closing
@@ -14,25 +14,36 @@ log = logging.getLogger(__name__)
 
 
 def bridge(
-    target: Annotated[str, Argument(metavar="TARGET", help=f"{TARGETS}.")],
-    more: Annotated[list[str] | None, Argument(metavar="[GESTURE=ACTION]...", help="As --map.")] = None,
+    target: Annotated[str, Argument(metavar="TARGET", help=f"The device to drive: {TARGETS}.")],
+    more_entries: Annotated[
+        list[str] | None, Argument(metavar="[GESTURE=ACTION]...", help="Further entries, as for --map.")
+    ] = None,
     url: Annotated[str, Option(metavar="WS_URL", help="The service's prediction stream.")] = DEFAULT_URL,
     mapping: Annotated[
-        list[str] | None, Option("--map", metavar="GESTURE=ACTION|FILE.toml", help="May be repeated.")
+        list[str] | None,
+        Option(
+            "--map",
+            metavar="GESTURE=ACTION|FILE.toml",
+            help="Map a gesture to an action, or read a mapping file. The flag may be repeated.",
+        ),
     ] = None,
-    arm: Annotated[bool, Option("--arm", help="Let gestures through from the start. This is no take-off.")] = False,
-    max_speed: Annotated[float, Option(help="The speed at full strength, as a share of the device's own.")] = 0.5,
+    arm: Annotated[
+        bool, Option("--arm", help="Let gestures through from the start. This does not make a drone take off.")
+    ] = False,
+    max_speed: Annotated[
+        float, Option(help="The speed at full strength, as a fraction of the device's top speed.")
+    ] = 0.5,
     max_age_ms: Annotated[
-        float, Option(min=1, max=250, help="A prediction older than this is not obeyed.")
+        float, Option(min=1, max=250, help="Ignore a prediction that is older than this.")
     ] = DEFAULT_MAX_AGE_MS,
-    token: Annotated[str | None, Option(envvar="MYORELAY_TOKEN", help="If the service has one.")] = None,
+    token: Annotated[str | None, Option(envvar="MYORELAY_TOKEN", help="The service's token, if it has one.")] = None,
 ) -> None:
-    """Drive a drone, a hand or another program. Doubt, silence and Ctrl-C all make it hold still."""
+    """Drive a drone, a hand or another program. It holds still on doubt, a lost signal or Ctrl-C."""
     from myorelay.clients.bridges import keymap, loop, open_device
     from myorelay.clients.bridges.pilot import Pilot
     from myorelay.clients.python import Client
 
-    actions = read_mapping([*(mapping or ()), *(more or ())])
+    actions = read_mapping([*(mapping or ()), *(more_entries or ())])
     if target.startswith("lsl:"):
         from myorelay.stream.sources.lsl.discovery import load_pylsl
 
@@ -40,7 +51,8 @@ def bridge(
     with closing(open_device(target)) as device, Client(url, token=token, max_age_ms=max_age_ms) as client:
         pilot = Pilot(device, actions, max_speed, client.hello)
         pilot.check_source(client.source)
-        log.info("Keys: %s.%s Ctrl-C ends the bridge.", keymap.HELP, f" {keymap.FLIGHT_HELP}." * bool(device.deeds))
+        flight_keys = f" {keymap.FLIGHT_HELP}." if device.deeds else ""
+        log.info("Keys: %s.%s Ctrl-C ends the bridge.", keymap.HELP, flight_keys)
         if arm:
             pilot.arm()
         else:

@@ -1,4 +1,4 @@
-"""`calibrate` and `refit`."""
+"""The `calibrate` and `refit` commands, which fit the default recogniser and correct a model for band rotation."""
 
 import logging
 from pathlib import Path
@@ -32,19 +32,22 @@ def calibrate(
     reading: DataFlags,
     window: WindowFlags,
     signal: SignalFlags,
-    blend: Annotated[Path | None, Option(metavar="MODEL", help="Blend DATA into this model, or add gestures.")] = None,
-    weight: Annotated[float, Option(help="The share of the new data in a blend.")] = 0.5,
+    blend: Annotated[
+        Path | None, Option(metavar="MODEL", help="Blend DATA into this model, which can also add gestures.")
+    ] = None,
+    weight: Annotated[float, Option(help="The weight of the new data in a blend, above 0 and at most 1.")] = 0.5,
     source: Annotated[
-        str | None, Option("--source", metavar="SOURCE", help="Record to cues, in place of DATA.")
+        str | None,
+        Option("--source", metavar="SOURCE", help="Record cued gestures from this source, in place of DATA."),
     ] = None,
     gestures: Annotated[
-        str, Option(metavar="LIST", help="Those to cue, beside rest.")
+        str, Option(metavar="LIST", help="The gestures to cue. Rest is always added.")
     ] = "close,open,flexion,extension",
     cues: CueFlags,
     folder: options.Folder = None,
     as_json: options.Json = False,
 ) -> None:
-    """Fit the default recogniser to one person, and write it as one ONNX file."""
+    """Fit the default recogniser (shrinkage LDA) to one person, and write it as one ONNX file."""
     from myorelay.stream.inference.model import load_model
     from myorelay.training.calibration import fitting, revision
     from myorelay.training.calibration.holdout import fit_and_score
@@ -55,14 +58,17 @@ def calibrate(
     if given := options.given(context, _ONLY_WITH_DATA if source else _ONLY_WITH_CUES):
         raise MyorelayError(f"Leave out {given}: that is for {'DATA' if source else '--source'}.")
     check_output(output, MODEL, Path(data) if data else None, blend)
-    old = load_model(blend) if blend else None
-    if old and (given := options.given(context, _FIXED_BY_BLEND)):
+    old_model = load_model(blend) if blend else None
+    if old_model and (given := options.given(context, _FIXED_BY_BLEND)):
         raise MyorelayError(f"A blend keeps the old model's window, layout and filters, so leave out {given}.")
     if data:
-        clips = open_corpus(data, reading.data_config(old.card if old else None)).everyone("train")
+        clips = open_corpus(data, reading.data_config(old_model.card if old_model else None)).everyone("train")
         settings = window.calibration_settings(signal, clips.layout)
         result = fit_and_score(
-            clips, lambda part: revision.blend(old, part, weight, signal.rest) if old else fitting.fit(part, settings)
+            clips,
+            lambda part: (
+                revision.blend(old_model, part, weight, signal.rest) if old_model else fitting.fit(part, settings)
+            ),
         )
     else:
         from myorelay.cli.guided import guide
@@ -72,10 +78,10 @@ def calibrate(
         opened = open_source(source or "", None, reading.source_config())
         result = guide(opened, plan, window.calibration_settings(signal), options.folder_or_default(folder))
     result.model.save(output)
-    report(result, output, as_json)
+    _show_result(result, output, as_json)
 
 
-def report(result: "CalibrationResult", output: Path, as_json: bool) -> None:
+def _show_result(result: "CalibrationResult", output: Path, as_json: bool) -> None:
     card, held_out = result.model.card, result.held_out
     warn_about(result.model)
     if as_json:
@@ -86,15 +92,16 @@ def report(result: "CalibrationResult", output: Path, as_json: bool) -> None:
         say("No held-out score: that needs a second repetition.")
         return
     unscored = [label for label in card.labels if label not in held_out.recalls]
-    without = f" (not scored: {', '.join(unscored)})" if unscored else ""
-    say(f"Held-out repetition: {held_out.balanced:.1f} % balanced accuracy{without}.")
-    for true, said, percent in held_out.confusions[:10]:
-        say(f"Confused: {true} is taken for {said} in {percent:.0f} % of its windows.")
+    note = f" (not scored: {', '.join(unscored)})" if unscored else ""
+    say(f"Held-out repetition: {held_out.balanced:.1f} % balanced accuracy{note}.")
+    for true, predicted, percent in held_out.confusions[:10]:
+        say(f"Confused: {true} is taken for {predicted} in {percent:.0f} % of its windows.")
     if not held_out.confusions:
         say("No gestures are confused.")
 
 
 def warn_about(model: "Model") -> None:
+    """Warn about a missing rest class, gestures that are too weak, and risks to the latency budget."""
     from myorelay.stream.timing.budget import budget_warnings
     from myorelay.training.calibration.holdout import CalibrationResult
 
@@ -119,27 +126,29 @@ def refit(
     output: options.Output,
     mirrored: Annotated[
         bool | None,
-        Option("--mirrored/--not-mirrored", help="The band is upside down or on the other arm. Default: found."),
+        Option(
+            "--mirrored/--not-mirrored", help="Whether the band is upside down or on the other arm. Default: detected."
+        ),
     ] = None,
     *,
     reading: Annotated[DataFlags, Without("rate", "data_dir")],
 ) -> None:
-    """Find how the band now sits from one or two cued gestures, and write a model that starts from there."""
+    """Estimate the band's rotation from one or two cued gestures, and write a model that starts from it."""
     from myorelay.stream.inference.model import load_model
     from myorelay.training.calibration import revision
     from myorelay.training.data.clips import load_clips
 
     check_output(output, MODEL, model, data)
-    old = load_model(model)
+    old_model = load_model(model)
     clips = load_clips(
         data,
         channels=reading.channels,
         label_column=reading.label_column,
-        like=old.card,
+        like=old_model.card,
         resample=reading.resample,
         encoding=reading.encoding,
     )
-    new = revision.refit(old, clips.trimmed(reading.trim_ms), mirrored)
-    new.save(output)
-    turn_deg, flipped = new.card.layout.degrees(new.card.adapted.turn), new.card.adapted.mirrored
+    new_model = revision.refit(old_model, clips.trimmed(reading.trim_ms), mirrored)
+    new_model.save(output)
+    turn_deg, flipped = new_model.card.layout.degrees(new_model.card.adapted.turn), new_model.card.adapted.mirrored
     say(f"Wrote {output}: the band is {'mirrored and ' if flipped else ''}turned by {turn_deg:g} degrees.")

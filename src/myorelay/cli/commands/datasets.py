@@ -1,4 +1,4 @@
-"""`datasets`, `datasets check` and `datasets download`."""
+"""The `datasets`, `datasets check` and `datasets download` commands."""
 
 import logging
 from dataclasses import asdict
@@ -22,7 +22,7 @@ def datasets(context: Context, data_dir: options.DataDir = None, as_json: option
     from myorelay.training.datasets import DATASETS, folder_of
 
     if context.invoked_subcommand:
-        if flags := options.given(context, ["data_dir"]) or "--json" * as_json:
+        if flags := options.given(context, ["data_dir"]) or ("--json" if as_json else ""):
             raise MyorelayError(f"Put {flags} after `{context.invoked_subcommand}`.")
         return
     facts = "name", "credit", "licence", "home", "rate_hz", "channels", "layout", "split"
@@ -59,7 +59,7 @@ def check(
     data_dir: options.DataDir = None,
     as_json: options.Json = False,
 ) -> None:
-    """Read a local copy, and list all that is wrong with it."""
+    """Read a local copy, and list everything that is wrong with it."""
     from rich.progress import track
 
     from myorelay.training.datasets import select_all
@@ -88,11 +88,11 @@ def check(
 
 @app.command()
 def download(
-    name: Annotated[str, Argument(metavar="NAME", help="A dataset.")],
+    name: Annotated[str, Argument(metavar="NAME", help="The name of a dataset.")],
     mirror: Annotated[str | None, Option(metavar="URL", help="Another address that holds the same files.")] = None,
     data_dir: options.DataDir = None,
 ) -> None:
-    """Fetch a dataset that has an open address. A download that was interrupted goes on where it stopped."""
+    """Download a dataset that has a public address. An interrupted download resumes where it stopped."""
     from myorelay.training.datasets import find_dataset, folder_of
     from myorelay.training.datasets.download import download
 

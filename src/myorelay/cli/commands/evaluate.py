@@ -1,4 +1,4 @@
-"""`evaluate`."""
+"""The `evaluate` command, which compares models on one split of the data."""
 
 import json
 import re
@@ -15,8 +15,6 @@ from myorelay.cli.output import say, show_json, show_table
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.io.output import EVALUATION_PAGE, EVALUATION_REPORT, check_output, write_atomically
 
-Repetitions = Annotated[str | None, Option(metavar="LIST", help="Only these, from 1: 1,3-4.")]
-
 
 def evaluate(
     data: options.AnyData,
@@ -25,29 +23,44 @@ def evaluate(
         Option(
             "--model",
             metavar="'NAME [OPTION=VALUE]...'|FILE",
-            help=f"Once for each: a model file, or one of {options.FAMILIES}. Default: gaussian.",
+            help=f"A model file, or one of {options.FAMILIES}. Repeat the flag for each model. Default: gaussian.",
         ),
     ] = None,
-    output: Annotated[Path, Option("--output", "-o", metavar="DIR", help="For the results.")] = Path("evaluation"),
+    output: Annotated[Path, Option("--output", "-o", metavar="DIR", help="The folder for the results.")] = Path(
+        "evaluation"
+    ),
     split: Annotated[
         str | None,
         Option(
             metavar="NAME",
-            help="paper, repetition, session, person or random-windows. Default: a dataset's own, or else repetition.",
+            help="How to split the data: paper, repetition, session, person or random-windows. "
+            "Default: paper for a public dataset, otherwise repetition.",
         ),
     ] = None,
-    train_repetitions: Repetitions = None,
-    test_repetitions: Repetitions = None,
+    train_repetitions: Annotated[
+        str | None, Option(metavar="LIST", help="Train on these repetitions only, counted from 1: 1,3-4.")
+    ] = None,
+    test_repetitions: Annotated[
+        str | None, Option(metavar="LIST", help="Test on these repetitions only, counted from 1: 1,3-4.")
+    ] = None,
     preset: options.Preset = None,
     origin: options.Origin = None,
     pretrain: Annotated[
-        str | None, Option(metavar="DATA|others", help="Pretrain each network on this, or on the other people.")
+        str | None, Option(metavar="DATA|others", help="Pretrain each network on this data, or on the other people.")
     ] = None,
-    adapt: Annotated[bool, Option("--adapt/--no-adapt", help="Leave learning and band tracking on.")] = False,
+    adapt: Annotated[
+        bool, Option("--adapt/--no-adapt", help="Test with online adaptation and the tracking of band rotation.")
+    ] = False,
     seed: options.Seed = 0,
-    seeds: Annotated[str | None, Option(metavar="LIST", help="Train with each of these: 0-4. Default: --seed.")] = None,
-    jobs: Annotated[int | None, Option(min=1, metavar="N", help="Processes. Default: one for each core.")] = None,
-    cluster: Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler, in place of local cores.")] = None,
+    seeds: Annotated[
+        str | None, Option(metavar="LIST", help="Train with each of these seeds: 0-4. Default: --seed.")
+    ] = None,
+    jobs: Annotated[
+        int | None, Option(min=1, metavar="N", help="The number of processes. Default: one for each core.")
+    ] = None,
+    cluster: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Use this Dask scheduler in place of local cores.")
+    ] = None,
     *,
     reading: DataFlags,
     window: PresetWindowFlags,
@@ -72,13 +85,15 @@ def evaluate(
         data, data_config, "person" if split == "person" else "session" if split == "session" else None
     )
     kind = split or ("paper" if corpus.dataset else "repetition")
-    chosen = Split(kind, _numbers(train_repetitions), _numbers(test_repetitions), seed)
+    chosen_split = Split(kind, _parse_numbers(train_repetitions), _parse_numbers(test_repetitions), seed)
     overrides = window.overrides(signal)
     with training_progress() as progress:
         entrants = [parse_entrant(spec, overrides, preset, origin, pretrain) for spec in models or ["gaussian"]]
         check_output(output / "report.json", EVALUATION_REPORT)
         check_output(output / "report.html", EVALUATION_PAGE)
-        study = Study(corpus, data_config, chosen, entrants, sorted({*_numbers(seeds)} or {seed}), adapt, output)
+        study = Study(
+            corpus, data_config, chosen_split, entrants, sorted({*_parse_numbers(seeds)} or {seed}), adapt, output
+        )
         with open_workers(jobs, cluster, progress) as workers:
             results = study.run(workers)
     report = report_of(study, results) | {"command": shlex.join(["myorelay", *sys.argv[1:]])}
@@ -87,20 +102,22 @@ def evaluate(
     if as_json:
         show_json(report)
     else:
-        _show(report, output)
+        _show_report(report, output)
 
 
-def _numbers(text: str | None) -> tuple[int, ...]:
+def _parse_numbers(text: str | None) -> tuple[int, ...]:
+    """Parse a list such as "1,3-4". None gives an empty tuple."""
     numbers: list[int] = []
     for word in text.split(",") if text else ():
         span = re.fullmatch(r"\s*([0-9]{1,4})(?:-([0-9]{1,4}))?\s*", word)
-        if not span or not (named := range(int(span[1]), int(span[2] or span[1]) + 1)):
+        in_span = range(int(span[1]), int(span[2] or span[1]) + 1) if span else ()
+        if not in_span:
             raise MyorelayError(f"Give repetitions and seeds as numbers, such as 1,3-4, not {text!r}.")
-        numbers += named
+        numbers += in_span
     return tuple(numbers)
 
 
-def _show(report: dict[str, Any], output: Path) -> None:
+def _show_report(report: dict[str, Any], output: Path) -> None:
     say(f"{report['data']['name']}: {report['split']['description']}")
     rows = [
         (m["name"], m["accuracy"], m["balanced_accuracy"], m["macro_f1"], m["window_ms"], m["step_ms"]["p50"])

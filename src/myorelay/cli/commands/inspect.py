@@ -1,4 +1,4 @@
-"""`inspect`."""
+"""The `inspect` command, which describes a recording or a model."""
 
 import logging
 from collections import Counter
@@ -17,14 +17,14 @@ from myorelay.viz.plots import check_can_plot, save_plot
 
 log = logging.getLogger(__name__)
 
-_MOST_JUDGED = 1 << 23  # values
-_SLOWEST_FOR_HUM_HZ = 104
+_MAX_DIAGNOSED_VALUES = 1 << 23  # samples times channels
+_MIN_RATE_FOR_HUM_HZ = 104  # At this sampling rate or below, hum at 50 Hz cannot be detected.
 
 
 def inspect(
     file: Annotated[Path, Argument(metavar="FILE|MODEL", help="A recording, or a model file.")],
     plot: Annotated[
-        Path | None, Option(metavar="FILE", help="Draw a recording, or what a model sees of --data: PNG, SVG or PDF.")
+        Path | None, Option(metavar="FILE", help="Draw a recording, or a model's images of --data, as PNG, SVG or PDF.")
     ] = None,
     data: Annotated[str | None, Option("--data", metavar="DATA", help="The labelled recordings to draw.")] = None,
     *,
@@ -34,7 +34,7 @@ def inspect(
     """Describe a recording or a model."""
     from myorelay.stream.io.reading import SUFFIXES
 
-    is_model = file.suffix.lower() not in SUFFIXES and _begins_as_model(file)
+    is_model = file.suffix.lower() not in SUFFIXES and _looks_like_onnx(file)
     if bool(data) != bool(plot and is_model):
         raise MyorelayError("To draw what a model sees, give all three: inspect MODEL --data DATA --plot FILE.png")
     if plot:
@@ -58,7 +58,7 @@ def _plot_model_inputs(file: Path, data: str, plot: Path, reading: DataFlags) ->
     log.info("Wrote %s.", plot)
 
 
-def _begins_as_model(file: Path) -> bool:
+def _looks_like_onnx(file: Path) -> bool:
     try:
         with file.open("rb") as opened:
             return file.suffix.lower() == ".onnx" or opened.read(1) == b"\x08"  # the tag of ONNX's first field
@@ -93,7 +93,8 @@ def _inspect_model(file: Path, as_json: bool) -> None:
             for name, value in trained.options.items()
         )
     if adapted.turn or adapted.mirrored or adapted.drift is not None:
-        rows["adapted"] = f"turned {card.layout.degrees(adapted.turn):g} degrees{', mirrored' * adapted.mirrored}"
+        mirrored = ", mirrored" if adapted.mirrored else ""
+        rows["adapted"] = f"turned {card.layout.degrees(adapted.turn):g} degrees{mirrored}"
     show_table(rows.items())
 
 
@@ -110,11 +111,11 @@ def _inspect_recording(file: Path, reading: DataFlags, plot: Path | None, as_jso
     for block in lazy.blocks():
         missing += int(np.count_nonzero(~np.isfinite(block.samples)))
         labels.update(() if block.labels is None else filter(None, block.labels.tolist()))
-    judged = replace(lazy.first(_MOST_JUDGED // len(lazy.metadata.channels)), rate_hz=rate_hz)
-    if len(judged.samples) < lazy.length:
-        log.info("Hum, bad channels and any plot are those of the first %d samples.", len(judged.samples))
-    names, envelope = judged.channels, is_envelope([judged.samples])
-    lines_hz, faults = diagnose(judged.samples, rate_hz, envelope)
+    head = replace(lazy.first(_MAX_DIAGNOSED_VALUES // len(lazy.metadata.channels)), rate_hz=rate_hz)
+    if len(head.samples) < lazy.length:
+        log.info("Hum, bad channels and any plot are those of the first %d samples.", len(head.samples))
+    names, envelope = head.channels, is_envelope([head.samples])
+    hum_hz, faults = diagnose(head.samples, rate_hz, envelope)
     facts = {
         "rate_hz": rate_hz,
         "channels": names,
@@ -124,29 +125,29 @@ def _inspect_recording(file: Path, reading: DataFlags, plot: Path | None, as_jso
         "missing_values": missing,
         "labels": dict(sorted(labels.items())),
         "gaps": lazy.metadata.gaps,
-        "hum_hz": lines_hz,
+        "hum_hz": hum_hz,
         "bad_channels": {names[channel]: fault for channel, fault in faults.items()},
-        "simulated": judged.simulated,
-        "warnings": judged.notes,
+        "simulated": head.simulated,
+        "warnings": head.notes,
     }
     if plot:
         from myorelay.viz.traces import traces
 
-        save_plot(traces(file.name, judged, faults), plot)
+        save_plot(traces(file.name, head, faults), plot)
         log.info("Wrote %s.", plot)
     if as_json:
         show_json(facts)
         return
-    can_hear = rate_hz and not envelope and _SLOWEST_FOR_HUM_HZ < rate_hz <= len(judged.samples)
+    can_detect_hum = rate_hz and not envelope and _MIN_RATE_FOR_HUM_HZ < rate_hz <= len(head.samples)
     rows = {
         "channels": f"{len(names)}: {', '.join(names)}",
         "rate": f"{rate_hz:.7g} Hz" if rate_hz else "not stated; give it with --rate",
         "length": f"{lazy.length} samples" + (f", {lazy.length / rate_hz:.1f} s" if rate_hz else ""),
-        "signal": f"{facts['signal']}{' (simulated)' * judged.simulated}",
+        "signal": f"{facts['signal']}{' (simulated)' if head.simulated else ''}",
         "missing values": missing,
         "gaps": len(lazy.metadata.gaps),
         "labels": ", ".join(f"{name} ({count})" for name, count in sorted(labels.items())) or "none",
-        "mains hum": ", ".join(f"{hz:g} Hz" for hz in lines_hz) or ("none" if can_hear else "cannot be judged"),
+        "mains hum": ", ".join(f"{hz:g} Hz" for hz in hum_hz) or ("none" if can_detect_hum else "cannot be judged"),
         "bad channels": ", ".join(f"{names[channel]} ({fault})" for channel, fault in faults.items()) or "none",
     }
     show_table(rows.items())

@@ -1,4 +1,4 @@
-"""`replay` and `streams`."""
+"""The `replay` and `streams` commands, which send and list LSL streams."""
 
 import logging
 from pathlib import Path
@@ -22,8 +22,11 @@ def replay(
     speed: options.Speed = 1,
     loop: options.Loop = False,
     loops: Annotated[int, Option(min=1, metavar="N", help="Replay it this many times.")] = 1,
-    chunk: Annotated[int | None, Option(min=1, max=65536, metavar="N", help="Samples a push. Default: 25 ms.")] = None,
-    no_wait: Annotated[bool, Option("--no-wait", help="Begin before anyone listens.")] = False,
+    chunk: Annotated[
+        int | None,
+        Option(min=1, max=65536, metavar="N", help="The number of samples in each push. Default: 25 ms of signal."),
+    ] = None,
+    no_wait: Annotated[bool, Option("--no-wait", help="Begin without waiting for a consumer.")] = False,
 ) -> None:
     """Present a recording as a real LSL stream."""
     from myorelay.stream.errors import MyorelayError
@@ -47,7 +50,7 @@ def replay(
 
 
 def streams(
-    seconds: Annotated[float, Option(callback=options.positive, help="How long to listen.")] = 2,
+    seconds: Annotated[float, Option(callback=options.positive, help="How long to search, in seconds.")] = 2,
     as_json: options.Json = False,
 ) -> None:
     """List the LSL streams on the network."""

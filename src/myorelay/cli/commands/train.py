@@ -1,4 +1,4 @@
-"""`train` and `export`."""
+"""The `train` and `export` commands, which train a model and reduce its precision."""
 
 import logging
 from pathlib import Path
@@ -18,10 +18,13 @@ log = logging.getLogger(__name__)
 def train(
     data: options.AnyData,
     output: options.Output,
-    family: Annotated[str, Option("--model", metavar="NAME", help=f"The family: {options.FAMILIES}.")],
+    family: Annotated[str, Option("--model", metavar="NAME", help=f"The model family: {options.FAMILIES}.")],
     preset: options.Preset = None,
     changes: Annotated[
-        list[str] | None, Option("--set", metavar="NAME=VALUE", help="Change an option; `inspect` lists a model's.")
+        list[str] | None,
+        Option(
+            "--set", metavar="NAME=VALUE", help="Change an option of the preset. `inspect` lists a model's options."
+        ),
     ] = None,
     origin: options.Origin = None,
     seed: options.Seed = 0,
@@ -41,8 +44,10 @@ def train(
 
     check_output(output, MODEL, Path(data), origin)
     with training_progress() as progress:
-        start = load_model(origin) if origin else None
-        config = TrainingConfig.of(family, preset, parse_options(changes or ()), window.overrides(signal), seed, start)
+        initial_model = load_model(origin) if origin else None
+        config = TrainingConfig.of(
+            family, preset, parse_options(changes or ()), window.overrides(signal), seed, initial_model
+        )
         clips = open_corpus(data, reading.data_config()).everyone("train")
         log.info("Training %s (%s) on %d clips of %s.", family, config.preset_name, len(clips.items), clips.name)
         model = TrainingJob(clips, config).run(output, progress)
@@ -55,11 +60,13 @@ def train(
 
 def export(
     model: options.ModelArgument,
-    data: Annotated[str, Argument(metavar="DATA", help="What the model was trained on, or data like it.")],
+    data: Annotated[str, Argument(metavar="DATA", help="The data that the model was trained on, or similar data.")],
     output: options.Output,
-    precision: Annotated[str, Option(metavar="fp16|int8", help="Of the network's larger layers.")] = "int8",
+    precision: Annotated[
+        str, Option(metavar="fp16|int8", help="The precision of the network's larger layers.")
+    ] = "int8",
     test: Annotated[
-        str | None, Option(metavar="DATA", help="Measure on this. Default: DATA, or its test side.")
+        str | None, Option(metavar="DATA", help="The data to measure on. Default: DATA, or a dataset's test part.")
     ] = None,
     *,
     reading: DataFlags,
@@ -74,18 +81,20 @@ def export(
     if checked_precision(precision) == "fp32":
         raise MyorelayError(f"{model} is already the ONNX file, as `train` wrote it. Choose fp16 or int8.")
     check_output(output, MODEL, model, Path(data), Path(test) if test else None)
-    full = load_model(model)
-    data_config = reading.data_config(full.card)
-    small = quantize(full, open_corpus(data, data_config).everyone("train"), precision)
+    original = load_model(model)
+    data_config = reading.data_config(original.card)
+    quantized = quantize(original, open_corpus(data, data_config).everyone("train"), precision)
     clips = open_corpus(test or data, data_config).everyone("test")
-    figures = {"fp32": measure(full, clips), precision: measure(small, clips)}
-    figures["change"] = {name: round(figures[precision][name] - was, 3) for name, was in figures["fp32"].items()}
-    small.save(output)
-    seen = clips.seen_by(full.card)
-    if seen:
+    figures = {"fp32": measure(original, clips), precision: measure(quantized, clips)}
+    figures["change"] = {name: round(figures[precision][name] - before, 3) for name, before in figures["fp32"].items()}
+    quantized.save(output)
+    trained_on_clips = clips.seen_by(original.card)
+    if trained_on_clips:
         log.warning("The model was trained on these clips, which flatters both accuracies. Give others with --test.")
     if as_json:
-        show_json(figures | {"measured_on": clips.name, "trained_on_it": seen, "model": small.card.summary()})
+        show_json(
+            figures | {"measured_on": clips.name, "trained_on_it": trained_on_clips, "model": quantized.card.summary()}
+        )
         return
     say(f"Wrote {output}. Measured on {clips.name}:")
     show_table(
