@@ -1,11 +1,13 @@
-"""That the benchmarks run and add up. Nothing here judges speed."""
+"""The benchmarks run, and their figures add up. No test here depends on speed."""
 
 import json
 
 import numpy as np
 
 from myorelay import calibrate
+from myorelay.bench import footprint, step
 from myorelay.bench.histogram import as_text
+from tests.cli.in_process import run
 from tests.support import act, cli
 
 
@@ -13,7 +15,7 @@ def test_a_missed_budget_is_reported_with_every_stage_and_fails(tmp_path):
     model, report, plot = (tmp_path / name for name in ("long.onnx", "report.json", "plot.svg"))
     calibrate({g: [act((g, 2))] for g in ("rest", "close")}, rate_hz=200, window_ms=300).save(model)
     flags = "--model", model, "--seconds", 2, "--relay", "-o", report, "--plot", plot
-    assert "OVER the 300 ms budget" in cli("bench", "latency", *flags, status=1).stdout
+    assert "OVER the 300 ms budget" in run("bench", "latency", *flags, status=1).stdout
     figures = json.loads(report.read_text())
     assert (figures["windows"], figures["within_budget"], figures["simulated"]) == (81, False, True)
     stages = figures["latency_ms"]
@@ -31,10 +33,18 @@ def test_the_histogram_puts_each_delay_on_its_side_of_the_budget():
     ]
 
 
-def test_the_other_benchmarks_run():
-    assert [row["shape"] for row in json.loads(cli("bench", "step", "--json").stdout)] == ["8 x 52", "128 x 250"]
-    assert len(json.loads(cli("bench", "footprint", "--seconds", 1, "--json").stdout)) == 3
-    rows = json.loads(cli("bench", "files", "--minutes", 0.1, "--json").stdout)
+def test_the_step_benchmark_times_both_shapes(monkeypatch):
+    monkeypatch.setattr(step, "_ROUNDS", 2)
+    assert [row["shape"] for row in json.loads(run("bench", "step", "--json").stdout)] == ["8 x 52", "128 x 250"]
+
+
+def test_the_footprint_benchmark_measures_three_states(monkeypatch):
+    monkeypatch.setattr(footprint, "_SETTLE_S", 0.2)
+    assert len(json.loads(run("bench", "footprint", "--seconds", 1, "--json").stdout)) == 3
+
+
+def test_the_files_benchmark_runs_both_commands_on_both_formats():
+    rows = json.loads(run("bench", "files", "--minutes", 0.1, "--json").stdout)
     assert [row["command"] + row["file"] for row in rows] == ["predictcsv", "replaycsv", "predictxdf", "replayxdf"]
 
 

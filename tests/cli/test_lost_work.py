@@ -11,13 +11,8 @@ import pytest
 from myorelay import MyorelayError, load_model, read_recording
 from myorelay.stream.io import output
 from myorelay.training.data.corpus import DataConfig, open_corpus
-from myorelay.training.data.simulated import simulated_clips
-from tests.support import COMMAND, PATIENCE_S, act, cli, refusal, save, save_clips, until
-
-
-@pytest.fixture(scope="module")
-def folder(tmp_path_factory):
-    return save_clips(tmp_path_factory.mktemp("data"), simulated_clips())
+from tests.cli.in_process import refused, run
+from tests.support import COMMAND, PATIENCE_S, act, cli, refusal, save, until
 
 
 def test_no_command_replaces_a_recording(folder, model_path, tmp_path):
@@ -31,12 +26,12 @@ def test_no_command_replaces_a_recording(folder, model_path, tmp_path):
         ("train", folder, "--model", "knn", "-o", recording),
         ("export", model_path, folder, "-o", recording),
         ("predict", model_path, next(folder.glob("rest/*.csv")), "--save-adapted", recording),
-        ("serve", "--source", "sim", "--save-adapted", recording),
         ("bench", "latency", "-o", recording),
         ("inspect", recording, "--plot", disguised[0]),
         ("evaluate", folder, "--rate", 200, "-o", tmp_path),
     ):
-        assert "never overwritten" in refusal(*arguments), arguments
+        assert "never overwritten" in refused(*arguments), arguments
+    assert "never overwritten" in refusal("serve", "--source", "sim", "--save-adapted", recording)
     assert {path.read_bytes() for path in (recording, *disguised)} == {before}
 
 
@@ -64,7 +59,7 @@ def test_a_closed_terminal_saves_the_model_and_closes_the_recordings(start, mode
 
     whole = (tmp_path / "served.xdf").read_bytes()
     (tmp_path / "cut.xdf").write_bytes(whole[: whole.index(b'{"event": "end"') - 200])
-    assert "may be cut short" in cli("predict", tmp_path / "cut.xdf").stderr
+    assert "may be cut short" in run("predict", tmp_path / "cut.xdf").stderr
     assert not cli("predict", tmp_path / "served.xdf").stderr
 
 
@@ -74,9 +69,9 @@ def test_a_very_long_name_gets_one_line(folder, model_path):
         ("calibrate", long, "-o", "m.onnx"),
         ("calibrate", folder, "-o", long),
         ("predict", long),
-        ("serve", "--source", long),
     ):
-        assert "File name too long" in refusal(*arguments), arguments
+        assert "File name too long" in refused(*arguments), arguments
+    assert "File name too long" in refusal("serve", "--source", long)
 
 
 def test_a_path_without_permission_gets_one_line(model_path, tmp_path):
@@ -101,7 +96,7 @@ def test_a_full_disk_or_a_closed_output_gets_one_line(folder, model_path, redire
 
 def test_a_flag_that_is_given_twice_gets_a_warning(folder, tmp_path):
     flags = "--model", "knn", "--model", "gaussian", "--rate", 200, "-o", tmp_path / "a.onnx"
-    warnings = [line for line in cli("train", folder, *flags).stderr.splitlines() if "given 2 times" in line]
+    warnings = [line for line in run("train", folder, *flags).stderr.splitlines() if "given 2 times" in line]
     assert warnings == ["warning: --model is given 2 times, and only the last one counts."]
 
 
@@ -109,14 +104,14 @@ def test_one_guided_repetition_claims_no_accuracy(tmp_path):
     steps = [(label, 2) for label in ("rest", "close", "open", "rest")]  # Rest is cued twice in each repetition.
     for i, (label, samples) in enumerate(zip(steps, np.split(act(*steps), 4), strict=True)):
         save(tmp_path / "data" / label[0] / f"{i}.csv", samples)
-    assert "No held-out score" in cli("calibrate", tmp_path / "data", "--rate", 200, "-o", tmp_path / "m.onnx").stdout
+    assert "No held-out score" in run("calibrate", tmp_path / "data", "--rate", 200, "-o", tmp_path / "m.onnx").stdout
     assert load_model(tmp_path / "m.onnx").card.provenance.held_out_accuracy is None
 
 
 def test_score_counts_each_clip_and_misses_those_that_are_really_rest(model_path, tmp_path):
     for i, gesture in enumerate(["close", "rest", "close", "rest", "close"]):
         save(tmp_path / f"close/{i}.csv", act((gesture, 2), seed=i))
-    commands = json.loads(cli("score", model_path, tmp_path, "--json").stdout)["commands"]
+    commands = json.loads(run("score", model_path, tmp_path, "--json").stdout)["commands"]
     assert (commands["gestures"], commands["missed_gestures"]) == (5, 2)
 
 
