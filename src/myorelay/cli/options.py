@@ -7,6 +7,8 @@ from typing import Annotated
 
 from typer import Argument, BadParameter, Context, Option, get_app_dir
 
+from myorelay.models import registry
+
 
 def positive(value: float | None) -> float | None:
     if value is not None and not 0 < value < math.inf:
@@ -59,10 +61,7 @@ TrimMs = Annotated[
     Option(callback=not_negative, help="Leave out this much of the start of each hold, for labels that follow a cue."),
 ]
 
-# The model registry takes a second to import, so the help keeps its own list. A test checks that the two agree.
-FAMILIES = (
-    "similarity, emgttl, signal-transformer, scalogram-cnn, xmanet, rnn, gru, lstm, svm, knn, tree, boosting, gaussian"
-)
+FAMILIES = ", ".join(registry.FAMILIES)
 Preset = Annotated[
     str | None, Option(metavar="live|paper", help="The preset. Default: live, or the preset of the --from model.")
 ]
