@@ -16,7 +16,7 @@ _WITH_JUMPS = {0.5: _PARITY, 0.9: 0.15}
 
 def pack(graph: onnx.ModelProto, card: Card) -> Model:
     """The model as a user will load it, so whatever is tried on it is tried on the file's own bytes."""
-    onnx.helper.set_model_props(graph, {METADATA_KEY: card.model_dump_json()})
+    onnx.helper.set_model_props(graph, {METADATA_KEY: card.to_json()})
     onnx.checker.check_model(graph)
     return Model(graph.SerializeToString())
 

@@ -8,6 +8,7 @@ from weakref import WeakValueDictionary
 from myorelay.stream.errors import MyorelayError, unknown_name
 from myorelay.stream.inference.model import Model, load_model
 from myorelay.stream.io.reading import SUFFIXES
+from myorelay.stream.sources.registry import is_device
 
 _ALWAYS = ("push", "sim")
 _ANY_LSL = "lsl:*"
@@ -23,7 +24,7 @@ class ModelRegistry:
         if models and not models.is_dir():
             raise MyorelayError(f"There is no folder {models}. --models takes a folder of .onnx files.")
         for source in self._sources[len(_ALWAYS) :]:
-            if not (source.startswith(("lsl:", "serial:", "brainflow:")) or source in _ALWAYS or Path(source).exists()):
+            if not (is_device(source) or source in _ALWAYS or Path(source).exists()):
                 raise MyorelayError(f"Cannot allow the source {source}: there is no such file or folder.")
 
     def models(self) -> dict[str, Path]:

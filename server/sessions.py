@@ -116,16 +116,19 @@ class SessionManager:
         """It keeps its settings, and starts learning afresh."""
         engine, model = session.engine, self._model(name)
         pipeline = engine.make_pipeline(model)
-        with engine.lock:
-            info = engine.source.info
+
+        def change() -> None:
+            source = engine.session.source
             if session.is_busy():
                 raise HTTPException(409, "A calibration is under way. Accept or cancel it first.")
-            if info.rate_hz and (
-                incompatibility := model.card.incompatibility(info.name, info.rate_hz, len(info.channels))
+            if source.rate_hz and (
+                reason := model.card.incompatibility(source.name, source.rate_hz, len(source.channels))
             ):
-                raise MyorelayError(incompatibility)
-            engine.use(pipeline, "the model has changed")
+                raise MyorelayError(reason)
+            engine.change_model(pipeline, "the model has changed")
             session.model = name
+
+        engine.call(change)
 
     async def keep(self) -> None:
         """Runs for as long as the service does."""
@@ -149,7 +152,7 @@ class SessionManager:
         pipeline = Pipeline(model, adapt=request.adapt, caution=request.caution, wake=request.wake)
         config = SourceConfig(request.channels, request.rate_hz, request.resample)
         source = open_source(spec, model.card, config, loops=None if request.loop else 1, served=True)
-        return Engine(source, pipeline, stall_ms=request.stall_ms, session=name)
+        return Engine(source, pipeline, stall_ms=request.stall_ms, session_id=name)
 
     def _model(self, name: str) -> Model:
         if name != DEFAULT:

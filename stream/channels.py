@@ -42,12 +42,11 @@ def pick_channels(picks: str, names: Sequence[str]) -> list[int]:
 
 
 def reordering(names: Sequence[str], wanted: Sequence[str], picks: str | None = None) -> list[int] | None:
-    """The indices that put `names` as `wanted`, if they are the same in another order. Letter case does not count.
+    """Return the indices that put `names` in the order of `wanted`, or None if they are not the same names reordered.
 
-    `picks` is the channel list that gave `names`. An order that it sets stands if the channels have only numbers for
-    names, since those say nothing of which electrode is which.
+    Letter case does not count. `picks` is the channel list that gave `names`, which may fix their order.
     """
-    if picks and _sets_order(picks) and all(re.fullmatch("ch[0-9]+", name) for name in names):
+    if is_order_fixed(names, picks):
         return None
     given, folded = [name.casefold() for name in names], [name.casefold() for name in wanted]
     if given == folded or sorted(given) != sorted(set(folded)):
@@ -55,7 +54,10 @@ def reordering(names: Sequence[str], wanted: Sequence[str], picks: str | None = 
     return [given.index(name) for name in folded]
 
 
-def _sets_order(picks: str) -> bool:
-    """As `2,1` does, while `1-4,8` only chooses channels."""
-    positions = [int(number) for number in re.findall(r"[0-9]{1,9}", picks)]
-    return positions != sorted(positions)
+def is_order_fixed(names: Sequence[str], picks: str | None) -> bool:
+    """Return whether a channel list has set an order that must stand, as `2,1` does, while `1-4,8` only chooses.
+
+    It stands if the channels have only numbers for names, since those say nothing of which electrode is which.
+    """
+    positions = [int(number) for number in re.findall(r"[0-9]{1,9}", picks or "")]
+    return positions != sorted(positions) and all(re.fullmatch("ch[0-9]+", name) for name in names)

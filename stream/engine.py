@@ -1,58 +1,54 @@
-"""The live loop: it reads a source, runs the pipeline and hands on wire messages."""
+"""The live engine: it reads a source, drives a session by the clock, and publishes the session's messages."""
 
 import logging
 import math
 import threading
-from collections.abc import Callable, Generator, Iterator
-from dataclasses import asdict, dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import asdict, dataclass, replace
 from time import perf_counter, sleep
-from typing import Any, NamedTuple
 
-from myorelay.stream import messages
+from myorelay.stream.commands import CommandQueue, Result
 from myorelay.stream.inference.batching import GraphJob
 from myorelay.stream.inference.model import Model
-from myorelay.stream.pipeline import Pipeline, Steering
+from myorelay.stream.messages import Epoch, Message, MessageBuilder, hello_message
+from myorelay.stream.pipeline import AdaptationAction, Pipeline, PipelineSettings, Prediction
 from myorelay.stream.recorder import Recorder
+from myorelay.stream.session import Session, WindowAge
 from myorelay.stream.sources.base import Chunk, Source
-from myorelay.stream.sources.channel_order import Reordered
-from myorelay.stream.timing.budget import BUDGET_MS, budget_warnings
+from myorelay.stream.timing.budget import budget_warnings
 from myorelay.stream.timing.latency import LatencyLog, stage_delays
-from myorelay.stream.timing.staleness import ChunkTimer
 from myorelay.stream.timing.stamps import RateMeter
+from myorelay.stream.timing.window_ages import WindowAges
 
 log = logging.getLogger(__name__)
 
 DEFAULT_STALL_MS = 200.0
-GAP = "a gap in the samples"
+
 _POLL_S = 0.05
-_GIVE_WAY_S = 0.0005  # after the newest window, so that the thread that sends it has the interpreter to itself
+_YIELD_S = 0.0005  # a pause after the newest window, so that the thread that sends it has the interpreter to itself
 _STATUS_EVERY_S = 0.5
 _RATE_TOLERANCE = 0.05
-_FOR_EVER_S = 1e6  # The journal is JSON, which cannot hold an infinity.
-_LEAST_IDLE_S = 1.0  # A shorter pause may only be the wait for the next chunk.
+_MAX_IDLE_S = 1e6  # The journal is JSON, which cannot hold an infinity.
+_MIN_IDLE_S = 1.0  # A shorter pause may only be the wait for the next chunk.
 
 
 @dataclass
 class Counts:
     samples: int = 0
-    skipped: int = 0  # windows passed over for a newer one
+    skipped: int = 0  # windows that were passed over for a newer one
     late: int = 0  # windows that were older than the budget allows
     gaps: int = 0  # losses of samples, and reconnections
     repeats: int = 0  # chunks that came with older stamps than those before them
-    stalls: int = 0  # silences longer than the stall timeout
-
-
-class PassedOver(NamedTuple):
-    """The newest sample of each window that commanded nothing because of its age."""
-
-    skipped: list[int]  # not recognised at all
-    stale: list[int]
+    stalls: int = 0  # silences that were longer than the stall timeout
 
 
 class Engine:
-    """Other threads hold `lock` to touch the pipeline. `publish` and `taps` run on the engine's thread.
+    """Runs one session live, in turns. A turn takes whatever the source has.
 
-    `settings` are the operator's arguments for every pipeline. By default they are those of the first.
+    Only the turns and the commands touch the session, so it needs no lock. Other threads may read attributes, and may
+    call the methods from `start` to `status`, which send commands. `publish` and `taps` are called within a turn.
+
+    `settings` are the operator's, and apply to every later model. By default they are those of the first pipeline.
     """
 
     def __init__(
@@ -62,251 +58,246 @@ class Engine:
         *,
         stall_ms: float = DEFAULT_STALL_MS,
         recorder: Recorder | None = None,
-        session: str | None = None,
-        settings: dict[str, Any] | None = None,
+        session_id: str | None = None,
+        settings: PipelineSettings | None = None,
     ) -> None:
-        self.source, self.pipeline, self.recorder = source, pipeline, recorder
-        self.settings = settings or (pipeline.settings if pipeline else {})
-        self.publish: Callable[[list[messages.Message]], None] = lambda messages: None
-        self.taps: list[Callable[[Chunk], None]] = []  # each sees every chunk, after its predictions are out
-        self.lock = threading.RLock()
+        self.source, self.recorder, self.stall_ms = source, recorder, stall_ms
+        self.session = Session(source.info, pipeline, driver=self)
+        self.settings = settings or (pipeline.settings if pipeline else PipelineSettings())
+        self.publish: Callable[[list[Message]], None] = lambda messages: None
+        self.taps: list[Callable[[Chunk], None]] = []  # Each gets every chunk, after its predictions are out.
+        self.commands = CommandQueue()
         self.counts = Counts()
         self.latency = LatencyLog()
+        self.messages = MessageBuilder("waiting for the source")
         self.running, self.failed = True, False
-        self._log = logging.LoggerAdapter(log, {"session": session})
-        self.stall_ms = stall_ms
-        self._narrator = messages.MessageBuilder("waiting for the source")
+        self._log = logging.LoggerAdapter(log, {"session": session_id})
         self._rate = RateMeter()
-        self._timer = ChunkTimer(stall_ms)
-        self._epoch, self._sender = messages.Epoch("the session has started anew"), 0
-        self._warned: set[str] = set()
-        self._why_no_model = "there is no model yet"
-        self._last_chunk: float | None = None
-        self._last_status = 0.0
-        self._problem: str | None = None
+        self._ages = WindowAges(stall_ms)
+        self._epoch, self._sender = Epoch("the session has started anew"), 0
+        self._last_chunk_at: float | None = None
+        self._last_status_at = 0.0
+        self._logged_problem: str | None = None
+        self._logged_warnings: set[str] = set()
         self._model_warnings = self._check_budget()
         self._thread = threading.Thread(target=self._run, name="myorelay-engine", daemon=True)
-        self._order_channels()
         if recorder:
             recorder.use(pipeline, "waiting for the source")
 
+    @property
+    def pipeline(self) -> Pipeline | None:
+        return self.session.pipeline
+
+    # For any thread.
+
     def start(self) -> None:
+        """Take turns on a thread of the engine's own. For a source that never waits, a caller may take them instead."""
         if self._thread.ident is None:
+            self.commands.open()
             self._thread.start()
 
     def stop(self, reason: str = "the service is stopping") -> None:
         self.running = False
         if self._thread.is_alive():
             self._thread.join()
-        with self.lock:
-            self._lose(reason)
+        self.call(lambda: self.session.lose_signal(reason))
+        self.commands.close()
         if self.recorder:
             self.recorder.close()
         self.source.close()
 
-    def turn(self, timeout_s: float) -> None:
-        """Take what the source has. `start` does so on a thread; a source that never waits may be driven instead."""
-        for _ in self.steps(timeout_s):
-            pass
-
-    def steps(self, timeout_s: float) -> Iterator[GraphJob | None]:
-        """A turn that pauses after each stage of each window. It holds the lock: one thread must run it all."""
-        try:
-            chunk = self.source.read(timeout_s)
-            with self.lock:
-                if not self.running:
-                    return
-                if self.source.info.sender != self._sender:
-                    self._meet_sender()
-                if chunk is None:
-                    self._wait()
-                else:
-                    yield from self._take(chunk)
-                self._keep_informed()
-        except Exception:
-            self._log.exception("The engine failed.")
-            with self.lock:
-                self.running = False
-                self._lose("the engine failed; see the service's log")
-                self.failed = True
-
-    @property
-    def predictions(self) -> int:
-        return self._narrator.predictions
-
-    @property
-    def has_signal(self) -> bool:
-        return self._narrator.state != "no_signal"
+    def call(self, command: Callable[[], Result]) -> Result:
+        """Run a command between two turns, and return its result. It must be brief, since samples wait meanwhile."""
+        return self.commands.submit(command).result()
 
     def make_pipeline(self, model: Model) -> Pipeline:
-        """Make a pipeline with the operator's settings, which outlive every model."""
-        return Pipeline(model, **self.settings)
+        """Make a pipeline with the operator's settings. This is slow, so do it before sending a command."""
+        _ = model.run_ms  # It is measured once, and here rather than within a command.
+        return self.settings.pipeline(model)
 
-    def use(self, pipeline: Pipeline | None, reason: str) -> None:
-        """Change the model, or go without one. Any command ends, and clients get a new `hello`."""
-        with self.lock:
-            self.pipeline, self._why_no_model = pipeline, reason
-            self._model_warnings = self._check_budget()
-            self._epoch = messages.Epoch(reason)
-            self._order_channels()
-            if pipeline:
-                pipeline.adapt = self.settings.get("adapt", True)  # It may have changed while this one was being made.
-                pipeline.gap(skip=self.counts.samples - pipeline.received, seconds=math.inf)
-            if self.recorder:
-                self.recorder.use(pipeline, reason)
-            self._tell(self._narrator.lose(reason, perf_counter()))
-            self.publish([self.hello()])
-            self._keep_informed()
+    def change_model(self, pipeline: Pipeline | None, reason: str) -> None:
+        """Change the model, or go without one. Any command to a device ends, and clients get a new `hello`."""
+        self.call(lambda: self._change_model(pipeline, reason))
 
-    def steer(self, action: Steering) -> None:
-        with self.lock:
-            if self.pipeline:
-                self.pipeline.steer(action)
-                self.settings = self.settings | {"adapt": self.pipeline.adapt}
-                self._note("adaptation", action=action)
+    def change_adaptation(self, action: AdaptationAction) -> None:
+        self.call(lambda: self._change_adaptation(action))
 
-    def hello(self) -> messages.Message:
+    def hello(self) -> Message:
         epoch, pipeline = self._epoch, self.pipeline
-        model = pipeline.model.card.summary() if pipeline else None
-        hello = messages.hello(model, self.source.info.summary(), round(perf_counter(), 6), self.settings.get("wake"))
+        hello = hello_message(pipeline, self.session.source, round(perf_counter(), 6), self.settings.wake)
         return hello | {"epoch": asdict(epoch)}
 
-    def status(self) -> messages.Message:
-        with self.lock:
-            flow = {"receiving": self._last_chunk is not None, "measured_rate_hz": self._rate.rate_hz}
-            return self._narrator.status(perf_counter()) | {
-                "source": self.source.info.summary() | flow,
-                "adaptation": self.pipeline.adapter.summary() if self.pipeline else None,
-                "counts": {"predictions": self.predictions} | asdict(self.counts),
-                "warnings": self._warnings(),
-                "recording": self.recorder is not None and not self.recorder.problem,
-            }
+    def status(self) -> Message:
+        return self.call(self._status)
+
+    # For whatever takes the turns.
+
+    def turn(self, timeout_s: float) -> None:
+        for _ in self.turn_in_stages(timeout_s):
+            pass
+
+    def turn_in_stages(self, timeout_s: float) -> Iterator[GraphJob | None]:
+        """Take a turn that pauses as `Session.feed_in_stages` does. One thread must run it to its end."""
+        if not self.running:
+            return
+        self.commands.engine_thread = threading.get_ident()
+        try:
+            chunk = self.source.read(timeout_s)
+            if not self.running:
+                return
+            self.session.change_source(self.source.info)
+            if self.source.info.sender != self._sender:
+                self._change_sender()
+            self.counts.repeats += chunk is not None and chunk.repeated
+            if chunk is not None and len(chunk.samples):
+                yield from self._process(chunk)
+            else:
+                self._check_for_silence()
+            self._publish_status_if_due()
+        except Exception:
+            self._log.exception("The engine failed.")
+            self.running = False
+            self.session.lose_signal("the engine failed; see the service's log")
+            self.failed = True
+        finally:
+            self.commands.engine_thread = None
+
+    # For the session, whose driver the engine is.
+
+    def age_of(self, sample: int, now: float) -> WindowAge:
+        return self._ages.age_of(sample, now)
+
+    def on_prediction(self, prediction: Prediction, stale: bool, began: float, filtered: float, done: float) -> None:
+        arrived = self._ages.arrived
+        latency_ms = stage_delays(arrived, began, filtered, done)
+        self._publish(self.messages.prediction(prediction, arrived, latency_ms, stale=stale))
+        if self._ages.is_newest and self._thread.ident:
+            sleep(_YIELD_S)
+        self._publish_status_if_due()
+        self.latency.add(latency_ms)
+        self.counts.late += stale or self._ages.is_late(done)
+
+    def on_signal_lost(self, reason: str) -> None:
+        if reason != self.messages.reason:
+            self._journal("lost", reason=reason)
+        self._publish(self.messages.signal_lost(reason, perf_counter()))
+        self._publish_status_if_due()
 
     def _run(self) -> None:
-        while self.running:
-            self.turn(min(_POLL_S, self.stall_ms / 4000))
+        try:
+            while self.running:
+                self.turn(min(_POLL_S, self.stall_ms / 4000))
+                self.commands.run_pending()
+        finally:
+            self.commands.close()
 
-    def _order_channels(self) -> None:
-        if self.pipeline and isinstance(self.source, Reordered):
-            self.source.wanted = self.pipeline.model.card.channels
-
-    def _meet_sender(self) -> None:
-        """Another outlet or client may be on someone else's arm."""
-        is_first, self._sender = not self._sender, self.source.info.sender
-        if not is_first:
-            self._epoch = messages.Epoch("another sender has taken over the source")
-            self._idle(math.inf)
-            self._lose(self._epoch.cause)
-            self.publish([self.hello()])
-
-    def _wait(self) -> None:
-        silent = self._last_chunk is not None and perf_counter() - self._last_chunk > self.stall_ms / 1000
-        connecting = self._problem and self._last_chunk is None
-        if silent or self.source.problem:
-            self._last_chunk = None
-        if self.source.problem:
-            self._report(self.source.problem)
-        elif silent:
-            self.counts.stalls += 1
-            self._problem = None
-            self._lose(f"no samples for {self.stall_ms:g} ms")
-        elif connecting:
-            self._problem = None
-            self._lose("connected, and waiting for samples")
-
-    def _take(self, chunk: Chunk) -> Iterator[GraphJob | None]:
-        self.counts.repeats += chunk.repeated
-        if not len(chunk.samples):
-            self._wait()
-            return
-        self._last_chunk = perf_counter()
-        if (lost_s := self._timer.take(chunk, self.source.info)) > _LEAST_IDLE_S:
-            self._idle(lost_s)
+    def _process(self, chunk: Chunk) -> Iterator[GraphJob | None]:
+        session, ages = self.session, self._ages
+        self._last_chunk_at = perf_counter()
+        card = session.pipeline.model.card if session.pipeline else None
+        pause_s = ages.begin_chunk(chunk, session.source, card, session.samples)
+        if pause_s > _MIN_IDLE_S:
+            self._idle(pause_s)
         if chunk.after_gap:
             self.counts.gaps += 1
             self._rate = RateMeter()
-            self._note("gap")
-            self._lose(GAP)
-            if self.pipeline:
-                self.pipeline.gap()
-        info, passed = self.source.info, PassedOver([], [])
-        if self.pipeline is None:
-            self.counts.samples += len(chunk.samples)
-            self._lose(self._why_no_model)
-        elif incompatibility := self.pipeline.model.card.incompatibility(
-            info.name, info.rate_hz or 0, len(info.channels)
-        ):
-            self._report(incompatibility)
+            self._journal("gap")
+            session.gap()
+        if card is None:
+            session.lose_signal(session.why_no_model)
+        elif session.incompatibility:
+            self._report(session.incompatibility)
         else:
-            self._problem = None
-            passed = yield from self._recognise(self.pipeline, chunk)
+            self._logged_problem = None
+        if not session.incompatibility:
+            self.counts.samples += len(chunk.samples)
+        yield from session.feed_in_stages(chunk.samples, chunk.marks)
+
+        self.counts.skipped += len(ages.skipped)
+        self.counts.late += ages.skipped_stale
+        chunk = session.in_model_order(chunk)
         if self.recorder:
-            self.recorder.samples(chunk, info, *passed)
+            self.recorder.samples(chunk, session.source, ages.skipped, ages.stale)
         self._rate.add(len(chunk.samples), float(chunk.arrivals[-1]))
-        self._last_chunk = perf_counter()  # time spent on the model is no silence
+        self._last_chunk_at = perf_counter()  # Time that was spent on the model is no silence.
         for tap in self.taps:
             tap(chunk)
 
+    def _check_for_silence(self) -> None:
+        last_chunk_at, problem = self._last_chunk_at, self.source.problem
+        if problem:
+            self._last_chunk_at = None
+            self._report(problem)
+        elif last_chunk_at is not None and perf_counter() - last_chunk_at > self.stall_ms / 1000:
+            self.counts.stalls += 1
+            self._last_chunk_at = self._logged_problem = None
+            self.session.lose_signal(f"no samples for {self.stall_ms:g} ms")
+        elif last_chunk_at is None and self._logged_problem:
+            self._logged_problem = None
+            self.session.lose_signal("connected, and waiting for samples")
+
+    def _change_sender(self) -> None:
+        """Begin a new epoch, since another outlet or client may be on someone else's arm."""
+        is_first, self._sender = not self._sender, self.source.info.sender
+        if not is_first:
+            self._epoch = Epoch("another sender has taken over the source")
+            self._idle(math.inf)
+            self.session.lose_signal(self._epoch.cause)
+            self.publish([self.hello()])
+
+    def _change_model(self, pipeline: Pipeline | None, reason: str) -> None:
+        if pipeline:
+            pipeline.adapt = self.settings.adapt  # It may have changed while this pipeline was being made.
+        self.session.change_model(pipeline, reason)
+        self._epoch = Epoch(reason)
+        self._model_warnings = self._check_budget()
+        if self.recorder:
+            self.recorder.use(pipeline, reason)
+        self._publish(self.messages.signal_lost(reason, perf_counter()))
+        self.publish([self.hello()])
+        self._publish_status_if_due()
+
+    def _change_adaptation(self, action: AdaptationAction) -> None:
+        if self.pipeline:
+            self.session.change_adaptation(action)
+            self.settings = replace(self.settings, adapt=self.pipeline.adapt)
+            self._journal("adaptation", action=action)
+
     def _idle(self, seconds: float) -> None:
-        self._note("idle", seconds=min(seconds, _FOR_EVER_S))
-        if self.pipeline:
-            self.pipeline.idle(seconds)
+        self._journal("idle", seconds=min(seconds, _MAX_IDLE_S))
+        self.session.idle(seconds)
 
-    def _recognise(self, pipeline: Pipeline, chunk: Chunk) -> Generator[GraphJob | None, None, PassedOver]:
-        card, newest = pipeline.model.card, pipeline.received + len(chunk.samples) - 1
-        allowed_s = max(BUDGET_MS - card.window_ms, card.hop_ms) / 1000
-        self.counts.samples += len(chunk.samples)
-        began, passed = perf_counter(), PassedOver([], [])
-        for window in pipeline.windows(chunk.samples, chunk.marks):
-            filtered, behind = perf_counter(), newest - window.sample
-            arrived = float(chunk.arrivals[-1 - behind])
-            # A window from early in a burst arrived just now, and is old all the same.
-            age_s = behind / card.rate_hz / self.source.info.speed
-            stale = self._timer.is_stale(behind, age_s, filtered)
-            if behind >= card.hop and filtered - arrived > allowed_s:
-                self.counts.skipped += 1
-                self.counts.late += stale
-                passed.skipped.append(window.sample)
-            else:
-                if stale:
-                    passed.stale.append(window.sample)
-                yield (job := GraphJob(pipeline, window))
-                prediction = pipeline.predict(window, job.outputs)
-                yield None
-                done = perf_counter()
-                latency_ms = stage_delays(arrived, began, filtered, done)
-                self._tell(self._narrator.tell(prediction, arrived, latency_ms, stale=stale))
-                if behind < card.hop and self._thread.ident:
-                    sleep(_GIVE_WAY_S)
-                self._keep_informed()
-                self.latency.add(latency_ms)
-                self.counts.late += stale or max(done - arrived, age_s) > allowed_s
-                yield None
-            began = perf_counter()
-        return passed
+    def _report(self, problem: str) -> None:
+        self.session.lose_signal(problem)
+        if problem != self._logged_problem:
+            self._logged_problem = problem
+            self._log.warning("No signal: %s", problem)
 
-    def _lose(self, reason: str) -> None:
-        if self.pipeline:
-            self.pipeline.interrupt()
-        if reason != self._narrator.reason:
-            self._note("lost", reason=reason)
-        self._tell(self._narrator.lose(reason, perf_counter()))
-        self._keep_informed()
-
-    def _note(self, event: str, **fields: object) -> None:
+    def _journal(self, event: str, **fields: object) -> None:
         if self.recorder:
             self.recorder.note(event, **fields)
 
-    def _tell(self, messages: list[messages.Message]) -> None:
+    def _publish(self, messages: list[Message]) -> None:
         if messages:
             self.publish(messages)
             if self.recorder:
                 self.recorder.sent(messages)
 
-    def _keep_informed(self) -> None:
-        if self._narrator.has_news or perf_counter() - self._last_status > _STATUS_EVERY_S:
-            self._last_status = perf_counter()
-            self.publish([self.status()])
+    def _publish_status_if_due(self) -> None:
+        if self.messages.status_changed or perf_counter() - self._last_status_at > _STATUS_EVERY_S:
+            self._last_status_at = perf_counter()
+            self.messages.mark_status_sent()
+            self.publish([self._status()])
+
+    def _status(self) -> Message:
+        flow = {"receiving": self._last_chunk_at is not None, "measured_rate_hz": self._rate.rate_hz}
+        return self.messages.status(perf_counter()) | {
+            "source": self.session.source.summary() | flow,
+            "adaptation": self.pipeline.adapter.summary() if self.pipeline else None,
+            "counts": {"predictions": self.messages.predictions} | asdict(self.counts),
+            "warnings": self._warnings(),
+            "recording": self.recorder is not None and not self.recorder.problem,
+        }
 
     def _check_budget(self) -> list[str]:
         warnings = budget_warnings(self.pipeline.model) if self.pipeline else []
@@ -315,22 +306,16 @@ class Engine:
         return warnings
 
     def _warnings(self) -> list[str]:
-        """Those about the signal are also logged, once each."""
-        info, measured_hz, found = self.source.info, self._rate.rate_hz, {}
-        if info.rate_hz and measured_hz and abs(measured_hz / info.speed / info.rate_hz - 1) > _RATE_TOLERANCE:
-            found["rate"] = f"{info.name} declares {info.rate_hz:g} Hz, but delivers {measured_hz:.0f} Hz."
-        if self.pipeline and (scale := self.pipeline.scale_warning):
-            found["scale"] = scale
-        if delay := self._timer.warning:
-            found["delay"] = delay
-        for kind in found.keys() - self._warned:
-            self._warned.add(kind)
-            self._log.warning("%s", found[kind])
-        stopped = [self.recorder.problem] if self.recorder and self.recorder.problem else []
-        return [*self._model_warnings, *found.values(), *stopped]
-
-    def _report(self, problem: str) -> None:
-        self._lose(problem)
-        if problem != self._problem:
-            self._problem = problem
-            self._log.warning("No signal: %s", problem)
+        """Return the present warnings. Each kind of warning about the signal is also logged, once."""
+        source, measured_hz, by_kind = self.session.source, self._rate.rate_hz, {}
+        if source.rate_hz and measured_hz and abs(measured_hz / source.speed / source.rate_hz - 1) > _RATE_TOLERANCE:
+            by_kind["rate"] = f"{source.name} declares {source.rate_hz:g} Hz, but delivers {measured_hz:.0f} Hz."
+        if self.pipeline and self.pipeline.scale_warning:
+            by_kind["scale"] = self.pipeline.scale_warning
+        if self._ages.warning:
+            by_kind["delay"] = self._ages.warning
+        for kind in by_kind.keys() - self._logged_warnings:
+            self._logged_warnings.add(kind)
+            self._log.warning("%s", by_kind[kind])
+        recording = [self.recorder.problem] if self.recorder and self.recorder.problem else []
+        return [*self._model_warnings, *by_kind.values(), *recording]

@@ -1,4 +1,4 @@
-"""The messages of /v1/predictions, which `predict` prints too. docs/wire.md is their reference."""
+"""Building the messages of /v1/predictions, which `predict` prints too. docs/wire.md is their reference."""
 
 import uuid
 from dataclasses import dataclass, field, replace
@@ -7,15 +7,16 @@ from typing import Any, TypeAlias
 
 from pydantic_core import to_json
 
-from myorelay.stream.decoding.gestures import State
-from myorelay.stream.pipeline import Prediction
+from myorelay.stream.decoding.base import State
+from myorelay.stream.pipeline import Pipeline, Prediction
+from myorelay.stream.sources.base import SourceInfo
 from myorelay.stream.timing.budget import BUDGET_MS
 
 Message: TypeAlias = dict[str, Any]
 
 STALE = "the samples are too old to command anything"
 
-_VERSION = version("myorelay")  # it reads the disk, which a hello on the event loop must not
+_VERSION = version("myorelay")  # This reads the disk, which a hello on the event loop must not do.
 
 
 @dataclass(frozen=True)
@@ -27,40 +28,43 @@ class Epoch:
 
 
 def encode(message: Message) -> str:
-    """Strict JSON, in a fifth of the standard library's time."""
+    """Return a message as strict JSON. This takes a fifth of the standard library's time."""
     return to_json(message, inf_nan_mode="null").decode()
 
 
-def hello(model: Message | None, source: Message, time: float, wake: str | None) -> Message:
+def hello_message(pipeline: Pipeline | None, source: SourceInfo, time: float, wake: str | None) -> Message:
     return {
         "type": "hello",
         "protocol": 1,
         "myorelay": _VERSION,
         "time": time,
         "budget_ms": BUDGET_MS,
-        "model": model,
-        "source": source,
+        "model": pipeline.model.card.summary() if pipeline else None,
+        "source": source.summary(),
         "wake": wake,
     }
 
 
 class MessageBuilder:
-    """Numbers the predictions, and adds an event for each change in what a device should do."""
+    """Numbers a session's predictions, and adds an event for each change in what a device should do.
+
+    `reason` says why there is no signal, and is None while there is one.
+    """
 
     def __init__(self, reason: str) -> None:
         self.state: State = "no_signal"
         self.reason: str | None = reason
-        self.gesture: str | None = None
-        self.faults: dict[str, str] = {}
         self.predictions = 0
+        self._gesture: str | None = None
+        self._faults: dict[str, str] = {}
         self._awake: bool | None = None
         self._sample: int | None = None
-        self._told: tuple[object, ...] = ()
+        self._sent_status: tuple[object, ...] = ()
 
-    def tell(
+    def prediction(
         self, prediction: Prediction, time: float, latency_ms: dict[str, float], *, stale: bool = False
     ) -> list[Message]:
-        """The prediction first, then its events. A `stale` window keeps its label, but commands nothing."""
+        """Return a prediction's message, and then its events. A stale window keeps its label, but commands nothing."""
         if stale:
             prediction = replace(prediction, state="no_signal", gesture=None, strength=0.0, withheld=None)
         message = {
@@ -80,39 +84,41 @@ class MessageBuilder:
             "latency_ms": latency_ms,
         }
         self.predictions += 1
-        self._sample, self.state, self.faults = prediction.sample, prediction.state, prediction.faults
-        self.reason = STALE if stale else _fault_reason(self.faults) if self.state == "no_signal" else None
-        messages = [message, *self._command(prediction.gesture, time)]
+        self._sample, self.state, self._faults = prediction.sample, prediction.state, prediction.faults
+        self.reason = STALE if stale else _fault_reason(self._faults) if self.state == "no_signal" else None
+        messages = [message, *self._gesture_events(prediction.gesture, time)]
         if self._awake not in (None, prediction.awake):
             messages.append(self._event("wake" if prediction.awake else "sleep", None, time))
         self._awake = prediction.awake
         return messages
 
-    def lose(self, reason: str, time: float) -> list[Message]:
-        """There are no windows to tell of."""
+    def signal_lost(self, reason: str, time: float) -> list[Message]:
+        """Return the event that ends the present gesture, if there is one."""
         self.state, self.reason = "no_signal", reason
-        return self._command(None, time)
-
-    @property
-    def has_news(self) -> bool:
-        """Whether anything has changed since the last status."""
-        return self._told != (self.state, self.reason, self.faults)
+        return self._gesture_events(None, time)
 
     def status(self, time: float) -> Message:
-        self._told = (self.state, self.reason, self.faults)
         return {
             "type": "status",
             "time": _rounded(time, 1e6),
             "state": self.state,
             "reason": self.reason,
-            "faults": self.faults,
+            "faults": self._faults,
         }
 
-    def _command(self, gesture: str | None, time: float) -> list[Message]:
-        if gesture == self.gesture:
+    @property
+    def status_changed(self) -> bool:
+        """Whether the state, the reason or the faults have changed since `mark_status_sent`."""
+        return self._sent_status != (self.state, self.reason, self._faults)
+
+    def mark_status_sent(self) -> None:
+        self._sent_status = (self.state, self.reason, self._faults)
+
+    def _gesture_events(self, gesture: str | None, time: float) -> list[Message]:
+        if gesture == self._gesture:
             return []
-        changes = ("end", self.gesture), ("start", gesture)
-        self.gesture = gesture
+        changes = ("end", self._gesture), ("start", gesture)
+        self._gesture = gesture
         return [self._event(event, name, time) for event, name in changes if name is not None]
 
     def _event(self, event: str, gesture: str | None, time: float) -> Message:
@@ -126,17 +132,18 @@ class MessageBuilder:
 
 
 def _rounded(value: float, steps: float = 1e4) -> float:
-    """Several times faster than `round` with digits, which goes by way of decimal text."""
+    """Round to a multiple of 1 / `steps`. This is several times quicker than `round` with digits."""
     return round(value * steps) / steps
 
 
 def _fault_reason(faults: dict[str, str]) -> str:
-    if not faults:
+    kinds = set(faults.values())
+    if not kinds:
         return "the model's output is not finite"
-    if "repeating" in faults.values():
+    if "repeating" in kinds:
         return "the same samples are repeating, as they do when a driver has hung"
-    if set(faults.values()) == {"noise"}:
+    if kinds == {"noise"}:
         return "the signal is noise rather than EMG; check the leads"
-    if {"loud", "faint"} & set(faults.values()):
-        return f"the signal's scale is far {'above' if 'loud' in faults.values() else 'below'} the calibration's"
-    return f"too few sound channels: {len(faults)} are faulty ({', '.join(sorted(set(faults.values())))})"
+    if kinds & {"loud", "faint"}:
+        return f"the signal's scale is far {'above' if 'loud' in kinds else 'below'} the calibration's"
+    return f"too few sound channels: {len(faults)} are faulty ({', '.join(sorted(kinds))})"

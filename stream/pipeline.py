@@ -1,34 +1,47 @@
-"""The one way from samples to predictions, for evaluation, `predict` and `serve` alike."""
+"""The one path from samples to predictions: filters, windows, runner, adapter and decoders."""
 
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, Literal, TypeAlias
-from weakref import WeakKeyDictionary
+from functools import partial
+from typing import Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from myorelay.stream.adaptation.gaussian import GaussianAdapter
-from myorelay.stream.adaptation.space import DerivedMatrices
+from myorelay.stream.adaptation.registry import ADAPTERS
 from myorelay.stream.arrays import Floats, Ints
+from myorelay.stream.decoding.base import Decision, Evidence, State
 from myorelay.stream.decoding.effort import EffortMeter
-from myorelay.stream.decoding.gestures import DEFAULT_CAUTION, Evidence, HeldGestureDecoder, State
+from myorelay.stream.decoding.gestures import DEFAULT_CAUTION
 from myorelay.stream.decoding.wake import WakeLock
 from myorelay.stream.errors import MyorelayError, unknown_name
 from myorelay.stream.inference.model import Model
-from myorelay.stream.preprocessing.quality.monitor import QualityMonitor
+from myorelay.stream.inference.runners import Outputs
+from myorelay.stream.preprocessing.quality.monitor import QualityMonitor, scale_warning
 from myorelay.stream.preprocessing.windows import Frontend, Window
 
-Steering: TypeAlias = Literal["freeze", "resume", "reset"]
+AdaptationAction: TypeAlias = Literal["freeze", "resume", "reset"]
 
-_DERIVED: WeakKeyDictionary[Model, DerivedMatrices] = WeakKeyDictionary()
-_STRENGTH_SLOPE = 0.7  # a gesture at its calibrated effort has strength 0.6, which leaves room to push harder
+_STRENGTH_SLOPE = 0.7  # A gesture at its calibrated effort has strength 0.6, which leaves room to push harder.
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Prediction:
-    """What one window shows, and what a device should do. docs/wire.md describes each field."""
+    """What one window shows, and what a device should do. docs/wire.md describes the same fields as JSON.
+
+    Attributes:
+        sample: The index of the window's newest sample, counted from 0.
+        label: The most likely class of this window alone, or None if the window cannot be classified.
+        confidence: The highest score, from 0 to 1.
+        scores: The probability of each class.
+        state: `rest`, `active`, `unknown` for a movement that is not recognised, or `no_signal`.
+        gesture: The gesture that a device should obey now, or None. Drive a device with this, never with `label`.
+        strength: How hard the arm is working, from 0 to 1. A gesture at its calibrated effort gives 0.6.
+        faults: The fault of each bad channel, by the channel's name.
+        awake: False while the wake lock is asleep.
+        withheld: The gesture that the wake lock keeps from being a command, or None.
+    """
 
     sample: int
     label: str | None
@@ -42,11 +55,33 @@ class Prediction:
     withheld: str | None = None
 
 
-class Pipeline:
-    """Takes samples and gives predictions. It knows no clock, and answers the same however its input is chunked.
+@dataclass(frozen=True)
+class PipelineSettings:
+    """The keyword arguments of `Pipeline`, which outlive a change of model."""
 
-    `adapt=False` freezes learning and band tracking. `caution` runs from 0, quick, to 1, careful. With `wake`, no
-    command is given until that gesture has been held.
+    adapt: bool = True
+    caution: float = DEFAULT_CAUTION
+    wake: str | None = None
+
+    def pipeline(self, model: Model) -> "Pipeline":
+        return Pipeline(model, adapt=self.adapt, caution=self.caution, wake=self.wake)
+
+
+class Pipeline:
+    """Turns one stream of samples into predictions, with the same code that `myorelay serve` runs.
+
+    It uses no clock, and gives the same predictions however its input is chunked.
+
+    Args:
+        model: The model. Samples must have its sampling rate, its unit, and its channels in its order.
+        adapt: Whether to track the band's rotation and to follow drift.
+        caution: From 0, which obeys a gesture quickly, to 1, which waits for more evidence.
+        wake: A gesture that must be held before any command is given. None gives commands from the start.
+
+    Example:
+        >>> pipeline = myorelay.Pipeline(myorelay.load_model("me.onnx"))
+        >>> for prediction in pipeline.push(myorelay.read_recording("session.csv").samples):
+        ...     print(prediction.gesture, prediction.strength)
     """
 
     def __init__(
@@ -55,20 +90,27 @@ class Pipeline:
         card = model.card
         if wake is not None and wake not in card.gestures:
             raise unknown_name("gesture", wake, card.gestures)
-        self.model = model
+        if not 0 <= caution <= 1:
+            raise MyorelayError(f"Caution must be from 0 to 1, not {caution:g}.")
+        self.model, self._card = model, card
         self._caution, self._wake = caution, wake
-        self._card = card
         self._frontend = Frontend(card.filters.sections, len(card.channels), card.window, card.hop)
-        self._run = model.graph.bind((card.window, len(card.channels)), *card.classes.means.shape)
         self._quality = QualityMonitor(card)
         self._effort = EffortMeter(card)
-        self.adapter = GaussianAdapter(card, frozen=not adapt, shared=_DERIVED.setdefault(model, DerivedMatrices()))
-        self._decider = HeldGestureDecoder(card.rest_index, caution)
-        self._lock = None if wake is None else WakeLock(card.labels.index(wake))
         self._last_sample = -1
+        # The card names the kind of each seam.
+        self.runner = model.new_runner()
+        self.adapter = ADAPTERS[card.adapter](model, not adapt)
+        self._decoders = model.task.decoders(card, caution)
+        if wake is not None:
+            self._decoders.append(WakeLock(card.labels.index(wake)))
 
     def push(self, samples: ArrayLike) -> list[Prediction]:
-        """Take any number of samples x channels, and give a prediction for each window that they complete."""
+        """Take any number of samples x channels, and return a prediction for each window that they complete.
+
+        Raises:
+            MyorelayError: The samples are not numbers, or do not have the model's number of channels.
+        """
         try:
             array = np.asarray(samples, dtype=np.float64)
         except (TypeError, ValueError) as error:
@@ -77,11 +119,25 @@ class Pipeline:
             return []
         if array.ndim != 2 or array.shape[1] != len(self._card.channels):
             raise MyorelayError(f"The model takes samples x {len(self._card.channels)} channels, not {array.shape}.")
-        return [self.predict(window) for window in self.windows(array)]
+        return [self.predict(window) for window in self._frontend.push(array)]
+
+    def gap(self, skip: int = 0, *, seconds: float = 0.0) -> None:
+        """Declare that samples were lost. Any command ends, and no window spans the gap. What was learned stays.
+
+        Args:
+            skip: The number of samples to add to the count by which predictions are numbered.
+            seconds: The length of the gap. The wake lock counts this, or the skipped samples, as idle time.
+        """
+        self.idle(max(seconds, skip / self._card.rate_hz))
+        self._frontend.received += skip
+        self._frontend.reset()
+        self._quality.reset()
+        self.runner.reset()
+        self.interrupt()
 
     @property
     def adapt(self) -> bool:
-        """Set it to False to freeze what has been learned, and to True to go on."""
+        """Whether the pipeline is learning. Set it to False to freeze what has been learned, and to True to go on."""
         return not self.adapter.frozen
 
     @adapt.setter
@@ -96,44 +152,36 @@ class Pipeline:
         self.adapter.reset()
         self.interrupt()
 
-    def steer(self, action: Steering) -> None:
-        if action == "reset":
-            self.reset_adaptation()
-        else:
-            self.adapt = action == "resume"
+    # The rest is for the session loop, and is not public.
 
     @property
-    def settings(self) -> dict[str, Any]:
-        """The arguments that make another like it."""
-        return {"adapt": self.adapt, "caution": self._caution, "wake": self._wake}
+    def settings(self) -> PipelineSettings:
+        return PipelineSettings(self.adapt, self._caution, self._wake)
 
     @property
     def scale_warning(self) -> str | None:
-        return self._quality.scale_warning
+        return scale_warning(self._quality.faults)
 
     @property
     def received(self) -> int:
+        """The number of samples so far."""
         return self._frontend.received
 
-    def gap(self, skip: int = 0, *, seconds: float = 0.0) -> None:
-        """Declare that samples were lost. Any command ends, and no window spans the gap. What was learned stays.
+    def idle(self, seconds: float) -> Decision:
+        """Tell the decoders of time without a usable signal. An infinite time always puts the wake lock to sleep."""
+        decision = Decision("no_signal")
+        for decoder in self._decoders:
+            decoder.idle(1000 * seconds, decision)
+        return decision
 
-        `skip` samples are added to the count. They, and the gap's length in `seconds`, count as idle time for the
-        wake lock.
-        """
-        self.idle(max(seconds, skip / self._card.rate_hz))
-        self._frontend.received += skip
-        self._frontend.reset()
-        self._quality.reset()
-        self.interrupt()
-
-    def idle(self, seconds: float) -> None:
-        """Tell the wake lock of time that passed without samples. An infinite time always puts it to sleep."""
-        if self._lock:
-            self._lock.idle(1000 * seconds)
+    def interrupt(self) -> None:
+        """End any command, as when samples are late but not lost."""
+        self.adapter.interrupt()
+        for decoder in self._decoders:
+            decoder.reset()
 
     def windows(self, samples: Floats, marks: Ints | None = None) -> Iterator[Window]:
-        """The first half of `push`, for the live engine, which times the halves and may skip a window.
+        """Filter samples and yield their windows. Give each to `predict`, or else to the runner's `skip`.
 
         `marks` are the faults that were found before the samples were resampled.
         """
@@ -141,67 +189,56 @@ class Pipeline:
             self._quality.expect(self.received, marks)
         return self._frontend.push(samples)
 
-    def interrupt(self) -> None:
-        """End any command, as when samples are late but not lost."""
-        self.adapter.interrupt()
-        self._decider.interrupt()
-
-    def run_graph(self, window: Window) -> tuple[Floats, Floats]:
-        return self._run(window.filtered)
-
-    def predict(self, window: Window, outputs: tuple[Floats, Floats] | None = None) -> Prediction:
-        """The second half of `push`. `outputs` are those of `run_graph`, if it has been called already."""
-        card, quality = self._card, self._quality
-        # Windows that were skipped are no evidence, or one slow window could start a command alone.
+    def predict(self, window: Window, outputs: Outputs | None = None) -> Prediction:
+        """Return the prediction for the next window. `outputs` are the runner's, if it has already been called."""
+        card, quality, meter = self._card, self._quality, self._effort
+        # Skipped windows are no evidence, or else one slow window could start a command alone.
         elapsed_ms = min(2 * card.hop, window.sample - self._last_sample) * 1000 / card.rate_hz
         self._last_sample = window.sample
-        graph_scores, embedding = outputs or self.run_graph(window)
+        graph_scores, embedding = outputs or self.runner.run(window.filtered)
+
         if quality.update(window, embedding):
-            # With too few sound channels nothing is commanded, and the label is a best guess from all of them.
-            channels = quality.good_channels if quality.enough else np.ones_like(quality.good_channels)
-            self.adapter.use_channels(channels)
-            self._effort.use_channels(channels)
-            quality.noise.use_channels(channels)
-        # A softmax spreads any NaN to every score.
-        if (window.nonfinite is not None and not quality.enough) or not math.isfinite(graph_scores[0]):
+            self.adapter.use_channels(quality.channels_in_use)
+            meter.use_channels(quality.channels_in_use)
+        enough_channels = quality.enough_channels
+        if (window.nonfinite is not None and not enough_channels) or not math.isfinite(sum(graph_scores.tolist())):
             return self._without_signal(window, None, {}, elapsed_ms)
 
-        probabilities, label, novelty = self.adapter.predict(graph_scores, embedding)
-        scores = dict(zip(card.labels, probabilities, strict=True))
-        name = card.labels[label]
-        if not quality.enough:
-            return self._without_signal(window, name, scores, elapsed_ms)
+        values, best, novelty = self.adapter.predict(graph_scores, embedding)
+        scores = dict(zip(card.labels, values, strict=True))
+        label = card.labels[best] if self.model.task.has_classes else None
+        if not enough_channels:
+            return self._without_signal(window, label, scores, elapsed_ms)
+        level = meter.level(window.filtered)
+        effort = meter.relative(level, best)
+        self.adapter.update(embedding, best, effort)
 
-        level = self._effort.level(window.filtered)
-        effort = self._effort.relative(level, label)
-        self.adapter.update(embedding, label, effort)
-        evidence = Evidence(label, scores[name], effort, novelty, self._effort.relative(level))
-        self._decider.step(evidence, elapsed_ms, lambda: quality.noise.could_be_noise(window.filtered, embedding))
-        state, gesture = self._decider.state, self._decider.gesture
-        if gesture is not None:
-            effort = self._effort.relative(level, gesture)
-        withheld = None
-        if self._lock and self._lock.admit(gesture, elapsed_ms) is None and gesture is not None:
-            withheld = card.labels[gesture]
-            state, gesture = "rest", None
+        could_be_noise = partial(quality.could_be_noise, window.filtered, embedding)
+        evidence, decision = Evidence(values, best, effort, novelty, meter.relative(level), could_be_noise), Decision()
+        for decoder in self._decoders:
+            decoder.decode(evidence, elapsed_ms, decision)
+
+        gesture, withheld = decision.gesture, decision.withheld
+        held = withheld if gesture is None else gesture
+        if held is not None and held != best:
+            effort = meter.relative(level, held)
         return Prediction(
             sample=window.sample,
-            label=name,
-            confidence=scores[name],
+            label=label,
+            confidence=values[best],
             scores=scores,
-            state=state,
+            state=decision.state,
             gesture=None if gesture is None else card.labels[gesture],
             strength=math.tanh(_STRENGTH_SLOPE * effort),
             faults=quality.faults,
-            awake=self._lock is None or self._lock.awake,
-            withheld=withheld,
+            awake=decision.awake,
+            withheld=None if withheld is None else card.labels[withheld],
         )
 
     def _without_signal(
         self, window: Window, label: str | None, scores: dict[str, float], elapsed_ms: float
     ) -> Prediction:
         self.interrupt()
-        self.idle(elapsed_ms / 1000)
         return Prediction(
             sample=window.sample,
             label=label,
@@ -211,5 +248,5 @@ class Pipeline:
             gesture=None,
             strength=0.0,
             faults=self._quality.faults,
-            awake=self._lock is None or self._lock.awake,
+            awake=self.idle(elapsed_ms / 1000).awake,
         )

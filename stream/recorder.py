@@ -9,6 +9,7 @@ import threading
 from collections import deque
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from dataclasses import asdict
 from datetime import UTC, datetime
 from importlib.metadata import version
 from itertools import groupby
@@ -36,7 +37,7 @@ def digest(content: bytes) -> str:
 
 
 class Recorder:
-    """Its methods are called under the engine's lock. After a failure, `problem` says why, and nothing more is kept."""
+    """Only its engine calls its methods. After a failure, `problem` says why, and nothing more is kept."""
 
     def __init__(self, path: Path) -> None:
         if path.suffix.lower() != ".xdf":
@@ -89,7 +90,7 @@ class Recorder:
             self.note("resume" if pipeline else "suspend", reason=reason)
         else:
             self._pipeline = pipeline
-            self.note("model", reason=reason, settings=pipeline.settings, onnx=pipeline.model.content)
+            self.note("model", reason=reason, settings=asdict(pipeline.settings), onnx=pipeline.model.content)
 
     def cue(self, label: str, repetition: int, ago: Sequence[int]) -> None:
         """`ago` is how many samples have come since it was shown, since its label began, and since it ended."""

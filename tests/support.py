@@ -18,7 +18,7 @@ from websockets.exceptions import ConnectionClosed
 from websockets.sync.client import connect
 
 from myorelay.models.graph import GraphBuilder
-from myorelay.stream.inference.model import Graph
+from myorelay.stream.inference.graph import Graph
 from myorelay.stream.sources.lsl.discovery import load_pylsl
 from myorelay.stream.sources.simulator import Controls, SimulatedArm
 

@@ -30,7 +30,7 @@ _GAUGES = {
 
 
 class _SessionCollector(Collector):
-    """Reads the engines' own counts when it is scraped, and takes no lock, so a window pays nothing for it."""
+    """Reads the engines' own counts when it is scraped, and sends no command, so a window pays nothing for it."""
 
     def __init__(self, sessions: SessionManager) -> None:
         self._sessions = sessions
@@ -46,8 +46,11 @@ class _SessionCollector(Collector):
         bounds = [*(f"{ms / 1000:g}" for ms in BOUNDS_MS), "+Inf"]
         for session in sessions:
             engine, hub = session.engine, session.hub
-            values = asdict(engine.counts) | {"predictions": engine.predictions, "dropped_messages": hub.dropped}
-            values |= {"clients": len(hub), "signal": engine.has_signal, "failed": engine.failed}
+            values = asdict(engine.counts) | {
+                "predictions": engine.messages.predictions,
+                "dropped_messages": hub.dropped,
+            }
+            values |= {"clients": len(hub), "signal": engine.messages.state != "no_signal", "failed": engine.failed}
             for name, family in families.items():
                 family.add_metric([session.id], values[name])
             buckets = list(zip(bounds, accumulate(engine.latency.buckets), strict=True))

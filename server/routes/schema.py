@@ -6,7 +6,7 @@ from fastapi import APIRouter
 from pydantic import BaseModel, Field, TypeAdapter
 
 from myorelay.server.ingest import Samples
-from myorelay.stream.decoding.gestures import State
+from myorelay.stream.decoding.base import State
 
 Share = Annotated[float, Field(ge=0, le=1)]
 Faults = dict[str, str]

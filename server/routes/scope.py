@@ -58,7 +58,7 @@ def scope_routes(engine: Engine) -> APIRouter:
         nonlocal scope
         if not len(hub):
             return
-        shape = engine.source.info.rate_hz or 1, chunk.samples.shape[1]
+        shape = engine.session.source.rate_hz or 1, chunk.samples.shape[1]
         if shape != scope.shape:
             scope = Scope(*shape)
         if message := scope.add(chunk.samples, engine.pipeline.model.card.levels.scale if engine.pipeline else None):

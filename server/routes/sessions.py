@@ -12,9 +12,12 @@ from pydantic import BaseModel, ConfigDict, Field
 from myorelay.server.fanout import turn_away
 from myorelay.server.limits import NOT_ALLOWED, Refusal
 from myorelay.server.sessions import DEFAULT, ServedSession, SessionManager, SessionRequest
+from myorelay.stream.inference.card import AdaptedState
+from myorelay.stream.inference.model import Model
 from myorelay.stream.messages import Message
-from myorelay.stream.pipeline import Pipeline, Steering
+from myorelay.stream.pipeline import AdaptationAction, Pipeline
 from myorelay.stream.timing.budget import BUDGET_MS
+from myorelay.stream.timing.latency import stage_percentiles
 
 log = logging.getLogger(__name__)
 
@@ -28,7 +31,7 @@ class Change(BaseModel):
 
 
 def session_routes(sessions: SessionManager) -> APIRouter:
-    """Routes that take an engine's lock are not coroutines, so they never make the event loop wait."""
+    """Return the routes. Those that send an engine a command wait for its result, so they must not be coroutines."""
     router = APIRouter(prefix="/v1")
 
     async def default() -> ServedSession:
@@ -45,7 +48,8 @@ def session_routes(sessions: SessionManager) -> APIRouter:
 
     @router.get("/sessions")
     def every() -> list[Message]:
-        return [session.summary() for session in sessions]
+        summaries = [session.engine.commands.submit(session.summary) for session in sessions]
+        return [summary.result() for summary in summaries]
 
     @router.post("/sessions", status_code=201)
     async def create(request: SessionRequest | None = None) -> Message:
@@ -116,27 +120,28 @@ def _own_routes(sessions: SessionManager, find: Callable[..., Awaitable[ServedSe
     def latency(session: Annotated[ServedSession, found]) -> Message:
         """Delays inside the service, over the most recent windows."""
         card, engine = _pipeline(session).model.card, session.engine
-        with engine.lock:
-            stages, windows = engine.latency.summary(), len(engine.latency)
+        recent = engine.call(engine.latency.recent)
+        stages = stage_percentiles(recent)
         return {
             "budget_ms": BUDGET_MS,
             "window_ms": card.window_ms,
             "filter_delay_ms": card.filters.delay_ms,
-            "windows": windows,
+            "windows": len(recent),
             "latency_ms": stages,
             "within_budget": card.window_ms + stages["total"]["p99"] <= BUDGET_MS if stages else None,
         }
 
     @router.get("/adaptation")
     def adaptation(session: Annotated[ServedSession, found]) -> Message:
-        with session.engine.lock:
-            return _pipeline(session).adapter.summary()
+        return session.engine.call(lambda: _pipeline(session).adapter.summary())
 
     @router.post("/adaptation/{action}")
-    def steer(action: Steering, session: Annotated[ServedSession, found]) -> Message:
-        with session.engine.lock:
-            session.engine.steer(action)
+    def steer(action: AdaptationAction, session: Annotated[ServedSession, found]) -> Message:
+        def apply() -> Message:
+            session.engine.change_adaptation(action)
             return adaptation(session)
+
+        return session.engine.call(apply)
 
     @router.get("/adaptation/model", response_class=Response)
     def adapted_model(session: Annotated[ServedSession, found]) -> Response:
@@ -146,9 +151,11 @@ def _own_routes(sessions: SessionManager, find: Callable[..., Awaitable[ServedSe
         """
         from myorelay.export.model_file import with_card_fields
 
-        with session.engine.lock:
+        def snapshot() -> tuple[Model, AdaptedState, str | None]:
             pipeline = _pipeline(session)
-            calibrated, adapted, warning = pipeline.model, pipeline.adapter.adapted(), pipeline.adapter.saving_warning
+            return pipeline.model, pipeline.adapter.adapted(), pipeline.adapter.saving_warning
+
+        calibrated, adapted, warning = session.engine.call(snapshot)
         headers = {"Content-Disposition": 'attachment; filename="adapted.onnx"'}
         if warning:
             log.warning("%s", warning, extra={"session": session.id})

@@ -36,8 +36,11 @@ def arm_routes(engine: Engine, arm: SimulatedArm) -> APIRouter:
         channels = len(arm.info.channels)
         if not all(1 <= channel <= channels for channel in changes.dead + changes.hum):
             raise MyorelayError(f"The channels are numbered 1 to {channels}.")
-        with engine.lock:
+
+        def apply() -> None:
             arm.controls = replace(arm.controls, **changes.model_dump(exclude_unset=True))
+
+        engine.call(apply)
         return state()
 
     return router

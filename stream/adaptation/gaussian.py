@@ -6,17 +6,22 @@ stand in for it.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from myorelay.stream.adaptation.base import Adapter, Estimate
 from myorelay.stream.adaptation.drift import Drift
 from myorelay.stream.adaptation.geometry import Placement
 from myorelay.stream.adaptation.novelty import NoveltyLimit
 from myorelay.stream.adaptation.rotation import RotationTracker
 from myorelay.stream.adaptation.space import ClassSpace, DerivedMatrices, mean_squares
 from myorelay.stream.arrays import Floats, Mask
-from myorelay.stream.inference.card import AdaptedState, Card
+from myorelay.stream.inference.card import AdaptedState
+
+if TYPE_CHECKING:
+    from myorelay.stream.inference.model import Model
 
 _STRETCH_MS = 250  # learning takes the mean of this much movement at a time
 _SMOOTHING_MS = 250  # strangeness is judged on a running mean, since one window is too noisy
@@ -24,20 +29,18 @@ _MOVING = 0.3  # the least effort that is learned from
 _AGREEMENT = 0.8  # the share of a stretch that must have one label
 
 
-class Estimate(NamedTuple):
-    scores: list[float]
-    label: int
-    novelty: float  # above 1, the movement is unlike the label's calibration; infinite while the band is in doubt
+_SHARED_MATRICES: WeakKeyDictionary["Model", DerivedMatrices] = WeakKeyDictionary()
 
 
-class GaussianAdapter:
+class GaussianAdapter(Adapter):
     """Scores each window against the adapted classes, and learns from steady stretches unless it is `frozen`."""
 
-    def __init__(self, card: Card, *, frozen: bool = False, shared: DerivedMatrices | None = None) -> None:
-        self.frozen = frozen
-        self._card, self._rest = card, card.rest_index
-        self._space = ClassSpace(card, shared)
-        self._spread: list[float] = card.classes.spread.tolist()
+    def __init__(self, model: "Model", frozen: bool) -> None:
+        super().__init__(model, frozen)
+        card = self._card
+        self._rest = card.rest_index
+        self._space = ClassSpace(card, _SHARED_MATRICES.setdefault(model, DerivedMatrices()))
+        self._spread: list[float] = card.gaussian_classes.spread.tolist()
         self._stretch_windows = max(1, round(_STRETCH_MS / card.hop_ms))
         self._smoothing_windows = max(1.0, _SMOOTHING_MS / card.hop_ms)
         self._overlap = card.hop / card.window
@@ -53,7 +56,9 @@ class GaussianAdapter:
         self.placement = self._drift_placement = Placement(card.adapted.turn, card.adapted.mirrored)
         gestures = [k for k in range(len(card.labels)) if k != self._rest]
         self._band = RotationTracker(space, space.geometry, gestures, self.placement) if space.geometry else None
-        self._drift = Drift(card.classes.means, space.whitener(Placement()), self._rest, card.classes.separability)
+        self._drift = Drift(
+            card.gaussian_classes.means, space.whitener(Placement()), self._rest, card.gaussian_classes.separability
+        )
         if card.adapted.drift is not None:
             self._drift.offsets = card.adapted.drift
         self._novelty_limit.reset()

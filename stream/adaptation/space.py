@@ -52,13 +52,13 @@ class ClassSpace:
     """
 
     def __init__(self, card: Card, shared: DerivedMatrices | None = None) -> None:
-        self._classes = card.classes
-        features = card.classes.features
+        self._classes = card.gaussian_classes
+        features = card.gaussian_classes.features
         self.geometry = None
         if card.layout.kind == "ring" and len(features) <= _MOST_TRACKED_FEATURES:
             self.geometry = Geometry(card.layout, features)
         self._reads = np.array(features)[:, 1:]
-        self.usable: Mask = np.ones(card.classes.means.shape[1], dtype=bool)
+        self.usable: Mask = np.ones(card.gaussian_classes.means.shape[1], dtype=bool)
         self._derived = self._shared = shared or DerivedMatrices()
 
     def use_channels(self, good_channels: Mask) -> None:

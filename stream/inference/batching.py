@@ -7,32 +7,32 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from myorelay.stream.arrays import Floats
 from myorelay.stream.inference.model import Model
-from myorelay.stream.pipeline import Pipeline
+from myorelay.stream.inference.runners import Outputs, Runner
 from myorelay.stream.preprocessing.windows import Window
 
 
 @dataclass(slots=True)
 class GraphJob:
-    """A window that awaits its graph. If `outputs` is left empty, its pipeline runs the graph."""
+    """A window that waits for its graph to run. If `outputs` is left as None, the session runs the graph itself."""
 
-    pipeline: Pipeline
+    model: Model
+    runner: Runner
     window: Window
-    outputs: tuple[Floats, Floats] | None = None
+    outputs: Outputs | None = None
 
 
 def run_batched(jobs: Iterable[GraphJob]) -> None:
-    """As one batch for each model whose answers that does not change, and otherwise one straight after another."""
-    by_model: defaultdict[Model, list[GraphJob]] = defaultdict(list)
+    """Run each model's jobs as one batch if that changes no answer, and otherwise one straight after another."""
+    jobs_by_model: defaultdict[Model, list[GraphJob]] = defaultdict(list)
     for job in jobs:
-        by_model[job.pipeline.model].append(job)
-    for model, its_jobs in by_model.items():
-        with suppress(Exception):  # each engine then tries for itself, and a fault ends only its own session
-            if len(its_jobs) > 1 and model.batches_exactly:
-                batch = model.graph.run(np.array([job.window.filtered for job in its_jobs]), ["scores", "embedding"])
-                for job, outputs in zip(its_jobs, zip(*batch, strict=True), strict=True):
+        jobs_by_model[job.model].append(job)
+    for model, group in jobs_by_model.items():
+        with suppress(Exception):  # Each session then runs its own graph, so a fault ends that session alone.
+            if len(group) > 1 and model.batches_exactly:
+                batch = model.graph.run(np.array([job.window.filtered for job in group]), ["scores", "embedding"])
+                for job, outputs in zip(group, zip(*batch, strict=True), strict=True):
                     job.outputs = outputs
             else:
-                for job in its_jobs:
-                    job.outputs = job.pipeline.run_graph(job.window)
+                for job in group:
+                    job.outputs = job.runner.run(job.window.filtered)

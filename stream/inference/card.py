@@ -8,6 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field, PlainSerializer, PlainValidat
 
 from myorelay.stream.arrays import Floats, Mask
 from myorelay.stream.channels import MAX_CHANNELS
+from myorelay.stream.errors import MyorelayError
 from myorelay.stream.inference.layout import Layout
 from myorelay.stream.io.recording import MAX_RATE_HZ, same_rate
 from myorelay.stream.preprocessing.filters import Section, is_stable
@@ -83,6 +84,12 @@ class GaussianClasses(_Part):
     # For each feature: its kind, and the two channels that it reads (one channel twice, if it reads one).
     features: tuple[tuple[int, int, int], ...]
 
+    def fit_together(self, labels: int) -> bool:
+        """Return whether the arrays describe this many classes, at least two, over the same features."""
+        size = len(self.features)
+        shapes = self.means.shape, self.covariance.shape, self.spread.shape
+        return labels >= 2 and shapes == ((labels, size), (size, size), (labels,)) and bool(self.spread.min() > 0)
+
 
 class AdaptedState(_Part):
     """What was learned after calibration. It is kept apart, so the calibration itself is never lost."""
@@ -126,13 +133,29 @@ class Card(_Part):
     filters: Filters
     window: int = Field(ge=2, le=MAX_WINDOW)  # samples
     hop: int = Field(ge=1, le=MAX_WINDOW)
-    labels: tuple[str, ...] = Field(min_length=2)
+    labels: tuple[str, ...] = Field(min_length=1)  # the name of each score
     rest: str | None
     levels: Levels
-    classes: GaussianClasses
+    classes: GaussianClasses | None = None
     adapted: AdaptedState = AdaptedState()
     provenance: Provenance
     training: TrainingRecord | None = None  # with it, the graph's `scores` are not those of `classes`
+
+    # The kind of each seam. Format 2 knows only these three, and leaves them out.
+    task: str = "classes"
+    runner: str = "stateless"
+    adapter: str = "gaussian"
+
+    @property
+    def gaussian_classes(self) -> GaussianClasses:
+        """The classes, for work that cannot do without them."""
+        if self.classes is None:
+            raise MyorelayError(f"This needs a calibration's Gaussian classes, and this {self.family} model has none.")
+        return self.classes
+
+    @property
+    def embedding_size(self) -> int:
+        return 0 if self.classes is None else len(self.classes.features)
 
     @property
     def window_ms(self) -> float:
@@ -167,34 +190,42 @@ class Card(_Part):
     def summary(self) -> dict[str, Any]:
         """The card without its arrays, as `inspect` and the wire show it."""
         parts = {"filters": {"sections"}, "adapted": {"drift"}, "provenance": {"clips"}}
-        shown = self.model_dump(mode="json", exclude={"levels": True, "classes": True, **parts})
+        hidden: dict[str, Any] = dict.fromkeys(("levels", "classes", *self._default_seams), True)
+        shown = self.model_dump(mode="json", exclude=hidden | parts)
         return shown | {"window_ms": self.window_ms, "hop_ms": self.hop_ms}
+
+    def to_json(self) -> str:
+        """Return the card as a model file stores it."""
+        return self.model_dump_json(exclude=self._default_seams)
+
+    @property
+    def _default_seams(self) -> set[str]:
+        return {
+            seam for seam in ("task", "runner", "adapter") if getattr(self, seam) == Card.model_fields[seam].default
+        }
 
     @model_validator(mode="after")
     def _check_consistency(self) -> Self:
-        labels, channels, classes = len(self.labels), len(self.channels), self.classes
-        size = classes.means.shape[-1] if classes.means.ndim else 0
-        holds = {
-            "labels": len(set(self.labels)) == labels and self.rest in (None, *self.labels),
+        labels, channels, classes, levels = len(self.labels), len(self.channels), self.classes, self.levels
+        size = self.embedding_size
+        fits = {
+            "labels": len(set(self.labels)) == labels and self.rest in (None, *self.labels) and bool(self.gestures),
             "channels": len(set(self.channels)) == channels == self.layout.rows * self.layout.columns,
             "filters": is_stable(self.filters.sections),
-            "levels": self.levels.amplitude.shape == (labels, channels)
-            and self.levels.quiet_span.shape == self.levels.hum.shape == (channels,)
-            and self.levels.amplitude.min() >= 0
-            and self.levels.amplitude.max() > 0,
-            "classes": classes.means.shape == (labels, size)
-            and classes.covariance.shape == (size, size)
-            and classes.spread.shape == (labels,)
-            and classes.spread.min() > 0,
-            "features": len(classes.features) == size
-            and all(0 <= c < channels for f in classes.features for c in f[1:]),
+            "levels": levels.amplitude.shape == (labels, channels)
+            and levels.quiet_span.shape == levels.hum.shape == (channels,)
+            and levels.amplitude.min() >= 0
+            and levels.amplitude.max() > 0,
+            "classes": self.adapter != "gaussian" if classes is None else classes.fit_together(labels),
+            "features": classes is None or all(0 <= c < channels for _, *pair in classes.features for c in pair),
             "adapted values": self.adapted.drift is None or self.adapted.drift.shape == (labels, size),
         }
-        for part, held in holds.items():
-            if not held:
+        for part, it_fits in fits.items():
+            if not it_fits:
                 raise ValueError(f"its {part} do not fit the rest")
-        try:
-            np.linalg.cholesky(classes.covariance)
-        except np.linalg.LinAlgError as error:
-            raise ValueError("its covariance is not positive definite") from error
+        if classes is not None:
+            try:
+                np.linalg.cholesky(classes.covariance)
+            except np.linalg.LinAlgError as error:
+                raise ValueError("its covariance is not positive definite") from error
         return self

@@ -1,118 +1,100 @@
-"""Loading a model file and running its graph."""
+"""Loading a model file, and checking it."""
 
 import json
 import os
 import timeit
-from collections.abc import Callable
 from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 from pydantic import ValidationError
 
+from myorelay.stream.adaptation.registry import ADAPTERS
 from myorelay.stream.arrays import Floats
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.inference.card import FORMAT_VERSION, METADATA_KEY, Card
+from myorelay.stream.inference.graph import Graph
+from myorelay.stream.inference.runners import RUNNERS, Outputs, Runner
+from myorelay.stream.inference.tasks import TASKS
 from myorelay.stream.io.output import write_atomically
 
 MAX_MODEL_MIB = 512
 
 
-class Graph:
-    """An ONNX graph on one CPU thread. More threads spin between calls, and gain nothing on one window."""
-
-    def __init__(self, content: bytes) -> None:
-        os.environ["ORT_DISABLE_TELEMETRY"] = "1"  # read on first import; the Python switch comes too late
-        import onnxruntime
-
-        options = onnxruntime.SessionOptions()
-        options.intra_op_num_threads = options.inter_op_num_threads = 1
-        options.log_severity_level = 4
-        # From bytes, ONNX Runtime refuses external data, so a model cannot name other files to read.
-        self._session = onnxruntime.InferenceSession(content, options, providers=["CPUExecutionProvider"])
-
-    @property
-    def metadata(self) -> dict[str, str]:
-        return dict(self._session.get_modelmeta().custom_metadata_map)
-
-    @property
-    def outputs(self) -> list[str]:
-        return [output.name for output in self._session.get_outputs()]
-
-    def run(self, windows: Floats, outputs: list[str]) -> list[Floats]:
-        """`windows` is float32, batch x samples x channels."""
-        results: list[Floats] = self._session.run(outputs, {"window": windows})
-        return results
-
-    def bind(self, window: tuple[int, int], labels: int, features: int) -> Callable[[Floats], tuple[Floats, Floats]]:
-        """A function from one window to its scores and embedding, for one thread. Its buffers are allocated once."""
-        given, scores, embedding = (np.zeros((1, *shape), np.float32) for shape in (window, (labels,), (features,)))
-        binding = self._session.io_binding()
-        binding.bind_input("window", "cpu", 0, np.float32, given.shape, given.ctypes.data)
-        for name, output in ("scores", scores), ("embedding", embedding):
-            binding.bind_output(name, "cpu", 0, np.float32, output.shape, output.ctypes.data)
-        one_window, its_scores, its_embedding = given[0], scores[0], embedding[0]
-
-        def run(samples: Floats) -> tuple[Floats, Floats]:
-            one_window[...] = samples
-            self._session.run_with_iobinding(binding)
-            return its_scores.copy(), its_embedding.copy()
-
-        return run
-
-
 class Model:
-    """A checked model file. It holds no state, so any number of pipelines may share it."""
+    """A model file that has been loaded and checked.
+
+    Get one from `load_model` or `calibrate`, and give it to a `Pipeline`. It holds no state, so any number of
+    pipelines may share it.
+    """
 
     def __init__(self, content: bytes, name: str = "The model") -> None:
         self.content = content
         try:
             self.graph = Graph(content)
-        except Exception as error:  # ONNX Runtime's errors share no narrower base
+        except Exception as error:  # ONNX Runtime's errors share no narrower base class.
             raise MyorelayError(f"{name} is damaged, or is not an ONNX file. Copy it again or recalibrate.") from error
         self.card = _read_card(self.graph.metadata, name)
+        self.task = TASKS[self.card.task]
         try:
-            scores, embedding = self.run(np.zeros((self.card.window, len(self.card.channels)), np.float32))
+            self.run(np.zeros((self.card.window, len(self.card.channels)), np.float32))
         except Exception as error:
-            raise MyorelayError(f"{name} is damaged: its graph does not take the window that it describes.") from error
-        if (*scores.shape, *embedding.shape) != self.card.classes.means.shape:
-            raise MyorelayError(f"{name} is damaged: its graph does not give the outputs that it describes.")
+            raise MyorelayError(
+                f"{name} is damaged: its graph does not take the window or give the outputs that it describes."
+            ) from error
 
-    def run(self, window: Floats) -> tuple[Floats, Floats]:
-        """The class probabilities and the embedding of one filtered window."""
-        scores, embedding = self.graph.run(window[None], ["scores", "embedding"])
-        return scores[0], embedding[0]
+    def new_runner(self) -> Runner:
+        return RUNNERS[self.card.runner](self.graph, self.card)
+
+    def run(self, window: Floats) -> Outputs:
+        """Return the scores and the embedding of one filtered window that has no past."""
+        return self.new_runner().run(window)
 
     @cached_property
     def run_ms(self) -> float:
-        """The graph's time for a window on this machine: the least of a few, since other load only adds."""
-        window = np.ones((self.card.window, len(self.card.channels)), np.float32)
-        return 1000 * min(timeit.repeat(lambda: self.run(window), number=1, repeat=3))
+        """The graph's time for one window on this machine. It is the least of a few, since other load only adds."""
+        runner, window = self.new_runner(), np.ones((self.card.window, len(self.card.channels)), np.float32)
+        return 1000 * min(timeit.repeat(lambda: runner.run(window), number=1, repeat=3))
 
     @cached_property
     def batches_exactly(self) -> bool:
-        """Whether a window's embedding is the same in a batch, bit for bit, and is all that its answer depends on.
+        """Whether a prediction depends on the embedding alone, and a batch gives the same embedding bit for bit.
 
-        With some numbers of channels it is not, since vector and scalar instructions round differently.
+        With some numbers of channels it does not, since vector and scalar instructions round differently.
         """
         card = self.card
-        if card.training:
+        if card.training or card.runner != "stateless" or card.adapter != "gaussian":
             return False
         noise = np.random.default_rng(0).normal(0, card.levels.scale, (23, card.window, len(card.channels)))
-        windows = noise.astype(np.float32)
-        alone = np.array([self.run(window)[1] for window in windows])
+        runner, windows = self.new_runner(), noise.astype(np.float32)
+        alone = np.array([runner.run(window)[1] for window in windows])
         return all(np.array_equal(self.graph.run(windows[:n], ["embedding"])[0], alone[:n]) for n in (2, 3, 16, 23))
 
     def __reduce__(self) -> tuple[type["Model"], tuple[bytes]]:
-        """It goes to a worker process as its file's bytes."""
+        """Send the model to a worker process as the bytes of its file."""
         return Model, (self.content,)
 
     def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the model as one ONNX file. A file of that name is replaced only once the new one is whole.
+
+        Raises:
+            MyorelayError: The file cannot be written.
+        """
         write_atomically(Path(path), self.content)
 
 
 def load_model(path: str | os.PathLike[str]) -> Model:
-    """Open a model file that `calibrate` wrote."""
+    """Load a model file that `calibrate` or `train` wrote, in this release or an earlier one.
+
+    Args:
+        path: The .onnx file, of at most 512 MiB.
+
+    Raises:
+        MyorelayError: The file is missing, is damaged, or needs a later release.
+
+    Example:
+        >>> pipeline = myorelay.Pipeline(myorelay.load_model("me.onnx"))
+    """
     path = Path(path)
     try:
         size_mib = path.stat().st_size / 2**20
@@ -138,8 +120,12 @@ def _read_card(metadata: dict[str, str], name: str) -> Card:
             f"{name} has model format {version}, and this myorelay reads up to {FORMAT_VERSION}. Upgrade myorelay."
         )
     try:
-        return Card.model_validate(fields)
+        card = Card.model_validate(fields)
     except ValidationError as error:
         first = error.errors()[0]
         place = ".".join(map(str, first["loc"])) or "metadata"
         raise MyorelayError(f"{name} is damaged: {place}: {first['msg'].removeprefix('Value error, ')}.") from error
+    for seam, known in ("task", TASKS), ("runner", RUNNERS), ("adapter", ADAPTERS):
+        if (kind := getattr(card, seam)) not in known:
+            raise MyorelayError(f"{name} needs the {seam} {kind!r}, which this myorelay lacks. Upgrade myorelay.")
+    return card

@@ -9,6 +9,7 @@ import numpy as np
 from myorelay.stream.arrays import Floats, Ints
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.io.lazy import Block, LazyRecording
+from myorelay.stream.io.recording import same_rate
 from myorelay.stream.preprocessing.quality.marks import FaultMarker
 
 _LOBES = 6  # of the sinc on either side; each adds one period of the lower rate to the delay
@@ -61,30 +62,40 @@ class Resampler:
 
 
 class MarkingResampler(Resampler):
-    """Also marks the faults that resampling hides. `envelope` says whether the signal is one."""
+    """Resamples a stream that may have gaps, and marks the faults that resampling would hide.
+
+    Live sources and recordings are both resampled by `process`. `envelope` says whether the signal is one.
+    """
 
     def __init__(self, from_hz: float, to_hz: float, channels: int, envelope: bool) -> None:
         super().__init__(from_hz, to_hz)
         self._marker = FaultMarker(from_hz, channels, envelope)
 
-    def push_and_mark(self, samples: Floats) -> tuple[Floats, Ints, Ints | None]:
-        """Return what `push` does, and the marks of the new samples."""
-        made, rows = self.push(samples)
+    def process(self, samples: Floats, after_gap: bool = False) -> tuple[Floats, Ints, Ints | None]:
+        """Return the new samples, the row of `samples` that completed each, and their marks."""
+        if after_gap:
+            self.reset()
+        resampled, rows = self.push(samples)
         marks = self._marker.mark(samples)
-        return made, rows, None if marks is None else marks[rows]
+        return resampled, rows, None if marks is None else marks[rows]
 
 
-def resampled(lazy: LazyRecording, from_hz: float, to_hz: float, *, envelope: bool) -> LazyRecording:
+def resample_recording(
+    recording: LazyRecording, from_hz: float, to_hz: float, *, envelope: bool
+) -> tuple[LazyRecording, float]:
+    """Return a recording at `to_hz`, and its rate. One that is within 1 % of that rate is returned as it is."""
+    if same_rate(from_hz, to_hz):
+        return recording, from_hz
+    metadata = recording.metadata
+
     def blocks() -> Iterator[Block]:
-        resampler = MarkingResampler(from_hz, to_hz, len(lazy.metadata.channels), envelope)
-        for block, after_gap in lazy.segments():
-            if after_gap:
-                resampler.reset()
-            samples, rows, marks = resampler.push_and_mark(block.samples)
+        resampler = MarkingResampler(from_hz, to_hz, len(metadata.channels), envelope)
+        for block, after_gap in recording.segments():
+            samples, rows, marks = resampler.process(block.samples, after_gap)
             yield Block(samples, None if block.labels is None else block.labels[rows], marks)
 
     count = Resampler(from_hz, to_hz).count
-    gaps = tuple(sorted({count(gap) for gap in lazy.metadata.gaps} - {count(lazy.length)}))
-    gap_seconds = {count(gap): seconds for gap, seconds in lazy.metadata.gap_seconds.items()}
-    about = replace(lazy.metadata, rate_hz=to_hz, gaps=gaps, gap_seconds=gap_seconds, repetitions=None)
-    return LazyRecording(about, count(lazy.length), blocks)
+    gaps = tuple(sorted({count(gap) for gap in metadata.gaps} - {count(recording.length)}))
+    gap_seconds = {count(gap): seconds for gap, seconds in metadata.gap_seconds.items()}
+    changed = replace(metadata, rate_hz=to_hz, gaps=gaps, gap_seconds=gap_seconds, repetitions=None)
+    return LazyRecording(changed, count(recording.length), blocks), to_hz

@@ -2,18 +2,20 @@
 
 from collections import deque
 from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from myorelay.stream.arrays import Floats, Ints
+
+_HIDDEN = ("fixed_order", "sender", "stamp_unit_s")
 
 
 @dataclass(frozen=True)
 class SourceInfo:
     """The rate and channels of a stream are unknown until it is found."""
 
-    kind: Literal["lsl", "brainflow", "serial", "push", "file", "sim"]
+    kind: str  # as the registry names it, or `file`
     name: str
     rate_hz: float | None = None
     channels: tuple[str, ...] = ()
@@ -21,12 +23,13 @@ class SourceInfo:
     simulated: bool = False
     replayed: bool = False
     resampled_from_hz: float | None = None
-    # These two are for the engine, and are not shown.
+    # The rest is for the session and the engine, and is not shown.
+    fixed_order: bool = False  # whether the channels keep their order, even if the model names them in another
     sender: int = 0  # counts the outlets or clients that have fed it
     stamp_unit_s: float = 1.0  # from which its stamps have been converted to seconds
 
     def summary(self) -> dict[str, Any]:
-        shown = {name: value for name, value in vars(self).items() if name not in ("sender", "stamp_unit_s")}
+        shown = {name: value for name, value in vars(self).items() if name not in _HIDDEN}
         return shown | {"replayed": self.replayed or self.kind == "file"}
 
 

@@ -16,7 +16,9 @@ class PushedSource:
     """One thread may push while another reads. `read` never waits: whoever pushes has the engine take a turn."""
 
     def __init__(self) -> None:
-        self.info = self._offered = SourceInfo("push", "pushed samples")
+        self.info = self._offered = SourceInfo(
+            "push", "pushed samples", fixed_order=True
+        )  # Pushed channels have no names.
         self.problem: str | None = _WAITING
         self._frames: deque[tuple[SourceInfo, Floats, float, bool]] = deque()
         self._backlog = Backlog()

@@ -1,24 +1,38 @@
-"""Where live samples come from."""
+"""The kinds of source, and opening one from its name."""
 
+import pkgutil
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
-from myorelay.stream.channels import reordering
+from myorelay.stream.channels import is_order_fixed
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.inference.card import Card
 from myorelay.stream.io.lazy import LazyRecording
 from myorelay.stream.io.options import ReadOptions
 from myorelay.stream.io.reading import open_lazily
-from myorelay.stream.io.recording import checked_rate, same_rate
-from myorelay.stream.preprocessing.resampling import resampled
+from myorelay.stream.io.recording import checked_rate
+from myorelay.stream.preprocessing.resampling import resample_recording
 from myorelay.stream.sources.base import Source, SourceInfo
-from myorelay.stream.sources.channel_order import Reordered
 from myorelay.stream.sources.pushed import PushedSource
 from myorelay.stream.sources.replay import ReplaySource
 from myorelay.stream.sources.resampling import ResampledSource
 from myorelay.stream.sources.simulator import SimulatedArm
 
-KINDS = "lsl:NAME, brainflow:BOARD, serial:PORT, the path of a recording, push or sim"
+
+class DeviceKind(NamedTuple):
+    """A source that is named as `SCHEME:ADDRESS`. Its class is imported only when it is used."""
+
+    address: str  # what the help calls the address
+    source_class: str  # It is made with the address, the rate from --rate and the channel list from --channels.
+    states_rate: bool = True  # If it does not, the model's rate is assumed.
+
+
+DEVICES = {
+    "lsl": DeviceKind("NAME", "myorelay.stream.sources.lsl.inlet:Inlet"),
+    "brainflow": DeviceKind("BOARD", "myorelay.stream.sources.boards.brainflow:BrainflowBoard"),
+    "serial": DeviceKind("PORT", "myorelay.stream.sources.boards.serial_port:SerialBoard", states_rate=False),
+}
 
 
 @dataclass(frozen=True)
@@ -32,6 +46,11 @@ class SourceConfig:
     encoding: str | None = None
 
 
+def is_device(spec: str) -> bool:
+    scheme, colon, _ = spec.partition(":")
+    return bool(colon) and scheme in DEVICES
+
+
 def open_source(
     spec: str,
     card: Card | None,
@@ -41,58 +60,59 @@ def open_source(
     loops: int | None = 1,
     served: bool = False,
 ) -> Source:
-    """A file that does not fit the model is refused here, and a stream when it comes."""
+    """Open what `--source` names. A file that does not fit the model is refused here, and a stream when it comes.
+
+    `speed` and `loops` are for a file, and None loops without end. Only a `served` session can take pushed samples.
+    """
     if config.resample and not card:
         raise MyorelayError("--resample converts to a model's rate, so it needs --model.")
-    if spec == "push" and not served:
-        raise MyorelayError("Clients can push samples only to `serve`.")
     if spec == "sim":
         return SimulatedArm.like(card) if card else SimulatedArm()
-    if live := _open_live(spec, card, config):
-        if config.resample and card:
-            live = ResampledSource(live, card.rate_hz, card.filters.envelope)
-        return live if spec == "push" else Reordered(live, config.channels)  # Pushed channels have no names.
+    if spec == "push" or is_device(spec):
+        source = _open_pushed(config, served) if spec == "push" else _open_device(spec, card, config)
+        return ResampledSource(source, card.rate_hz, card.filters.envelope) if card and config.resample else source
     if not Path(spec).exists():
-        raise MyorelayError(f"There is no file {spec}. A source is {KINDS}.")
-    lazy, info = open_recording(Path(spec), card, config)
-    return ReplaySource(lazy, info, chunks=(card.window, card.hop) if card else None, speed=speed, loops=loops)
+        devices = ", ".join(f"{scheme}:{kind.address}" for scheme, kind in DEVICES.items())
+        raise MyorelayError(f"There is no file {spec}. A source is {devices}, the path of a recording, push or sim.")
+    recording, info = open_recording(Path(spec), card, config)
+    return ReplaySource(recording, info, chunks=(card.window, card.hop) if card else None, speed=speed, loops=loops)
 
 
 def open_recording(path: Path, card: Card | None, config: SourceConfig) -> tuple[LazyRecording, SourceInfo]:
-    """A recording that is to be run through a model. If it states no rate, it is taken to have the model's."""
-    expected = len(card.channels) if card and not config.channels else None
-    lazy = open_lazily(path, ReadOptions(config.channels, config.label_column, expected, encoding=config.encoding))
-    rate_hz = own_hz = checked_rate(config.rate_hz or lazy.metadata.rate_hz or (card.rate_hz if card else None), path)
-    if card:
-        if order := reordering(lazy.metadata.channels, card.channels, config.channels):
-            lazy = lazy.select(order)
-        if config.resample and not same_rate(own_hz, card.rate_hz):
-            lazy = resampled(lazy, own_hz, rate_hz := card.rate_hz, envelope=card.filters.envelope)
-        if incompatibility := card.incompatibility(str(path), rate_hz, len(lazy.metadata.channels)):
-            raise MyorelayError(incompatibility)
-    about, converted = lazy.metadata, None if rate_hz == own_hz else own_hz
-    return lazy, SourceInfo(
-        "file", path.name, rate_hz, about.channels, 1.0, about.simulated, resampled_from_hz=converted
+    """Open a recording that is to be run through a session. If it states no rate, it is taken to have the model's."""
+    expected_channels = len(card.channels) if card and not config.channels else None
+    options = ReadOptions(config.channels, config.label_column, expected_channels, encoding=config.encoding)
+    recording = open_lazily(path, options)
+    channels = recording.metadata.channels
+    model_hz = card.rate_hz if card else None
+    rate_hz = file_hz = checked_rate(config.rate_hz or recording.metadata.rate_hz or model_hz, path)
+    if card and config.resample:
+        recording, rate_hz = resample_recording(recording, file_hz, card.rate_hz, envelope=card.filters.envelope)
+    if card and (reason := card.incompatibility(str(path), rate_hz, len(channels))):
+        raise MyorelayError(reason)
+    return recording, SourceInfo(
+        "file",
+        path.name,
+        rate_hz,
+        channels,
+        simulated=recording.metadata.simulated,
+        resampled_from_hz=None if rate_hz == file_hz else file_hz,
+        fixed_order=is_order_fixed(channels, config.channels),
     )
 
 
-def _open_live(spec: str, card: Card | None, config: SourceConfig) -> Source | None:
-    kind, colon, name = spec.partition(":")
-    rate_hz = config.rate_hz and checked_rate(config.rate_hz, spec)
-    if spec == "push":
-        if config.channels or rate_hz:
-            raise MyorelayError("A client that pushes states its own rate and channels, so leave them out here.")
-        return PushedSource()
-    if colon and kind == "lsl":
-        from myorelay.stream.sources.lsl.inlet import Inlet
+def _open_pushed(config: SourceConfig, served: bool) -> Source:
+    if not served:
+        raise MyorelayError("Clients can push samples only to `serve`.")
+    if config.channels or config.rate_hz:
+        raise MyorelayError("A client that pushes states its own rate and channels, so leave them out here.")
+    return PushedSource()
 
-        return Inlet(name, config.channels, rate_hz)
-    if colon and kind == "serial":
-        from myorelay.stream.sources.boards.serial_port import SerialBoard
 
-        return SerialBoard(name, rate_hz or (card.rate_hz if card and not config.resample else None), config.channels)
-    if colon and kind == "brainflow":
-        from myorelay.stream.sources.boards.brainflow import BrainflowBoard
-
-        return BrainflowBoard(name, rate_hz, config.channels)
-    return None
+def _open_device(spec: str, card: Card | None, config: SourceConfig) -> Source:
+    scheme, _, address = spec.partition(":")
+    kind, rate_hz = DEVICES[scheme], config.rate_hz and checked_rate(config.rate_hz, spec)
+    if card and not (rate_hz or kind.states_rate or config.resample):
+        rate_hz = card.rate_hz
+    source: Source = pkgutil.resolve_name(kind.source_class)(address, rate_hz, config.channels)
+    return source

@@ -26,9 +26,7 @@ class ResampledSource:
         self._follow()
         if chunk is None or self._resampler is None:
             return chunk
-        if chunk.after_gap:
-            self._resampler.reset()
-        samples, rows, marks = self._resampler.push_and_mark(chunk.samples)
+        samples, rows, marks = self._resampler.process(chunk.samples, chunk.after_gap)
         after_gap = chunk.after_gap or self._gap
         self._gap = after_gap and not len(samples)
         stamps = None if chunk.stamps is None else chunk.stamps[rows]

@@ -6,6 +6,8 @@ from struct import Struct
 import numpy as np
 from numpy.typing import ArrayLike
 
+from myorelay.stream.arrays import Floats
+
 STAGES = ("queue", "filter", "model", "total")
 BOUNDS_MS = (0.25, 0.5, 1, 2.5, 5, 10, 25, 50, 100, 250)
 _KEPT = 4096  # windows
@@ -36,17 +38,17 @@ class LatencyLog:
         self.buckets = [0] * (len(BOUNDS_MS) + 1)
         self.sum_ms = 0.0
 
-    def __len__(self) -> int:
-        return min(self._count, _KEPT)
-
     def add(self, latency_ms: dict[str, float]) -> None:
         _ROW.pack_into(self._delays_ms, self._count % _KEPT * _ROW.size, *latency_ms.values())
         self._count += 1
         self.buckets[bisect_left(BOUNDS_MS, latency_ms["total"])] += 1
         self.sum_ms += latency_ms["total"]
 
-    def summary(self) -> dict[str, dict[str, float]]:
-        if not self._count:
-            return {}
-        rows = np.frombuffer(self._delays_ms, np.float32).reshape(_KEPT, -1)[: len(self)]
-        return {stage: percentiles(rows[:, i]) for i, stage in enumerate(STAGES)}
+    def recent(self) -> Floats:
+        """Return a copy of the recent delays in ms, as windows x stages."""
+        return np.frombuffer(self._delays_ms, np.float32).reshape(_KEPT, -1)[: self._count].copy()
+
+
+def stage_percentiles(delays_ms: Floats) -> dict[str, dict[str, float]]:
+    """Return the percentiles of each stage, from windows x stages. Without windows there are none."""
+    return {stage: percentiles(delays_ms[:, i]) for i, stage in enumerate(STAGES) if len(delays_ms)}

@@ -60,6 +60,6 @@ def test_company_changes_no_sessions_answers_by_a_bit(channels, model):
 
 def test_a_graph_that_fails_in_a_round_ends_only_its_own_session(model):
     sound, broken = Watched(Model(model.content)), Watched(Model(model.content))
-    broken.run_graph = lambda window: np.empty(0)[1]
+    broken.runner.run = lambda window: np.empty(0)[1]
     engines = in_step([broken, sound], [SimulatedArm().tour(100)[0]] * 2)
-    assert [(engine.failed, engine.predictions) for engine in engines] == [(True, 0), (False, 13)]
+    assert [(engine.failed, engine.messages.predictions) for engine in engines] == [(True, 0), (False, 13)]

@@ -261,7 +261,7 @@ def test_a_slow_or_failed_session_holds_up_no_other(model, monkeypatch):
     """One session's model is made to hang, and then to fail. The service runs in this process, so that it can be."""
     slow, registry, entered, released = Model(model.content), ModelRegistry(), threading.Event(), threading.Event()
 
-    def hang(window):
+    def hang():
         entered.set()
         released.wait(PATIENCE_S)
         raise RuntimeError("a broken graph")

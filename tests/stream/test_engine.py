@@ -87,7 +87,7 @@ def test_the_count_goes_on_when_the_model_changes(run, model):
     engine, heard = run()
     engine.source.feed(act(("close", 1)))
     samples_of(heard, 199)
-    engine.use(Pipeline(model), "a new model")
+    engine.change_model(Pipeline(model), "a new model")
     engine.source.feed(act(("close", 0.2)))
     assert samples_of(heard, 239)[-2:] == [199, 239]
     assert sum(message["type"] == "hello" for message in heard) == 1

@@ -91,10 +91,10 @@ def test_skips_steering_model_changes_and_another_stream_all_replay(model, tmp_p
     feed("close")
     feed("flexion", ages_s=np.linspace(2, -1, 300))
     for action in "freeze", "resume", "reset":
-        engine.steer(action)
+        engine.change_adaptation(action)
         feed("open")
     for pipeline in None, first, Pipeline(other, adapt=False), Pipeline(model, wake="close"):
-        engine.use(pipeline, "a change")
+        engine.change_model(pipeline, "a change")
         feed("open")
     usual, engine.source.info = engine.source.info, SourceInfo("lsl", "narrow", 200, ("a", "b"))
     feed("close", channels=2, after_gap=True)

@@ -14,7 +14,7 @@ _SIMULATED_REACTION_S = 0.4
 
 
 class CueRunner:
-    """Its state is guarded by the engine's lock. A cue that the signal fails in begins again."""
+    """Only the engine's turns and commands may use it. A cue that the signal fails in begins again."""
 
     def __init__(self, engine: Engine, plan: CuePlan, only: Collection[str] | None, source: SourceInfo) -> None:
         self._engine, self._source = engine, source
@@ -34,7 +34,7 @@ class CueRunner:
         return self._prompter.prompt()
 
     def update(self, chunk: Chunk) -> None:
-        source, prompter = self._engine.source.info, self._prompter
+        source, prompter = self._engine.session.source, self._prompter
         if (source.rate_hz, source.channels) != (self._source.rate_hz, self._source.channels):
             self.problem = "The stream came back with another rate or other channels. Start again."
         if self.problem or self.done:

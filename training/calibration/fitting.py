@@ -13,11 +13,13 @@ from myorelay.models.classical import gaussian
 from myorelay.models.features.default import Features, build_features
 from myorelay.stream.errors import MyorelayError, unknown_name
 from myorelay.stream.inference.card import MAX_WINDOW, Card, Provenance
+from myorelay.stream.inference.graph import Graph
 from myorelay.stream.inference.layout import Layout
-from myorelay.stream.inference.model import Graph, Model
+from myorelay.stream.inference.model import Model
 from myorelay.stream.preprocessing.filter_design import FilterChoices, choose_filters
+from myorelay.training.calibration.measuring import embed, measure_levels
 from myorelay.training.data.clips import Clips
-from myorelay.training.data.windows import Windows
+from myorelay.training.data.windows import ClipWindows
 
 REST_NAMES = ("rest", "neutral", "no_motion")
 _SHORTEST_WINDOW = 4  # samples
@@ -39,7 +41,7 @@ def fit(clips: Clips, settings: CalibrationSettings) -> Model:
 
 def describe(
     clips: Clips, settings: CalibrationSettings, most_windows: int | None = None
-) -> tuple[Card, Features, Windows]:
+) -> tuple[Card, Features, ClipWindows]:
     """The default recogniser's card. To keep to about `most_windows`, it is fitted to windows that overlap less."""
     if len(clips.labels) < 2:
         raise MyorelayError(f"A model needs at least two classes, and {clips.name} has only {clips.labels[0]!r}.")
@@ -47,12 +49,12 @@ def describe(
     rest = find_rest(clips.labels, settings.rest)
     window, hop = window_and_hop(settings, clips.rate_hz)
     filters = choose_filters([clip.samples for clip in clips.items], clips.rate_hz, settings.filters)
-    windows = Windows(clips, filters, window, hop)
+    windows = ClipWindows(clips, filters, window, hop)
     count = sum(len(clip.samples) for clip in clips.items) // hop
     sparse = replace(windows, hop=min(window, hop * (1 + count // most_windows))) if most_windows else windows
-    levels = sparse.levels()
+    levels = measure_levels(sparse)
     features = build_features(window, clips.rate_hz, layout, filters.envelope, levels.scale)
-    embeddings, targets = sparse.embed(features_graph(features))
+    embeddings, targets = embed(sparse, features_graph(features))
     card = Card(
         family=gaussian.FAMILY,
         rate_hz=clips.rate_hz,
@@ -74,12 +76,13 @@ def features_graph(features: Features) -> Graph:
     return Graph(features.graph.model({"embedding": len(features.table)}).SerializeToString())
 
 
-def export(card: Card, features: Features, windows: Windows) -> Model:
+def export(card: Card, features: Features, windows: ClipWindows) -> Model:
     """Build the file, and check it against the fitted classes on some of the real windows."""
-    model = pack(gaussian.build_graph(features, card.classes), card)
-    some = np.array([window.filtered.copy() for window, _ in islice(windows, 0, None, 20)])
-    centre, weights, bias = gaussian.linear_form(card.classes)
-    embeddings = np.array([model.run(window)[1] for window in some])
+    model = pack(gaussian.build_graph(features, card.gaussian_classes), card)
+    some = np.array([window.filtered.copy() for window, *_ in islice(windows, 0, None, 20)])
+    centre, weights, bias = gaussian.linear_form(card.gaussian_classes)
+    runner = model.new_runner()
+    embeddings = np.array([runner.run(window)[1] for window in some])
     check_parity(model, some, softmax((embeddings - centre) @ weights + bias, axis=1))
     return model
 

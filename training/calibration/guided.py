@@ -1,4 +1,4 @@
-"""A guided calibration on a running engine: record, fit, review, redo, go live."""
+"""A guided calibration on a running engine: record to cues, fit, review, record again, and go live."""
 
 import logging
 import threading
@@ -13,7 +13,8 @@ from myorelay.stream.inference.layout import Layout
 from myorelay.stream.io.formats.cued import write_cued
 from myorelay.stream.io.output import write_atomically
 from myorelay.stream.pipeline import Pipeline
-from myorelay.stream.sources.base import Chunk
+from myorelay.stream.session import NO_MODEL
+from myorelay.stream.sources.base import Chunk, SourceInfo
 from myorelay.stream.sources.simulator import RELAXED, SimulatedArm
 from myorelay.training.calibration.cueing import CueRunner, pose
 from myorelay.training.calibration.cues import REST, CuedHold, CuePlan, as_recording
@@ -30,9 +31,9 @@ Phase: TypeAlias = Literal["idle", "recording", "fitting", "review"]
 
 
 class GuidedCalibration:
-    """The engine has no model from `start` until `accept` or `cancel`, so no cue can become a command.
+    """The engine has no model from `start` until `accept` or `cancel`, so no cue can become a command to a device.
 
-    Its state is guarded by the engine's lock.
+    Any thread may call the public methods. They change the state only through the engine's commands.
     """
 
     def __init__(self, engine: Engine, store: CalibrationStore) -> None:
@@ -41,34 +42,39 @@ class GuidedCalibration:
         self.phase: Phase = "idle"
         self.result: CalibrationResult | None = None
         self.problem: str | None = None
-        self.entry: Path | None = None
-        self._takes: list[CuedHold] = []
-        self.suspended: Pipeline | None = None  # what was live before
-        engine.taps.append(self._update)
+        self.entry: Path | None = None  # the folder in which the recording and the model are kept
+        self.suspended: Pipeline | None = None  # the pipeline that was live before
+        self._holds: list[CuedHold] = []
+        engine.taps.append(self._take_chunk)
 
     def start(self, plan: CuePlan, settings: "CalibrationSettings") -> None:
         from myorelay.training.calibration.fitting import window_and_hop
 
-        self.store.prepare()
-        with self._engine.lock:
+        def begin() -> None:
             self._expect("idle", "review")
-            source = self._engine.source.info
-            if not source.rate_hz or self._engine.source.problem:
-                raise MyorelayError(f"There is no signal to calibrate on: {self._engine.source.problem}.")
-            if (wake := self._engine.settings.get("wake")) and wake not in plan.gestures:
+            engine = self._engine
+            source, wake = engine.session.source, engine.settings.wake
+            if not source.rate_hz or engine.source.problem:
+                raise MyorelayError(f"There is no signal to calibrate on: {engine.source.problem}.")
+            if wake and wake not in plan.gestures:
                 raise MyorelayError(f"{wake!r} is the wake gesture, so it must be among those that are recorded.")
+            # These two refuse bad settings now, rather than after the recording.
             Layout.parse(settings.layout, len(source.channels))
             window_and_hop(settings, source.rate_hz)
-            self._plan, self._settings, self._source, self._takes = plan, replace(settings, rest=REST), source, []
+            self._plan, self._settings, self._source, self._holds = plan, replace(settings, rest=REST), source, []
             self.result = self.entry = None
             if self.phase == "idle":
-                self.suspended = self._engine.pipeline
-                self._engine.use(None, "a calibration is under way")
+                self.suspended = engine.pipeline
+                engine.change_model(None, "a calibration is under way")
             self._record(None)
 
+        self.store.prepare()
+        self._engine.call(begin)
+
     def redo(self, labels: Sequence[str]) -> None:
-        """Record these again, and keep the others."""
-        with self._engine.lock:
+        """Record these labels again, and keep the others."""
+
+        def begin() -> None:
             self._expect("review")
             known = (REST, *self._plan.gestures)
             for label in set(labels) - set(known):
@@ -77,83 +83,104 @@ class GuidedCalibration:
                 raise MyorelayError(f"Choose what to record again, from: {', '.join(known)}.")
             self._record(labels)
 
+        self._engine.call(begin)
+
     def accept(self) -> None:
-        with self._engine.lock:
-            self._expect("review")
-            if self.result is None:
-                raise MyorelayError(f"There is no model to use. {self.problem}")
-            pipeline = self._engine.make_pipeline(self.result.model)
+        """Keep the model that is under review, and make it live."""
+        result = self._engine.call(self._reviewed_result)
+        pipeline = self._engine.make_pipeline(result.model)
+
+        def go_live() -> None:
+            if self._reviewed_result() is not result:
+                raise MyorelayError("The calibration has changed meanwhile. Review it again.")
             if self.entry:
                 self.store.accept(self.entry)
             self._go_live(pipeline)
 
+        self._engine.call(go_live)
+
     def cancel(self) -> None:
-        """A redo returns to its review, and anything else to the model that was live before."""
-        with self._engine.lock:
-            if self.phase == "recording" and self._takes:
-                self.phase = "review"
-                pose(self._engine, RELAXED)
-            elif self.phase != "idle":
-                self._go_live(self.suspended)
+        """Return from a redo to its review, and from anything else to the model that was live before."""
+        self._engine.call(self._cancel)
 
     def restore(self, name: str | None = None) -> None:
+        """Make a saved model live. Without a name, it is the newest."""
         pipeline = self._engine.make_pipeline(self.store.load(name))
-        with self._engine.lock:
+
+        def go_live() -> None:
             self._expect("idle")
             self._go_live(pipeline)
 
+        self._engine.call(go_live)
+
     def state(self) -> dict[str, Any]:
-        with self._engine.lock:
-            review: dict[str, Any] | None = None
-            if self.phase == "review":
-                review = {"labels": [REST, *self._plan.gestures], "saved_in": self.entry and str(self.entry)}
-                review |= {"usable": self.result is not None} | (self.result.review() if self.result else {})
-            cue = self._cueing.prompt() if self.phase == "recording" else None
-            return {"phase": self.phase, "cue": cue, "review": review, "problem": self.problem}
+        return self._engine.call(self._state)
+
+    def _state(self) -> dict[str, Any]:
+        review: dict[str, Any] | None = None
+        if self.phase == "review":
+            review = {"labels": [REST, *self._plan.gestures], "saved_in": self.entry and str(self.entry)}
+            review |= {"usable": self.result is not None} | (self.result.review() if self.result else {})
+        cue = self._cues.prompt() if self.phase == "recording" else None
+        return {"phase": self.phase, "cue": cue, "review": review, "problem": self.problem}
 
     def _expect(self, *phases: Phase) -> None:
         if self.phase not in phases:
             raise MyorelayError(f"That cannot be done now: the calibration's phase is {self.phase}.")
 
+    def _reviewed_result(self) -> "CalibrationResult":
+        self._expect("review")
+        if self.result is None:
+            raise MyorelayError(f"There is no model to use. {self.problem}")
+        return self.result
+
+    def _cancel(self) -> None:
+        if self.phase == "recording" and self._holds:
+            self.phase = "review"
+            pose(self._engine, RELAXED)
+        elif self.phase != "idle":
+            self._go_live(self.suspended)
+
     def _go_live(self, pipeline: Pipeline | None) -> None:
-        self.phase, self.problem, self._takes = "idle", None, []
-        self._engine.use(pipeline, "the model has changed" if pipeline else "there is no model yet")
+        self.phase, self.problem, self._holds = "idle", None, []
+        self._engine.change_model(pipeline, "the model has changed" if pipeline else NO_MODEL)
         if self._arm and pipeline:
             self._arm.gestures = pipeline.model.card.gestures
         pose(self._engine, None)
 
     def _record(self, only: Sequence[str] | None) -> None:
-        self._cueing = CueRunner(self._engine, self._plan, only, self._source)
+        self._cues = CueRunner(self._engine, self._plan, only, self._source)
         self.phase, self.problem = "recording", None
 
-    def _update(self, chunk: Chunk) -> None:
+    def _take_chunk(self, chunk: Chunk) -> None:
         if self.phase != "recording":
             return
-        self._cueing.update(chunk)
-        if problem := self._cueing.problem:
-            self.cancel()
+        self._cues.update(chunk)
+        if problem := self._cues.problem:
+            self._cancel()
             self.problem = problem
-        elif self._cueing.done:
-            fresh = {take.cue for take in self._cueing.takes}
-            self._takes = [take for take in self._takes if take.cue not in fresh] + self._cueing.takes
+        elif self._cues.done:
+            redone = {hold.cue for hold in self._cues.takes}
+            self._holds = [hold for hold in self._holds if hold.cue not in redone] + self._cues.takes
             self.phase = "fitting"
-            threading.Thread(target=self._fit, args=(self._takes,), name="myorelay-fit").start()
+            arguments = self._holds, self._source, self._settings
+            threading.Thread(target=self._fit, args=arguments, name="myorelay-fit").start()
 
-    def _fit(self, takes: list[CuedHold]) -> None:
+    def _fit(self, holds: list[CuedHold], source: SourceInfo, settings: "CalibrationSettings") -> None:
+        """Save the recording and fit a model to it, on a thread of its own."""
         from myorelay.training.calibration.fitting import fit
         from myorelay.training.calibration.holdout import fit_and_score
 
-        source, settings = self._source, self._settings
-        items = tuple(Clip(take.samples[take.start :], take.cue.label) for take in takes)
+        items = tuple(Clip(hold.samples[hold.start :], hold.cue.label) for hold in holds)
         clips = Clips(source.name, source.rate_hz or 0.0, source.channels, items, source.simulated)
         result, entry, problems = None, None, []
-        try:  # first, since a fit can be repeated from it
+        try:  # The recording is saved first, since a fit can be repeated from it.
             entry = self.store.new_entry()
-            write_atomically(entry / RECORDING, write_cued(as_recording(takes, source)))
+            write_atomically(entry / RECORDING, write_cued(as_recording(holds, source)))
         except MyorelayError as error:
             entry, problems = None, [str(error)]
         try:
-            result = fit_and_score(clips, lambda some: fit(some, settings))
+            result = fit_and_score(clips, lambda part: fit(part, settings))
             if entry:
                 result.model.save(entry / DRAFT)
         except MyorelayError as error:
@@ -161,6 +188,9 @@ class GuidedCalibration:
         except Exception:
             log.exception("The fit failed.")
             problems.append("The fit failed; see the service's log.")
-        with self._engine.lock:
-            if takes is self._takes:  # or else it was cancelled meanwhile
+
+        def begin_review() -> None:
+            if holds is self._holds:  # Otherwise the calibration was cancelled meanwhile.
                 self.phase, self.result, self.entry, self.problem = "review", result, entry, " ".join(problems) or None
+
+        self._engine.commands.submit(begin_review)

@@ -6,10 +6,11 @@ from typing import Any, NamedTuple
 
 from myorelay.export.model_file import with_card_fields
 from myorelay.stream.decoding.effort import EffortMeter
-from myorelay.stream.decoding.gestures import LEAST_RELATIVE_AMPLITUDE
+from myorelay.stream.decoding.gestures import MIN_RELATIVE_AMPLITUDE
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.inference.model import Model
 from myorelay.training.data.clips import Clips
+from myorelay.training.data.splits import split_last_repetition
 from myorelay.training.evaluation.scoring import Accuracy, score_clips
 
 log = logging.getLogger(__name__)
@@ -28,7 +29,7 @@ class CalibrationResult(NamedTuple):
         return [
             name
             for name in card.gestures
-            if meter.calibrated_amplitude(card.labels.index(name)) < 1.5 * LEAST_RELATIVE_AMPLITUDE
+            if meter.calibrated_amplitude(card.labels.index(name)) < 1.5 * MIN_RELATIVE_AMPLITUDE
         ]
 
     def review(self) -> dict[str, Any]:
@@ -44,7 +45,7 @@ class CalibrationResult(NamedTuple):
 
 def fit_and_score(clips: Clips, fit: Callable[[Clips], Model]) -> CalibrationResult:
     model = fit(clips)
-    kept, held = clips.split_last_repetition(model.card.window + model.card.hop)
+    kept, held = split_last_repetition(clips, model.card.window + model.card.hop)
     # Rest alone often comes twice in one repetition, and a score of one class says nothing of telling classes apart.
     if len(held.labels) < 2:
         return CalibrationResult(model, None)

@@ -12,9 +12,10 @@ from myorelay.stream.errors import MyorelayError
 from myorelay.stream.inference.card import AdaptedState, Card, GaussianClasses, Levels
 from myorelay.stream.inference.model import Model
 from myorelay.training.calibration.fitting import export, find_rest, provenance
+from myorelay.training.calibration.measuring import embed, measure_levels
 from myorelay.training.data.clips import Clips
 from myorelay.training.data.folders import natural_order
-from myorelay.training.data.windows import Windows
+from myorelay.training.data.windows import ClipWindows
 
 _MIRROR_HANDICAP = 1.5  # one gesture often fits a mirrored band about as well, and then the plain one is likelier
 _MOST_SCALE_RATIO = 30.0
@@ -26,7 +27,7 @@ def refit(model: Model, clips: Clips, mirrored: bool | None = None) -> Model:
     if space.geometry is None:
         raise MyorelayError("Only a model of a ring can be re-fitted. Calibrate with --ring, or use --blend.")
     clips.check_fits(card)
-    embeddings, targets = Windows(clips, card.filters, card.window, card.hop).embed(model.graph)
+    embeddings, targets = embed(ClipWindows.for_model(card, clips), model.graph)
     heard = {clips.labels[k]: embeddings[targets == k].mean(axis=0) for k in np.unique(targets)}
     placement = _best_placement(card, space, heard, mirrored)
     if placement is None:
@@ -42,15 +43,15 @@ def blend(model: Model, clips: Clips, weight: float = 0.5, rest: str | None = No
     old = model.card
     clips.check_fits(old)
     features = build_features(old.window, old.rate_hz, old.layout, old.filters.envelope, old.levels.scale)
-    if old.family != gaussian.FAMILY or features.table != old.classes.features:
+    if old.family != gaussian.FAMILY or features.table != old.gaussian_classes.features:
         raise MyorelayError("Only a calibration of the default recogniser can be blended. Calibrate afresh.")
     if not 0 < weight <= 1:
         raise MyorelayError(f"The weight of the new data must be above 0 and at most 1, not {weight:g}.")
-    windows = Windows(clips, old.filters, old.window, old.hop)
-    levels = windows.levels()
+    windows = ClipWindows.for_model(old, clips)
+    levels = measure_levels(windows)
     if not 1 / _MOST_SCALE_RATIO < (ratio := levels.scale / old.levels.scale) < _MOST_SCALE_RATIO:
         raise MyorelayError(f"{clips.name} is {ratio:.2g} times the size of the calibration. Is it in another unit?")
-    embeddings, targets = windows.embed(model.graph)
+    embeddings, targets = embed(windows, model.graph)
     new = gaussian.fit_classes(embeddings, targets, features, old.layout)
 
     space = ClassSpace(old)
@@ -80,8 +81,8 @@ def blend(model: Model, clips: Clips, weight: float = 0.5, rest: str | None = No
         "classes": GaussianClasses(
             means=means,
             covariance=covariance,
-            spread=mix(old.classes.spread, new.spread),
-            separability=min(old.classes.separability, separability),
+            spread=mix(old.gaussian_classes.spread, new.spread),
+            separability=min(old.gaussian_classes.separability, separability),
             features=features.table,
         ),
         "levels": Levels(

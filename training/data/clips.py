@@ -2,24 +2,23 @@
 
 import hashlib
 import logging
-from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
-from statistics import median_low
 from typing import Self
 
 import numpy as np
 
 from myorelay.stream.arrays import Floats, Ints, Labels, Mask
+from myorelay.stream.channels import is_order_fixed
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.inference.card import Card
 from myorelay.stream.io.lazy import LazyRecording
 from myorelay.stream.io.reading import read_recording
 from myorelay.stream.io.recording import Recording, checked_rate, same_rate
-from myorelay.stream.preprocessing.resampling import MarkingResampler, resampled
+from myorelay.stream.preprocessing.resampling import resample_recording
 from myorelay.training.data.folders import find_files, natural_order
 
 log = logging.getLogger(__name__)
@@ -38,6 +37,7 @@ class Clip:
     repetition: int = 0  # from 1; 0 where it is not known
     admitted: Mask | None = None
     marks: Ints | None = None  # faults that were found before resampling
+    gap_s: float | None = None  # If samples were lost since the clip before, this is for how long, or 0 if unknown.
 
     def part(self, start: int, end: int | None = None) -> Self:
         admitted = None if self.admitted is None else self.admitted[start:end]
@@ -47,12 +47,6 @@ class Clip:
     def select(self, chosen: list[int]) -> Self:
         marks = None if self.marks is None else self.marks[:, chosen]
         return replace(self, samples=self.samples[:, chosen], marks=marks)
-
-    def resampled(self, from_hz: float, to_hz: float, envelope: bool) -> Self:
-        resampler = MarkingResampler(from_hz, to_hz, self.samples.shape[1], envelope)
-        samples, rows, marks = resampler.push_and_mark(self.samples)
-        admitted = None if self.admitted is None else self.admitted[rows]
-        return replace(self, samples=samples, admitted=admitted, marks=marks)
 
     @property
     def digest(self) -> str | None:
@@ -75,6 +69,7 @@ class Clips:
     items: tuple[Clip, ...]
     simulated: bool = False
     layout: str = "free"  # unless the user names one
+    fixed_order: bool = False  # whether the user set the order of the channels, which a model then cannot change
 
     @property
     def labels(self) -> tuple[str, ...]:
@@ -101,22 +96,6 @@ class Clips:
         """Without the start of each clip, where the muscle has not yet followed the cue."""
         count = round(ms * self.rate_hz / 1000)
         return replace(self, items=tuple(clip.part(count) for clip in self.items))
-
-    def split_last_repetition(self, shortest: int) -> tuple[Self, Self]:
-        """Clips to fit on, and the last repetition of each label that has more than one of `shortest` samples.
-
-        A label that comes more often than the others, as rest does between gestures, gives up a like share.
-        """
-        usable = [clip for clip in self.items if len(clip.samples) >= shortest]
-        counts = Counter(clip.label for clip in usable)
-        repetitions = max(2, median_low(counts.values())) if counts else 2
-        to_keep = {label: n if n == 1 else n - max(1, n // repetitions) for label, n in counts.items()}
-        kept: list[Clip] = []
-        held: list[Clip] = []
-        for clip in usable:
-            to_keep[clip.label] -= 1
-            (kept if to_keep[clip.label] >= 0 else held).append(clip)
-        return replace(self, items=tuple(kept)), replace(self, items=tuple(held))
 
     def check_fits(self, card: Card) -> None:
         if reason := card.incompatibility(self.name, self.rate_hz, len(self.channels)):
@@ -163,7 +142,7 @@ def load_clips(
     if resample:
         first_hz = next((recording.rate_hz for recording in read if recording.rate_hz), None)
         wanted_hz = checked_rate(like.rate_hz if like else rate_hz or first_hz, data)
-        read = [_at_rate(each, each.rate_hz or rate_hz or wanted_hz, wanted_hz, like) for each in read]
+        read = [at_rate(each, each.rate_hz or rate_hz or wanted_hz, wanted_hz, like) for each in read]
         rate_hz = wanted_hz
     items: list[Clip] = []
     for (path, label), recording in zip(sources, read, strict=True):
@@ -174,34 +153,39 @@ def load_clips(
                 f"{path} has no labels. Name their column with --label-column, "
                 "or put each gesture's files in a subfolder of that name."
             )
-        whole = Clip(recording.samples, "", marks=recording.marks)
-        segments = [replace(whole.part(a, b), label=str(labels[a])) for a, b in runs(labels, recording.gaps)]
-        items += [clip for clip in segments if label or clip.label not in ("", "nan")]
+        items += _labelled_clips(recording, labels, keep_all=bool(label))
     if not items:
         raise MyorelayError(f"No sample in {data} has a label.")
     stated = {path: r.rate_hz for (path, _), r in zip(sources, read, strict=True) if r.rate_hz}
     rate_hz = _one_rate(data, stated, rate_hz, like)
     clips = Clips(data.resolve().name, rate_hz, read[0].channels, tuple(items), any(r.simulated for r in read))
+    clips = replace(clips, fixed_order=is_order_fixed(clips.channels, channels))
     if like:
         clips.check_fits(like)
     return clips
 
 
-def is_envelope(signals: list[Floats], like: Card | None) -> bool:
-    """Return the model's word for it or, with no model, what the signals show."""
-    if like:
-        return like.filters.envelope
-    from myorelay.stream.preprocessing import filter_design
+def _labelled_clips(recording: Recording, labels: Labels, *, keep_all: bool) -> Iterator[Clip]:
+    """Yield each stretch of one label. A gap in an unlabelled stretch counts as coming before the next clip."""
+    whole, gaps = Clip(recording.samples, "", marks=recording.marks), set(recording.gaps)
+    gap_s: float | None = None
+    for start, end in runs(labels, gaps):
+        if start in gaps:
+            gap_s = (gap_s or 0.0) + recording.gap_seconds.get(start, 0.0)
+        label = str(labels[start])
+        if keep_all or label not in ("", "nan"):
+            yield replace(whole.part(start, end), label=label, gap_s=gap_s)
+            gap_s = None
 
-    return filter_design.is_envelope(signals)
 
+def at_rate(recording: Recording, from_hz: float, to_hz: float, like: Card | None) -> Recording:
+    """Resample a recording. The model `like` says whether it is an envelope, and without one the signal does."""
+    from myorelay.stream.preprocessing.filter_design import is_envelope  # The service must start without SciPy.
 
-def _at_rate(recording: Recording, own_hz: float, wanted_hz: float, like: Card | None) -> Recording:
-    if same_rate(own_hz, wanted_hz):
+    if same_rate(from_hz, to_hz):
         return recording
-    return resampled(
-        LazyRecording.of(recording), own_hz, wanted_hz, envelope=is_envelope([recording.samples], like)
-    ).whole()
+    envelope = like.filters.envelope if like else is_envelope([recording.samples])
+    return resample_recording(LazyRecording.of(recording), from_hz, to_hz, envelope=envelope)[0].whole()
 
 
 def _in_order_of(first: Recording, first_path: Path, recording: Recording, path: Path) -> Recording:

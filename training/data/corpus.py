@@ -3,15 +3,16 @@
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from statistics import median_low
 from typing import Literal
 
-from myorelay.stream.channels import pick_channels, reordering
+from myorelay.stream.channels import is_order_fixed, pick_channels, reordering
 from myorelay.stream.errors import MyorelayError, unknown_name
 from myorelay.stream.inference.card import Card
 from myorelay.stream.io.recording import same_rate
-from myorelay.training.data.clips import Clip, Clips, is_envelope, load_clips
+from myorelay.training.data.clips import Clip, Clips, at_rate, load_clips
 from myorelay.training.data.folders import holds_recordings, members
 from myorelay.training.datasets import DATASETS, Dataset, Selection, folder_of, select
 
@@ -101,13 +102,13 @@ def _load(selection: Selection, person: str, reading: DataConfig) -> Clips:
         raise MyorelayError(
             f"{selection.dataset.name} has its own rate and labels. Leave out --rate and --label-column."
         )
-    clips = replace(selection.load(person), layout=selection.dataset.layout)
-    if not same_rate(wanted_hz, own_hz):
-        envelope = is_envelope([clip.samples for clip in clips.items], reading.like)
-        items = (clip.resampled(own_hz, wanted_hz, envelope) for clip in clips.items)
-        clips = replace(clips, rate_hz=wanted_hz, items=tuple(items))
+    resample = (
+        None if same_rate(wanted_hz, own_hz) else partial(at_rate, from_hz=own_hz, to_hz=wanted_hz, like=reading.like)
+    )
+    clips = replace(selection.load(person, resample), layout=selection.dataset.layout)
     if reading.channels:
         clips = _picked(clips, pick_channels(reading.channels, clips.channels))
+        clips = replace(clips, fixed_order=is_order_fixed(clips.channels, reading.channels))
     if reading.like:
         clips.check_fits(reading.like)
     return clips.trimmed(reading.trim_ms)

@@ -1,8 +1,10 @@
 """Dividing each person's clips into those to train on and those to test on, before any window is cut."""
 
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cache, partial
+from statistics import median_low
 from typing import Any
 
 import numpy as np
@@ -10,6 +12,7 @@ import numpy as np
 from myorelay.stream.errors import MyorelayError, unknown_name
 from myorelay.training.data.clips import Clip, Clips
 from myorelay.training.data.corpus import Corpus, joined
+from myorelay.training.data.windows import WindowDataset
 
 KINDS = ("paper", "repetition", "session", "person", "random-windows")
 LEAKS = (
@@ -17,6 +20,8 @@ LEAKS = (
     "The score says nothing of live use, and serves only to compare with papers that split so."
 )
 _RANDOM_TEST_SHARE = 0.2
+_VALIDATION_PARTS = 6  # One part in this many is held out for validation.
+_MIN_REPETITIONS_TO_SPARE_ONE = 5
 
 
 @dataclass(frozen=True)
@@ -107,6 +112,49 @@ class Split:
         if not self.leaks and (shared := train.digests & test.digests):
             label = next(clip.label for clip in test.items if clip.digest in shared)
             raise MyorelayError(f"A clip of {label} is in both sides of {person}'s split. Remove the copy.")
+
+
+def split_last_repetition(clips: Clips, min_samples: int) -> tuple[Clips, Clips]:
+    """Return the clips to fit on, and the last repetition of each label that has several of at least `min_samples`.
+
+    A label that comes more often than the others, as rest does between gestures, gives up the same share as they do.
+    """
+    usable = [clip for clip in clips.items if len(clip.samples) >= min_samples]
+    counts = Counter(clip.label for clip in usable)
+    repetitions = max(2, median_low(counts.values())) if counts else 2
+    to_keep = {label: n if n == 1 else n - max(1, n // repetitions) for label, n in counts.items()}
+    kept: list[Clip] = []
+    held_out: list[Clip] = []
+    for clip in usable:
+        to_keep[clip.label] -= 1
+        (kept if to_keep[clip.label] >= 0 else held_out).append(clip)
+    return replace(clips, items=tuple(kept)), replace(clips, items=tuple(held_out))
+
+
+def split_validation(dataset: WindowDataset, clips: Clips) -> tuple[WindowDataset, WindowDataset]:
+    """Return windows to train on, and others by which to stop early. They share no sample.
+
+    A person's last repetitions of a class are held out. Where there are too few, a sixth of each repetition is held
+    out instead, from a different place in each. No class is left without windows to train on.
+    """
+    ends = np.cumsum([len(clip.samples) for clip in clips.items])
+    spans_by_class = defaultdict(list)
+    for clip, end in zip(clips.items, ends.tolist(), strict=True):
+        if len(clip.samples) >= dataset.window:
+            spans_by_class[clip.person, clip.label].append((end - len(clip.samples), end))
+    held_out = np.zeros(len(dataset.signal), dtype=bool)
+    for spans in spans_by_class.values():
+        for i, (start, end) in enumerate(spans):
+            if len(spans) >= _MIN_REPETITIONS_TO_SPARE_ONE:
+                held_out[start:end] = i >= len(spans) - max(1, len(spans) // _VALIDATION_PARTS)
+            elif (length := max(dataset.window, (end - start) // _VALIDATION_PARTS)) <= (end - start) // 3:
+                first = end - length - (end - start - length) * i // len(spans)
+                held_out[first : first + length] = True
+    cumulative = np.concatenate(([0], np.cumsum(held_out)))
+    held_in_window = cumulative[dataset.starts + dataset.window] - cumulative[dataset.starts]
+    labels = dataset.label_indices
+    held_in_window[~np.isin(labels, labels[held_in_window == 0])] = 0
+    return dataset.subset(held_in_window == 0), dataset.subset(held_in_window == dataset.window)
 
 
 def _where(clips: Clips, wanted: Callable[[Clip], bool]) -> Clips:

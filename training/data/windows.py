@@ -1,70 +1,103 @@
-"""Cutting clips into windows with the live front end, and measuring them."""
+"""Cutting clips into windows, with the same filters and window grid as a live session."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from myorelay.stream.arrays import Floats, Ints
+from myorelay.models.classical.pairs import evenly
+from myorelay.stream.arrays import Floats, Ints, Mask
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.inference.card import Filters, Levels
-from myorelay.stream.inference.model import Graph
-from myorelay.stream.preprocessing.quality.monitor import HumMeter
+from myorelay.stream.inference.card import Card, Filters
 from myorelay.stream.preprocessing.windows import Frontend, Window
 from myorelay.training.data.clips import Clips
 
-FEWEST_WINDOWS = 5
+_MAX_BATCH_VALUES = 1 << 18
+
+
+class LabelledWindow(NamedTuple):
+    window: Window  # Its arrays are views, which hold only until the next window is cut.
+    label_index: int  # into `Clips.labels`
+    start: int  # the index of its first sample, if the clips were laid end to end
 
 
 @dataclass(frozen=True)
-class Windows:
-    """The finite windows of some clips. They are cut anew on each pass, so their overlap takes no memory."""
+class ClipWindows:
+    """The admitted, finite windows of some clips. They are cut anew on each pass, so their overlap takes no memory.
+
+    Each clip is filtered by itself, so no window spans two clips. `window` and `hop` are in samples.
+    """
 
     clips: Clips
     filters: Filters
     window: int
     hop: int
 
-    def __iter__(self) -> Iterator[tuple[Window, int]]:
-        """Each window, with the index of its label in `clips.labels`. None spans two clips."""
-        labels = self.clips.labels
+    @classmethod
+    def for_model(cls, card: Card, clips: Clips) -> Self:
+        return cls(clips, card.filters, card.window, card.hop)
+
+    def __iter__(self) -> Iterator[LabelledWindow]:
+        labels, offset = self.clips.labels, 0
         frontend = Frontend(self.filters.sections, len(self.clips.channels), self.window, self.hop)
         for clip in self.clips.items:
             frontend.restart()
-            target = labels.index(clip.label)
+            label_index = labels.index(clip.label)
             for window in frontend.push(clip.samples):
-                if window.nonfinite is None and clip.admits(window.sample - self.window + 1):
-                    yield window, target
+                first = window.sample - self.window + 1
+                if window.nonfinite is None and clip.admits(first):
+                    yield LabelledWindow(window, label_index, offset + first)
+            offset += len(clip.samples)
 
-    def levels(self) -> Levels:
-        """Amplitudes for each label and channel. Refuses data of which there is too little."""
-        meter = HumMeter(self.window, self.clips.rate_hz)
-        targets, amplitudes, spans, hums = [], [], [], []
-        for window, target in self:
-            targets.append(target)
-            amplitudes.append(np.abs(window.filtered).mean(axis=0, dtype=np.float64))
-            spans.append(np.minimum(np.ptp(window.filtered, axis=0), np.ptp(window.raw, axis=0)))
-            hums.append(meter.amplitudes(window.raw).max(axis=0, initial=0))
-        counts = np.bincount(np.array(targets, dtype=int), minlength=len(self.clips.labels))
-        for label, count in zip(self.clips.labels, counts, strict=True):
-            if count < FEWEST_WINDOWS:
-                least_s = (self.window + (FEWEST_WINDOWS - 1) * self.hop) / self.clips.rate_hz
-                raise MyorelayError(
-                    f"There is too little data for {label!r}: {count} whole windows without NaN, of the "
-                    f"{FEWEST_WINDOWS} needed. Record at least {least_s:.2g} s of it, and better several holds of 3 s."
-                )
-        if not np.max(spans) > 0:
-            raise MyorelayError(f"Every channel of {self.clips.name} is flat. Check that the electrodes were on.")
-        by_window, by_target = np.array(amplitudes), np.array(targets)
-        amplitude = np.array([by_window[by_target == k].mean(axis=0) for k in range(len(counts))])
-        return Levels(
-            scale=float(amplitude.mean()),
-            amplitude=amplitude,
-            quiet_span=np.quantile(spans, 0 if self.filters.envelope else 0.01, axis=0),
-            hum=np.median(hums, axis=0),
-        )
 
-    def embed(self, graph: Graph) -> tuple[Floats, Ints]:
-        """Every window's embedding, and its target."""
-        rows = [(graph.run(window.filtered[None], ["embedding"])[0][0], target) for window, target in self]
-        return np.array([embedding for embedding, _ in rows]), np.array([target for _, target in rows])
+@dataclass(frozen=True)
+class WindowDataset:
+    """Windows in any order, for training. The filtered signal is kept once, and a window adds only its place."""
+
+    signal: Floats  # the filtered clips, end to end
+    window: int  # samples
+    starts: Ints
+    label_indices: Ints
+
+    @classmethod
+    def of(cls, windows: ClipWindows) -> Self:
+        clips = windows.clips
+        signal = np.zeros((sum(len(clip.samples) for clip in clips.items), len(clips.channels)), np.float32)
+        starts, label_indices = [], []
+        for window, label_index, start in windows:
+            signal[start : start + windows.window] = window.filtered
+            starts.append(start)
+            label_indices.append(label_index)
+        return cls(signal, windows.window, np.array(starts, dtype=int), np.array(label_indices, dtype=int))
+
+    @classmethod
+    def for_model(cls, card: Card, clips: Clips) -> Self:
+        """Return the windows that a finished model would cut. There must be at least one."""
+        dataset = cls.of(ClipWindows.for_model(card, clips))
+        if not len(dataset):
+            raise MyorelayError(f"{clips.name} has no whole window of {card.window_ms:g} ms. Give longer recordings.")
+        return dataset
+
+    def __len__(self) -> int:
+        return len(self.starts)
+
+    def subset(self, which: Ints | Mask) -> Self:
+        return replace(self, starts=self.starts[which], label_indices=self.label_indices[which])
+
+    def thinned(self, max_windows: int) -> Self:
+        """Return at most this many windows, in order. Each class has an equal share of them, evenly spaced."""
+        if len(self) <= max_windows:
+            return self
+        classes = [np.flatnonzero(self.label_indices == k) for k in np.unique(self.label_indices)]
+        share = max(1, max_windows // len(classes))
+        return self.subset(np.sort(np.concatenate([evenly(members, share) for members in classes])))
+
+    def batch(self, which: Ints | slice) -> Floats:
+        """Return the chosen windows as batch x samples x channels."""
+        return np.asarray(self.signal[self.starts[which, None] + np.arange(self.window)])
+
+    def batches(self, max_windows: int = _MAX_BATCH_VALUES) -> Iterator[Floats]:
+        """Yield every window, in order, in batches that are small enough to bound memory."""
+        size = max(1, min(max_windows, _MAX_BATCH_VALUES // (self.window * self.signal.shape[1])))
+        return (self.batch(slice(start, start + size)) for start in range(0, len(self), size))

@@ -47,6 +47,9 @@ class ScoringPart:
     def path(self, folder: Path) -> Path:
         digest = hashlib.sha256(repr((self.precision, self.adapt, self.align, version("myorelay"))).encode())
         digest.update(self.model.content + self.test.fingerprint)
+        digest.update(
+            repr([self.test.channels, self.test.fixed_order, [clip.gap_s for clip in self.test.items]]).encode()
+        )
         return folder / "scores" / f"{digest.hexdigest()[:12]}.json"
 
     def run(self, local: bool, progress: Progress) -> bytes:

@@ -2,8 +2,6 @@
 
 from collections import Counter
 from dataclasses import dataclass
-from itertools import chain
-from time import perf_counter
 from typing import Any
 
 import numpy as np
@@ -11,8 +9,10 @@ import numpy as np
 from myorelay.stream.arrays import Floats
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.inference.model import Model
-from myorelay.stream.pipeline import Pipeline
-from myorelay.training.data.clips import Clips
+from myorelay.stream.pipeline import Pipeline, Prediction
+from myorelay.stream.session import Session, WindowAge
+from myorelay.stream.sources.base import SourceInfo
+from myorelay.training.data.clips import Clip, Clips
 from myorelay.training.evaluation.stream_metrics import stream_metrics
 
 _CONFUSED = 0.05  # the share of a class's windows from which a mix-up is worth naming
@@ -72,17 +72,6 @@ class Accuracy:
         }
 
 
-def score_clips(model: Model, clips: Clips) -> Accuracy:
-    """Each clip by itself, with adaptation off."""
-    pipeline = Pipeline(model, adapt=False)
-    counts: Counter[tuple[str, str | None]] = Counter()
-    for clip in clips.items:
-        pipeline.gap(skip=-pipeline.received % model.card.hop)
-        first_end = pipeline.received + model.card.window - 1
-        counts.update((clip.label, p.label) for p in pipeline.push(clip.samples) if clip.admits(p.sample - first_end))
-    return Accuracy(counts)
-
-
 @dataclass(frozen=True)
 class StreamScore:
     accuracy: Accuracy  # on the windows that lie within a clip
@@ -95,32 +84,75 @@ class StreamScore:
         return self.accuracy.summary() | {"untaught_labels": self.untaught_labels, "commands": self.commands}
 
 
+def score_clips(model: Model, clips: Clips) -> Accuracy:
+    """Score each clip by itself, with adaptation off."""
+    run = _LabelledRun(Pipeline(model, adapt=False), clips)
+    for clip in clips.items:
+        run.session.gap(skip=-run.session.samples % model.card.hop)  # so that a window begins where the clip does
+        run.feed(clip)
+    return run.accuracy()
+
+
 def score_stream(pipeline: Pipeline, clips: Clips, *, align: bool = False) -> StreamScore:
-    """The clips as one stream. With `align`, each is cut to whole hops, so its windows are those that training cuts."""
-    card = pipeline.model.card
+    """Score the clips as one stream, in which only a recording's own gaps are gaps.
+
+    With `align`, each clip is cut to whole hops, so that its windows are those that training cuts.
+    """
+    card, run = pipeline.model.card, _LabelledRun(pipeline, clips)
     items = [clip.part(0, len(clip.samples) // card.hop * card.hop) for clip in clips.items] if align else clips.items
-    samples, lengths = np.concatenate([clip.samples for clip in items]), [len(clip.samples) for clip in items]
-    clip_at, starts = np.repeat(np.arange(len(items)), lengths), np.cumsum([0, *lengths])
-    counts: Counter[tuple[str, str | None]] = Counter()
-    commands, steps_s, stood_in, began = [], [], 0, perf_counter()
-    for window in chain.from_iterable(pipeline.windows(clip.samples, clip.marks) for clip in items):
-        prediction = pipeline.predict(window)
-        steps_s.append(perf_counter() - began)
-        commands.append((window.sample, prediction.gesture))
-        stood_in += pipeline.adapter.standing_in
-        clip, first = items[at := clip_at[window.sample]], window.sample - card.window + 1
-        if first >= starts[at] and clip.label in card.labels and clip.admits(first - starts[at]):
-            counts[clip.label, prediction.label] += 1
-        began = perf_counter()
-    if not counts:
-        raise MyorelayError(
-            f"{clips.name} has no whole window of a label that the model knows. "
-            f"It has {', '.join(clips.labels)}, and the model has {', '.join(card.labels)}."
-        )
+    for clip in items:
+        if clip.gap_s is not None:
+            run.session.gap(clip.gap_s)
+        run.feed(clip)
+    accuracy, lengths = run.accuracy(), [len(clip.samples) for clip in items]
+    samples = np.concatenate([clip.samples for clip in items])
+    labels = np.repeat([clip.label for clip in items], lengths)
     return StreamScore(
-        Accuracy(counts),
-        stream_metrics(samples, np.array([clip.label for clip in items])[clip_at], commands, card, starts),
+        accuracy,
+        stream_metrics(samples, labels, run.commands, card, np.cumsum([0, *lengths])),
         [label for label in clips.labels if label not in card.labels],
-        1000 * np.array(steps_s),
-        stood_in / len(commands),
+        1000 * np.array(run.steps_s),
+        run.stood_in / len(run.steps_s),
     )
+
+
+class _LabelledRun:
+    """Drives a session with labelled clips, and keeps what the scores need of each prediction."""
+
+    def __init__(self, pipeline: Pipeline, clips: Clips) -> None:
+        self._pipeline, self._card, self._clips = pipeline, pipeline.model.card, clips
+        source = SourceInfo("file", clips.name, clips.rate_hz, clips.channels, fixed_order=clips.fixed_order)
+        self.session = Session(source, pipeline, driver=self)
+        if self.session.incompatibility:
+            raise MyorelayError(self.session.incompatibility)
+        self._counts: Counter[tuple[str, str | None]] = Counter()
+        self.commands: list[tuple[int, str | None]] = []  # a sample, and the gesture from then on
+        self.steps_s: list[float] = []
+        self.stood_in = 0
+
+    def feed(self, clip: Clip) -> None:
+        self._clip, self._clip_start = clip, self.session.samples
+        self.session.feed(clip.samples, clip.marks)
+
+    def accuracy(self) -> Accuracy:
+        if not self._counts:
+            raise MyorelayError(
+                f"{self._clips.name} has no whole window of a label that the model knows. "
+                f"It has {', '.join(self._clips.labels)}, and the model has {', '.join(self._card.labels)}."
+            )
+        return Accuracy(self._counts)
+
+    def age_of(self, sample: int, now: float) -> WindowAge:
+        return "fresh"
+
+    def on_prediction(self, prediction: Prediction, stale: bool, began: float, filtered: float, done: float) -> None:
+        self.steps_s.append(done - began)
+        self.commands.append((prediction.sample, prediction.gesture))
+        self.stood_in += self._pipeline.adapter.standing_in
+        clip, first = self._clip, prediction.sample - self._card.window + 1 - self._clip_start
+        if first >= 0 and clip.label in self._card.labels and clip.admits(first):
+            self._counts[clip.label, prediction.label] += 1
+
+    def on_signal_lost(self, reason: str) -> None:
+        if self.commands:
+            self.commands.append((self.session.samples - 1, None))

@@ -32,6 +32,7 @@ class TrainingConfig:
     overrides: Overrides = Overrides()
     seed: int = 0
     origin: Model | None = None  # whose weights training starts from
+    task: str = field(default="classes", repr=False)  # a key of TASKS; `TrainingJob` adds it to the fingerprint
 
     @classmethod
     def of(

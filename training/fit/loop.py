@@ -5,6 +5,7 @@ import math
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +17,8 @@ from myorelay.models.networks.base import Network
 from myorelay.stream.arrays import Floats, Ints
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.inference.model import MAX_MODEL_MIB
-from myorelay.training.data.bank import WindowDataset
+from myorelay.stream.inference.tasks import Task
+from myorelay.training.data.windows import WindowDataset
 from myorelay.training.fit.checkpoint import Checkpoint
 
 log = logging.getLogger(__name__)
@@ -36,7 +38,12 @@ class TrainingData:
     validation: WindowDataset
     front: Callable[[Floats], Floats]
     augment: Callable[[Floats, np.random.Generator], Floats]
-    rest: int | None  # its target
+    rest: int | None  # the index of the rest label
+    task: Task
+
+    @cached_property
+    def outputs(self) -> int:
+        return int(self.train.label_indices.max()) + 1
 
 
 def new_network(method: Method, shape: Shape, seed: int) -> Network:
@@ -63,13 +70,15 @@ def set_weights(network: Network, weights: Mapping[str, Floats]) -> None:
     network.load_state_dict({name: torch.tensor(array) for name, array in weights.items()}, strict=False)
 
 
-def run_network(network: Network, front: Callable[[Floats], Floats], bank: WindowDataset) -> tuple[Floats, Floats]:
-    """The probabilities and the codes of all the windows."""
+def run_network(
+    network: Network, front: Callable[[Floats], Floats], bank: WindowDataset, task: Task
+) -> tuple[Floats, Floats]:
+    """Return the scores and the codes of all the windows."""
     device = next(network.eval().parameters()).device
     with torch.no_grad():
         pieces = (torch.from_numpy(front(batch)).to(device) for batch in bank.batches(network.most_at_once))
         logits, codes = zip(*(network(piece)[:2] for piece in pieces), strict=True)
-    return torch.cat(logits).softmax(dim=1).cpu().numpy(), torch.cat(codes).cpu().numpy()
+    return task.activate(torch.cat(logits)).cpu().numpy(), torch.cat(codes).cpu().numpy()
 
 
 @dataclass(frozen=True)
@@ -122,8 +131,7 @@ class Trainer:
             loss = 0.0
             for step, which in enumerate(self._draw(random, steps), state.epoch * steps):
                 done = step / (epochs * steps)
-                warmth = min(1.0, (step + 1) / min(steps, 0.1 * epochs * steps))
-                optimiser.param_groups[0]["lr"] = rate * warmth * (1 + math.cos(math.pi * done)) / 2
+                optimiser.param_groups[0]["lr"] = _scheduled_rate(rate, step, steps, epochs)
                 loss += self._step(optimiser, which, random) / steps
                 if not math.isfinite(loss):
                     raise self._diverged(place, rate)
@@ -142,16 +150,17 @@ class Trainer:
 
     def _draw(self, random: np.random.Generator, steps: int) -> Ints:
         """Steps x batch: windows."""
-        targets = self.data.train.targets
+        targets = self.data.train.label_indices
         odds = class_odds(np.bincount(targets), self.schedule.balance, self.data.rest)[targets]
         return random.choice(len(targets), (steps, self.schedule.batch), p=odds / odds.sum())
 
     def _step(self, optimiser: torch.optim.Optimizer, which: Ints, random: np.random.Generator) -> float:
         data, device = self.data, next(self.network.parameters()).device
-        inputs = torch.from_numpy(data.front(data.augment(data.train.cut(which), random))).to(device)
-        targets, network = torch.from_numpy(data.train.targets[which]).to(device), self.network.train()
+        inputs = torch.from_numpy(data.front(data.augment(data.train.batch(which), random))).to(device)
+        targets = torch.from_numpy(data.task.targets(data.train.label_indices[which], data.outputs)).to(device)
+        network = self.network.train()
         pieces = zip(*(torch.split(each, network.most_at_once) for each in (inputs, targets)), strict=True)
-        shares = [(len(some) / len(which), network.losses(some, theirs)) for some, theirs in pieces]
+        shares = [(len(some) / len(which), network.losses(some, theirs, data.task.loss)) for some, theirs in pieces]
         total = 0.0
         for _ in range(network.updates):
             network.zero_grad()
@@ -163,15 +172,12 @@ class Trainer:
         return total
 
     def _validate(self) -> float:
-        """The probability that is given to the true class, as a mean over the classes.
-
-        Accuracy is too coarse to stop by, and the loss is swayed by a few windows that are confidently wrong.
-        """
-        held = self.data.validation
-        if not len(held):
+        """Return the task's metric on the validation split, or 0 if there is none."""
+        data = self.data
+        if not len(data.validation):
             return 0.0
-        right = run_network(self.network, self.data.front, held)[0][np.arange(len(held)), held.targets]
-        return float(np.mean([right[held.targets == k].mean() for k in np.unique(held.targets)]))
+        scores, _ = run_network(self.network, data.front, data.validation, data.task)
+        return data.task.metric(scores, data.task.targets(data.validation.label_indices, data.outputs))
 
     def _diverged(self, place: str, rate: float) -> MyorelayError:
         if self.checkpoint:
@@ -191,6 +197,15 @@ def class_odds(counts: Ints, balance: str, rest: int | None) -> Floats:
     if balance == "rest" and rest is not None:
         odds[rest] = min(1, np.delete(counts, rest).max() / counts[rest])
     return odds
+
+
+def _scheduled_rate(peak_rate: float, step: int, steps_per_epoch: int, epochs: int) -> float:
+    """Return the learning rate: a linear warm-up of at most one epoch, times a cosine decay.
+
+    It depends on the step alone. torch's schedulers hold state, which a checkpoint would have to store.
+    """
+    warm_up = min(1.0, (step + 1) / min(steps_per_epoch, 0.1 * epochs * steps_per_epoch))
+    return peak_rate * warm_up * (1 + math.cos(math.pi * (step / (epochs * steps_per_epoch)))) / 2
 
 
 def _count(network: Network) -> int:

@@ -8,8 +8,8 @@ from myorelay.export.model_file import check_parity
 from myorelay.export.precision import converted
 from myorelay.stream.inference.model import Model
 from myorelay.stream.pipeline import Pipeline
-from myorelay.training.data.bank import WindowDataset
 from myorelay.training.data.clips import Clips
+from myorelay.training.data.windows import WindowDataset
 from myorelay.training.evaluation.scoring import score_stream
 
 _RANGE_WINDOWS = 1000
@@ -20,7 +20,7 @@ _CHECKED = 64
 def quantize(model: Model, clips: Clips, precision: str) -> Model:
     """INT8 takes its ranges from `clips`, which should be like those that the model was trained on."""
     bank = WindowDataset.for_model(model.card, clips).thinned(_RANGE_WINDOWS)
-    small, some = converted(model, precision, bank.batches(_AT_ONCE)), bank.thinned(_CHECKED).cut(slice(None))
+    small, some = converted(model, precision, bank.batches(_AT_ONCE)), bank.thinned(_CHECKED).batch(slice(None))
     check_parity(small, some, np.array([small.run(window)[0] for window in some]), jumps=True)  # at each batch size
     return small
 

@@ -19,10 +19,13 @@ from myorelay.models.registry import options_of
 from myorelay.stream.arrays import Floats
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.inference.card import Card, TrainingRecord
-from myorelay.stream.inference.model import Graph, Model
+from myorelay.stream.inference.graph import Graph
+from myorelay.stream.inference.model import Model
+from myorelay.stream.inference.tasks import TASKS
 from myorelay.training.calibration import fitting
-from myorelay.training.data.bank import WindowDataset, split_validation
 from myorelay.training.data.clips import Clips
+from myorelay.training.data.splits import split_validation
+from myorelay.training.data.windows import WindowDataset
 from myorelay.training.fit.augmentation import augment
 from myorelay.training.fit.config import TrainingConfig
 
@@ -63,6 +66,8 @@ class TrainingJob:
         for path in filter(Path.is_file, config.preset.method.files):
             digest.update(path.read_bytes())
         digest.update(clips.fingerprint)
+        if config.task != TrainingConfig.task:
+            digest.update(config.task.encode())
         return digest.hexdigest()[:12]
 
     def run(self, output: Path, progress: Callable[[float, str], None] = lambda done, news: None) -> Model:
@@ -85,6 +90,7 @@ def train(
     if config.family == gaussian.FAMILY:
         return fitting.fit(clips, settings)
     card, features, windows = fitting.describe(clips, settings, _MOST_DESCRIBED)
+    task = TASKS[config.task]
     method, bank = config.preset.method, WindowDataset.of(windows)
     shape = Shape(card.window, card.rate_hz, card.layout, len(card.labels))
 
@@ -99,7 +105,7 @@ def train(
         return front_graph.run(some, ["front"])[0]
 
     graph, fitted = features.graph, bank.thinned(_MOST_FITTED)
-    checked = bank.only(np.linspace(0, len(bank) - 1, _CHECKED).astype(int))
+    checked = bank.subset(np.linspace(0, len(bank) - 1, _CHECKED).astype(int))
     x, jumps = add_front(graph), method.has_head
     outputs: dict[str, int | tuple[int, ...]] = {"scores": shape.outputs, "embedding": len(features.table)}
     if size := method.picture_size(shape):
@@ -109,20 +115,20 @@ def train(
         from myorelay.training.fit.loop import run_network
 
         network = _learn(config, shape, card, split_validation(bank, clips), front, checkpoint, progress)
-        logits, x, *shown = add_network(graph, network, x, front(checked.cut(slice(2))))
+        logits, x, *shown = add_network(graph, network, x, front(checked.batch(slice(2))))
         for name, tensor in zip(network.shows, shown, strict=True):
             outputs[graph.op("Identity", tensor, name=name)] = network.shows[name]
         jumps |= network.jumps
 
     def rows(some: WindowDataset) -> Floats:
-        made = run_network(network, front, some)[1] if network else np.concatenate([*map(front, some.batches())])
+        made = run_network(network, front, some, task)[1] if network else np.concatenate([*map(front, some.batches())])
         return made.astype(np.float64)
 
     if network and not method.has_head:
-        graph.op("Softmax", logits, name="scores")
-        expected = run_network(network, front, checked)[0]
+        graph.op(task.activation, logits, name="scores")
+        expected = run_network(network, front, checked, task)[0]
     else:
-        head = method.fit_head(rows(fitted), fitted.targets, config.seed)
+        head = method.fit_head(rows(fitted), fitted.label_indices, config.seed)
         graph.op("Identity", head.add_to(graph, x), name="scores")
         expected = head.probabilities(rows(checked))
 
@@ -134,9 +140,12 @@ def train(
         origin=before.data if before else None,
     )
     provenance = fitting.provenance(clips, len(bank), before)
-    card = card.model_copy(update={"family": config.family, "training": training, "provenance": provenance})
+    changes = {"family": config.family, "training": training, "provenance": provenance, "task": config.task}
+    if not task.has_classes:  # Gaussian classes could not stand in for such a model.
+        changes |= {"classes": None, "adapter": "none"}
+    card = card.model_copy(update=changes)
     model = pack(graph.model(outputs), card)
-    check_parity(model, checked.cut(slice(None)), expected, jumps=jumps)
+    check_parity(model, checked.batch(slice(None)), expected, jumps=jumps)
     return model
 
 
@@ -167,6 +176,7 @@ def _learn(
         front,
         lambda windows, random: augment(windows, preset.augmentation, card, random),
         card.labels.index(card.rest) if card.rest else None,
+        TASKS[config.task],
     )
     Trainer(network, data, preset.schedule, bool(config.origin), config.seed, checkpoint, progress).run()
     return network

@@ -111,7 +111,7 @@ def _load_samples(card: Card, source: str, count: int, config: SourceConfig) -> 
         return SimulatedArm.like(card).tour(count)
     if source.startswith("lsl:"):
         raise MyorelayError("The benchmark pushes its own stream, from a file or sim. For a live one, see /v1/latency.")
-    recording = open_recording(Path(source), card, config)[0].first(count)
+    recording = open_recording(Path(source), card, config)[0].first(count).in_order(card.channels, config.channels)
     rows = np.arange(count) % len(recording.samples)
     return recording.samples[rows], None if recording.labels is None else recording.labels[rows]
 

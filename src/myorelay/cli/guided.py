@@ -33,6 +33,7 @@ def guide(source: Source, plan: CuePlan, settings: CalibrationSettings, folder: 
     calibration = GuidedCalibration(engine, CalibrationStore(folder))
     try:
         _find(source)
+        engine.session.change_source(source.info)
         calibration.start(plan, settings)
         engine.start()
         while True:

@@ -10,8 +10,8 @@ from myorelay.stream.arrays import Floats
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.inference.card import Card
 from myorelay.stream.inference.model import Model
-from myorelay.training.data.bank import WindowDataset
 from myorelay.training.data.clips import Clips
+from myorelay.training.data.windows import WindowDataset
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -35,10 +35,10 @@ def typical_windows(card: Card, clips: Clips) -> dict[str, Floats]:
     bank = WindowDataset.for_model(card, clips).thinned(_MOST_WINDOWS)
     levels = np.log1p(np.concatenate([np.abs(batch).mean(axis=1) for batch in bank.batches()]) / card.levels.scale)
     typical = {}
-    for target in np.unique(bank.targets):
-        own = np.flatnonzero(bank.targets == target)
+    for target in np.unique(bank.label_indices):
+        own = np.flatnonzero(bank.label_indices == target)
         apart = np.abs(levels[own] - np.median(levels[own], axis=0)).sum(axis=1)
-        typical[clips.labels[target]] = bank.cut(own[[apart.argmin()]])[0]
+        typical[clips.labels[target]] = bank.batch(own[[apart.argmin()]])[0]
     return typical
 
 

@@ -28,6 +28,11 @@ _SCALES = {
 }
 
 
+def scale_warning(faults: dict[str, str]) -> str | None:
+    """Return a warning if these faults show that the signal's scale is far from the calibration's."""
+    return next((text for fault, text in _SCALES.items() if fault in faults.values()), None)
+
+
 class HumMeter:
     """Measures 50 Hz and 60 Hz in a window, as far as the rate can carry them."""
 
@@ -64,21 +69,17 @@ class QualityMonitor:
         silent = np.flatnonzero(~levels.active_channels)
         self._uncalibrated = {int(channel): ("uncalibrated", math.inf) for channel in silent}
         self._stuck_above = 2 * float(levels.amplitude.mean(axis=1).min())
-        self.noise = NoiseDetector(card)
+        self._noise = NoiseDetector(card) if card.classes else None  # It reads the embedding.
         self._repeats = RepeatDetector(card.rate_hz, count)
         self._repeats_fed_to, self._overlap = -1, card.window - card.hop
         self._marks: deque[tuple[int, Ints]] = deque()
         self.faults: dict[str, str] = {}
-        self.good_channels: Mask = np.ones(count, dtype=bool)
+        self.channels_in_use: Mask = np.ones(count, dtype=bool)
         self.reset()
 
     @property
-    def enough(self) -> bool:
+    def enough_channels(self) -> bool:
         return len(self._names) - len(self.faults) >= self._needed
-
-    @property
-    def scale_warning(self) -> str | None:
-        return next((text for fault, text in _SCALES.items() if fault in self.faults.values()), None)
 
     def reset(self) -> None:
         """After a gap the filters start afresh, so nothing is held against a channel."""
@@ -86,14 +87,15 @@ class QualityMonitor:
         self._next_check = 0
         self._loudest = _TOO_LOUD_AT_FIRST
         self._marks.clear()
-        self.noise.reset()
+        if self._noise:
+            self._noise.reset()
 
     def expect(self, first_sample: int, marks: Ints) -> None:
         """Take the marks of the samples that come next, of which the first has the index `first_sample`."""
         self._marks.extend((first_sample + row, marks[row]) for row in np.flatnonzero(marks.any(axis=1)).tolist())
 
     def update(self, window: Window, embedding: Floats) -> bool:
-        """Look at a window, and say whether `faults` and `good_channels` changed."""
+        """Look at a window, and say whether `faults` and `channels_in_use` changed."""
         is_due = window.sample >= self._next_check or window.nonfinite is not None
         # The detector must see every sample. Its memory outlives a gap, since a hung driver may pause between repeats.
         if is_due or window.sample - self._repeats_fed_to > self._overlap:
@@ -114,8 +116,15 @@ class QualityMonitor:
         if faults == self.faults:
             return False
         self.faults = faults
-        self.good_channels = np.array([name not in faults for name in self._names])
+        # With too few good channels nothing is commanded, and the label is a best guess from all of them.
+        self.channels_in_use = np.array([name not in faults or not self.enough_channels for name in self._names])
+        if self._noise:
+            self._noise.use_channels(self.channels_in_use)
         return True
+
+    def could_be_noise(self, filtered: Floats, embedding: Floats) -> bool:
+        """Return whether this window shows too little of EMG's structure to start a command."""
+        return self._noise is not None and self._noise.could_be_noise(filtered, embedding)
 
     def _inspect(self, window: Window, embedding: Floats) -> dict[int, str]:
         raw = window.raw
@@ -137,7 +146,7 @@ class QualityMonitor:
         if flags is not None and flags[0] & NEW_LAP:
             self._repeats.reset()
         repeating = self._repeats.is_repeating(raw) or (flags is not None and bool(flags[0] & REPEATING))
-        noisy = self.noise.noisy_channels(window.sample, embedding)
+        noisy = self._noise.noisy_channels(window.sample, embedding) if self._noise else None
         suspect = too_loud or repeating or noisy is not None or window.nonfinite is not None
         if not (suspect or np.count_nonzero(humming) or np.count_nonzero(flat | clipped)):
             return {}

@@ -22,7 +22,7 @@ class Structure:
     """
 
     def __init__(self, card: Card, good_channels: Mask) -> None:
-        kinds, first, second = np.array(card.classes.features).T
+        kinds, first, second = np.array(card.gaussian_classes.features).T
         gestures = gesture_means(card)
         strength, usual = np.mean(gestures**2, axis=0), gestures.mean(axis=0)
         if card.layout.kind == "ring":  # Pairs that lie alike are pooled, so that the choice holds when the band turns.
@@ -81,11 +81,11 @@ def colours(embedding: Floats, channels: int) -> Floats:
 
 
 def calibrated_colour(card: Card) -> float:
-    """Return the usual colour of the calibration's gestures. It is 0 for an envelope, which has none."""
-    if card.filters.envelope:
+    """Return the usual colour of the calibration's gestures. It is 0 for an envelope, or if it is unknown."""
+    if card.filters.envelope or card.classes is None:
         return 0.0
     return float(np.median(colours(gesture_means(card).mean(axis=0), len(card.channels))))
 
 
 def gesture_means(card: Card) -> Floats:
-    return card.classes.means[[card.labels.index(name) for name in card.gestures]]
+    return card.gaussian_classes.means[[card.labels.index(name) for name in card.gestures]]

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from myorelay.stream.channels import channel_names, pick_channels
+from myorelay.stream.channels import channel_names, is_order_fixed, pick_channels
 from myorelay.stream.errors import MyorelayError, unknown_name
 from myorelay.stream.extras import import_extra
 from myorelay.stream.sources.base import Chunk, SourceInfo
@@ -41,8 +41,10 @@ class BrainflowBoard(Board):
         picks = pick_channels(channels, names) if channels else range(len(rows))
         self._rows, self._rate_hz = [rows[i] for i in picks], rate_hz or float(self._about["sampling_rate"])
         simulated = self._id == shim.BoardIds.SYNTHETIC_BOARD
+        chosen = tuple(names[i] for i in picks)
+        fixed_order = is_order_fixed(chosen, channels)
         super().__init__(
-            SourceInfo("brainflow", name, self._rate_hz, tuple(names[i] for i in picks), simulated=simulated)
+            SourceInfo("brainflow", name, self._rate_hz, chosen, simulated=simulated, fixed_order=fixed_order)
         )
 
     def _find(self, name: str) -> tuple[int, dict[str, Any]]:

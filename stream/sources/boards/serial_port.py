@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 import serial
 
-from myorelay.stream.channels import MAX_CHANNELS, channel_names
+from myorelay.stream.channels import MAX_CHANNELS, channel_names, is_order_fixed
 from myorelay.stream.errors import MyorelayError, unknown_name
 from myorelay.stream.io.column_names import COUNTER, is_clock
 from myorelay.stream.io.csv.dialect import printed_cells
@@ -54,7 +54,8 @@ class SerialBoard(Board):
     def _choose(self, given: list[str]) -> list[int]:
         names = channel_names(given)
         picks = self._options.choose(names, ["other" if is_clock(n) or COUNTER.fullmatch(n) else n for n in names])
-        self._found = replace(self._found, channels=tuple(names[i] for i in picks))
+        chosen = tuple(names[i] for i in picks)
+        self._found = replace(self._found, channels=chosen, fixed_order=is_order_fixed(chosen, self._options.channels))
         return picks
 
     def _bytes(self) -> Iterator[tuple[bytes, float]]:

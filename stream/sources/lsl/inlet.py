@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from myorelay.stream.arrays import Floats
-from myorelay.stream.channels import MAX_CHANNELS, channel_names, pick_channels
+from myorelay.stream.channels import MAX_CHANNELS, channel_names, is_order_fixed, pick_channels
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.io.recording import same_rate
 from myorelay.stream.sources.base import Backlog, Chunk, SourceInfo
@@ -45,7 +45,7 @@ class Inlet:
     `rate_hz` is for a stream that declares no rate.
     """
 
-    def __init__(self, selector: str, channels: str | None = None, rate_hz: float | None = None) -> None:
+    def __init__(self, selector: str, rate_hz: float | None, channels: str | None) -> None:
         self._lsl = load_pylsl()
         self._selector, self._channels, self._rate_hz = Selector(selector, has_rate=bool(rate_hz)), channels, rate_hz
         self.info = SourceInfo("lsl", self._selector.text)
@@ -162,6 +162,7 @@ class Inlet:
             raise
         origin = described.desc().child_value("myorelay_origin")
         info = SourceInfo("lsl", stream.name, rate_hz, names, simulated=origin == "sim", replayed=origin == "file")
+        info = replace(info, fixed_order=is_order_fixed(names, self._channels))
         return _Link(stream, rate_hz, inlet, info, picks, GapDetector(rate_hz), StampUnit(rate_hz))
 
 

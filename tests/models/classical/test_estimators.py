@@ -8,7 +8,7 @@ from myorelay.models.classical.estimators import BoostingOptions, KnnOptions, Sv
 from myorelay.models.classical.neighbours import vote
 from myorelay.models.classical.svm import contiguous_folds
 from myorelay.models.graph import GraphBuilder
-from myorelay.stream.inference.model import Graph
+from myorelay.stream.inference.graph import Graph
 
 EACH = [SvmOptions(), KnnOptions(), TreeOptions(smallest_leaf=5), BoostingOptions(rounds=30, leaves=4, smallest_leaf=5)]
 PROJECTED = [SvmOptions(project=True), KnnOptions(project=True), TreeOptions(project=True, copies=2)]

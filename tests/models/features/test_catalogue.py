@@ -6,7 +6,7 @@ from scipy import linalg, signal, stats
 from myorelay import MyorelayError
 from myorelay.models.features.catalogue import GROUPS, describe, feature_names
 from myorelay.models.graph import GraphBuilder
-from myorelay.stream.inference.model import Graph
+from myorelay.stream.inference.graph import Graph
 
 ALL = feature_names("all")
 POWERS = dict.fromkeys(["mav", "wl", "rms", "aac", "iemg", "vo", "mad", "cwt", "dwt"], 1)

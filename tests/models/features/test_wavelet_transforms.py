@@ -5,7 +5,7 @@ import pywt
 from myorelay import MyorelayError
 from myorelay.models.features.wavelet_transforms import cwt, denoise, dwt
 from myorelay.models.graph import GraphBuilder
-from myorelay.stream.inference.model import Graph
+from myorelay.stream.inference.graph import Graph
 
 
 def run(piece, x, **options):

@@ -1,26 +1,28 @@
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from myorelay import MyorelayError, Pipeline
-from myorelay.stream.decoding.gestures import Evidence, HeldGestureDecoder
+from myorelay.stream.decoding.base import Decision, Evidence
+from myorelay.stream.decoding.gestures import HeldGestureDecoder
 from tests.support import act, cli, save
 
-REST = Evidence(label=0, confidence=1, effort=0, novelty=0, relative_amplitude=0)
+REST = Evidence(scores=[1, 0, 0], label=0, effort=0, novelty=0, relative_amplitude=0)
 
 
 def gesture(label=1, effort=1.0, confidence=1.0, novelty=0.0):
-    return Evidence(label, confidence, effort, novelty, effort)
+    return Evidence([confidence * (k == label) for k in range(3)], label, effort, novelty, effort)
 
 
 def told(*steps, caution=0.5, hop_ms=25):
     """The state and gesture after each step of (evidence, ms)."""
-    decider, after = HeldGestureDecoder(0, caution), []
+    decoder, after = HeldGestureDecoder(0, caution), []
     for evidence, ms in steps:
         for _ in range(ms // hop_ms):
-            decider.step(evidence, hop_ms)
-        after.append((decider.state, decider.gesture))
+            decoder.decode(evidence, hop_ms, decision := Decision())
+        after.append((decision.state, decision.gesture))
     return after
 
 
@@ -50,7 +52,7 @@ def test_a_first_burst_may_be_stranger_than_a_hold_and_starts_only_once():
 
 
 def test_an_arm_that_is_no_louder_than_rest_starts_nothing():
-    assert told((gesture()._replace(relative_amplitude=0), 60_000)) == [("rest", None)]
+    assert told((replace(gesture(), relative_amplitude=0), 60_000)) == [("rest", None)]
 
 
 def test_a_gesture_that_turns_strange_ends():

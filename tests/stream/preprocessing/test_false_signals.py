@@ -159,8 +159,8 @@ def test_nor_does_it_live_or_in_the_recording_of_that(faulty, model, tmp_path):
 
 def test_the_marks_are_the_same_however_the_samples_are_chunked(faulty):
     whole, resampler = (
-        MarkingResampler(500, 200, 8, False).push_and_mark(faulty)[2],
+        MarkingResampler(500, 200, 8, False).process(faulty)[2],
         MarkingResampler(500, 200, 8, False),
     )
-    parts = [resampler.push_and_mark(part) for part in np.array_split(faulty, 97)]
+    parts = [resampler.process(part) for part in np.array_split(faulty, 97)]
     np.testing.assert_array_equal(np.vstack([0 * made if marks is None else marks for made, _, marks in parts]), whole)

@@ -10,7 +10,7 @@ from sklearn import metrics
 from myorelay import MyorelayError, Pipeline, load_model
 from myorelay.training.data.corpus import DataConfig, open_corpus
 from myorelay.training.data.splits import Split
-from myorelay.training.data.windows import Windows
+from myorelay.training.data.windows import ClipWindows
 from myorelay.training.evaluation.scoring import Accuracy, score_stream
 from myorelay.training.evaluation.significance import paired_tests
 from tests.support import act, cli, refusal, save
@@ -73,7 +73,7 @@ def test_a_random_split_warns_and_parts_the_windows(lab, model, tmp_path):
     done = cli("evaluate", lab / "p1/day1", "--rate", 200, "--split", "random-windows", "-o", tmp_path)
     assert done.stderr.count("says nothing of live use") == done.stdout.count("says nothing of live use") == 1
     (fold,) = Split("random-windows").folds(open_corpus(str(lab / "p1/day1"), READING))
-    trained, tested = (len(list(Windows(clips, model.card.filters, 40, 5))) for clips in (fold.train, fold.test))
+    trained, tested = (len(list(ClipWindows(clips, model.card.filters, 40, 5))) for clips in (fold.train, fold.test))
     assert trained + tested == 9 * 41
     assert 0.1 < tested / (9 * 41) < 0.3
     known = replace(fold.test, items=tuple(replace(clip, label="rest") for clip in fold.test.items))

@@ -141,7 +141,7 @@ def test_the_factored_similarity_is_the_svrs_on_every_pair(compress):
     random, targets = np.random.default_rng(0), np.arange(150) % 3
     codes, queries = np.eye(3, 5)[targets] + 0.5 * random.standard_normal((150, 5)), random.standard_normal((40, 5))
     head = fit_pair_vote(codes, targets, pairs=400, most_references=20, k=15, compress=compress, seed=0)
-    assert np.bincount(head.targets).tolist() == [20, 20, 20]
+    assert np.bincount(head.label_indices).tolist() == [20, 20, 20]
     expected = head.probabilities(queries)
     assert len(np.unique(expected)) > 5
     got = run_graph(lambda graph: head.add_to(graph, graph.op("Flatten", "window")), queries[:, None])

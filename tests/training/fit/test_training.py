@@ -13,9 +13,10 @@ from myorelay.export.network import stored_weights
 from myorelay.models.base import Augmentation, Schedule, Shape
 from myorelay.models.registry import find_preset
 from myorelay.stream.inference.layout import Layout
-from myorelay.training.data.bank import WindowDataset, split_validation
+from myorelay.stream.inference.tasks import Classification
 from myorelay.training.data.clips import Clip, Clips
-from myorelay.training.data.windows import Windows
+from myorelay.training.data.splits import split_validation
+from myorelay.training.data.windows import ClipWindows, WindowDataset
 from myorelay.training.fit import checkpoint, loop
 from myorelay.training.fit.augmentation import augment
 from myorelay.training.fit.checkpoint import Checkpoint
@@ -29,7 +30,7 @@ BRIEF = Schedule(epochs=4, steps=3, batch=16, tuning_epochs=2)
 
 
 def windows_of(clips, model, hop=5):
-    return Windows(clips, model.card.filters, 40, hop)
+    return ClipWindows(clips, model.card.filters, 40, hop)
 
 
 @pytest.fixture
@@ -46,6 +47,7 @@ def descend(clips, model):
             lambda x: x.reshape(len(x), 5, 64) / 20 if family == "emgttl" else x / 20,
             lambda x, random: augment(x, preset.augmentation, model.card, random),
             rest=None,
+            task=Classification(),
         )
         Trainer(run.network, data, schedule, tuning, seed, path, progress or (lambda *_: None)).run()
         return weights_of(run.network)
@@ -58,14 +60,14 @@ def same(a, b):
     return all(np.array_equal(a[name], b[name]) for name in a)
 
 
-def test_the_bank_holds_the_front_ends_windows_once(clips, model):
+def test_a_dataset_holds_the_front_ends_windows_once(clips, model):
     nonfinite = clips.items[0].samples.copy()
     nonfinite[100, 3] = np.nan
     items = Clip(nonfinite, "rest"), Clip(nonfinite[:9], "rest"), replace(clips.items[1], admitted=np.arange(9999) > 50)
     windows = windows_of(replace(clips, items=items), model, hop=1)
-    bank, cut = WindowDataset.of(windows), [(window.filtered.copy(), target) for window, target in windows]
+    bank, cut = WindowDataset.of(windows), [(window.filtered.copy(), target) for window, target, _ in windows]
     np.testing.assert_array_equal(np.concatenate(list(bank.batches())), [window for window, _ in cut])
-    assert bank.targets.tolist() == [target for _, target in cut]
+    assert bank.label_indices.tolist() == [target for _, target in cut]
     assert len(bank.signal) == sum(len(clip.samples) for clip in items)
 
 
@@ -76,8 +78,8 @@ def test_validation_shares_no_sample_with_training(repetitions, length, model):
     learned, held = split_validation(WindowDataset.of(windows_of(clips, model)), clips)
     used = [{at + i for at in bank.starts.tolist() for i in range(40)} for bank in (learned, held)]
     assert not used[0] & used[1]
-    assert set(learned.targets) == {0, 1}
-    assert set(held.targets) == (set() if length == 60 else {0, 1})
+    assert set(learned.label_indices) == {0, 1}
+    assert set(held.label_indices) == (set() if length == 60 else {0, 1})
     if repetitions == 6:
         assert {at // length for at in held.starts} == {10, 11}
 
@@ -135,7 +137,7 @@ def test_each_pass_leaves_one_more_layer_alone(descend):
 def test_training_stops_early_and_keeps_its_best(descend, tmp_path, monkeypatch):
     """Against wrong labels, the validation score falls as the network learns."""
     monkeypatch.setattr(loop, "_CHECKPOINT_EVERY_S", 0)
-    wrong = replace(descend.validation, targets=(descend.validation.targets + 1) % 7)
+    wrong = replace(descend.validation, targets=(descend.validation.label_indices + 1) % 7)
     kept = descend(Schedule(epochs=50, steps=10, batch=32, patience=2), validation=wrong, path=tmp_path / "run")
     last = Checkpoint.load(tmp_path / "run")
     assert last.epoch == last.best_epoch + 3 < 10

@@ -15,7 +15,6 @@ from myorelay.stream.io.output import MODEL, check_output
 
 if TYPE_CHECKING:
     from myorelay.stream.messages import Message
-    from myorelay.stream.playback import Playback, SessionPlayback
 
 log = logging.getLogger(__name__)
 
@@ -31,50 +30,52 @@ def predict(
     label_column: options.LabelColumn = None,
     rate: options.Rate = None,
     resample: options.Resample = False,
+    encoding: options.Encoding = None,
     save_adapted: Annotated[Path | None, Option(metavar="MODEL", help="Write what was learned to a new file.")] = None,
 ) -> None:
     """Print the wire messages for a recording, as JSON Lines. A session alone gives those that were sent live."""
     from myorelay.stream.inference.model import load_model
     from myorelay.stream.io.formats.session import is_session
     from myorelay.stream.pipeline import Pipeline
-    from myorelay.stream.playback import Playback, SessionPlayback
+    from myorelay.stream.playback import SessionPlayback, play_recording
     from myorelay.stream.sources.registry import SourceConfig, open_recording
 
     if save_adapted:
         check_output(save_adapted, MODEL, model, file)
-    run: Playback | SessionPlayback | None = SessionPlayback(file or model) if is_session(file or model) else None
+    session = SessionPlayback(file or model) if is_session(file or model) else None
+    pipeline = None if file is None else Pipeline(load_model(model), adapt=not no_adapt, caution=caution, wake=wake)
     if file is None:
-        if not (isinstance(run, SessionPlayback) and run.has_model):
+        if not (session and session.has_model):
             raise MyorelayError(f"{model} is not a session that was recorded with a model. Give MODEL and FILE.")
         if given := options.given(context, ("no_adapt", "caution", "wake", "channels", "rate", "resample")):
             raise MyorelayError(f"A session alone runs as it was recorded. To use {given}, give a model before it.")
-        messages = run.play()
-    else:
-        pipeline = Pipeline(load_model(model), adapt=not no_adapt, caution=caution, wake=wake)
-        if isinstance(run, SessionPlayback) and run.used_only(pipeline) and not (channels or rate or resample):
-            messages = run.play()
-        else:
-            if isinstance(run, SessionPlayback) and run.has_model:
-                log.info("%s ran live with other models or settings. Given alone, it runs with its own.", file)
-            card = pipeline.model.card
-            lazy, info = open_recording(file, card, SourceConfig(channels, rate, resample, label_column))
-            if lazy.length < card.window:
-                raise MyorelayError(f"{file} has {lazy.length} samples, and one window takes {card.window}.")
-            messages = (run := Playback(info, pipeline)).play(lazy)
-    _print(messages, run)
-    if save_adapted and run.pipeline:
+
+    if session and (pipeline is None or (session.used_only(pipeline) and not (channels or rate or resample))):
+        _print(session.play())
+        pipeline = session.pipeline
+    elif file and pipeline:
+        if session and session.has_model:
+            log.info("%s ran live with other models or settings. Given alone, it runs with its own.", file)
+        card = pipeline.model.card
+        recording, source = open_recording(file, card, SourceConfig(channels, rate, resample, label_column, encoding))
+        if recording.length < card.window:
+            raise MyorelayError(f"{file} has {recording.length} samples, and one window takes {card.window}.")
+        _print(play_recording(recording, source, pipeline))
+    if save_adapted and pipeline:
         from myorelay.api import adapted_model
 
-        adapted_model(run.pipeline).save(save_adapted)
+        adapted_model(pipeline).save(save_adapted)
 
 
-def _print(messages: Iterable["Message"], run: "Playback | SessionPlayback") -> None:
+def _print(messages: Iterable["Message"]) -> None:
+    """Print JSON Lines, and warn once if the signal's scale is far from the calibration's."""
     from myorelay.stream.messages import encode
+    from myorelay.stream.preprocessing.quality.monitor import scale_warning
 
     output, warned = standard_output().buffer, False
     for message in messages:
         output.write(f"{encode(message)}\n".encode())
-        if message["type"] == "status" and not warned and run.pipeline and (warning := run.pipeline.scale_warning):
+        if message["type"] == "status" and not warned and (warning := scale_warning(message["faults"])):
             warned = True
             log.warning("%s", warning)
     output.flush()
@@ -88,6 +89,7 @@ def score(
     channels: options.Channels = None,
     label_column: options.LabelColumn = None,
     resample: options.Resample = False,
+    encoding: options.Encoding = None,
     data_dir: options.DataDir = None,
     as_json: options.Json = False,
 ) -> None:
@@ -99,7 +101,9 @@ def score(
 
     pipeline = Pipeline(load_model(model), adapt=not no_adapt, caution=caution)
     card = pipeline.model.card
-    reading = DataConfig(None, channels, label_column, data_dir=data_dir, like=card, resample=resample)
+    reading = DataConfig(
+        None, channels, label_column, data_dir=data_dir, like=card, resample=resample, encoding=encoding
+    )
     clips = open_corpus(data, reading).everyone("test")
     if clips.seen_by(card):
         log.warning("The model has learned from some of these clips, which flatters the score.")

@@ -29,6 +29,7 @@ def record(
     pause_s: options.PauseS = 2,
     channels: options.Channels = None,
     rate: options.Rate = None,
+    encoding: options.Encoding = None,
 ) -> None:
     """Record a source to a file. To record predictions with it, use `serve --record`."""
     from myorelay.cli.guided import describe_cue, plan_of
@@ -41,7 +42,7 @@ def record(
     from myorelay.training.calibration.cueing import CueRunner
 
     plan = None if gestures is None else plan_of(gestures, repetitions, hold_s, pause_s)
-    opened, stopping = open_source(source, None, SourceConfig(channels, rate)), threading.Event()
+    opened, stopping = open_source(source, None, SourceConfig(channels, rate, encoding=encoding)), threading.Event()
     on_termination(lambda *_: stopping.set())
     recorder = Recorder(output)
     engine, shown = Engine(opened, None, recorder=recorder), ""
@@ -53,15 +54,19 @@ def record(
             cueing = cueing or CueRunner(engine, plan, None, opened.info)
             cueing.update(chunk)
 
+    def line_to_show() -> str | None:
+        """Return the present cue as text, or None once the recording is complete."""
+        if (seconds and recorder.seconds >= seconds) or (cueing and (cueing.done or cueing.problem)):
+            return None
+        return describe_cue(cueing.prompt()) if cueing else ""
+
     engine.taps.append(update)
     log.info("Recording %s to %s. Ctrl-C stops it.", opened.info.name, output)
     engine.start()
     try:
         while not (stopping.wait(_LOOK_S) or recorder.problem or engine.failed or opened.problem == ENDED):
-            with engine.lock:
-                if (seconds and recorder.seconds >= seconds) or (cueing and (cueing.done or cueing.problem)):
-                    break
-                line = describe_cue(cueing.prompt()) if cueing else ""
+            if (line := engine.call(line_to_show)) is None:
+                break
             if line != shown:
                 print(shown := line, file=sys.stderr, flush=True)
     finally:

@@ -2,7 +2,7 @@
 
 from contextlib import closing, nullcontext
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from typer import Option
 
@@ -31,6 +31,7 @@ def serve(
     stall_ms: Annotated[float, Option(callback=options.positive, help="The silence that means no signal.")] = 200,
     rate: options.Rate = None,
     resample: options.Resample = False,
+    encoding: options.Encoding = None,
     record: Annotated[Path | None, Option(metavar="FILE.xdf", help="Record the session to this new file.")] = None,
     speed: options.Speed = 1,
     loop: options.Loop = False,
@@ -70,7 +71,7 @@ def serve(
     from myorelay.server.service import Tls
     from myorelay.stream.engine import Engine
     from myorelay.stream.inference.model import load_model
-    from myorelay.stream.pipeline import Pipeline
+    from myorelay.stream.pipeline import PipelineSettings
     from myorelay.stream.recorder import Recorder
     from myorelay.stream.sources.registry import SourceConfig, open_source
     from myorelay.training.calibration.guided import GuidedCalibration
@@ -85,11 +86,16 @@ def serve(
         check_output(save_adapted, MODEL, model, Path(source), *store.models())
         if record and record.resolve() == save_adapted.resolve():
             raise MyorelayError("--record and --save-adapted need a file each.")
-    settings: dict[str, Any] = {"adapt": not no_adapt, "caution": caution, "wake": wake}
+    settings = PipelineSettings(not no_adapt, caution, wake)
     loaded = load_model(model) if model else store.load() if restore else None
-    pipeline, card = (Pipeline(loaded, **settings), loaded.card) if loaded else (None, None)
+    pipeline, card = (settings.pipeline(loaded), loaded.card) if loaded else (None, None)
     opened = open_source(
-        source, card, SourceConfig(channels, rate, resample), speed=speed, loops=None if loop else 1, served=True
+        source,
+        card,
+        SourceConfig(channels, rate, resample, encoding=encoding),
+        speed=speed,
+        loops=None if loop else 1,
+        served=True,
     )
     access = Access.of(host, allow_host or (), allow_origin or (), token)
     tls = Tls(tls_cert, tls_key) if tls_cert else None

@@ -1,0 +1,6 @@
+"""The kinds of adapter that a model's card can name."""
+
+from myorelay.stream.adaptation.base import Adapter
+from myorelay.stream.adaptation.gaussian import GaussianAdapter
+
+ADAPTERS: dict[str, type[Adapter]] = {"gaussian": GaussianAdapter, "none": Adapter}

@@ -1,0 +1,47 @@
+"""Running an ONNX graph with ONNX Runtime."""
+
+import os
+from collections.abc import Callable, Mapping
+from functools import partial
+
+import numpy as np
+
+from myorelay.stream.arrays import Floats
+
+
+class Graph:
+    """An ONNX graph that runs on one CPU thread. More threads spin between calls, and gain nothing on one window."""
+
+    def __init__(self, content: bytes) -> None:
+        os.environ["ORT_DISABLE_TELEMETRY"] = "1"  # It is read on the first import; the Python switch comes too late.
+        import onnxruntime
+
+        options = onnxruntime.SessionOptions()
+        options.intra_op_num_threads = options.inter_op_num_threads = 1
+        options.log_severity_level = 4
+        # ONNX Runtime refuses external data in a model that it gets as bytes, so a model cannot read other files.
+        self._session = onnxruntime.InferenceSession(content, options, providers=["CPUExecutionProvider"])
+
+    @property
+    def metadata(self) -> dict[str, str]:
+        return dict(self._session.get_modelmeta().custom_metadata_map)
+
+    @property
+    def outputs(self) -> list[str]:
+        return [output.name for output in self._session.get_outputs()]
+
+    def run(self, windows: Floats, outputs: list[str]) -> list[Floats]:
+        """Return the named outputs for float32 windows, batch x samples x channels."""
+        results: list[Floats] = self._session.run(outputs, {"window": windows})
+        return results
+
+    def bind(self, inputs: Mapping[str, Floats], outputs: Mapping[str, Floats]) -> Callable[[], None]:
+        """Return a function that runs the graph on these float32 buffers, and so allocates nothing.
+
+        The caller must keep the buffers alive, and must call the function from one thread at a time.
+        """
+        binding = self._session.io_binding()
+        for bind, buffers in (binding.bind_input, inputs), (binding.bind_output, outputs):
+            for name, buffer in buffers.items():
+                bind(name, "cpu", 0, np.float32, buffer.shape, buffer.ctypes.data)
+        return partial(self._session.run_with_iobinding, binding)

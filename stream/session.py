@@ -1,0 +1,148 @@
+"""The session loop, which the live engine, `predict` and scoring all run.
+
+It decides what a gap, a loss of signal, a change of model and a source's channels do to a pipeline. It has no thread,
+and none of its decisions depends on a clock: a `Driver` says how old each window is, and takes the results.
+"""
+
+import logging
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from time import perf_counter
+from typing import Literal, Protocol, TypeAlias
+
+from myorelay.stream.arrays import Floats, Ints
+from myorelay.stream.channels import reordering
+from myorelay.stream.inference.batching import GraphJob
+from myorelay.stream.pipeline import AdaptationAction, Pipeline, Prediction
+from myorelay.stream.sources.base import Chunk, SourceInfo
+
+log = logging.getLogger(__name__)
+
+GAP = "a gap in the samples"
+NO_MODEL = "there is no model yet"
+
+# A stale window is classified but commands nothing. A skipped window only updates the runner's state.
+WindowAge: TypeAlias = Literal["fresh", "stale", "skipped"]
+
+
+class Driver(Protocol):
+    """Whatever feeds a session. Instants are seconds of `time.perf_counter`."""
+
+    def age_of(self, sample: int, now: float) -> WindowAge:
+        """Return the age of the window whose newest sample has this index."""
+
+    def on_prediction(self, prediction: Prediction, stale: bool, began: float, filtered: float, done: float) -> None:
+        """Take a prediction, with the instants at which its filtering began and ended, and at which it was done."""
+
+    def on_signal_lost(self, reason: str) -> None:
+        """Take note that any command has ended."""
+
+
+class Session:
+    """One stream of samples, run through one pipeline after another. `pipeline` is None while there is no model.
+
+    Attributes:
+        source: The source, with its channels in the order in which the model takes them.
+        incompatibility: Why the source's rate or number of channels does not fit the model, or None.
+        samples: The count by which predictions are numbered. It goes on when the model changes.
+    """
+
+    def __init__(self, source: SourceInfo, pipeline: Pipeline | None, driver: Driver) -> None:
+        self.pipeline, self.why_no_model = pipeline, NO_MODEL
+        self.samples = pipeline.received if pipeline else 0
+        self._driver, self._given_source = driver, source
+        self._model_channels: tuple[str, ...] = ()
+        self._order: list[int] | None = None
+        self._match_channels()
+
+    def change_source(self, source: SourceInfo) -> None:
+        """Take the source's present description, which changes when it connects or comes back."""
+        if source is not self._given_source:
+            self._given_source = source
+            self._match_channels()
+
+    def change_model(self, pipeline: Pipeline | None, reason: str) -> None:
+        """Use another pipeline, or none. It starts from a gap, with its wake lock asleep."""
+        self.pipeline, self.why_no_model = pipeline, reason
+        self._match_channels()
+        if pipeline:
+            pipeline.gap(skip=self.samples - pipeline.received, seconds=math.inf)
+
+    def change_adaptation(self, action: AdaptationAction) -> None:
+        if self.pipeline and action == "reset":
+            self.pipeline.reset_adaptation()
+        elif self.pipeline:
+            self.pipeline.adapt = action == "resume"
+
+    def lose_signal(self, reason: str) -> None:
+        """End any command. No sample need have been lost, so the windows go on where they were."""
+        if self.pipeline:
+            self.pipeline.interrupt()
+        self._driver.on_signal_lost(reason)
+
+    def gap(self, seconds: float = 0.0, skip: int = 0) -> None:
+        """Declare that samples were lost. `skip` of them are added to the count."""
+        self.samples += skip
+        if self.pipeline:
+            self.pipeline.gap(skip, seconds=seconds)
+        self._driver.on_signal_lost(GAP)
+
+    def idle(self, seconds: float) -> None:
+        """Count time that passed without samples."""
+        if self.pipeline:
+            self.pipeline.idle(seconds)
+
+    def in_model_order(self, chunk: Chunk) -> Chunk:
+        """Return a chunk of the source with its channels as `source` names them."""
+        if self._order is None:
+            return chunk
+        samples, marks = self._reordered(chunk.samples, chunk.marks)
+        return chunk._replace(samples=samples, marks=marks)
+
+    def feed(self, samples: Floats, marks: Ints | None = None) -> None:
+        """Run the source's next samples through the pipeline. Samples that do not fit the model are dropped."""
+        for _ in self.feed_in_stages(samples, marks):
+            pass
+
+    def feed_in_stages(self, samples: Floats, marks: Ints | None = None) -> Iterator[GraphJob | None]:
+        """Do what `feed` does, but pause after each stage of each window, so that sessions can run in step.
+
+        After the filters it yields the window's job, which the caller may run in a batch.
+        """
+        if self.incompatibility:
+            return
+        self.samples += len(samples)
+        if not (pipeline := self.pipeline):
+            return
+        if self._order is not None:
+            samples, marks = self._reordered(samples, marks)
+        driver, began = self._driver, perf_counter()
+        for window in pipeline.windows(samples, marks):
+            filtered = perf_counter()
+            age = driver.age_of(window.sample, filtered)
+            if age == "skipped":
+                pipeline.runner.skip(window.filtered)
+            else:
+                job = GraphJob(pipeline.model, pipeline.runner, window)
+                yield job
+                prediction = pipeline.predict(window, job.outputs)
+                yield None
+                driver.on_prediction(prediction, age == "stale", began, filtered, perf_counter())
+                yield None
+            began = perf_counter()
+
+    def _reordered(self, samples: Floats, marks: Ints | None) -> tuple[Floats, Ints | None]:
+        return samples[:, self._order], None if marks is None else marks[:, self._order]
+
+    def _match_channels(self) -> None:
+        """Put the source's channels in the model's order, by their names. Without a model, the last order stays."""
+        source, card = self._given_source, self.pipeline.model.card if self.pipeline else None
+        if card:
+            self._model_channels = card.channels
+        order = None if source.fixed_order else reordering(source.channels, self._model_channels)
+        if order and order != self._order:
+            log.info("%s names the model's channels in another order, so they are put in the model's.", source.name)
+        self._order = order
+        self.source = replace(source, channels=tuple(source.channels[i] for i in order)) if order else source
+        self.incompatibility = card and card.incompatibility(source.name, source.rate_hz or 0, len(source.channels))
