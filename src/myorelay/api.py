@@ -16,7 +16,8 @@ from myorelay.stream.io.recording import checked_rate
 from myorelay.stream.pipeline import Pipeline
 from myorelay.stream.preprocessing.filter_design import FilterChoices
 from myorelay.training.calibration.fitting import CalibrationSettings, fit
-from myorelay.training.data.clips import Clip, Clips, load_clips
+from myorelay.training.data.clips import Clip, Clips
+from myorelay.training.data.loading import load_clips
 
 log = logging.getLogger(__name__)
 

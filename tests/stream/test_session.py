@@ -10,7 +10,7 @@ from myorelay.export.model_file import with_card_fields
 from myorelay.stream.engine import Engine
 from myorelay.stream.playback import play_recording
 from myorelay.stream.sources.registry import SourceConfig, open_recording, open_source
-from myorelay.training.data.clips import load_clips
+from myorelay.training.data.loading import load_clips
 from myorelay.training.evaluation.scoring import score_stream
 from tests.stream.test_engine import Fed
 from tests.support import act, until

@@ -12,8 +12,9 @@ from myorelay.stream.channels import is_order_fixed, pick_channels, reordering
 from myorelay.stream.errors import MyorelayError, unknown_name
 from myorelay.stream.inference.card import Card
 from myorelay.stream.io.recording import same_rate
-from myorelay.training.data.clips import Clip, Clips, at_rate, load_clips
+from myorelay.training.data.clips import Clip, Clips
 from myorelay.training.data.folders import holds_recordings, members
+from myorelay.training.data.loading import at_rate, load_clips
 from myorelay.training.datasets import DATASETS, Dataset, Selection, folder_of, select
 
 

@@ -15,7 +15,7 @@ from scipy.io import savemat
 from myorelay import MyorelayError, read_recording
 from myorelay.stream.io.formats import xdf_chunks
 from myorelay.stream.io.labels import marked
-from myorelay.training.data.clips import load_clips
+from myorelay.training.data.loading import load_clips
 from tests.training.datasets.stand_ins import noise, write_hdf5_mat, write_mat
 
 SIGNAL = noise(400, 3)

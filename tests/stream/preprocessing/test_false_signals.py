@@ -13,7 +13,7 @@ from myorelay.stream.preprocessing.resampling import MarkingResampler
 from myorelay.stream.recorder import Recorder
 from myorelay.stream.sources.registry import SourceConfig, open_source
 from myorelay.stream.sources.simulator import SimulatedArm
-from myorelay.training.data.clips import load_clips
+from myorelay.training.data.loading import load_clips
 from myorelay.training.evaluation.scoring import score_stream
 from tests.support import NOISES, act, cli, noise, save
 

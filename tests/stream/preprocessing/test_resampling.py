@@ -10,7 +10,7 @@ from scipy.signal import resample_poly
 
 from myorelay import MyorelayError, Pipeline, calibrate, load_model, read_recording
 from myorelay.stream.preprocessing.resampling import Resampler
-from myorelay.training.data.clips import load_clips
+from myorelay.training.data.loading import load_clips
 from tests.support import Outlet, act, cli, refusal, save
 
 RATES = [(1000, 200), (200, 1000), (1259.259, 1000), (2048, 250)]

@@ -9,7 +9,7 @@ import pytest
 from scipy.io import loadmat
 
 from myorelay import MyorelayError, read_recording
-from myorelay.training.data.clips import load_clips
+from myorelay.training.data.loading import load_clips
 from tests.support import cli, save
 from tests.training.datasets import stand_ins
 from tests.training.datasets.stand_ins import (

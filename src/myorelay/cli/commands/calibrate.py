@@ -136,7 +136,7 @@ def refit(
     """Estimate the band's rotation from one or two cued gestures, and write a model that starts from it."""
     from myorelay.stream.inference.model import load_model
     from myorelay.training.calibration import revision
-    from myorelay.training.data.clips import load_clips
+    from myorelay.training.data.loading import load_clips
 
     check_output(output, MODEL, model, data)
     old_model = load_model(model)
