@@ -1,44 +1,30 @@
-"""Reading recordings. A file's suffix says what it is, and its first bytes must agree."""
+"""Reading a recording from a file of any format. The suffix selects the format, and the first bytes must agree."""
 
 import logging
 import os
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
 from myorelay.stream.errors import MyorelayError
+from myorelay.stream.io.csv.encoding import check_encoding
 from myorelay.stream.io.errors import naming_file
-from myorelay.stream.io.formats.c3d import read_c3d
-from myorelay.stream.io.formats.edf import read_edf
-from myorelay.stream.io.formats.hdf5 import read_hdf5
-from myorelay.stream.io.formats.matlab import read_matlab
-from myorelay.stream.io.formats.npy import read_npy, read_npz
-from myorelay.stream.io.formats.session import is_session, read_session
-from myorelay.stream.io.formats.text import read_text, read_workbook
-from myorelay.stream.io.formats.wfdb import HEADER, is_wfdb, read_wfdb
-from myorelay.stream.io.formats.xdf import read_xdf
+from myorelay.stream.io.formats.text import TEXT
+from myorelay.stream.io.input import InputFile
 from myorelay.stream.io.lazy import Block, LazyRecording
 from myorelay.stream.io.limits import check_bytes, check_channels
 from myorelay.stream.io.options import ReadOptions
-from myorelay.stream.io.published.myo import read_myo
 from myorelay.stream.io.recording import MAX_RATE_HZ, Recording
+from myorelay.stream.io.registry import FORMATS, FileFormat
+
+__all__ = ["SUFFIXES", "TEXT", "open_lazily", "read_recording"]
 
 log = logging.getLogger(__name__)
 
-TEXT = (".csv", ".tsv", ".txt", ".log")
-# For each kind of binary file: how it begins, and the reader for each of its suffixes.
-_KINDS: dict[str, tuple[bytes, dict[str, Callable[[Path, ReadOptions], Recording | LazyRecording]]]] = {
-    "an XDF file": (rb"XDF:", {".xdf": read_xdf}),
-    "an EDF or BDF file": (rb"0 {7}[ -\xff]{160}\d\d\.|\xffBIOSEMI", {".edf": read_edf, ".bdf": read_edf}),
-    "a C3D file": (rb"[\x01-\x08]P", {".c3d": read_c3d}),
-    "a MATLAB file": (rb"MATLAB \d\.\d MAT", {".mat": read_matlab}),
-    "an HDF5 file": (rb"\x89HDF", {".h5": read_hdf5, ".hdf5": read_hdf5}),
-    "a NumPy file": (rb"\x93NUMPY", {".npy": read_npy}),
-    "a workbook or a NumPy archive": (rb"PK\x03\x04", {".xlsx": read_workbook, ".npz": read_npz}),
-}
-_READERS = {suffix: reader for _, readers in _KINDS.values() for suffix, reader in readers.items()}
-SUFFIXES = (*TEXT, ".dat", *_READERS)  # one for each recording, so not the header beside a WFDB .dat
+# The suffixes of the files that each count as one recording.
+SUFFIXES = tuple(suffix for kind in FORMATS if not kind.companion for suffix in kind.suffixes)
+_ASCII_LINES = re.compile(rb"[\t\r -~]*\n[\t\r\n -~]+")
 
 
 def read_recording(
@@ -50,22 +36,47 @@ def read_recording(
     guess_labels: bool = True,
     encoding: str | None = None,
 ) -> Recording:
-    """Read any of the files that docs/files.md lists.
+    """Read a whole recording from a file into memory.
 
-    `channels` picks and orders the signal's channels, as in `1-4,8` or `EMG2,EMG1`. `label_column` names the column,
-    variable or stream of labels. Without a header, a table of `expected_channels` columns is all signal; in any
-    other, a column that is plainly labels is taken as such if `guess_labels` allows.
+    The file may be a text table (.csv, .tsv, .txt, .log), a workbook (.xlsx), XDF, EDF, BDF, C3D, MATLAB, HDF5, NumPy
+    or WFDB. A file of a known public dataset gets that dataset's rate and labels. Clocks, counters and other sensors
+    are left out. Faults that do not prevent reading, such as gaps, are logged as warnings.
+
+    Args:
+        path: The file. Its suffix selects the format.
+        channels: The channels to keep, in order, by number from 1 or by name, as in `1-4,8` or `EMG2,EMG1`. In a file
+            with several streams or matrices, `Armband/1-8` names one of them too. None keeps the EMG channels.
+        label_column: The column, variable or stream that holds the labels. None looks for a name such as `label`.
+        expected_channels: The number of channels, where it is known. A table with no header and exactly this many
+            columns is all signal.
+        guess_labels: Whether a column may be taken as labels for its contents alone: the only column of words, or a
+            last column of whole numbers that seldom change.
+        encoding: The encoding of a text table or a BIDS sidecar, as Python names it, such as `cp1251`. With None,
+            UTF-8, UTF-16 or Windows-1252 is detected.
+
+    Returns:
+        The samples x channels in the file's own unit, with the rate in Hz and the labels where the file has them.
+
+    Raises:
+        MyorelayError: The file is missing, damaged, too large or ambiguous, or an argument does not fit it. The
+            message names the file and the cause.
+
+    Example:
+        >>> recording = myorelay.read_recording("session.csv", channels="1-4", label_column="gesture")
+        >>> recording.samples.shape, recording.rate_hz
+        ((12000, 4), 200.0)
     """
+    options = ReadOptions(channels, label_column, expected_channels, guess_labels, encoding)
     with naming_file(path := Path(path)):
-        found = _open(path, ReadOptions(channels, label_column, expected_channels, guess_labels, encoding), keep=True)
-        return found if isinstance(found, Recording) else found.whole()
+        recording = _open(InputFile(path, options))
+        return recording if isinstance(recording, Recording) else recording.whole()
 
 
 def open_lazily(path: Path, options: ReadOptions) -> LazyRecording:
-    """As `read_recording`, but a table or a recorded session stays on the disk."""
+    """Open a file as `read_recording` does, but leave the samples of a table or a recorded session on the disk."""
     with naming_file(path):
-        found = _open(path, options, keep=False)
-    lazy = LazyRecording.of(found) if isinstance(found, Recording) else found
+        recording = _open(InputFile(path, options, keep=False))
+    lazy = LazyRecording.of(recording) if isinstance(recording, Recording) else recording
 
     def blocks() -> Iterator[Block]:
         with naming_file(path):
@@ -74,9 +85,21 @@ def open_lazily(path: Path, options: ReadOptions) -> LazyRecording:
     return replace(lazy, blocks=blocks)
 
 
-def _open(path: Path, options: ReadOptions, *, keep: bool) -> Recording | LazyRecording:
-    found = _read(path, _checked_suffix(path), options, keep=keep)
-    metadata, length = (found, len(found.samples)) if isinstance(found, Recording) else (found.metadata, found.length)
+def _open(file: InputFile) -> Recording | LazyRecording:
+    # The one import from a higher layer. Each public dataset is described in one module there, with its reader.
+    from myorelay.training.datasets import read_dataset_file
+
+    if file.options.encoding is not None:
+        check_encoding(file.options.encoding)
+    kind = _format_of(file)
+    if not kind.any_size:
+        check_bytes(file.path.stat().st_size)
+    recording = read_dataset_file(file) or kind.read(file)
+
+    if isinstance(recording, Recording):
+        metadata, length = recording, len(recording.samples)
+    else:
+        metadata, length = recording.metadata, recording.length
     if not length or not metadata.channels:
         raise MyorelayError("it holds no samples.")
     check_channels(len(metadata.channels))
@@ -85,35 +108,30 @@ def _open(path: Path, options: ReadOptions, *, keep: bool) -> Recording | LazyRe
             f"it states {metadata.rate_hz:g} Hz, and a rate must be above 0 and at most {MAX_RATE_HZ} Hz."
         )
     for note in metadata.notes:
-        log.warning("%s: %s", path, note)
-    return found
+        log.warning("%s: %s", file.path, note)
+    return recording
 
 
-def _read(path: Path, suffix: str, options: ReadOptions, *, keep: bool) -> Recording | LazyRecording:
-    if suffix == ".xdf" and is_session(path) and (session := read_session(path)):
-        return session.select(options.choose(session.metadata.channels)) if options.channels else session
-    check_bytes(path.stat().st_size)
-    if suffix in TEXT:
-        return read_text(path, options, keep=keep)
-    if suffix in _READERS:
-        return _READERS[suffix](path, options)
-    return read_wfdb(path, options) if suffix == HEADER or is_wfdb(path) else read_myo(path).pick(options.channels)
-
-
-def _checked_suffix(path: Path) -> str:
-    suffix, size = path.suffix.lower(), path.stat().st_size
+def _format_of(file: InputFile) -> FileFormat:
+    """Return the format that the suffix names, or raise if the first bytes show that the file is something else."""
+    path, size = file.path, file.path.stat().st_size
     if not path.is_file():
         raise MyorelayError(f"it is {'a folder' if path.is_dir() else 'not a file'}, and one recording is needed here.")
     if not size:
         raise MyorelayError("the file is empty.")
-    with path.open("rb") as file:
-        start = file.read(256)
-    for kind, (pattern, readers) in _KINDS.items():
-        # The samples of a .dat file may be any bytes.
-        if re.match(pattern, start) and suffix not in readers and suffix != ".dat":
-            raise MyorelayError(f"it begins as {kind} does, so its name must end in {' or '.join(readers)}.")
-        if suffix in readers and not re.match(pattern, start) and re.fullmatch(rb"[\t\r -~]*\n[\t\r\n -~]+", start):
-            raise MyorelayError(f"it begins as text, and not as {kind} does. If it is a table, name it .csv.")
-    if suffix not in (*SUFFIXES, HEADER):
-        raise MyorelayError(f"its name must end in one of {', '.join(SUFFIXES)}, {HEADER}.")
-    return suffix
+    with path.open("rb") as opened:
+        start = opened.read(256)
+    by_suffix = next((kind for kind in FORMATS if file.suffix in kind.suffixes), None)
+    by_content = [kind for kind in FORMATS if kind.first_bytes and re.match(kind.first_bytes, start)]
+    if by_suffix and (by_suffix.raw or by_suffix in by_content):
+        return by_suffix
+    if by_content:
+        names = " or ".join(kind.name for kind in by_content)
+        suffixes = " or ".join(suffix for kind in by_content for suffix in kind.suffixes)
+        raise MyorelayError(f"it begins as {names} does, so its name must end in {suffixes}.")
+    if by_suffix is None:
+        suffixes = ", ".join(suffix for kind in FORMATS for suffix in kind.suffixes)
+        raise MyorelayError(f"its name must end in one of {suffixes}.")
+    if by_suffix.first_bytes and _ASCII_LINES.fullmatch(start):
+        raise MyorelayError(f"it begins as text, and not as {by_suffix.name} does. If it is a table, name it .csv.")
+    return by_suffix

@@ -1,4 +1,7 @@
-"""Public datasets by name, with their people, sessions, repetitions and published splits."""
+"""Public datasets by name, with their people, sessions, repetitions and published splits.
+
+Each dataset is one module in `tables` or `binary`, and one line in `DATASETS`.
+"""
 
 import os
 from collections.abc import Mapping
@@ -8,31 +11,35 @@ from types import MappingProxyType
 from typer import get_app_dir
 
 from myorelay.stream.errors import MyorelayError, unknown_name
-from myorelay.training.datasets import conditions, emaha, fors, grabmyo, grids, myo, ninapro, tables, uci
+from myorelay.stream.io.input import InputFile
+from myorelay.stream.io.lazy import LazyRecording
+from myorelay.stream.io.recording import Recording
+from myorelay.training.datasets.binary import capgmyo, emaha, flexemg, fors, grabmyo, myo, ninapro
 from myorelay.training.datasets.dataset import PRETRAINING, Dataset
 from myorelay.training.datasets.selection import Selection
+from myorelay.training.datasets.tables import ciil, intensity, kaufmann, khushaba, myo_readings, senic, three_dc, uci
 
-__all__ = ["DATASETS", "Dataset", "Selection", "find_dataset", "folder_of", "select", "select_all"]
+__all__ = ["DATASETS", "Dataset", "Selection", "find_dataset", "folder_of", "read_dataset_file", "select", "select_all"]
 
 DATASETS: Mapping[str, Dataset] = MappingProxyType(
     {
         dataset.name: dataset
         for dataset in (
             myo.MYO,
-            myo.READINGS,
-            tables.CIIL,
-            conditions.SENIC,
+            myo_readings.READINGS,
+            ciil.CIIL,
+            senic.SENIC,
             ninapro.DB5,
             ninapro.DB1,
-            tables.KHUSHABA,
-            tables.THREE_DC,
-            conditions.INTENSITY,
-            conditions.KAUFMANN,
-            grids.FLEXEMG,
+            khushaba.KHUSHABA,
+            three_dc.THREE_DC,
+            intensity.INTENSITY,
+            kaufmann.KAUFMANN,
+            flexemg.FLEXEMG,
             uci.UCI,
             fors.FORS,
-            grids.CAPGMYO_A,
-            grids.CAPGMYO_B,
+            capgmyo.CAPGMYO_A,
+            capgmyo.CAPGMYO_B,
             grabmyo.GRABMYO,
             emaha.DB1,
             emaha.DB4,
@@ -47,14 +54,22 @@ def find_dataset(name: str) -> Dataset:
     return DATASETS[name]
 
 
+def read_dataset_file(file: InputFile) -> Recording | LazyRecording | None:
+    """Read the file as the first dataset that recognises it does, or return None if none does."""
+    for dataset in DATASETS.values():
+        if (recording := dataset.read_file(file)) is not None:
+            return recording
+    return None
+
+
 def folder_of(dataset: Dataset, root: Path | None = None) -> Path:
-    """Where a copy belongs: under `root`, or else $MYORELAY_DATA, or else the user's own folder."""
+    """Return where a local copy belongs: under `root`, or else $MYORELAY_DATA, or else the user's own folder."""
     root = root or Path(os.environ.get("MYORELAY_DATA") or Path(get_app_dir("myorelay", roaming=False), "datasets"))
     return root.expanduser() / dataset.name
 
 
 def select(spec: str, root: Path | None = None) -> Selection | None:
-    """The people that `NAME` or `NAME:WHO` stands for, or None if NAME is no dataset.
+    """Return the people that `NAME` or `NAME:WHO` stands for, or None if NAME is not a dataset.
 
     WHO lists people, the groups `evaluation` and `pretraining`, and exercises, with commas between.
     """
@@ -83,7 +98,7 @@ def select(spec: str, root: Path | None = None) -> Selection | None:
 
 
 def select_all(spec: str, root: Path | None = None) -> Selection:
-    """As `select`, but NAME must be a dataset, and by itself stands for the pretraining people too."""
+    """Do as `select` does, but NAME must be a dataset, and by itself includes the pretraining people."""
     dataset = find_dataset(spec.partition(":")[0])
     everyone = dataset.find_people(folder_of(dataset, root))
     selection = select(spec if ":" in spec else f"{spec}:{','.join(everyone)}", root)

@@ -39,14 +39,14 @@ def check_person(selection: Selection, person: str) -> list[Finding]:
     files = selection.files(person)
     errors = list(_missing([file.path for file in files]))
     read: list[tuple[Path, Clip]] = []
-    with _notices() as notices:
+    with _captured_warnings() as records:
         for file in (file for file in files if file.path.exists()):
             try:
                 read += [(file.path, clip) for clip in selection.read(file, person).items]
             except MyorelayError as error:
                 errors.append(str(error))
     errors += _missing_classes(dataset, person, [clip for _, clip in read])
-    warnings = [record.getMessage() for record in notices] + list(_poor_clips(read, dataset.rate_hz))
+    warnings = [record.getMessage() for record in records] + list(_poor_clips(read, dataset.rate_hz))
     warnings += _missing_exercises(selection, person)
     return [Finding(person, fatal, text) for fatal, texts in ((True, errors), (False, warnings)) for text in texts]
 
@@ -96,14 +96,18 @@ def _poor_clips(read: list[tuple[Path, Clip]], rate_hz: float) -> Iterator[str]:
 
 
 @contextmanager
-def _notices() -> Iterator[list[logging.LogRecord]]:
-    """The readers' warnings, which are kept from the log meanwhile."""
-    logger, handler = logging.getLogger("myorelay.stream.io"), BufferingHandler(capacity=2**31)
+def _captured_warnings() -> Iterator[list[logging.LogRecord]]:
+    """Collect the warnings of the formats' and the datasets' readers, and keep them out of the log meanwhile."""
+    handler = BufferingHandler(capacity=2**31)
     handler.setLevel(logging.WARNING)
-    logger.addHandler(handler)
-    propagated, logger.propagate = logger.propagate, False
+    loggers = [logging.getLogger(name) for name in ("myorelay.stream.io", "myorelay.training.datasets")]
+    propagated = [logger.propagate for logger in loggers]
+    for logger in loggers:
+        logger.addHandler(handler)
+        logger.propagate = False
     try:
         yield handler.buffer
     finally:
-        logger.propagate = propagated
-        logger.removeHandler(handler)
+        for logger, propagate in zip(loggers, propagated, strict=True):
+            logger.propagate = propagate
+            logger.removeHandler(handler)

@@ -1,6 +1,5 @@
-"""The numbered lines of a text file or a workbook, in whatever encoding they were saved."""
+"""The numbered lines of a text file or a workbook."""
 
-import codecs
 import datetime
 import unicodedata
 import warnings
@@ -11,30 +10,43 @@ from pathlib import Path
 from typing import TypeAlias
 
 from myorelay.stream.errors import MyorelayError
+from myorelay.stream.io.csv.encoding import ENCODING_REMEDY
 from myorelay.stream.io.errors import refusing_with
 from myorelay.stream.io.limits import MAX_LINE, check_bytes
 
 Line: TypeAlias = tuple[int, str]
 
 _BLANK = ' \t,;"\x1a'  # the last is DOS's end of file
+_BYTE_ORDER_MARK = "\ufeff"
 
 
-def text_lines(path: Path) -> Iterator[Line]:
-    """Blank lines are passed over."""
-    with path.open("rb") as raw:
-        encoding = _encoding(raw.read(4))
-    with path.open(encoding=encoding, errors="surrogateescape" if encoding == "utf-8-sig" else "replace") as file:
-        for number, line in enumerate(iter(partial(file.readline, MAX_LINE), ""), 1):
-            if "\0" in line:
-                raise MyorelayError(f"it is not a text table: line {number} holds a zero byte.")
-            if len(line) == MAX_LINE:
-                raise MyorelayError(f"line {number} is over {MAX_LINE:,} characters long. Is each row one sample?")
-            if (line := line.removesuffix("\n")).strip(_BLANK):
-                yield number, line if line.isascii() else _mended(line)
+def text_lines(path: Path, encoding: str) -> Iterator[Line]:
+    """Yield each line that is not blank, with its number from 1."""
+    number = 0
+    try:
+        with path.open(encoding=encoding) as file:
+            for number, line in enumerate(iter(partial(file.readline, MAX_LINE), ""), 1):
+                if "\0" in line:
+                    raise MyorelayError(
+                        f"it is not a text table: line {number} holds a zero byte. "
+                        "If it is UTF-16, give --encoding utf-16-le or utf-16-be."
+                    )
+                if len(line) == MAX_LINE:
+                    raise MyorelayError(f"line {number} is over {MAX_LINE:,} characters long. Is each row one sample?")
+                if number == 1:
+                    line = line.removeprefix(_BYTE_ORDER_MARK)
+                if (line := line.removesuffix("\n")).strip(_BLANK):
+                    yield number, line if line.isascii() else _normalized(line)
+    except UnicodeError as error:
+        cause = str(error)
+        if isinstance(error, UnicodeDecodeError):  # it comes from a block of lines that is decoded ahead
+            number += 1 + error.object.count(b"\n", 0, error.start)
+            cause = f"the byte {error.object[error.start]:#04x}, near line {number}, cannot be decoded"
+        raise MyorelayError(f"it is not {encoding.replace('_', '-')} text: {cause}. {ENCODING_REMEDY}") from error
 
 
 def workbook_lines(path: Path) -> list[Line]:
-    """The rows of its longest sheet, with tabs between the cells."""
+    """Return the rows of the longest sheet as lines, with tabs between the cells."""
     from openpyxl import load_workbook
 
     with (
@@ -54,24 +66,12 @@ def workbook_lines(path: Path) -> list[Line]:
     return max(sheets, key=len, default=[])
 
 
-def _encoding(start: bytes) -> str:
-    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return "utf-16"
-    if start[1::2] == b"\0\0" and all(start[::2]):
-        return "utf-16-le"
-    return "utf-16-be" if start[::2] == b"\0\0" and all(start[1::2]) else "utf-8-sig"
-
-
-def _mended(line: str) -> str:
-    """A line that is not UTF-8 is taken as Windows wrote it. A name is the same however its accents were typed."""
-    try:
-        line.encode()
-    except UnicodeEncodeError:
-        line = line.encode(errors="surrogateescape").decode("cp1252", errors="replace")
+def _normalized(line: str) -> str:
+    """Give each accented letter one form, and replace typographic minus signs and spaces by plain ones."""
     return unicodedata.normalize("NFC", line).replace("\u2212", "-").replace("\u00a0", " ").replace("\u202f", " ")
 
 
 def _text(cell: object) -> str:
     if isinstance(cell, datetime.timedelta):
         return f"0:00:{cell.total_seconds():f}"
-    return "" if cell is None else " ".join(_mended(str(cell)).split())
+    return "" if cell is None else " ".join(_normalized(str(cell)).split())

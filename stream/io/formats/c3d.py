@@ -1,24 +1,24 @@
 """The analog channels of a C3D file, as motion capture systems write it."""
 
 import warnings
-from pathlib import Path
 
 import numpy as np
 
 from myorelay.stream.channels import channel_names
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.io.errors import refusing_with
+from myorelay.stream.io.input import InputFile
 from myorelay.stream.io.limits import check_size
-from myorelay.stream.io.options import ReadOptions
 from myorelay.stream.io.recording import Recording
 
 
-def read_c3d(path: Path, options: ReadOptions) -> Recording:
+def read_c3d(file: InputFile) -> Recording:
     import c3d
 
+    path, options = file.path, file.options
     with refusing_with("it is damaged or cut short, or is not a C3D file."), warnings.catch_warnings(action="ignore"):
-        with path.open("rb") as file:
-            reader = c3d.Reader(file)
+        with path.open("rb") as opened:
+            reader = c3d.Reader(opened)
             if not reader.analog_used:
                 raise MyorelayError("it has no analog channels.")
             names = channel_names([str(label) for label in reader.analog_labels[: reader.analog_used]])

@@ -7,6 +7,7 @@ import re
 import numpy as np
 
 from myorelay.stream.errors import MyorelayError
+from myorelay.stream.io.input import InputFile
 from myorelay.stream.io.recording import Recording
 
 FORMAT_VERSION = 1
@@ -39,6 +40,12 @@ def write_cued(recording: Recording) -> bytes:
     for i, (samples, label) in enumerate(zip(recording.samples.tolist(), recording.labels.tolist(), strict=True)):
         rows.writerow([round(i / recording.rate_hz, 6), *samples, guard(label)])
     return text.getvalue().encode(errors="replace")
+
+
+def read_cued_file(file: InputFile) -> Recording | None:
+    """Do as `read_cued` does, but read no more than the start of any other file."""
+    with file.path.open("rb") as opened:
+        return read_cued(file.path.read_bytes()) if opened.read(16) == b"# myorelay cued " else None
 
 
 def read_cued(content: bytes) -> Recording | None:

@@ -1,6 +1,5 @@
 """HDF5 files: those of OpenSignals, and plain named arrays."""
 
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,22 +8,24 @@ from myorelay.stream.channels import channel_names
 from myorelay.stream.extras import import_extra
 from myorelay.stream.io.errors import refusing_with
 from myorelay.stream.io.formats.variables import from_variables
+from myorelay.stream.io.input import InputFile
 from myorelay.stream.io.labels import comment_label
 from myorelay.stream.io.limits import check_size
 from myorelay.stream.io.options import ReadOptions
 from myorelay.stream.io.recording import Recording, single_label_recording
 
 
-def read_hdf5(path: Path, options: ReadOptions) -> Recording:
+def read_hdf5(file: InputFile) -> Recording:
+    path, options = file.path, file.options
     with (
         refusing_with("it is damaged or cut short, or is not an HDF5 file."),
-        import_extra("h5py", "formats").File(path) as file,
+        import_extra("h5py", "formats").File(path) as opened,
     ):
-        arrays = arrays_in(file)
-        if devices := [group for group in file.values() if "sampling rate" in group.attrs and "raw" in group]:
+        arrays = arrays_in(opened)
+        if devices := [group for group in opened.values() if "sampling rate" in group.attrs and "raw" in group]:
             return _opensignals(devices, options)
         variables = {name.replace("/", "."): array[()] for name, array in arrays.items()}
-        for name, item in [("", file), *arrays.items()]:
+        for name, item in [("", opened), *arrays.items()]:
             variables |= {f"{name}.{key}".lstrip("."): value for key, value in item.attrs.items()}
     return from_variables(path, variables, options)
 

@@ -3,7 +3,6 @@
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 
 import numpy as np
 
@@ -12,14 +11,15 @@ from myorelay.stream.io.csv.cells import Sheet
 from myorelay.stream.io.csv.table import read_table
 from myorelay.stream.io.errors import refusing_with
 from myorelay.stream.io.formats.variables import from_variables, upright
+from myorelay.stream.io.input import InputFile
 from myorelay.stream.io.lazy import LazyRecording
 from myorelay.stream.io.limits import check_bytes, check_channels
-from myorelay.stream.io.options import ReadOptions
 from myorelay.stream.io.recording import Recording
 
 
-def read_npy(path: Path, options: ReadOptions) -> Recording | LazyRecording:
+def read_npy(file: InputFile) -> Recording | LazyRecording:
     """A matrix is read as a table with no header is, and an array with fields as named variables are."""
+    path, options = file.path, file.options
     with _loading():
         array = np.load(path, mmap_mode="r", allow_pickle=False)
     if array.dtype.names:
@@ -33,11 +33,12 @@ def read_npy(path: Path, options: ReadOptions) -> Recording | LazyRecording:
     return read_table(path, Sheet.of_matrix(matrix), options, keep=False)
 
 
-def read_npz(path: Path, options: ReadOptions) -> Recording:
-    with _loading(), path.open("rb") as file:
+def read_npz(file: InputFile) -> Recording:
+    path, options = file.path, file.options
+    with _loading(), path.open("rb") as opened:
         with zipfile.ZipFile(path) as archive:
             check_bytes(sum(entry.file_size for entry in archive.infolist()))
-        variables = dict(np.load(file, allow_pickle=False))
+        variables = dict(np.load(opened, allow_pickle=False))
     return from_variables(path, variables, options)
 
 

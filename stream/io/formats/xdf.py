@@ -16,7 +16,11 @@ from myorelay.stream.errors import MyorelayError, unknown_name
 from myorelay.stream.io.column_names import is_emg
 from myorelay.stream.io.errors import refusing_with
 from myorelay.stream.io.formats import xdf_chunks
+from myorelay.stream.io.formats.session import is_session, read_session
+from myorelay.stream.io.input import InputFile
 from myorelay.stream.io.labels import as_labels, marked
+from myorelay.stream.io.lazy import LazyRecording
+from myorelay.stream.io.limits import check_bytes
 from myorelay.stream.io.options import ReadOptions, choose_part
 from myorelay.stream.io.recording import Recording
 from myorelay.stream.io.timestamps import timed
@@ -50,7 +54,16 @@ class _Stream:
         return [*fields, *[""] * self.values.shape[1]][: self.values.shape[1]]
 
 
-def read_xdf(path: Path, options: ReadOptions) -> Recording:
+def read_xdf(file: InputFile) -> Recording | LazyRecording:
+    """Read a recorded session lazily, whatever its size, and any other XDF file whole."""
+    options = file.options
+    if is_session(file.path) and (session := read_session(file.path)):
+        return session.select(options.choose(session.metadata.channels)) if options.channels else session
+    check_bytes(file.path.stat().st_size)
+    return _read_streams(file.path, options)
+
+
+def _read_streams(path: Path, options: ReadOptions) -> Recording:
     with refusing_with("it is damaged, or is not an XDF file."):
         whole = max((chunk.end for chunk in xdf_chunks.walk(path, ())), default=0)
         streams = _load(path, whole) if whole else {}
@@ -75,8 +88,8 @@ def _load(path: Path, length: int) -> dict[str, _Stream]:
     """The streams that are not empty, on one clock. Their stamps are not smoothed, which would hide dropouts."""
     import pyxdf
 
-    with path.open("rb") as file, _complaints() as complaints, np.errstate(all="ignore"):
-        found, _ = pyxdf.load_xdf(io.BytesIO(file.read(length)), dejitter_timestamps=False)
+    with path.open("rb") as opened, _complaints() as complaints, np.errstate(all="ignore"):
+        found, _ = pyxdf.load_xdf(io.BytesIO(opened.read(length)), dejitter_timestamps=False)
     if any(record.levelno >= logging.ERROR for record in complaints):
         raise MyorelayError("it is damaged: a chunk does not hold what its stream's header says.")
     streams = [_Stream(s["info"], s["time_series"], s["time_stamps"]) for s in found if len(s["time_stamps"])]

@@ -119,3 +119,11 @@ def test_mistakes_on_the_command_line(tmp_path):
     assert "Did you mean 'ninapro-db5'" in refusal("datasets", "check", "ninapro_db5")
     assert "a file such as" in refusal("datasets", "check", "khushaba", "--data-dir", tmp_path)
     assert "Put --data-dir after `check`" in refusal("datasets", "--data-dir", tmp_path, "check", "myo")
+
+
+def test_the_warning_of_a_datasets_own_reader_is_a_finding(tmp_path, caplog):
+    rows = np.column_stack([noise(2000, 8), np.repeat([0, 2], 1000)])
+    path = save(tmp_path / "myo-readings/evaluation/12345-1/2.txt", rows)
+    path.write_text("1,2,3\n" + path.read_text())
+    assert (False, f"{path}: garbled rows are left out, at line 1.") in findings("myo-readings", tmp_path)
+    assert not caplog.text

@@ -196,3 +196,11 @@ def test_a_record_is_inspected_and_replayed_with_no_flags_for_its_rate(tmp_path)
     header = write_wfdb(tmp_path / f"{GRABMYO}.hea", noise(100, 32))
     assert json.loads(cli("inspect", header, "--json").stdout)["labels"] == {"close": 100}
     assert "Pushed 100 samples" in cli("replay", header, "--no-wait", "--name", tmp_path.name).stdout
+
+
+@pytest.mark.parametrize("variables", [{"emg": noise(99, 4)}, {"emg": noise(99, 4), "Data": 1, "value": 2}])
+def test_a_matlab_file_is_loaded_once_though_every_dataset_is_offered_it(tmp_path, monkeypatch, variables):
+    loads = []
+    monkeypatch.setattr("scipy.io.matlab.loadmat", lambda *a, **k: loads.append(a) or loadmat(*a, **k))
+    assert read_recording(write_mat(tmp_path / "x.mat", **variables)).samples.shape == (99, 4)
+    assert len(loads) == 1

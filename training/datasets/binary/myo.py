@@ -1,28 +1,51 @@
-"""The two Myo sets that keep some of their people for pretraining."""
+"""The Myo Armband Dataset by Côté-Allard et al., which keeps some of its people for pretraining.
+
+Its .dat files hold 8 interleaved int16 channels, with no header.
+"""
 
 import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from myorelay.stream.io.published.myo import GESTURES
-from myorelay.stream.io.published.named import numbered
-from myorelay.stream.io.recording import Recording
-from myorelay.training.data.clips import Clip
-from myorelay.training.datasets.cutting import cut, exclude_settling, rename_labels, require_labels
-from myorelay.training.datasets.dataset import PRETRAINING, Dataset, DatasetFile, names_in
+import numpy as np
+
+from myorelay.stream.errors import MyorelayError
+from myorelay.stream.io.formats import wfdb
+from myorelay.stream.io.input import InputFile
+from myorelay.stream.io.recording import Recording, single_label_recording
+from myorelay.training.datasets.binary import grabmyo
+from myorelay.training.datasets.dataset import (
+    PRETRAINING,
+    Dataset,
+    DatasetFile,
+    people_in_groups,
+)
 from myorelay.training.datasets.origin import github, placing
 
-_READINGS = numbered("rest flexion extension radial ulnar pronation supination fist")
-_SETTLING_S = 1.2
-_MISLABELLED = "69069-1/3.txt"  # as published, it is named for one gesture and labelled as another
-_EVALUATED = ("12345", "21547", "45612", "54321", "78945")
+_CHANNELS, _RATE_HZ = 8, 200
+_GESTURES = ("rest", "radial", "flexion", "ulnar", "extension", "close", "open")
 
 
-def _people(evaluation: Path, pretraining: Path, pattern: str) -> list[str]:
-    return names_in(evaluation, pattern) + [PRETRAINING + name for name in names_in(pretraining, pattern)]
+def _read_file(file: InputFile) -> Recording | None:
+    """Read any .dat file that is not part of a WFDB record.
+
+    A file named `classe_N.dat` is labelled, since the dataset's gestures come in a fixed cycle.
+    """
+    path = file.path
+    if file.suffix != ".dat" or path.with_suffix(wfdb.HEADER).exists() or grabmyo.FILE_NAME.fullmatch(path.stem):
+        return None
+    content = path.read_bytes()
+    if len(content) % (2 * _CHANNELS):
+        raise MyorelayError(f"{len(content)} bytes are not whole samples of 8 int16 channels. It may be cut short.")
+    samples = np.frombuffer(content, "<i2").reshape(-1, _CHANNELS).astype(np.float64)
+    if samples.min() < -128 or samples.max() > 127:
+        raise MyorelayError("its values lie outside a Myo's -128 to 127. If it is a text table, name it .csv.")
+    match = re.fullmatch(r"classe_([0-9]+)", path.stem)
+    label = _GESTURES[int(match[1]) % len(_GESTURES)] if match else None
+    return single_label_recording(samples, float(_RATE_HZ), label).pick(file.options.channels)
 
 
-def _myo_takes(folder: Path, person: str) -> Iterator[DatasetFile]:
+def _list_files(folder: Path, person: str) -> Iterator[DatasetFile]:
     name = person.removeprefix(PRETRAINING)
     evaluated = name == person
     home = folder / ("EvaluationDataset" if evaluated else "PreTrainingDataset") / name
@@ -30,64 +53,26 @@ def _myo_takes(folder: Path, person: str) -> Iterator[DatasetFile]:
         yield from (DatasetFile(home / session / f"classe_{i}.dat", session, i // 7 + 1) for i in range(28))
 
 
-def _readings_takes(folder: Path, person: str) -> Iterator[DatasetFile]:
-    """0.txt, a minute of small movements, is left out."""
-    name = person.removeprefix(PRETRAINING)
-    home, sessions = (folder / "evaluation", "123") if name == person else (folder / "pretraining", "")
-    for session in sessions or names_in(home, f"{name}-([0-9]+)"):
-        files = (f"{name}-{session}/{gesture}.txt" for gesture in range(1, 8))
-        yield from (DatasetFile(home / file, session) for file in files if file != _MISLABELLED)
-
-
-def _cut_readings(recording: Recording, file: DatasetFile) -> list[Clip]:
-    clips = require_labels([_READINGS[file.path.stem]], cut(rename_labels(recording, _READINGS)))
-    return exclude_settling(clips, _SETTLING_S, recording.rate_hz)
-
-
-def _place_reading(name: str) -> str | None:
-    """The repository keeps everyone together. The two groups are ours."""
-    if not (match := re.fullmatch(r"_readings_right_hand/(([0-9]+)-[0-9]+/[0-7]\.txt)", name)):
-        return name if name == "LICENSE" else None
-    return f"{'evaluation' if match[2] in _EVALUATED else 'pretraining'}/{match[1]}"
-
-
 MYO = Dataset(
     name="myo",
     credit="Côté-Allard et al. 2019",
     licence="GPL-3.0",
     home="github.com/UlysseCoteAllard/MyoArmbandDataset",
-    rate_hz=200,
-    channels=8,
+    rate_hz=_RATE_HZ,
+    channels=_CHANNELS,
     layout="ring",
     split="Session training0 to train, Test0 and Test1 to test (Côté-Allard et al. 2019).",
     trains_on=lambda clip: clip.session == "training0",
     tests_on=lambda clip: clip.session != "training0",
-    find_people=lambda folder: _people(
+    read_file=_read_file,
+    find_people=lambda folder: people_in_groups(
         folder / "EvaluationDataset", folder / "PreTrainingDataset", "((?:Male|Female)[0-9]+)"
     ),
-    list_files=_myo_takes,
-    labels=GESTURES,
+    list_files=_list_files,
+    labels=_GESTURES,
     example="EvaluationDataset/Male0/training0/classe_0.dat",
     origin=github(
         "UlysseCoteAllard/MyoArmbandDataset",
         placing(r"((?:Evaluation|PreTraining)Dataset/\w+/\w+/classe_[0-9]+\.dat|LICENSE)"),
     ),
-)
-READINGS = Dataset(
-    name="myo-readings",
-    credit="aljazfrancic/myo-readings-dataset",
-    licence="MIT",
-    home="github.com/aljazfrancic/myo-readings-dataset",
-    rate_hz=200,
-    channels=8,
-    layout="ring",
-    split="Session 1 to train, sessions 2 and 3 to test (ours).",
-    trains_on=lambda clip: clip.session == "1",
-    tests_on=lambda clip: clip.session != "1",
-    find_people=lambda folder: _people(folder / "evaluation", folder / "pretraining", "([0-9]+)-[0-9]+"),
-    list_files=_readings_takes,
-    cut=_cut_readings,
-    labels=tuple(_READINGS.values()),
-    example="evaluation/12345-1/1.txt",
-    origin=github("aljazfrancic/myo-readings-dataset", _place_reading),
 )

@@ -1,18 +1,66 @@
-"""NinaPro DB1 and DB5: one continuous file for each person and exercise."""
+"""NinaPro DB1 and DB5: one continuous MATLAB file for each person and exercise."""
 
+from collections.abc import Mapping
 from dataclasses import replace
+from pathlib import Path
+from typing import Any
 
+import numpy as np
+
+from myorelay.stream.channels import channel_names
+from myorelay.stream.errors import MyorelayError
+from myorelay.stream.io.formats import matlab
+from myorelay.stream.io.input import InputFile
+from myorelay.stream.io.labels import common_length, label_codes
 from myorelay.stream.io.recording import Recording
 from myorelay.training.data.clips import Clip
 from myorelay.training.datasets.cutting import cut, require_labels
-from myorelay.training.datasets.dataset import Dataset, DatasetFile, names_in
+from myorelay.training.datasets.dataset import (
+    Dataset,
+    DatasetFile,
+    names_in,
+    refusing_contents,
+)
 from myorelay.training.datasets.origin import Origin, placing
 
+_VARIABLES = ("emg", "restimulus", "rerepetition", "stimulus", "repetition", "frequency")
 _MOVEMENTS = {"e1": 12, "e2": 17, "e3": 23}
 
 
+def _read_file(file: InputFile) -> Recording | None:
+    """Read a file of any NinaPro database, unless a variable of labels is named."""
+    names = matlab.variable_names(file)
+    if "emg" not in names or names.isdisjoint(("restimulus", "stimulus")) or file.options.label_column:
+        return None
+    variables = matlab.load_arrays(file, _VARIABLES)
+    with refusing_contents("NinaPro"):
+        return _recording(file.path, variables).pick(file.options.channels)
+
+
+def _recording(path: Path, variables: Mapping[str, Any]) -> Recording:
+    """Take the labels from `restimulus`, which follows the muscle, or else from `stimulus`. 0 becomes `rest`."""
+    arrays = {name: np.asarray(variables[name]) for name in _VARIABLES if name in variables}
+    numeric = {name: array for name, array in arrays.items() if array.dtype.kind in "iuf" and array.size}
+    if "emg" not in numeric or numeric["emg"].ndim != 2:
+        raise MyorelayError("it has no `emg` matrix of samples x channels, as a NinaPro file does.")
+    samples = numeric["emg"].astype(np.float64)
+    rate_hz = float(numeric["frequency"].flat[0]) if "frequency" in numeric else None
+    if rate_hz is not None and not 0 < rate_hz < np.inf:
+        raise MyorelayError(f"its `frequency` is {rate_hz:g}, which is not a sampling rate.")
+
+    labels = repetitions = None
+    prefix = "re" if "restimulus" in numeric else ""
+    if (codes := numeric.get(f"{prefix}stimulus")) is not None:
+        samples = samples[: common_length(path, len(samples), codes.size)]
+        labels = label_codes(codes.ravel()[: len(samples)])
+        if (counts := numeric.get(f"{prefix}repetition")) is not None:
+            repetitions = np.zeros(len(samples), dtype=int)
+            repetitions[: counts.size] = np.nan_to_num(counts.ravel()[: len(samples)], posinf=0, neginf=0)
+    return Recording(samples, channel_names([""] * samples.shape[1]), rate_hz, labels, repetitions=repetitions)
+
+
 def _cut(recording: Recording, file: DatasetFile) -> list[Clip]:
-    """Each file numbers its movements from 1, so those of the later exercises are named as in `e2-5`."""
+    """Cut the movements. Each file numbers them from 1, so those of later exercises are named as in `e2-5`."""
     clips = require_labels(map(str, range(1, _MOVEMENTS[file.exercise] + 1)), cut(recording))
     prefix = "" if file.exercise == "e1" else f"{file.exercise}-"
     return [clip if clip.label == "rest" else replace(clip, label=prefix + clip.label) for clip in clips]
@@ -28,6 +76,7 @@ DB1 = Dataset(
     split="Repetitions 2, 5 and 7 to test, the other seven to train (as in Moslhi et al.).",
     trains_on=lambda clip: clip.repetition not in (2, 5, 7),
     tests_on=lambda clip: clip.repetition in (2, 5, 7),
+    read_file=_read_file,
     find_people=lambda folder: names_in(folder, r"S([0-9]+)_A1_E[123]\.mat"),
     list_files=lambda folder, person: [
         DatasetFile(folder / f"S{person}_A1_{e.upper()}.mat", exercise=e) for e in _MOVEMENTS
@@ -41,6 +90,8 @@ DB1 = Dataset(
         placing(r"(?:.*/)?(S[0-9]+_A1_E[123]\.mat)"),
     ),
 )
+
+
 DB5 = Dataset(
     name="ninapro-db5",
     credit="Pizzolato et al. 2017",
@@ -51,6 +102,7 @@ DB5 = Dataset(
     split="Repetitions 2 and 5 to test, the other four to train (the database's usual one).",
     trains_on=lambda clip: clip.repetition not in (2, 5),
     tests_on=lambda clip: clip.repetition in (2, 5),
+    read_file=_read_file,
     find_people=lambda folder: names_in(folder, "s([0-9]+)"),
     list_files=lambda folder, person: [
         DatasetFile(folder / f"s{person}" / f"S{person}_{e.upper()}_A1.mat", exercise=e) for e in _MOVEMENTS

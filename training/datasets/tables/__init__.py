@@ -1,0 +1,1 @@
+"""The public datasets whose files are text tables."""
