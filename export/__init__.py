@@ -1,1 +1,1 @@
-"""Writing model files, and checking them before they are written."""
+"""Writes model files, and checks them before they are written."""

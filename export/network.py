@@ -1,4 +1,4 @@
-"""A torch network as a part of a model's graph, and its weights back out of a model file."""
+"""Exports a torch network into a model's graph, and reads its weights back from a model file."""
 
 import logging
 import warnings
@@ -21,10 +21,13 @@ PREFIX = "network/"  # begins the name of each of the network's nodes and weight
 
 
 def add_network(graph: GraphBuilder, network: "Network", x: str, example: Floats) -> list[str]:
-    """Returns the network's outputs. `example` is a batch of two or more, since one would fix the batch's size."""
+    """Add the network after `x`, and return the names of its outputs.
+
+    `example` is a batch of two or more inputs, since a batch of one would fix the batch's size.
+    """
     torch = import_extra("torch", "train")
     import_extra("onnxscript", "train")
-    with hushed():
+    with suppress_warnings():
         program = torch.onnx.export(
             network.eval(),
             (torch.from_numpy(example),),
@@ -37,14 +40,14 @@ def add_network(graph: GraphBuilder, network: "Network", x: str, example: Floats
 
 
 def stored_weights(model: Model) -> dict[str, Floats]:
-    """By the names that torch gave them."""
+    """Return the network's weights, by the names that torch gave them."""
     tensors = onnx.load_from_string(model.content).graph.initializer
     return {t.name.removeprefix(PREFIX): numpy_helper.to_array(t) for t in tensors if t.name.startswith(PREFIX)}
 
 
 @contextmanager
-def hushed() -> Iterator[None]:
-    """The exporter and the quantiser warn of their own internals, about which a user can do nothing."""
+def suppress_warnings() -> Iterator[None]:
+    """Silence warnings. The exporter and the quantiser warn about their own internals, which a user cannot change."""
     logging.disable(logging.WARNING)
     try:
         with warnings.catch_warnings(action="ignore"):

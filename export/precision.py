@@ -1,7 +1,7 @@
-"""Storing a model's network in fewer bits.
+"""Stores a model's network in fewer bits, as FP16 or INT8.
 
-Only the network's larger layers change. The front, the head and the features that adaptation reads hold little, and
-depend on small differences between large numbers.
+Only the network's larger layers change. The front, the head and the features that adaptation reads take little space,
+and depend on small differences between large numbers.
 """
 
 import math
@@ -14,14 +14,14 @@ import onnx
 from onnx import TensorProto, helper, numpy_helper
 
 from myorelay.export.model_file import pack
-from myorelay.export.network import PREFIX, hushed
+from myorelay.export.network import PREFIX, suppress_warnings
 from myorelay.stream.arrays import Floats
 from myorelay.stream.errors import MyorelayError, unknown_name
 from myorelay.stream.inference.model import Model
 
 PRECISIONS = ("fp32", "fp16", "int8")
-# A smaller layer saves little. It is most often the first, which must hear faint signals, or gives the code.
-_FEWEST_WEIGHTS = 4096
+# A smaller layer saves little. It is usually the first, which must resolve faint signals, or the one giving the code.
+_MIN_WEIGHTS = 4096
 _PRODUCTS = ("Conv", "Gemm", "MatMul")
 
 
@@ -32,13 +32,13 @@ def checked_precision(name: str) -> str:
 
 
 def converted(model: Model, precision: str, batches: Iterable[Floats]) -> Model:
-    """`batches` of real windows give the range of each layer's values, which only INT8 needs."""
+    """Return the model in `precision`. `batches` of real windows set each layer's range, which only INT8 needs."""
     card, graph = model.card, onnx.load_from_string(model.content)
     if card.training and card.training.precision != "fp32":
         raise MyorelayError(f"This model is already {card.training.precision}. Give the file that `train` wrote.")
     if card.training is None or not _large_weights(graph):
         raise MyorelayError(f"This {card.family} model has no large network layer to store as {precision}.")
-    graph = _halved(graph) if precision == "fp16" else _quantised(graph, batches)
+    graph = _to_fp16(graph) if precision == "fp16" else _to_int8(graph, batches)
     return pack(graph, card.model_copy(update={"training": card.training.model_copy(update={"precision": precision})}))
 
 
@@ -48,12 +48,12 @@ def _large_weights(model: onnx.ModelProto) -> dict[str, TensorProto]:
         for tensor in model.graph.initializer
         if tensor.name.startswith(PREFIX)
         and tensor.data_type == TensorProto.FLOAT
-        and math.prod(tensor.dims) >= _FEWEST_WEIGHTS
+        and math.prod(tensor.dims) >= _MIN_WEIGHTS
     }
 
 
-def _halved(model: onnx.ModelProto) -> onnx.ModelProto:
-    """The weights are stored in 16 bits and widened on loading, since a CPU is no quicker at 16-bit arithmetic."""
+def _to_fp16(model: onnx.ModelProto) -> onnx.ModelProto:
+    """Store the weights in 16 bits. They are widened on loading, since a CPU is no quicker at 16-bit arithmetic."""
     largest = np.finfo(np.float16).max
     for name, tensor in _large_weights(model).items():
         half = np.clip(numpy_helper.to_array(tensor), -largest, largest).astype(np.float16)
@@ -62,8 +62,8 @@ def _halved(model: onnx.ModelProto) -> onnx.ModelProto:
     return model
 
 
-def _quantised(model: onnx.ModelProto, batches: Iterable[Floats]) -> onnx.ModelProto:
-    """Static quantisation. Weights get 7 bits, since with 8 the sums overflow on CPUs that lack VNNI."""
+def _to_int8(model: onnx.ModelProto, batches: Iterable[Floats]) -> onnx.ModelProto:
+    """Apply static INT8 quantisation. Weights get 7 bits, since with 8 the sums overflow on CPUs that lack VNNI."""
     from onnxruntime import quantization
 
     class Reader:
@@ -72,7 +72,7 @@ def _quantised(model: onnx.ModelProto, batches: Iterable[Floats]) -> onnx.ModelP
         def get_next(self) -> dict[str, Floats] | None:
             return next(self.feeds, None)
 
-    with hushed(), tempfile.TemporaryDirectory() as folder:
+    with suppress_warnings(), tempfile.TemporaryDirectory() as folder:
         _fold_weights(model)
         weights = _large_weights(model)
         layers = [n.name for n in model.graph.node if n.op_type in _PRODUCTS and weights.keys() & set(n.input)]
@@ -92,12 +92,15 @@ def _quantised(model: onnx.ModelProto, batches: Iterable[Floats]) -> onnx.ModelP
 
 
 def _fold_weights(model: onnx.ModelProto) -> None:
-    """The quantiser knows a weight only where a product reads it directly, and the exporter transposes some first."""
+    """Replace each transpose of a weight by the transposed weight.
+
+    The quantiser finds a weight only where a product reads it directly, and the exporter transposes some first.
+    """
     graph, weights = model.graph, _large_weights(model)
     for node in [node for node in graph.node if node.op_type == "Transpose" and node.input[0] in weights]:
         order = next((attribute.ints for attribute in node.attribute if attribute.name == "perm"), None)
-        turned = numpy_helper.to_array(weights[node.input[0]]).transpose(order)
-        graph.initializer.append(numpy_helper.from_array(turned, node.output[0]))
+        transposed = numpy_helper.to_array(weights[node.input[0]]).transpose(order)
+        graph.initializer.append(numpy_helper.from_array(transposed, node.output[0]))
         graph.node.remove(node)
     read = {name for node in graph.node for name in node.input}
     for name in weights.keys() - read:

@@ -1,1 +1,1 @@
-"""Model families. Each describes a graph that takes `window` and gives `scores` and `embedding`."""
+"""The model families. Each builds an ONNX graph that takes `window` and gives `scores` and `embedding`."""

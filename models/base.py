@@ -1,7 +1,8 @@
-"""What a trainable family is made of.
+"""The parts that a trainable model family is made of.
 
-Its graph has up to three parts: a fixed front, a network that torch trains, and a head that is fitted afterwards to
-what the others give. Every field of a method, a schedule and an augmentation is an option of `train --set`.
+Its graph has up to three parts: a fixed front that preprocesses the window, a network that torch trains, and a head
+that is fitted afterwards to the output of the other two. Every field of a `Method`, a `Schedule` and an `Augmentation`
+is an option of `train --set`.
 """
 
 from dataclasses import dataclass, field
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
     from myorelay.models.networks.base import Network
 
 Count: TypeAlias = Annotated[int, Field(ge=1)]
-Limit: TypeAlias = Annotated[int, Field(ge=0)]  # 0 sets none
+Limit: TypeAlias = Annotated[int, Field(ge=0)]  # 0 means no limit
 Width: TypeAlias = Annotated[int, Field(ge=1, le=8192)]
 Widths: TypeAlias = Annotated[tuple[Width, ...], Field(min_length=1, max_length=8)]
 Amount: TypeAlias = Annotated[float, Field(ge=0, allow_inf_nan=False)]
@@ -32,7 +33,7 @@ IMAGE, ATTENTION, CROP = "image", "attention", "crop"
 
 @dataclass(frozen=True)
 class Shape:
-    """The windows that a model takes, and its number of outputs (one for each class)."""
+    """The size, rate and layout of a model's input windows, and its number of outputs (one for each class)."""
 
     window: int  # samples
     rate_hz: float
@@ -45,56 +46,64 @@ class Shape:
 
 
 class Head(Protocol):
+    """A classifier that is fitted after the front and the network, without gradient descent."""
+
     def probabilities(self, rows: Floats) -> Floats:
-        """Rows x classes, worked out without the graph, which is checked against it."""
+        """Return probabilities, rows x classes, computed without the graph. The graph is checked against them."""
 
     def add_to(self, graph: GraphBuilder, x: str) -> str:
-        """The same as a graph, from batch x values to batch x classes."""
+        """Add the same computation after `x` (batch x values), and return its output (batch x classes)."""
 
 
 @dataclass(frozen=True)
 class Method:
-    """A family's own options, and the parts that they call for."""
+    """A family's options, and the front, network and head that it builds from them."""
 
     @property
     def files(self) -> tuple[Path, ...]:
-        """Those that its options name."""
+        """Return the files that the options name."""
         return ()
 
     @property
     def has_head(self) -> bool:
-        """Without one, the network's own scores stand."""
+        """Return whether a head is fitted. Without one, the network's own scores are used."""
         return False
 
     def front(self, graph: GraphBuilder, x: str, shape: Shape) -> str:
-        """`x` is the filtered window, divided by the training data's mean amplitude."""
+        """Add the fixed preprocessing to the graph, and return the name of its output.
+
+        `x` is the filtered window (batch x samples x channels), divided by the training data's mean amplitude.
+        """
         return x
 
     def picture_size(self, shape: Shape) -> tuple[int, int, int] | None:
-        """Planes, rows and columns, if the front gives a picture, which it names IMAGE."""
+        """Return the planes, rows and columns of the picture that the front names IMAGE, or None if it makes none."""
         return None
 
     def network(self, shape: Shape) -> "Network | None":
-        """An untrained network that takes what the front gives."""
+        """Return an untrained network that takes the front's output, or None if the family has no network."""
         return None
 
     def fit_head(self, rows: Floats, targets: Ints, seed: int) -> Head:
-        """Fit to the network's codes, or else to what the front gives."""
+        """Fit the head to `rows`: the network's codes, or the front's output if there is no network."""
         raise NotImplementedError
 
     def for_pretraining(self) -> Self:
-        """Without what only fine-tuning and the head read, so that variants share one pretraining."""
+        """Reset the options that only fine-tuning and the head read, so that variants share one pretraining."""
         return self
 
 
 @dataclass(frozen=True)
 class Schedule:
-    """The rate falls along a cosine. `balance` makes each class as likely, or only thins rest, or does neither."""
+    """How a network is trained. The learning rate follows a cosine decay.
+
+    `balance` draws every class equally often ("classes"), only undersamples rest ("rest"), or does neither ("none").
+    """
 
     optimiser: Literal["adamw", "sgd"] = "adamw"
     balance: Literal["classes", "rest", "none"] = "classes"
     epochs: Count = 30
-    steps: Limit = 200  # the most in an epoch
+    steps: Limit = 200  # the most batches in an epoch
     batch: Count = 128
     learning_rate: Positive = 3e-3
     weight_decay: Amount = 0.01
@@ -107,10 +116,10 @@ class Schedule:
 class Augmentation:
     """Random changes to each training window. The first four amounts are standard deviations."""
 
-    effort: Amount = 0.0  # of the logarithm of one gain for all channels
-    gain: Amount = 0.0  # and of each channel's own
-    turn: Amount = 0.0  # electrodes, round a ring
-    noise: Amount = 0.0  # as a share of the mean amplitude
+    effort: Amount = 0.0  # the logarithm of a gain that all channels share
+    gain: Amount = 0.0  # the logarithm of a separate gain for each channel
+    turn: Amount = 0.0  # the rotation of a ring, in electrodes
+    noise: Amount = 0.0  # added noise, as a share of the mean amplitude
     flip: bool = False  # half of the windows change sign
     signal_noise: Amount = 0.0  # half of the windows get white noise with this share of each channel's own power
 
@@ -120,7 +129,10 @@ AS_WORN = Augmentation(effort=0.3, gain=0.2, noise=0.03, flip=True)
 
 @dataclass(frozen=True)
 class Preset:
-    """`schedule` is None for a method with no network. A filter that the data's rate cannot carry is left out."""
+    """A family's method, with the settings that it is trained with.
+
+    `schedule` is None for a method with no network. A filter is left out if the data's sampling rate is too low for it.
+    """
 
     method: Method
     schedule: Schedule | None = None

@@ -13,7 +13,7 @@ OPSET, IR_VERSION = 20, 10
 
 
 class GraphBuilder:
-    """Collects nodes. Values are passed by name, and anything else that is passed becomes a constant."""
+    """Collects the nodes of a graph. An input that is a string names a value, and any other becomes a constant."""
 
     def __init__(self, window: int, channels: int) -> None:
         self._input = helper.make_tensor_value_info("window", TensorProto.FLOAT, ["batch", window, channels])
@@ -29,17 +29,17 @@ class GraphBuilder:
         return name
 
     def ops(self, kind: str, count: int, *inputs: ArrayLike, **attributes: Any) -> list[str]:
-        """Add a node with `count` outputs."""
+        """Add a node with `count` outputs, and return their names."""
         first = self.op(kind, *inputs, **attributes)
         self._nodes[-1].output.extend(f"{first}_{i}" for i in range(1, count))
         return list(self._nodes[-1].output)
 
     def scaled_window(self, scale: float) -> str:
-        """The input as a share of `scale`, so that its unit does not matter. Its square stays finite."""
+        """Divide the input by `scale`, so that its unit does not matter, and clip it so that its square is finite."""
         return self.op("Clip", self.op("Mul", "window", 1 / scale), -1e6, 1e6)
 
     def include(self, part: onnx.ModelProto, source: str, prefix: str) -> list[str]:
-        """Add a graph of one input that an exporter wrote, with `prefix` before its names. Returns its outputs."""
+        """Add an exported graph whose one input is `source`, with `prefix` before its names. Return its outputs."""
         graph = onnx.compose.add_prefix(part, prefix).graph
         for node in graph.node:
             node.ClearField("metadata_props")  # exporters leave stack traces there, with the author's paths
@@ -50,7 +50,7 @@ class GraphBuilder:
         return [output.name for output in graph.output]
 
     def model(self, outputs: Mapping[str, int | tuple[int, ...] | None]) -> onnx.ModelProto:
-        """The graph so far, with these outputs, each of shape batch x its sizes, or of any shape for None."""
+        """Return the graph as a model. `outputs` maps each output to its sizes after the batch, or to None for any."""
         results = [
             helper.make_tensor_value_info(
                 name, TensorProto.FLOAT, None if sizes is None else ["batch", *np.ravel(sizes).tolist()]

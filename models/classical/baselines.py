@@ -1,4 +1,4 @@
-"""The classical baselines as families: features or raw samples, then one of scikit-learn's estimators.
+"""The classical baselines as families. Each gives features or raw samples to one of scikit-learn's estimators.
 
 The `paper` presets take raw windows, as the EMGTTL paper does, with scikit-learn's own settings. The `live` presets
 take features, and put linear discriminant analysis before the estimator.
@@ -9,7 +9,7 @@ from typing import Any
 
 from myorelay.models.base import Head, Method, Preset, Shape
 from myorelay.models.classical.estimators import BoostingOptions, KnnOptions, SvmOptions, TreeOptions, fit_classifier
-from myorelay.models.features.catalogue import describe, feature_names
+from myorelay.models.features.catalogue import add_features, feature_names
 from myorelay.models.graph import GraphBuilder
 from myorelay.stream.arrays import Floats, Ints
 from myorelay.stream.preprocessing.filter_design import FilterChoices
@@ -24,7 +24,7 @@ class _Baseline(Method):
 
     def __post_init__(self) -> None:
         if self.features != RAW:
-            feature_names(self.features)  # refuses a misspelt one before any data is read
+            feature_names(self.features)  # refuses a misspelt name before any data is read
 
     @property
     def has_head(self) -> bool:
@@ -33,7 +33,9 @@ class _Baseline(Method):
     def front(self, graph: GraphBuilder, x: str, shape: Shape) -> str:
         if self.features == RAW:
             return graph.op("Flatten", x)
-        return describe(graph, x, shape.window, shape.channels, shape.rate_hz, feature_names(self.features), self.log)
+        return add_features(
+            graph, x, shape.window, shape.channels, shape.rate_hz, feature_names(self.features), self.log
+        )
 
     def fit_head(self, rows: Floats, targets: Ints, seed: int) -> Head:
         assert isinstance(self, Svm | Knn | Tree | Boosting)

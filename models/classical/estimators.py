@@ -1,4 +1,4 @@
-"""The classical baselines, fitted by scikit-learn: an SVM, nearest neighbours, a tree and boosted trees.
+"""The classical baselines, fitted by scikit-learn: an SVM, k-nearest neighbours, a decision tree and boosted trees.
 
 Each takes rows of features, whatever they describe. The options' defaults are scikit-learn's. Histogram boosting
 stands for both gradient boosting and XGBoost, which fit the same kind of model.
@@ -23,11 +23,11 @@ _Count: TypeAlias = Annotated[int, Field(ge=1)]
 _Positive: TypeAlias = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 _Share: TypeAlias = Annotated[float, Field(gt=0, le=1)]
 
-_FARTHEST = 1e4  # standard deviations; values are clipped here, so that their squares stay finite
-_MOST_COPIED = 2**27  # values, which take 1 GiB
-_MOST_PROJECTED = 4096  # features; the covariance grows with their square
-# Boosting puts its thresholds on training values, where rounding would decide the branch. This lifts them clear.
-_LIFT = 1e-4
+_MAX_Z_SCORE = 1e4  # standard deviations; values are clipped here, so that their squares stay finite
+_MAX_COPIED_VALUES = 2**27  # values, which take 1 GiB
+_MAX_PROJECTED_FEATURES = 4096  # features; the covariance grows with their square
+# Boosting puts its thresholds on training values, where rounding would decide the branch. This offset moves them away.
+_THRESHOLD_OFFSET = 1e-4
 
 
 @dataclass(frozen=True)
@@ -49,15 +49,18 @@ class KnnOptions(_Projection):
 
 @dataclass(frozen=True)
 class _Jitter(_Projection):
-    """A tree cuts wherever its rows happen to allow. Noisy copies of them move the cuts to midway between classes."""
+    """Options for adding noisy copies of the training rows.
 
-    copies: Annotated[int, Field(ge=0)] = 0  # of each row
+    A tree may split anywhere in the gap between two classes. The copies move its splits to midway between them.
+    """
+
+    copies: Annotated[int, Field(ge=0)] = 0  # the number of copies of each row
     jitter: _Positive = 1.0  # their noise, in standard deviations: within a class if projected, else of all rows
 
 
 @dataclass(frozen=True)
 class TreeOptions(_Jitter):
-    depth: Annotated[int, Field(ge=0)] = 0  # 0 sets no limit
+    depth: Annotated[int, Field(ge=0)] = 0  # 0 means no limit
     smallest_leaf: _Count = 1  # rows
 
 
@@ -67,9 +70,9 @@ class BoostingOptions(_Jitter):
     learning_rate: _Share = 0.1
     leaves: Annotated[int, Field(ge=2)] = 31
     smallest_leaf: _Count = 20  # rows
-    feature_share: _Share = 1.0  # of the features, drawn anew for each split
+    feature_share: _Share = 1.0  # the share of the features that is drawn for each split
     bins: Annotated[int, Field(ge=2, le=255)] = 255  # for each feature; finding them can take most of the time
-    l2: Annotated[float, Field(ge=0, le=1e6)] = 0.0  # without it, a leaf of a class that is already sure can run away
+    l2: Annotated[float, Field(ge=0, le=1e6)] = 0.0  # without it, a leaf of a well-fitted class can diverge
 
 
 Options: TypeAlias = SvmOptions | KnnOptions | TreeOptions | BoostingOptions
@@ -77,18 +80,20 @@ Options: TypeAlias = SvmOptions | KnnOptions | TreeOptions | BoostingOptions
 
 @dataclass(frozen=True)
 class _Space:
-    """Where the estimator works: standardised features, times `axes` (features x axes) if they are projected."""
+    """The estimator's input space: standardised features, times `axes` (features x axes) if they are projected."""
 
     mean: Floats
     scale: Floats
     axes: Floats | None = None
 
-    def place(self, rows: Floats) -> Floats:
-        standard = np.clip((rows - self.mean) / self.scale, -_FARTHEST, _FARTHEST)
+    def transform(self, rows: Floats) -> Floats:
+        standard = np.clip((rows - self.mean) / self.scale, -_MAX_Z_SCORE, _MAX_Z_SCORE)
         return standard if self.axes is None else standard @ self.axes
 
     def add_to(self, graph: GraphBuilder, x: str) -> str:
-        standard = graph.op("Clip", graph.op("Div", graph.op("Sub", x, self.mean), self.scale), -_FARTHEST, _FARTHEST)
+        standard = graph.op(
+            "Clip", graph.op("Div", graph.op("Sub", x, self.mean), self.scale), -_MAX_Z_SCORE, _MAX_Z_SCORE
+        )
         return standard if self.axes is None else graph.op("MatMul", standard, self.axes)
 
 
@@ -102,7 +107,7 @@ class _Neighbours:
         return np.asarray(self.search.predict_proba(rows))
 
     def add_to(self, graph: GraphBuilder, x: str) -> str:
-        # Minus half the squared distance, but for a term that is the same for every reference.
+        # Minus half the squared distance, apart from a term that is the same for every reference.
         closeness = graph.op("Gemm", x, self.references.T, -0.5 * np.sum(self.references**2, axis=1))
         return vote(graph, closeness, self.targets, len(self.search.classes_), self.search.n_neighbors)
 
@@ -126,23 +131,23 @@ class _Trees:
 
 @dataclass(frozen=True)
 class Classifier:
-    """A fitted baseline."""
+    """A fitted baseline: its input space and its estimator."""
 
     space: _Space
     estimator: FittedSvm | _Neighbours | _Trees
 
     def probabilities(self, rows: Floats) -> Floats:
-        """Rows x classes, by scikit-learn and not by the graph. A row that holds a NaN gives NaN."""
-        spoilt = np.isnan(rows).any(axis=1, keepdims=True)
-        return np.where(spoilt, np.nan, self.estimator.predict_proba(self.space.place(np.where(spoilt, 0, rows))))
+        """Return scikit-learn's probabilities, rows x classes, without the graph. A row with a NaN gives NaN."""
+        has_nan = np.isnan(rows).any(axis=1, keepdims=True)
+        return np.where(has_nan, np.nan, self.estimator.predict_proba(self.space.transform(np.where(has_nan, 0, rows))))
 
     def add_to(self, graph: GraphBuilder, x: str) -> str:
-        """Add the classifier after `x` (batch x features). Returns the probabilities, batch x classes."""
+        """Add the classifier after `x` (batch x features). Return the probabilities, batch x classes."""
         return self.estimator.add_to(graph, self.space.add_to(graph, x))
 
 
 def fit_classifier(options: Options, rows: Floats, targets: Ints, seed: int) -> Classifier:
-    """Fit to `rows` (windows x features, in recording order). Targets count from 0.
+    """Fit a baseline to `rows` (windows x features, in recording order). Targets count from 0.
 
     Each class weighs the same, except in the vote of the neighbours.
     """
@@ -153,18 +158,18 @@ def fit_classifier(options: Options, rows: Floats, targets: Ints, seed: int) -> 
     scaler = import_extra("sklearn.preprocessing", "train").StandardScaler().fit(rows)
     space = _Space(scaler.mean_, scaler.scale_)
     if options.project:
-        space = replace(space, axes=_discriminant_axes(space.place(rows), targets, options.shrinkage))
-    rows = space.place(rows)
+        space = replace(space, axes=_discriminant_axes(space.transform(rows), targets, options.shrinkage))
+    rows = space.transform(rows)
     if isinstance(options, _Jitter) and options.copies:
         rows, targets = _with_copies(rows, targets, options, seed)
     return Classifier(space, _fit_estimator(options, rows, targets, seed))
 
 
 def _with_copies(rows: Floats, targets: Ints, options: _Jitter, seed: int) -> tuple[Floats, Ints]:
-    if options.copies * rows.size > _MOST_COPIED:
+    if options.copies * rows.size > _MAX_COPIED_VALUES:
         raise MyorelayError(
             f"{options.copies} copies of {len(rows)} windows of {rows.shape[1]} values take too much memory. "
-            f"Set `copies` to at most {_MOST_COPIED // rows.size}."
+            f"Set `copies` to at most {_MAX_COPIED_VALUES // rows.size}."
         )
     copies = np.random.default_rng(seed).normal(rows, options.jitter, (options.copies, *rows.shape))
     return np.concatenate((rows, *copies)), np.tile(targets, options.copies + 1)
@@ -173,10 +178,10 @@ def _with_copies(rows: Floats, targets: Ints, options: _Jitter, seed: int) -> tu
 def _fit_estimator(options: Options, rows: Floats, targets: Ints, seed: int) -> FittedSvm | _Neighbours | _Trees:
     match options:
         case SvmOptions():
-            _check_room(rows)
+            _check_stored_size(rows)
             return fit_svm(rows, targets, options.c, options.gamma)
         case KnnOptions():
-            _check_room(rows)
+            _check_stored_size(rows)
             search = import_extra("sklearn.neighbors", "train").KNeighborsClassifier(min(options.k, len(rows)))
             return _Neighbours(search.fit(rows, targets), rows, targets)
         case TreeOptions():
@@ -200,11 +205,11 @@ def _fit_estimator(options: Options, rows: Floats, targets: Ints, seed: int) -> 
                 class_weight="balanced",
                 random_state=seed,
             )
-            return _Trees(trees.fit(rows + _LIFT, targets))
+            return _Trees(trees.fit(rows + _THRESHOLD_OFFSET, targets))
 
 
-def _check_room(rows: Floats) -> None:
-    """For the estimators that keep their training rows in the file."""
+def _check_stored_size(rows: Floats) -> None:
+    """Refuse training rows that would not fit in the model file, for the estimators that store them."""
     if (size_mib := rows.size * 4 / 2**20) > MAX_MODEL_MIB:
         raise MyorelayError(
             f"Keeping {len(rows)} windows of {rows.shape[1]} values takes {size_mib:.0f} MiB, and a model may be at "
@@ -213,10 +218,10 @@ def _check_room(rows: Floats) -> None:
 
 
 def _discriminant_axes(rows: Floats, targets: Ints, shrinkage: float) -> Floats:
-    """Features x (classes - 1): the directions that part the classes, scaled so that each class has a spread of 1."""
-    if rows.shape[1] > _MOST_PROJECTED:
+    """Return the shrinkage LDA projection, features x (classes - 1), scaled to unit variance within a class."""
+    if rows.shape[1] > _MAX_PROJECTED_FEATURES:
         raise MyorelayError(
-            f"The projection takes at most {_MOST_PROJECTED} values a window, and there are {rows.shape[1]}. "
+            f"The projection takes at most {_MAX_PROJECTED_FEATURES} values a window, and there are {rows.shape[1]}. "
             "Choose fewer features, or turn `project` off."
         )
     groups = [rows[targets == k] for k in range(targets.max() + 1)]

@@ -1,7 +1,8 @@
-"""The default recogniser: a Gaussian for each class, all with one covariance, over amplitude features.
+"""The default recogniser: shrinkage LDA on log amplitudes and correlations.
 
-One short calibration shows little of how a gesture varies. So the covariance is widened by hand along the ways
-in which EMG is known to change: overall effort, each electrode's gain, and place round the ring.
+Linear discriminant analysis (LDA) fits a Gaussian to each class, all with one covariance. One short calibration shows
+little of how a gesture varies. So the covariance is shrunk towards a diagonal one, and then widened by fixed amounts
+along the ways in which EMG is known to change: overall effort, each electrode's gain, and the ring's rotation.
 """
 
 import copy
@@ -22,14 +23,14 @@ FAMILY = "gaussian"
 PRESETS = dict.fromkeys(("live", "paper"), Preset(Method()))  # It has no paper and no options.
 
 _SHRINKAGE = 0.02
-_RING_SHARE = 0.5  # how much of the covariance is its own average over all turns of the ring
+_RING_SHARE = 0.5  # the share of the covariance that is replaced by its average over all rotations of the ring
 _EFFORT_SD = 0.2  # in natural logarithms of amplitude
 _GAIN_SD = 0.1
 _CORRELATION_SD = 0.1
 
 
 def fit_classes(embeddings: Floats, targets: Ints, features: Features, layout: Layout) -> GaussianClasses:
-    """Fit to `embeddings` (windows x features). Targets count from 0, and each class weighs the same."""
+    """Fit the Gaussians to `embeddings` (windows x features). Targets count from 0, and each class weighs the same."""
     groups = [embeddings[targets == k].astype(np.float64) for k in range(targets.max() + 1)]
     means = np.array([group.mean(axis=0) for group in groups])
     residuals = [group - mean for group, mean in zip(groups, means, strict=True)]
@@ -37,12 +38,12 @@ def fit_classes(embeddings: Floats, targets: Ints, features: Features, layout: L
 
     if layout.kind == "ring":
         geometry = Geometry(layout, features.table)
-        turned = [geometry.move_covariance(covariance, Placement(step)) for step in range(layout.columns)]
-        covariance = (1 - _RING_SHARE) * covariance + _RING_SHARE * np.mean(turned, axis=0)
+        rotated = [geometry.move_covariance(covariance, Placement(step)) for step in range(layout.columns)]
+        covariance = (1 - _RING_SHARE) * covariance + _RING_SHARE * np.mean(rotated, axis=0)
 
     kinds, channels, _ = np.array(features.table).T
     kind_variance = np.bincount(kinds, np.diag(covariance)) / np.bincount(kinds)
-    # With fewer windows than features, most directions were never seen to vary, and must not be trusted.
+    # With fewer windows than features, most directions show no variance, so the estimate needs more shrinkage.
     shrinkage = max(_SHRINKAGE, min(0.5, len(kinds) / len(embeddings) / 4))
     covariance = (1 - shrinkage) * covariance + np.diag(shrinkage * kind_variance[kinds] + 1e-6)
     covariance += np.diag(_CORRELATION_SD**2 * (features.gain == 0))
@@ -61,20 +62,20 @@ def fit_classes(embeddings: Floats, targets: Ints, features: Features, layout: L
 
 
 def separability(embeddings: Floats, targets: Ints, means: Floats, whitener: Floats) -> float:
-    """The balanced share of embeddings that lie nearest to their own class."""
+    """Return the balanced accuracy, from 0 to 1, of choosing the nearest mean by Mahalanobis distance."""
     nearest = cdist(embeddings @ whitener, means @ whitener).argmin(axis=1)
     return float(np.mean([np.mean(nearest[targets == k] == k) for k in np.unique(targets)]))
 
 
 def linear_form(classes: GaussianClasses) -> tuple[Floats, Floats, Floats]:
-    """The centre, weights and bias with which the log-odds are `(embedding - centre) @ weights + bias`."""
+    """Return the centre, weights and bias with which the logits are `(embedding - centre) @ weights + bias`."""
     centre = classes.means.mean(axis=0)  # keeps the sums small enough for float32
     weights = np.linalg.solve(classes.covariance, (classes.means - centre).T)
     return centre, weights, -0.5 * np.sum((classes.means - centre).T * weights, axis=0)
 
 
 def build_graph(features: Features, classes: GaussianClasses) -> onnx.ModelProto:
-    """The features, then the classifier."""
+    """Return a graph that computes the features, and then the LDA's posterior probabilities."""
     graph = copy.deepcopy(features.graph)
     centre, weights, bias = linear_form(classes)
     graph.op("Softmax", graph.op("Gemm", graph.op("Sub", "embedding", centre), weights, bias), name="scores")

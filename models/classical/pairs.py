@@ -1,4 +1,4 @@
-"""Similarity that an SVR learns from pairs of codes, and the vote of the most similar stored ones."""
+"""Similarity learning: support vector regression (SVR) scores pairs of codes, and the most similar codes vote."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -10,11 +10,13 @@ from myorelay.models.graph import GraphBuilder
 from myorelay.stream.arrays import Floats, Ints
 from myorelay.stream.extras import import_extra
 
-_LEAST_EXPONENT = -30.0  # keeps the product of two kernels clear of subnormal numbers, which are slow
+_MIN_EXPONENT = -30.0  # keeps the product of two kernels clear of subnormal numbers, which are slow
 
 
 @dataclass(frozen=True)
 class PairVote:
+    """A head that lets the `k` stored codes (`references`) that are most similar to a window's code vote."""
+
     machine: Any  # scikit-learn's SVR, on two codes side by side
     compress: bool
     references: Floats
@@ -22,18 +24,19 @@ class PairVote:
     k: int
 
     def probabilities(self, rows: Floats) -> Floats:
-        ballots = np.eye(self.targets.max() + 1)[self.targets]
+        one_hot = np.eye(self.targets.max() + 1)[self.targets]
         similarities = (
             self.machine.predict(np.hstack((np.broadcast_to(row, self.references.shape), self.references)))
             for row in (np.arcsinh(rows) if self.compress else rows)
         )
-        return np.array([ballots[np.argsort(-each)[: self.k]].mean(axis=0) for each in similarities])
+        return np.array([one_hot[np.argsort(-each)[: self.k]].mean(axis=0) for each in similarities])
 
     def add_to(self, graph: GraphBuilder, x: str) -> str:
-        """A Gaussian kernel on a pair is the product of those on its two halves.
+        """Add the vote after `x` (batch x code), and return its output (batch x classes).
 
-        The references' half never changes, and ONNX Runtime works it out once, as it loads the file. A window then
-        costs one row of kernels and one product, in place of a whole SVR for each reference.
+        A Gaussian kernel on a pair is the product of the kernels on its two halves. The references' half never changes,
+        and ONNX Runtime computes it once, as it loads the file. A window then costs one row of kernels and one product,
+        in place of a whole SVR for each reference.
         """
         x = graph.op("Asinh", x) if self.compress else x
         left, right = np.hsplit(self.machine.support_vectors_, 2)
@@ -46,15 +49,15 @@ class PairVote:
         gamma = self.machine.gamma
         closeness = graph.op("Gemm", x, 2 * gamma * vectors.T, -gamma * np.sum(vectors**2, axis=1))
         exponent = graph.op("Sub", closeness, graph.op("Mul", graph.op("ReduceSumSquare", x, [1]), gamma))
-        return graph.op("Exp", graph.op("Clip", exponent, _LEAST_EXPONENT, 0.0))
+        return graph.op("Exp", graph.op("Clip", exponent, _MIN_EXPONENT, 0.0))
 
 
 def fit_pair_vote(
     codes: Floats, targets: Ints, *, pairs: int, most_references: int, k: int, compress: bool, seed: int
 ) -> PairVote:
-    """Half of the random pairs are of one class, with similarity 1, and the others of two, with 0.
+    """Fit the SVR to random pairs of `codes`. Half are of one class, with similarity 1, and half of two, with 0.
 
-    A class that has more than `most_references` codes keeps that many, evenly spaced in time.
+    At most `most_references` codes are stored for a class, evenly spaced in time. With 0, all are stored.
     """
     random, classes = np.random.default_rng(seed), int(targets.max()) + 1
     members = [np.flatnonzero(targets == label) for label in range(classes)]
@@ -69,6 +72,6 @@ def fit_pair_vote(
     return PairVote(machine, compress, codes[kept], targets[kept], min(k, *np.bincount(targets[kept]).tolist()))
 
 
-def evenly(indices: Ints, most: int) -> Ints:
-    """At most so many of them, evenly spaced."""
-    return indices.take(np.linspace(0, len(indices) - 1, min(most, len(indices))).round().astype(int))
+def evenly(indices: Ints, limit: int) -> Ints:
+    """Return at most `limit` of the indices, evenly spaced."""
+    return indices.take(np.linspace(0, len(indices) - 1, min(limit, len(indices))).round().astype(int))

@@ -1,6 +1,6 @@
 """The classical EMG features by name, as ONNX graphs.
 
-Each takes one channel of one window at a time. docs/features.md gives the formulas, and their source.
+Each is computed from one channel of one window. docs/features.md gives the formulas, and their source.
 """
 
 from collections.abc import Mapping, Sequence
@@ -11,11 +11,11 @@ from myorelay.models.features.views import Views
 from myorelay.models.graph import GraphBuilder
 from myorelay.stream.errors import MyorelayError, unknown_name
 
-__all__ = ["GROUPS", "describe", "feature_names"]
+__all__ = ["GROUPS", "add_features", "feature_names"]
 
 _FEATURES = time.FEATURES | frequency.FEATURES | wavelet.FEATURES
-_SHORTEST = dict.fromkeys(_FEATURES, 2) | time.SHORTEST | wavelet.SHORTEST  # samples
-_LARGEST = 1e6  # mean amplitudes; samples are clipped here, so that their cubes stay finite
+_MIN_SAMPLES = dict.fromkeys(_FEATURES, 2) | time.MIN_SAMPLES | wavelet.MIN_SAMPLES  # samples
+_MAX_AMPLITUDE = 1e6  # mean amplitudes; samples are clipped here, so that their cubes stay finite
 
 GROUPS: Mapping[str, tuple[str, ...]] = MappingProxyType(
     {
@@ -29,30 +29,30 @@ GROUPS: Mapping[str, tuple[str, ...]] = MappingProxyType(
 
 
 def feature_names(text: str) -> tuple[str, ...]:
-    """The features in a comma list of names and groups, once each and in the order given."""
-    return _expanded([word.strip().lower() for word in text.split(",") if word.strip()])
+    """Return the features in a comma-separated list of names and groups, once each and in the order given."""
+    return _expand_groups([word.strip().lower() for word in text.split(",") if word.strip()])
 
 
-def describe(
+def add_features(
     graph: GraphBuilder, x: str, window: int, channels: int, rate_hz: float, names: Sequence[str], log: bool = False
 ) -> str:
     """Add the features of `x`, which is batch x window x channels, filtered, and scaled to a mean amplitude of 1.
 
-    Returns batch x values: feature by feature, with the channel changing fastest. With `log`, the features that grow
-    with amplitude are logarithms.
+    The result is batch x values: feature by feature, with the channel changing fastest. With `log`, the features that
+    grow with amplitude are logarithms.
     """
-    names = _expanded(names)
+    names = _expand_groups(names)
     for name in names:
-        if window < _SHORTEST[name]:
+        if window < _MIN_SAMPLES[name]:
             raise MyorelayError(
-                f"The feature {name!r} needs a window of {_SHORTEST[name]} samples, and this one has {window}. "
-                f"Leave it out, or use a window of at least {-(-1000 * _SHORTEST[name] // rate_hz):.0f} ms."
+                f"The feature {name!r} needs a window of {_MIN_SAMPLES[name]} samples, and this one has {window}. "
+                f"Leave it out, or use a window of at least {-(-1000 * _MIN_SAMPLES[name] // rate_hz):.0f} ms."
             )
-    views = Views(graph, graph.op("Clip", x, -_LARGEST, _LARGEST), window, channels, rate_hz, log)
+    views = Views(graph, graph.op("Clip", x, -_MAX_AMPLITUDE, _MAX_AMPLITUDE), window, channels, rate_hz, log)
     return graph.op("Flatten", graph.op("Concat", *(_FEATURES[name](views) for name in names), axis=1))
 
 
-def _expanded(words: Sequence[str]) -> tuple[str, ...]:
+def _expand_groups(words: Sequence[str]) -> tuple[str, ...]:
     if not words:
         raise MyorelayError(f"No feature is named. List some, as in mav,wl, or give a group: {', '.join(GROUPS)}.")
     for word in words:

@@ -1,6 +1,7 @@
-"""The default recogniser's features, written as an ONNX graph so that calibration and live use share one code.
+"""The default recogniser's features: log amplitudes, and correlations between channels.
 
-Tensors are batch x samples x channels until they are reduced, and batch x kinds x channels after.
+They are written as an ONNX graph, so that calibration and live use share one implementation. Tensors are batch x
+samples x channels until they are reduced, and batch x kinds x channels after.
 """
 
 from dataclasses import dataclass
@@ -21,20 +22,20 @@ _LOWEST_BAND_HZ = 35.0  # below it, movement of the electrodes outweighs the mus
 _BANDS_ABOVE_HZ = 500.0
 _SHORT_WINDOW = 64  # samples; up to here, one larger product is quicker than several small operators
 _SMALL_ARRAY = 16  # up to this many channels, every pair is correlated
-_LARGE_ARRAY = 32  # beyond this many, space says more than spectra do, and the covariance must stay small
+_LARGE_ARRAY = 32  # beyond this many, spatial patterns beat spectra, and the covariance must stay small
 
 
 @dataclass(frozen=True)
 class Features:
-    """A graph whose `embedding` holds the features, and what is known of each."""
+    """A graph whose `embedding` holds the features, and a description of each feature."""
 
     graph: GraphBuilder
-    table: tuple[tuple[int, int, int], ...]  # kind, channel, channel
-    gain: Floats  # how far each moves when its channel's amplitude grows e-fold
+    table: tuple[tuple[int, int, int], ...]  # each feature's kind and its two channels, which may be the same
+    gain: Floats  # how much each feature changes when its channel's amplitude grows e-fold
 
 
 def build_features(window: int, rate_hz: float, layout: Layout, envelope: bool, scale: float) -> Features:
-    """Features of a window, after division by `scale` so that the signal's unit does not matter."""
+    """Build the features of `window` samples, after division by `scale` so that the signal's unit does not matter."""
     channels = layout.rows * layout.columns
     graph = GraphBuilder(window, channels)
     x = graph.scaled_window(scale)
@@ -46,7 +47,7 @@ def build_features(window: int, rate_hz: float, layout: Layout, envelope: bool, 
         gains = [1.0] * 4 + [0.5] * 4
     else:
         # Only logarithms: in them, a change of effort is one direction, which the classifier can learn to ignore.
-        parts = [graph.op("Log", graph.op("Add", _sizes(graph, x, window), _FLOOR))]
+        parts = [graph.op("Log", graph.op("Add", _mean_absolute_values(graph, x, window), _FLOOR))]
         gains = [1.0] * 3
         if rate_hz > _BANDS_ABOVE_HZ and channels <= _LARGE_ARRAY:
             bands, count = _band_amplitudes(graph, x, window, rate_hz)
@@ -66,38 +67,38 @@ def build_features(window: int, rate_hz: float, layout: Layout, envelope: bool, 
 
 
 def _mean(graph: GraphBuilder, x: str, length: int) -> str:
-    """The mean over time, as a product: ONNX Runtime's reductions are slow across rows."""
+    """Add the mean over time as a matrix product, because ONNX Runtime's reductions are slow across rows."""
     return graph.op("MatMul", np.full((1, length), 1 / length), x)
 
 
 def _successive(graph: GraphBuilder, x: str, window: int) -> tuple[str, str]:
-    """Each sample but the first, and the one before it."""
+    """Return the samples without the first, and the samples without the last."""
     return graph.op("Slice", x, [1], [window], [1]), graph.op("Slice", x, [0], [-1], [1])
 
 
-def _sizes(graph: GraphBuilder, x: str, window: int) -> str:
-    """The mean absolute value of the signal, of its difference and of its two-sample sum."""
+def _mean_absolute_values(graph: GraphBuilder, x: str, window: int) -> str:
+    """Add the mean absolute value of the signal, of its first difference and of its two-sample sum."""
     if window <= _SHORT_WINDOW:
-        same = np.eye(window)
-        views = np.concatenate((same, same[1:] - same[:-1], same[1:] + same[:-1]))
+        identity = np.eye(window)
+        views = np.concatenate((identity, identity[1:] - identity[:-1], identity[1:] + identity[:-1]))
         means = np.repeat(np.eye(3), (window, window - 1, window - 1), axis=1)
         return graph.op(
             "MatMul", means / means.sum(axis=1, keepdims=True), graph.op("Abs", graph.op("MatMul", views, x))
         )
     newer, older = _successive(graph, x, window)
-    each = x, graph.op("Sub", newer, older), graph.op("Add", newer, older)
-    return graph.op("Concat", *(_mean(graph, graph.op("Abs", view), window - (view != x)) for view in each), axis=1)
+    lengths = {x: window, graph.op("Sub", newer, older): window - 1, graph.op("Add", newer, older): window - 1}
+    return graph.op("Concat", *(_mean(graph, graph.op("Abs", view), n) for view, n in lengths.items()), axis=1)
 
 
 def _root_mean_squares(graph: GraphBuilder, x: str, window: int) -> str:
-    """Of the signal and of its difference. Beside the mean absolute values, they tell how spiky it is."""
+    """Add the RMS of the signal and of its difference. With the mean absolute values, they measure spikiness."""
     steps = graph.op("Sub", *_successive(graph, x, window))
     powers = (_mean(graph, graph.op("Mul", view, view), length) for view, length in ((x, window), (steps, window - 1)))
     return graph.op("Sqrt", graph.op("Concat", *powers, axis=1))
 
 
 def _envelope_levels(graph: GraphBuilder, x: str, window: int) -> str:
-    """Mean, mean of the newest third, standard deviation and maximum."""
+    """Add an envelope's mean, the mean of its newest third, its standard deviation and its maximum."""
     third = max(1, window // 3)
     mean = _mean(graph, x, window)
     recent = _mean(graph, graph.op("Slice", x, [-third], [window], [1]), third)
@@ -107,7 +108,7 @@ def _envelope_levels(graph: GraphBuilder, x: str, window: int) -> str:
 
 
 def _band_amplitudes(graph: GraphBuilder, x: str, window: int, rate_hz: float) -> tuple[str, int]:
-    """Root mean square in bands of equal ratio, from a tapered and zero-padded spectrum."""
+    """Add the RMS in log-spaced bands of a tapered, zero-padded spectrum. Return it, and the number of bands."""
     length = 1 << (window - 1).bit_length()
     hz = np.fft.rfftfreq(length, 1 / rate_hz)
     edges = np.geomspace(_LOWEST_BAND_HZ, rate_hz / 2 + 1e-6, _BANDS + 1)
@@ -125,7 +126,7 @@ def _correlations(graph: GraphBuilder, x: str, pairs: list[tuple[int, int, int]]
     _, a, b = np.array(pairs).T
     if channels <= _SMALL_ARRAY:
         products = graph.op("MatMul", graph.op("Transpose", x, perm=[0, 2, 1]), x)
-        powers, wanted = np.arange(channels) * (channels + 1), a * channels + b
+        powers, pair_indices = np.arange(channels) * (channels + 1), a * channels + b
     else:
         # Neighbours lie at a few fixed offsets, so multiplying shifted copies is far cheaper than every pair.
         offsets = np.unique([0, *(b - a)])
@@ -135,15 +136,15 @@ def _correlations(graph: GraphBuilder, x: str, pairs: list[tuple[int, int, int]]
             right = graph.op("Slice", x, [offset], [channels], [2]) if offset else x
             sums.append(graph.op("MatMul", np.ones((1, window)), graph.op("Mul", left, right)))
         products, starts = graph.op("Concat", *sums, axis=2), np.cumsum([0, *(channels - offsets)])
-        powers, wanted = np.arange(channels), starts[np.searchsorted(offsets, b - a)] + a
+        powers, pair_indices = np.arange(channels), starts[np.searchsorted(offsets, b - a)] + a
     products = graph.op("Flatten", products)
-    power_a, power_b, shared = (graph.op("Gather", products, at, axis=1) for at in (powers[a], powers[b], wanted))
+    power_a, power_b, shared = (graph.op("Gather", products, at, axis=1) for at in (powers[a], powers[b], pair_indices))
     norms = graph.op("Sqrt", graph.op("Mul", power_a, power_b))
     return graph.op("Div", shared, graph.op("Add", norms, 1e-6 * window))
 
 
 def _pairs(layout: Layout) -> list[tuple[int, int, int]]:
-    """The channels to correlate, as (kind, channel, channel). Pairs that lie alike are of one kind."""
+    """Return the channels to correlate, as (kind, channel, channel). Pairs with the same spacing share a kind."""
     channels = layout.rows * layout.columns
     kinds: dict[tuple[int, int], int] = {}
     pairs = []

@@ -5,7 +5,7 @@ import numpy as np
 from myorelay.models.features.views import TINY, Feature, Views
 
 _SPLIT_HZ = 125.0  # between the low band and the high one, where the rate allows
-_LARGEST_RATIO = 1e4  # of the low band to an empty high one
+_MAX_RATIO = 1e4  # the ratio that is given when the high band has no power
 _NEAR_PEAK_HZ = 10.0
 
 
@@ -14,7 +14,7 @@ def mean_frequency(views: Views) -> str:
 
 
 def median_frequency(views: Views) -> str:
-    """The first bin at which half of the power is reached."""
+    """Add the frequency of the first bin at which the cumulative power reaches half of the total."""
     op = views.graph.op
     short_of_half = op("Less", op("CumSum", views.spectrum, np.int64(1)), op("Mul", views.power, 0.5))
     return op("Mul", views.count(short_of_half, len(views.hz)), views.hz[1])
@@ -36,7 +36,7 @@ def frequency_ratio(views: Views) -> str:
     op = views.graph.op
     is_low = np.arange(len(views.hz)) < min(_SPLIT_HZ / views.hz[1], (len(views.hz) - 1) / 2)
     low, high = (op("MatMul", np.where(is_low, *pair)[None], views.spectrum) for pair in ((1, 0.0), (0, 1.0)))
-    return op("Div", low, op("Max", high, op("Div", low, _LARGEST_RATIO), TINY))
+    return op("Div", low, op("Max", high, op("Div", low, _MAX_RATIO), TINY))
 
 
 def power_spectrum_ratio(views: Views) -> str:

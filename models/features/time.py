@@ -1,29 +1,29 @@
-"""Features of the samples themselves."""
+"""The time-domain features."""
 
 from myorelay.models.features.views import TINY, Feature, Views
 
-_DEAD_ZONE = 0.1  # of the mean amplitude; smaller steps are noise, and count as no crossing or turn
-_PULSE = 0.5  # of the mean amplitude
+_DEAD_ZONE = 0.1  # as a share of the mean amplitude; smaller steps are noise, not crossings or slope changes
+_PULSE = 0.5  # the myopulse threshold, as a share of the mean amplitude
 _AR_ORDER = 4
 _AR_NOISE = 1e-4  # the share of white noise that is assumed, so that a pure tone still has one solution
 
 
 def mean_absolute_value(views: Views) -> str:
-    return views.level(views.mean(views.sizes))
+    return views.level(views.mean(views.magnitudes))
 
 
 def waveform_length(views: Views) -> str:
-    return views.level(views.total(views.step_sizes, views.window - 1), times=views.window)
+    return views.level(views.total(views.step_magnitudes, views.window - 1), times=views.window)
 
 
 def zero_crossings(views: Views) -> str:
     op = views.graph.op
     crosses = op("Less", op("Mul", *views.neighbours), 0.0)
-    return views.count(op("And", crosses, op("GreaterOrEqual", views.step_sizes, _DEAD_ZONE)), views.window - 1)
+    return views.count(op("And", crosses, op("GreaterOrEqual", views.step_magnitudes, _DEAD_ZONE)), views.window - 1)
 
 
 def variance(views: Views) -> str:
-    """About zero, which is the mean of filtered EMG."""
+    """Add the variance about zero, which is the mean of filtered EMG."""
     return views.level(views.mean(views.squares), power=2)
 
 
@@ -32,12 +32,12 @@ def root_mean_square(views: Views) -> str:
 
 
 def average_amplitude_change(views: Views) -> str:
-    return views.level(views.graph.op("Div", views.total(views.step_sizes, views.window - 1), float(views.window)))
+    return views.level(views.graph.op("Div", views.total(views.step_magnitudes, views.window - 1), float(views.window)))
 
 
 def slope_sign_changes(views: Views) -> str:
     op = views.graph.op
-    return views.count(op("LessOrEqual", op("Mul", *views.apart(views.steps)), -(_DEAD_ZONE**2)), views.window - 2)
+    return views.count(op("LessOrEqual", op("Mul", *views.lagged(views.steps)), -(_DEAD_ZONE**2)), views.window - 2)
 
 
 def skewness(views: Views) -> str:
@@ -48,10 +48,10 @@ def skewness(views: Views) -> str:
 
 
 def autoregression(views: Views) -> str:
-    """The weights of the last few samples in a forecast of the next: Yule and Walker's, by Levinson's recursion."""
+    """Add the autoregressive coefficients, from the Yule-Walker equations by the Levinson-Durbin recursion."""
     op, window = views.graph.op, views.window
     lags = range(1, _AR_ORDER + 1)
-    products = {lag: views.total(op("Mul", *views.apart(views.x, lag)), window - lag) for lag in lags}
+    products = {lag: views.total(op("Mul", *views.lagged(views.x, lag)), window - lag) for lag in lags}
     error = op("Add", op("Mul", views.total(views.squares, window), 1 + _AR_NOISE), window * TINY)
     weights: list[str] = []
     for order in lags:
@@ -66,24 +66,24 @@ def autoregression(views: Views) -> str:
 
 
 def integrated_emg(views: Views) -> str:
-    return views.level(views.total(views.sizes, views.window), times=views.window)
+    return views.level(views.total(views.magnitudes, views.window), times=views.window)
 
 
 def myopulse_rate(views: Views) -> str:
     op = views.graph.op
-    return op("Div", views.count(op("Greater", views.sizes, _PULSE), views.window), float(views.window))
+    return op("Div", views.count(op("Greater", views.magnitudes, _PULSE), views.window), float(views.window))
 
 
 def temporal_moment(views: Views) -> str:
-    """Of the third order."""
+    """Add the absolute value of the third temporal moment."""
     op = views.graph.op
     return views.level(op("Abs", views.mean(op("Mul", views.squares, views.x))), power=3)
 
 
 def v_order(views: Views) -> str:
-    """Of the third order, since the second is the root mean square."""
+    """Add the V-order feature of order 3, since order 2 is the root mean square."""
     op = views.graph.op
-    return views.level(op("Pow", views.mean(op("Mul", views.squares, views.sizes)), 1 / 3))
+    return views.level(op("Pow", views.mean(op("Mul", views.squares, views.magnitudes)), 1 / 3))
 
 
 def mean_absolute_deviation(views: Views) -> str:
@@ -106,4 +106,4 @@ FEATURES: dict[str, Feature] = {
     "vo": v_order,
     "mad": mean_absolute_deviation,
 }
-SHORTEST = {"ssc": 3, "ar": _AR_ORDER + 1}
+MIN_SAMPLES = {"ssc": 3, "ar": _AR_ORDER + 1}

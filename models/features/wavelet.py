@@ -10,22 +10,22 @@ _WINDOW_IN_SCALES = 10  # the Mexican hat is about this wide, and must fit in th
 
 
 def continuous(views: Views) -> str:
-    """With the Mexican hat, from fine to coarse."""
+    """Add the RMS of the continuous wavelet transform with the Mexican hat, from fine scales to coarse."""
     scales = [scale for scale in _SCALES if scale * _WINDOW_IN_SCALES <= views.window]
     transforms = [cwt(views.graph, views.x, views.window, views.channels, scale, "mexh") for scale in scales]
-    return _sizes(views, (Band(name, views.window) for name in transforms))
+    return _root_mean_squares(views, (Band(name, views.window) for name in transforms))
 
 
 def discrete(views: Views) -> str:
-    """With Daubechies' fourth wavelet: the approximation, then the details from coarse to fine."""
-    return _sizes(views, dwt(views.graph, views.x, views.window, views.channels, "db4"))
+    """Add the RMS of the discrete transform with db4: the approximation, then the details from coarse to fine."""
+    return _root_mean_squares(views, dwt(views.graph, views.x, views.window, views.channels, "db4"))
 
 
-def _sizes(views: Views, bands: Iterable[Band]) -> str:
+def _root_mean_squares(views: Views, bands: Iterable[Band]) -> str:
     op = views.graph.op
     powers = [views.mean(op("Mul", band.name, band.name), band.length) for band in bands]
     return views.level(op("Sqrt", op("Concat", *powers, axis=1)))
 
 
 FEATURES: dict[str, Feature] = {"cwt": continuous, "dwt": discrete}
-SHORTEST = {"cwt": _WINDOW_IN_SCALES, "dwt": 14}  # one level of db4 takes 14 samples
+MIN_SAMPLES = {"cwt": _WINDOW_IN_SCALES, "dwt": 14}  # one level of db4 takes 14 samples

@@ -16,9 +16,9 @@ from myorelay.stream.extras import import_extra
 CONTINUOUS = ("mexh", "morl")  # the Mexican hat and the real Morlet wavelet
 
 _SUPPORT = 8  # in scales either side, where PyWavelets cuts both continuous wavelets off
-_MEDIAN_OF_NOISE = 0.6745  # the median size of Gaussian noise, in standard deviations
-_SHORT = 128  # samples; up to here, a filter is quickest as one plain matrix
-_BLOCK = 16  # steps of a filter that one product takes on a longer signal
+_MEDIAN_OF_NOISE = 0.6745  # the median absolute value of Gaussian noise, in standard deviations
+_SHORT_WINDOW = 128  # samples; up to here, a filter is quickest as one plain matrix
+_BLOCK = 16  # the steps of a filter that one matrix product computes, on a longer signal
 
 
 @dataclass(frozen=True)
@@ -38,9 +38,10 @@ def denoise(
     levels: int | None = None,
     strength: float = 1.0,
 ) -> str:
-    """`x` with its details shrunk softly by `strength` times the universal threshold.
+    """Denoise `x` by soft thresholding of its wavelet details, at `strength` times the universal threshold.
 
-    That threshold is sigma * sqrt(2 ln window), where sigma is the noise that the median of the finest details implies.
+    That threshold is sigma * sqrt(2 ln window). The noise level sigma is estimated from the median of the finest
+    details.
     """
     if not 0 <= strength < np.inf:
         raise MyorelayError(f"The strength of denoising is {strength:g}, and must be 0 or more. The usual one is 1.")
@@ -55,27 +56,30 @@ def denoise(
     return inverse_dwt(graph, [smooth, *shrunk], window, channels, wavelet)
 
 
-def most_levels(window: int, wavelet: str) -> int:
-    """The deepest level at which some coefficient is still free of the window's edges."""
+def max_levels(window: int, wavelet: str) -> int:
+    """Return the deepest level at which some coefficient is still unaffected by the window's edges."""
     return max(0, (window // int(_discrete(wavelet).dec_len - 1)).bit_length() - 1)
 
 
 def dwt(
     graph: GraphBuilder, x: str, window: int, channels: int, wavelet: str = "db4", levels: int | None = None
 ) -> list[Band]:
-    """The approximation, then the details from coarse to fine, with mirrored edges. None takes the most levels."""
-    bank, most = _discrete(wavelet), most_levels(window, wavelet)
-    if not most:
+    """Add the discrete wavelet transform, with mirrored edges. If `levels` is None, use as many as the window allows.
+
+    Return the approximation, and then the details from coarse to fine.
+    """
+    bank, deepest = _discrete(wavelet), max_levels(window, wavelet)
+    if not deepest:
         raise MyorelayError(
             f"A window of {window} samples is too short for the wavelet {wavelet!r}, which needs "
             f"{2 * (bank.dec_len - 1)}. Use a longer window or a shorter wavelet, such as 'haar'."
         )
-    if levels is not None and not 1 <= levels <= most:
+    if levels is not None and not 1 <= levels <= deepest:
         raise MyorelayError(
-            f"A window of {window} samples allows 1 to {most} levels of the wavelet {wavelet!r}, not {levels}."
+            f"A window of {window} samples allows 1 to {deepest} levels of the wavelet {wavelet!r}, not {levels}."
         )
     bands = [Band(x, window)]
-    for _ in range(levels or most):
+    for _ in range(levels or deepest):
         mirrored = np.pad(np.arange(bands[0].length), (bank.dec_len - 2, bank.dec_len - 1), "symmetric")
         length = (bands[0].length + bank.dec_len - 1) // 2
         bands[:1] = [
@@ -86,20 +90,20 @@ def dwt(
 
 
 def inverse_dwt(graph: GraphBuilder, bands: list[Band], window: int, channels: int, wavelet: str = "db4") -> str:
-    """The signal that `dwt` took these bands from."""
+    """Reconstruct the signal from the bands that `dwt` returned."""
     bank = _discrete(wavelet)
     # Approximation and detail are read in turn. One row of taps makes the even samples, and the other the odd ones.
     taps = np.array([np.column_stack((bank.rec_lo, bank.rec_hi))[phase::2][::-1].ravel() for phase in (0, 1)])
     smooth, *details = bands
     for detail, length in zip(details, [*(finer.length for finer in details[1:]), window], strict=True):
         both = Band(graph.op("Concat", smooth.name, detail.name, axis=1), 2 * detail.length)
-        in_turn = np.arange(both.length).reshape(2, -1).T.ravel()
-        smooth = Band(_filter(graph, both, channels, in_turn, taps, 2, length), length)
+        interleaved = np.arange(both.length).reshape(2, -1).T.ravel()
+        smooth = Band(_filter(graph, both, channels, interleaved, taps, 2, length), length)
     return smooth.name
 
 
 def cwt(graph: GraphBuilder, x: str, window: int, channels: int, scale: float, wavelet: str = "mexh") -> str:
-    """The continuous transform at one scale, in samples, with zeros beyond the edges. It has the shape of `x`."""
+    """Add the continuous wavelet transform at one scale, in samples. It is zero-padded, and has the shape of `x`."""
     if wavelet not in CONTINUOUS:
         raise unknown_name("continuous wavelet", wavelet, CONTINUOUS)
     taps = continuous_taps(wavelet, scale, window)
@@ -109,7 +113,7 @@ def cwt(graph: GraphBuilder, x: str, window: int, channels: int, scale: float, w
 
 
 def continuous_taps(wavelet: str, scale: float, window: int) -> Floats:
-    """An odd number of them, to slide along a window unreversed."""
+    """Return the wavelet's filter at one scale: an odd number of taps, for cross-correlation with a window."""
     impulse = np.pad([1.0], min(int(_SUPPORT * scale) + 2, window - 1))
     return np.asarray(import_extra("pywt", "train").cwt(impulse, [scale], wavelet)[0][0, ::-1])
 
@@ -129,10 +133,10 @@ def _filter(graph: GraphBuilder, x: Band, channels: int, order: Ints, taps: Floa
     """
     phases, width = taps.shape
     needed = -(-length // phases)
-    steps = needed if x.length <= _SHORT else max(_BLOCK, width // 4)
+    steps = needed if x.length <= _SHORT_WINDOW else max(_BLOCK, width // 4)
     span = stride * (steps - 1) + width
     matrix = np.concatenate([np.pad(taps, ((0, 0), (at, span - width - at))) for at in stride * np.arange(steps)])
-    if x.length <= _SHORT:
+    if x.length <= _SHORT_WINDOW:
         return graph.op("MatMul", matrix[:length] @ np.eye(x.length)[order[:span]], x.name)
     starts = stride * np.arange(0, needed, steps)
     blocks = graph.op("Gather", x.name, order.take(starts[:, None] + np.arange(span), mode="clip"), axis=1)
@@ -141,7 +145,10 @@ def _filter(graph: GraphBuilder, x: Band, channels: int, order: Ints, taps: Floa
 
 
 def _median(graph: GraphBuilder, x: str, length: int) -> str:
-    """Over time, as batch x 1 x channels: the least one or two of the upper half, which needs no full sort."""
+    """Add the median over time, as batch x 1 x channels.
+
+    It is the mean of the smallest one or two values of the upper half, which needs no full sort.
+    """
     upper, _ = graph.ops("TopK", 2, graph.op("Transpose", x, perm=[0, 2, 1]), [length // 2 + 1], sorted=0)
     middle, _ = graph.ops("TopK", 2, upper, [2 - length % 2], largest=0)
     return graph.op("Transpose", graph.op("ReduceMean", middle, [2]), perm=[0, 2, 1])

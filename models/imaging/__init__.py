@@ -1,1 +1,1 @@
-"""What the image methods share: from a window to a picture, and the networks that were made for pictures."""
+"""The image methods, which turn a window into a picture and classify it with a network that was made for pictures."""

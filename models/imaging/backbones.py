@@ -19,12 +19,14 @@ _IMAGENET = (0.485, 0.456, 0.406), (0.229, 0.224, 0.225)
 
 @dataclass(frozen=True)
 class _Plan:
-    name: str  # torchvision's
-    cuts: tuple[int, int, int]
+    """How to build one of torchvision's networks and cut it into stages."""
+
+    name: str  # in torchvision
+    cuts: tuple[int, int, int]  # the layers at which the second, third and fourth stages begin
     layers: Callable[[Any], list[nn.Module]] = lambda model: [*model.features]
     unused: tuple[str, ...] = ("classifier.",)
     arguments: dict[str, bool] = field(default_factory=dict)
-    colours: tuple[tuple[float, ...], tuple[float, ...]] = _IMAGENET  # the means and spreads that its weights expect
+    colours: tuple[tuple[float, ...], tuple[float, ...]] = _IMAGENET  # the means and deviations that its weights expect
 
 
 def _resnet(name: str) -> _Plan:
@@ -55,7 +57,7 @@ _PLANS = {
 
 
 class Backbone(nn.Module):
-    """The first `stages`, of which the last `tuned` learn. With no pretrained weights, all do."""
+    """A network's first `stages` stages. The last `tuned` of them learn, or all if none is pretrained."""
 
     mean: Tensor
     spread: Tensor
@@ -81,7 +83,7 @@ class Backbone(nn.Module):
             self.stages.load_state_dict(self._cut(model)[: len(self.stages)].state_dict())
 
     def maps(self, pictures: Tensor) -> Iterator[Tensor]:
-        """What each stage makes of pictures with values from 0 to 1. A stage runs only when it is asked for."""
+        """Yield each stage's feature maps, for pictures with values from 0 to 1. A stage runs only when needed."""
         x = (pictures - self.mean) / self.spread
         if self.training:
             x = x.contiguous(memory_format=torch.channels_last)
@@ -90,7 +92,7 @@ class Backbone(nn.Module):
             yield x
 
     def train(self, mode: bool = True) -> Self:
-        """A frozen stage keeps its statistics too."""
+        """Set the mode, but keep frozen stages in evaluation mode, so that their batch statistics stay fixed."""
         super().train(mode)
         self.stages[: self._frozen].eval()
         return self

@@ -20,10 +20,10 @@ _MORLET = 6.0
 _GAMMA, _BETA = 3.0, 20.0
 _MORSE = (_BETA / _GAMMA) ** (1 / _GAMMA)
 _BUMP, _BUMP_WIDTH = 5.0, 0.6
-_FAINTEST = 1e-4  # of the largest tap; a tail that stays under it is cut off
-_FEWEST_FREQUENCIES = 4096
+_MIN_TAP = 1e-4  # as a share of the largest tap; a tail that stays under it is cut off
+_MIN_FREQUENCIES = 4096
 
-# Each one's centre, in radians a sample at scale 1.
+# Each wavelet's centre frequency, in radians a sample at scale 1.
 _CENTRES = {"mexh": np.sqrt(2), "morl": 5.0, "amor": _MORLET, "morse": _MORSE, "bump": _BUMP}
 _RESPONSES: dict[str, Callable[[Floats], Floats]] = {
     "amor": lambda w: np.exp(-((w - _MORLET) ** 2) / 2),
@@ -33,17 +33,20 @@ _RESPONSES: dict[str, Callable[[Floats], Floats]] = {
 
 
 def scale_for(mother: Mother, cycles: float) -> float:
-    """The scale that is centred on so many cycles a sample."""
+    """Return the scale whose centre frequency is `cycles` cycles a sample."""
     return float(_CENTRES[mother] / (2 * np.pi * cycles))
 
 
 def taps(mother: Mother, scale: float, window: int) -> NDArray[np.inexact]:
-    """An odd number of them, to slide along a window unreversed. None lies further out than the window can reach."""
+    """Return the wavelet's filter at one scale: an odd number of taps, for cross-correlation with a window.
+
+    Taps that lie further from the centre than the window is long are left out.
+    """
     if mother in wavelet_transforms.CONTINUOUS:
         return wavelet_transforms.continuous_taps(mother, scale, window)
-    count = max(_FEWEST_FREQUENCIES, 16 * window)
+    count = max(_MIN_FREQUENCIES, 16 * window)
     radians = 2 * np.pi * np.arange(1, count // 2) / count
     impulse = np.fft.ifft(np.pad(2 * _RESPONSES[mother](scale * radians), (1, 0)), count)
-    sizes = np.abs(impulse[:window])
-    reach = int(np.flatnonzero(sizes >= _FAINTEST * sizes.max())[-1])
+    magnitudes = np.abs(impulse[:window])
+    reach = int(np.flatnonzero(magnitudes >= _MIN_TAP * magnitudes.max())[-1])
     return impulse[np.arange(reach, -reach - 1, -1)]

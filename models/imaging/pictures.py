@@ -1,4 +1,4 @@
-"""Scaling, colouring, stacking and resizing planes, as ONNX graphs."""
+"""Scales, colours, stacks and resizes planes, as ONNX graphs."""
 
 from dataclasses import replace
 from typing import Literal, TypeAlias
@@ -15,32 +15,32 @@ from myorelay.stream.extras import import_extra
 Scaling: TypeAlias = Literal["channel", "window", "fixed"]
 Resizing: TypeAlias = Literal["linear", "cubic"]
 
-_FAINTEST, _STRONGEST = 0.01, 20.0  # mean amplitudes
-_FLAT = 1e-9  # keeps a plane of one value from dividing by zero
+_MIN_MAGNITUDE, _MAX_MAGNITUDE = 0.01, 20.0  # in mean amplitudes
+_EPSILON = 1e-9  # keeps a plane of one value from dividing by zero
 _SHADES = 256
 
 
 def logarithm(graph: GraphBuilder, x: Planes) -> Planes:
-    """Of magnitudes in mean amplitudes, from 0 for silence to 1 for the strongest that is expected."""
-    logs = graph.op("Log", graph.op("Add", graph.op("Div", x.name, _FAINTEST), 1.0))
-    return replace(x, name=graph.op("Div", logs, np.log1p(_STRONGEST / _FAINTEST)))
+    """Map magnitudes, in mean amplitudes, to a log scale from 0 for silence to 1 for the largest that is expected."""
+    logs = graph.op("Log", graph.op("Add", graph.op("Div", x.name, _MIN_MAGNITUDE), 1.0))
+    return replace(x, name=graph.op("Div", logs, np.log1p(_MAX_MAGNITUDE / _MIN_MAGNITUDE)))
 
 
-def stretched(graph: GraphBuilder, x: Planes, *, together: bool) -> Planes:
-    """From 0 at the least value to 1 at the greatest, in each plane or in all of them together."""
+def min_max_scaled(graph: GraphBuilder, x: Planes, *, together: bool) -> Planes:
+    """Apply min-max scaling, from 0 to 1, to each plane or to all of them together."""
     axes = [1, 2, 3] if together else [2, 3]
     above = graph.op("Sub", x.name, graph.op("ReduceMin", x.name, axes))
-    return replace(x, name=graph.op("Div", above, graph.op("Add", graph.op("ReduceMax", above, axes), _FLAT)))
+    return replace(x, name=graph.op("Div", above, graph.op("Add", graph.op("ReduceMax", above, axes), _EPSILON)))
 
 
 def stacked(graph: GraphBuilder, x: Planes) -> Planes:
-    """One plane, with the first on top."""
+    """Stack the planes into one, with the first on top."""
     rows = x.count * x.rows
     return Planes(graph.op("Reshape", x.name, [0, 1, rows, x.columns]), 1, rows, x.columns)
 
 
 def colour_table(name: str) -> Floats:
-    """3 x 256: the red, green and blue of one of Matplotlib's colour maps."""
+    """Return the red, green and blue of one of Matplotlib's colour maps, as 3 x 256."""
     maps = import_extra("matplotlib", "train").colormaps
     if name not in maps:
         raise unknown_name("colour map", name, [known for known in maps if known.islower() and "_" not in known])
@@ -48,7 +48,7 @@ def colour_table(name: str) -> Floats:
 
 
 def coloured(graph: GraphBuilder, x: Planes, name: str) -> Planes:
-    """One plane of values from 0 to 1, as red, green and blue planes."""
+    """Turn one plane of values from 0 to 1 into red, green and blue planes, with the colour map `name`."""
     whole = graph.op("Cast", graph.op("Mul", x.name, float(_SHADES)), to=TensorProto.INT64)
     shades = graph.op("Clip", whole, 0, _SHADES - 1)
     return replace(
@@ -66,11 +66,14 @@ def resized(graph: GraphBuilder, x: Planes, rows: int, columns: int, kind: Resiz
 
 
 def _resampling(old: int, new: int, kind: Resizing) -> Floats:
-    """New x old. In shrinking, the kernel widens, so that every pixel counts."""
+    """Return the resampling matrix, new x old. When it shrinks, the kernel widens, so that every pixel counts."""
     centres = (np.arange(new)[:, None] + 0.5) * old / new - 0.5
-    far = np.abs(np.arange(old) - centres) / max(1, old / new)
+    distance = np.abs(np.arange(old) - centres) / max(1, old / new)
     if kind == "linear":
-        weights = np.maximum(0, 1 - far)
-    else:  # Keys's kernel
-        weights = np.select([far < 1, far < 2], [(1.5 * far - 2.5) * far**2 + 1, -0.5 * (far - 1) * (far - 2) ** 2])
+        weights = np.maximum(0, 1 - distance)
+    else:  # Keys's cubic convolution kernel
+        weights = np.select(
+            [distance < 1, distance < 2],
+            [(1.5 * distance - 2.5) * distance**2 + 1, -0.5 * (distance - 1) * (distance - 2) ** 2],
+        )
     return np.asarray(weights / weights.sum(axis=1, keepdims=True))

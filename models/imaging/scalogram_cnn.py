@@ -2,7 +2,8 @@
 Representations and Deep Learning".
 
 Each channel's scalogram is coloured, the channels are stacked, and the last layers of a CNN that was trained on
-ImageNet are fine-tuned on the picture. The `paper` preset is its best: GoogLeNet and the analytic Morlet wavelet.
+ImageNet are fine-tuned on the picture. The `paper` preset is the paper's best: GoogLeNet and the analytic Morlet
+wavelet.
 
 The paper leaves these open: the wavelets' shapes, the range of the 137 scales (here from 0.4 of the rate to two cycles
 a window), the scaling and the colour map (each channel by itself, and jet), which layers are the last few (the last

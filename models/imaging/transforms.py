@@ -19,7 +19,7 @@ from myorelay.stream.inference.model import MAX_MODEL_MIB
 
 @dataclass(frozen=True)
 class Planes:
-    """A tensor of batch x planes x rows x columns. A transform gives a plane a channel, with high frequencies first."""
+    """A tensor of batch x planes x rows x columns. A transform gives a plane a channel, high frequencies first."""
 
     name: str
     count: int
@@ -28,28 +28,33 @@ class Planes:
 
 
 def samples(graph: GraphBuilder, x: str, shape: Shape) -> Planes:
-    """The signal as it is, in one row."""
+    """Turn each channel into a plane of one row that holds its samples."""
     return Planes(graph.op("Unsqueeze", graph.op("Transpose", x, perm=[0, 2, 1]), [2]), shape.channels, 1, shape.window)
 
 
 def fft(graph: GraphBuilder, x: str, shape: Shape) -> Planes:
-    """The magnitudes of the one-sided Fourier transform, divided by the window's length, in one column."""
+    """Add the magnitudes of the one-sided Fourier transform, divided by the window's length, as one column."""
     return _fourier(graph, x, shape, np.ones(shape.window), 1, 0.5)
 
 
 def stft(graph: GraphBuilder, x: str, shape: Shape, length: int, hop: int, top: float = 0.5) -> Planes:
-    """Magnitudes in Hann segments, up to `top` cycles a sample. The oldest samples may be left over."""
+    """Add a spectrogram: magnitudes in Hann segments of `length` samples, up to `top` cycles a sample.
+
+    The oldest samples are dropped if they do not fill a hop.
+    """
     return _fourier(graph, x, shape, np.hanning(length + 1)[:-1], hop, top)
 
 
 def cwt(
     graph: GraphBuilder, x: str, shape: Shape, scales: Sequence[float], mother: mothers.Mother, hop: int = 1
 ) -> Planes:
-    """Magnitudes at every `hop`th sample, with zeros beyond the edges. Scales are in samples, and rise."""
+    """Add a scalogram: magnitudes at every `hop`th sample, with zero padding. `scales` are in samples, and increase."""
     signals, parts = _signals(graph, x, shape), []
     filters = (mothers.taps(mother, scale, shape.window) for scale in scales)
-    for _, alike in groupby(filters, lambda taps: len(taps).bit_length()):  # short filters are not padded to long ones
-        group = list(alike)
+    for _, similar in groupby(
+        filters, lambda taps: len(taps).bit_length()
+    ):  # short filters are not padded to long ones
+        group = list(similar)
         reach = max(map(len, group)) // 2
         bank = np.array([np.pad(taps, reach - len(taps) // 2) for taps in group])
         parts.append(_magnitudes(graph, signals, bank, hop, reach))
@@ -68,12 +73,12 @@ def _fourier(graph: GraphBuilder, x: str, shape: Shape, taper: NDArray[np.floati
 
 
 def _signals(graph: GraphBuilder, x: str, shape: Shape) -> str:
-    """(batch x channels) x 1 x samples."""
+    """Reshape `x` to (batch x channels) x 1 x samples."""
     return graph.op("Reshape", graph.op("Transpose", x, perm=[0, 2, 1]), [-1, 1, shape.window])
 
 
 def _magnitudes(graph: GraphBuilder, signals: str, bank: NDArray[np.inexact], hop: int, pad: int) -> str:
-    """`bank` is filters x taps, real or complex."""
+    """Add the magnitudes of the outputs of `bank`, which is filters x taps, real or complex."""
     if not np.iscomplexobj(bank):
         return graph.op("Abs", graph.op("Conv", signals, bank[:, None], strides=[hop], pads=[pad, pad]))
     both = graph.op("Conv", signals, np.vstack((bank.real, bank.imag))[:, None], strides=[hop], pads=[pad, pad])

@@ -1,4 +1,4 @@
-"""Pretrained weights for torchvision's networks, from a hub or a file. Nothing in them can run as code."""
+"""Loads pretrained weights for torchvision's networks, from a hub or a file. Nothing in them can run as code."""
 
 import logging
 import re
@@ -21,15 +21,16 @@ _REMEDY = "Give weights=FILE, or weights=none to train from scratch."
 
 
 def local_file(weights: str) -> Path | None:
+    """Return the file that the option `weights` names, or None if it names no local file."""
     return None if weights in (NONE, IMAGENET) or weights.startswith(_HUB) else Path(weights).expanduser()
 
 
 def load_into(model: nn.Module, name: str, weights: str, unused: tuple[str, ...]) -> None:
-    """Fill the whole of torchvision's model `name`, but for the layers whose names begin as in `unused`."""
+    """Load weights into all of torchvision's model `name`, except the layers whose names have a prefix in `unused`."""
     source = _ON_THE_HUB.get(name, weights) if weights == IMAGENET else weights
     try:
         # The published DenseNet files still have the names of an early release.
-        given = {re.sub(r"\.(norm|conv)\.([12])\.", r".\1\2.", key): t for key, t in _fetch(name, source).items()}
+        loaded = {re.sub(r"\.(norm|conv)\.([12])\.", r".\1\2.", key): t for key, t in _fetch(name, source).items()}
     except MyorelayError:
         raise
     except Exception as error:  # the hubs' and the file readers' errors share no narrower base
@@ -39,13 +40,17 @@ def load_into(model: nn.Module, name: str, weights: str, unused: tuple[str, ...]
     def used(state: Mapping[str, Tensor]) -> dict[str, Tensor]:
         return {k: t for k, t in state.items() if not k.startswith(unused) and not k.endswith("num_batches_tracked")}
 
-    given, own = used(given), used(model.state_dict())
-    for key in own | given:
-        if key not in own or not isinstance(tensor := given.get(key), Tensor) or tensor.shape != own[key].shape:
+    loaded, expected = used(loaded), used(model.state_dict())
+    for key in expected | loaded:
+        if (
+            key not in expected
+            or not isinstance(tensor := loaded.get(key), Tensor)
+            or tensor.shape != expected[key].shape
+        ):
             raise MyorelayError(f"The weights {source} are not those of {name}: {key} does not fit. {_REMEDY}")
         if not tensor.isfinite().all():
             raise MyorelayError(f"The weights {source} are damaged: {key} is not finite. {_REMEDY}")
-    model.load_state_dict(given, strict=False)
+    model.load_state_dict(loaded, strict=False)
     log.info("%s starts from the weights %s.", name, source)
 
 

@@ -4,11 +4,11 @@ An expert reads each of a backbone's last stages, and its class activation map p
 experts learn in turn, from deep to shallow, from each other's crops. To classify, the network looks at the picture and
 then at the crop that the experts propose together. `experts=0` is the plain backbone, the paper's baseline.
 
-The paper's text lacks these numbers, and the usual ones stand in: the band-pass (20 to 450 Hz), the window (250 ms,
+The paper's text lacks these numbers, and the usual ones are used: the band-pass (20 to 450 Hz), the window (250 ms,
 overlapping by half), the picture (224 x 224, in jet), the spectrogram's segments (a quarter of the window), three
-experts that are 1,024 wide, a crop round all that reaches half of the map's range, with a margin of a tenth, and the
-amounts of augmentation and training. The scores are averaged before the softmax. The filter is causal, and a picture
-is shrunk in time before it is coloured.
+experts that are 1,024 wide, a crop that bounds the values that reach half of the map's range, with a margin of a tenth,
+and the amounts of augmentation and training. The scores are averaged before the softmax. The filter is causal, and a
+picture is shrunk in time before it is coloured.
 
 The `live` preset departs from the paper to fit the budget. Its picture is small, its backbone is three stages of
 ResNet18, and its experts are narrow. Its scaling is fixed and logarithmic, since stretching each channel by itself
@@ -27,14 +27,14 @@ from torch.nn import functional
 
 from myorelay.models.base import AS_WORN, ATTENTION, CROP, Preset, Schedule, Shape, Share, Width
 from myorelay.models.imaging.backbones import STAGES
-from myorelay.models.imaging.crops import WHOLE, box_round, cropped
-from myorelay.models.imaging.method import ImageMethod, OnBackbone, Plain
+from myorelay.models.imaging.crops import WHOLE, bounding_box, cropped
+from myorelay.models.imaging.method import BackboneNetwork, ImageMethod, PooledBackbone
 from myorelay.models.networks.base import Loss, Network
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.preprocessing.filter_design import FilterChoices
 
 _MARGIN = 0.1
-_FLAT = 1e-6  # keeps a map of one value from dividing by zero
+_EPSILON = 1e-6  # keeps a map of one value from dividing by zero
 
 
 @dataclass(frozen=True)
@@ -50,16 +50,16 @@ class Xmanet(ImageMethod):
             raise MyorelayError(f"Each expert reads a stage, so with stages={self.stages}, lower experts to match.")
 
     def network(self, shape: Shape) -> Network:
-        return _Experts(self, shape.outputs) if self.experts else Plain(self, shape.outputs)
+        return _Experts(self, shape.outputs) if self.experts else PooledBackbone(self, shape.outputs)
 
 
-class _Experts(OnBackbone):
-    """`classifier` has a layer for each expert, from shallow to deep, and then one for all of them."""
+class _Experts(BackboneNetwork):
+    """XMANet's network. `classifier` has a layer for each expert, from shallow to deep, then one for all of them."""
 
     classifier: nn.ModuleList
     jumps = True
 
-    def __init__(self, options: Xmanet, classes: int) -> None:
+    def __init__(self, options: Xmanet, outputs: int) -> None:
         super().__init__(options)
         self._threshold, self._first = options.threshold, options.stages - options.experts
         self.updates = options.experts + 2
@@ -68,7 +68,7 @@ class _Experts(OnBackbone):
         half = -(-width // 2)
         self.experts = nn.ModuleList(nn.Sequential(*_block(c, half, 1), *_block(half, width, 3)) for c, _, _ in sizes)
         codes = [width * rows if options.keep_rows else width for _, rows, _ in sizes]
-        self.classifier = nn.ModuleList(nn.Linear(code, classes) for code in (*codes, sum(codes)))
+        self.classifier = nn.ModuleList(nn.Linear(code, outputs) for code in (*codes, sum(codes)))
 
     def forward(self, x: Tensor) -> tuple[Tensor, ...]:
         maps = self._maps(x)
@@ -88,8 +88,8 @@ class _Experts(OnBackbone):
         for n in reversed(range(count - 1)):
             pool = torch.stack([x.new_tensor(WHOLE).expand_as(overall), *boxes[:n], *boxes[n + 1 :]])
             drawn = pool[torch.randint(count, (len(x),)), torch.arange(len(x))]
-            own = self.experts[n](next(islice(self.backbone.maps(cropped(x, drawn)), self._first + n, None)))
-            yield loss(self.classifier[n](self._code(own)), targets)
+            expert_maps = self.experts[n](next(islice(self.backbone.maps(cropped(x, drawn)), self._first + n, None)))
+            yield loss(self.classifier[n](self._code(expert_maps)), targets)
         scores, _ = self._scores(self._maps(cropped(x, overall)))
         yield torch.stack([loss(each, targets) for each in scores]).sum()
         yield loss(self._scores(self._maps(x))[0][-1], targets)
@@ -102,33 +102,37 @@ class _Experts(OnBackbone):
         return maps.amax(dim=3 if self._options.keep_rows else (2, 3)).flatten(1)
 
     def _scores(self, maps: list[Tensor]) -> tuple[list[Tensor], Tensor]:
-        """Each classifier's logits, and the joined code."""
+        """Return each classifier's logits, and the experts' joined code."""
         codes = [self._code(each) for each in maps]
         codes.append(torch.cat(codes, dim=1))
         return [layer(code) for layer, code in zip(self.classifier, codes, strict=True)], codes[-1]
 
     def _attention(self, maps: list[Tensor], scores: list[Tensor]) -> list[Tensor]:
-        """Each expert's activation map for the class that it chose, then their sum. Each runs from 0 to 1."""
-        found = []
-        for own, layer, logits in zip(maps, self.classifier, scores, strict=False):
-            weights = torch.unflatten(layer.get_parameter("weight")[logits.argmax(dim=1)], 1, (own.shape[1], -1, 1))
-            small = (weights * own).sum(dim=1, keepdim=True)
-            found.append(_stretched(functional.interpolate(small, self._options.size, mode="bilinear")[:, 0]))
-        return [*found, _stretched(torch.stack(found).sum(dim=0))]
+        """Return each expert's class activation map for the class that it chose, then their sum, each from 0 to 1."""
+        activations = []
+        for expert_maps, layer, logits in zip(maps, self.classifier, scores, strict=False):
+            weights = torch.unflatten(
+                layer.get_parameter("weight")[logits.argmax(dim=1)], 1, (expert_maps.shape[1], -1, 1)
+            )
+            small = (weights * expert_maps).sum(dim=1, keepdim=True)
+            activations.append(
+                _min_max_scaled(functional.interpolate(small, self._options.size, mode="bilinear")[:, 0])
+            )
+        return [*activations, _min_max_scaled(torch.stack(activations).sum(dim=0))]
 
     def _box(self, attention: Tensor) -> Tensor:
         if self._options.keep_rows:
             attention = attention.amax(dim=1, keepdim=True)
-        return box_round(attention, self._threshold, _MARGIN)
+        return bounding_box(attention, self._threshold, _MARGIN)
 
 
-def _block(given: int, made: int, kernel: int) -> list[nn.Module]:
-    return [nn.Conv2d(given, made, kernel, padding=kernel // 2, bias=False), nn.BatchNorm2d(made), nn.ELU()]
+def _block(inputs: int, outputs: int, kernel: int) -> list[nn.Module]:
+    return [nn.Conv2d(inputs, outputs, kernel, padding=kernel // 2, bias=False), nn.BatchNorm2d(outputs), nn.ELU()]
 
 
-def _stretched(maps: Tensor) -> Tensor:
+def _min_max_scaled(maps: Tensor) -> Tensor:
     above = maps - maps.amin(dim=(1, 2), keepdim=True)
-    return above / (above.amax(dim=(1, 2), keepdim=True) + _FLAT)
+    return above / (above.amax(dim=(1, 2), keepdim=True) + _EPSILON)
 
 
 _PAPER = Xmanet(wavelet="mexh", scales=128, spacing="linear", power=True, zoom=0.2, mirror=True)

@@ -3,14 +3,14 @@
 import torch
 from torch import Tensor, nn
 
-_FLOOR = 0.03  # under the logarithm, as a share of the mean amplitude
-_JITTER = 0.4  # in standard deviations; without it, the network leans on details that hold for one repetition only
+_FLOOR = 0.03  # added before the logarithm, as a share of the mean amplitude
+_JITTER = 0.4  # in standard deviations; without it, the network relies on details that hold for one repetition only
 
-# Kernels start as these taps in time, times these across three electrodes: the signal, its bands, and how far it
-# agrees with its neighbours. From random ones, a few seconds of EMG do not lead there.
+# Each kernel starts as the outer product of taps in time and taps across three electrodes. They measure the signal, its
+# bands, and its agreement with its neighbours. A few seconds of EMG are too little to learn this from a random start.
 _SAME, _STEP, _SUM = (0, 1, 0), (0, 1, -1), (0, 1, 1)
 _WIDE_STEP, _WIDE_SUM = (1, 0, -1), (1, 0, 1)
-_STARTS = (
+_INITIAL_KERNELS = (
     *((taps, _SAME) for taps in (_SAME, _STEP, _SUM, (1, -2, 1), (1, 2, 1), _WIDE_STEP)),
     *((taps, across) for taps in (_SAME, _STEP) for across in (_SUM, _STEP, _WIDE_SUM, _WIDE_STEP)),
     (_SUM, _SUM),
@@ -19,10 +19,11 @@ _STARTS = (
 
 
 class Amplitudes(nn.Module):
-    """3 x 3 kernels on each plane, whose outputs are rectified and averaged over the window.
+    """Applies 3 x 3 kernels to each plane, rectifies their outputs and averages them over the window.
 
-    It gives the mean of their logarithms at each electrode, and how far each lies from that mean, which effort hardly
-    changes. From batch x planes x samples x padded columns, to batch x `out_channels` x 1 x columns.
+    At each electrode it gives the mean of the kernels' log amplitudes, and each one's difference from that mean, which
+    effort hardly changes. The input is batch x planes x samples x padded columns, and the output is batch x
+    `out_channels` x 1 x columns.
     """
 
     def __init__(self, planes: int, kernels: int) -> None:
@@ -30,9 +31,11 @@ class Amplitudes(nn.Module):
         self.out_channels = planes * (kernels + 1)
         self.kernels = nn.Conv2d(planes, planes * kernels, 3, groups=planes, bias=False)
         self.standard = nn.BatchNorm2d(self.out_channels, affine=False)
-        starts = torch.stack([torch.outer(*torch.tensor(pair, dtype=torch.float32)) for pair in _STARTS[:kernels]])
+        initial = torch.stack(
+            [torch.outer(*torch.tensor(pair, dtype=torch.float32)) for pair in _INITIAL_KERNELS[:kernels]]
+        )
         by_plane = self.kernels.weight.data.view(planes, kernels, 3, 3)
-        by_plane[:, : len(starts)] = starts / torch.linalg.matrix_norm(starts, keepdim=True)
+        by_plane[:, : len(initial)] = initial / torch.linalg.matrix_norm(initial, keepdim=True)
 
     def forward(self, x: Tensor) -> Tensor:
         logs = (self.kernels(x).abs().mean(dim=2, keepdim=True) + _FLOOR).log().unflatten(1, (self.kernels.groups, -1))

@@ -1,4 +1,4 @@
-"""What every family's network has in common."""
+"""The base class of every family's network."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import pairwise
@@ -10,19 +10,22 @@ Loss = Callable[[Tensor, Tensor], Tensor]  # from outputs and targets to a scala
 
 
 class Network(nn.Module):
-    """Gives logits, and the code that `classifier` makes them from. A transfer to other labels renews that layer."""
+    """A network that returns logits, and the code (the embedding) that `classifier` computes them from.
+
+    Transfer to other labels replaces `classifier` with a new layer.
+    """
 
     classifier: nn.Module
     most_at_once = 4096  # windows; a larger batch is taken in pieces, to bound memory
-    updates = 1  # of the weights, for each batch
-    jumps = False  # whether it makes a choice inside, which rounding may flip
+    updates = 1  # the weight updates for each batch
+    jumps = False  # whether it makes a discrete choice inside, which rounding may flip
     shows: Mapping[str, tuple[int, ...]] = MappingProxyType({})  # further outputs, and their sizes for one window
 
     def load_pretrained(self) -> None:
-        """Called before training, unless that starts from another model."""
+        """Load any pretrained weights. This is called before training, unless training starts from another model."""
 
     def encode(self, x: Tensor) -> Tensor:
-        """From what the front gives to batch x code."""
+        """Return the code (batch x values) for the front's output `x`."""
         raise NotImplementedError
 
     def forward(self, x: Tensor) -> tuple[Tensor, ...]:
@@ -30,18 +33,18 @@ class Network(nn.Module):
         return self.classifier(code), code
 
     def vary(self, x: Tensor) -> Tensor:
-        """Random changes to what the front gives, for training."""
+        """Augment the front's output at random, for training."""
         return x
 
     def losses(self, x: Tensor, targets: Tensor, loss: Loss = nn.functional.cross_entropy) -> Iterator[Tensor]:
-        """One for each update. The weights have changed by the time that the next is asked for."""
+        """Yield one loss for each of the `updates`. The caller updates the weights before it takes the next."""
         yield loss(self(self.vary(x))[0], targets)
 
     def tuning_passes(self) -> list[list[nn.Module]]:
-        """For each pass of fine-tuning, the layers that it leaves frozen."""
+        """Return the layers that each pass of fine-tuning leaves frozen."""
         return [[]]
 
 
 def dense(widths: Sequence[int], activation: type[nn.Module], dropout: float) -> list[nn.Module]:
-    """A fully connected layer from each width to the next."""
+    """Return a fully connected layer, with its activation and dropout, from each width to the next."""
     return [nn.Sequential(nn.Linear(a, b), activation(), nn.Dropout(dropout)) for a, b in pairwise(widths)]

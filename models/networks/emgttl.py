@@ -5,11 +5,11 @@ reads beside a class token.
 
 The paper leaves these open: the wavelet and its threshold (db4 and the universal one here), mu and the full scale,
 the dropout, the learning rate and the weight decay. It filters and denoises whole recordings. Here the filters are
-causal and each window is denoised by itself, as live use demands, and the notch takes the harmonics too.
+causal and each window is denoised by itself, as live use demands, and the notch removes the harmonics too.
 
 The `live` preset departs from the paper. Its window fits the budget, and is cut into a few long patches, whatever the
-rate. It is rectified, which spares the network from learning that sign means nothing. It is not denoised, since the
-universal threshold takes a steady contraction for noise.
+rate. It is rectified, so the network need not learn that the sign is irrelevant. It is not denoised, since the
+universal threshold removes a steady contraction as if it were noise.
 """
 
 from dataclasses import dataclass
@@ -28,8 +28,8 @@ from myorelay.stream.preprocessing.filter_design import FilterChoices
 
 # The paper's four variants.
 SIZES = {1: Sizes(64, 3, 256, 8), 2: Sizes(72, 4, 512, 12), 3: Sizes(128, 6, 256, 16), 4: Sizes(128, 6, 512, 32)}
-_HEAD = (256, 64)
-_FULL_SCALE = 32.0  # mean amplitudes; the mu-law takes this to 1
+_HEAD_WIDTHS = (256, 64)
+_FULL_SCALE = 32.0  # in mean amplitudes; the mu-law maps this to 1
 
 
 @dataclass(frozen=True)
@@ -43,18 +43,18 @@ class Emgttl(Method):
     dropout: Share = 0.1
 
     def front(self, graph: GraphBuilder, x: str, shape: Shape) -> str:
-        """Gives batch x patches x (samples x channels)."""
+        """Add denoising, the mu-law and patching. The result is batch x patches x (samples x channels)."""
         if self.denoise:
             x = wavelet_transforms.denoise(graph, x, shape.window, shape.channels, self.wavelet, strength=self.denoise)
-        size = graph.op("Log", graph.op("Add", graph.op("Mul", graph.op("Abs", x), self.mu / _FULL_SCALE), 1.0))
-        size = graph.op("Div", size, np.log1p(self.mu))
-        x = size if self.rectify else graph.op("Mul", graph.op("Sign", x), size)
+        level = graph.op("Log", graph.op("Add", graph.op("Mul", graph.op("Abs", x), self.mu / _FULL_SCALE), 1.0))
+        level = graph.op("Div", level, np.log1p(self.mu))
+        x = level if self.rectify else graph.op("Mul", graph.op("Sign", x), level)
         return framed(graph, x, shape, self._patch_length(shape))
 
     def network(self, shape: Shape) -> Network:
         length = self._patch_length(shape)
         patches, values = shape.window // length, length * shape.channels
-        return Transformer(patches, values, SIZES[self.size], _HEAD, self.dropout, shape.outputs)
+        return Transformer(patches, values, SIZES[self.size], _HEAD_WIDTHS, self.dropout, shape.outputs)
 
     def _patch_length(self, shape: Shape) -> int:
         return frame_length(shape, self.patches) if self.patches else min(shape.channels, shape.window)

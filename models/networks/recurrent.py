@@ -16,8 +16,8 @@ from myorelay.models.graph import GraphBuilder
 from myorelay.models.networks.base import Network, dense
 from myorelay.stream.preprocessing.filter_design import FilterChoices
 
-_CODE = 32
-_FLOOR = 0.1  # under the logarithm, as a share of the mean amplitude
+_CODE_WIDTH = 32
+_FLOOR = 0.1  # added before the logarithm, as a share of the mean amplitude
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class Rnn(Method):
     rectify: bool = False
 
     def front(self, graph: GraphBuilder, x: str, shape: Shape) -> str:
-        """Gives batch x frames x values."""
+        """Cut the window into frames. The result is batch x frames x values."""
         x = framed(graph, x, shape, frame_length(shape, self.frames), flat=not self.rectify)
         if not self.rectify:
             return x
@@ -51,14 +51,14 @@ class Lstm(Rnn):
 
 
 class _Stack(Network):
-    def __init__(self, options: Rnn, values: int, classes: int) -> None:
+    def __init__(self, options: Rnn, values: int, outputs: int) -> None:
         super().__init__()
         self.layers = nn.ModuleList(
             options.cell(a, b, batch_first=True) for a, b in pairwise((values, *options.widths))
         )
         self.dropout = nn.Dropout(options.dropout)
-        self.head = nn.Sequential(*dense((options.widths[-1], _CODE), nn.ReLU, 0))
-        self.classifier = nn.Linear(_CODE, classes)
+        self.head = nn.Sequential(*dense((options.widths[-1], _CODE_WIDTH), nn.ReLU, 0))
+        self.classifier = nn.Linear(_CODE_WIDTH, outputs)
 
     def encode(self, x: Tensor) -> Tensor:
         for layer in self.layers:

@@ -31,20 +31,20 @@ from myorelay.models.networks.transformer import Sizes, Transformer
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.preprocessing.filter_design import FilterChoices
 
-_Few = Annotated[int, Field(ge=1, le=256)]
+_SmallCount = Annotated[int, Field(ge=1, le=256)]
 
 
 @dataclass(frozen=True)
 class SignalTransformer(Method):
     input: Literal["raw", "fft", "cwt"] = "raw"
     wavelet: Mother = "mexh"
-    scales: _Few = 10  # from 1 up to this
+    scales: _SmallCount = 10  # the scales run from 1 up to this
     log: bool = False
-    size: _Few = 72
-    patch: _Few = 6
+    size: _SmallCount = 72
+    patch: _SmallCount = 6
     width: Width = 64
-    layers: _Few = 8
-    heads: _Few = 8
+    layers: _SmallCount = 8
+    heads: _SmallCount = 8
     widths: Widths = (2048, 1024)
     dropout: Share = 0.1
     mirror: bool = True
@@ -52,18 +52,19 @@ class SignalTransformer(Method):
 
     def __post_init__(self) -> None:
         for whole, part in ("size", "patch"), ("width", "heads"):
-            if (large := getattr(self, whole)) % (small := getattr(self, part)):
+            large, small = getattr(self, whole), getattr(self, part)
+            if large % small:
                 raise MyorelayError(f"The option {whole}, {large}, must be a multiple of {part}, {small}.")
 
     def front(self, graph: GraphBuilder, x: str, shape: Shape) -> str:
-        """Gives batch x 1 x size x size."""
+        """Add the picture, which is batch x 1 x size x size."""
         if self.input == "raw":
             planes = transforms.samples(graph, graph.op("Abs", x), shape)
         elif self.input == "fft":
             planes = transforms.fft(graph, x, shape)
         else:
             planes = transforms.cwt(graph, x, shape, range(1, self.scales + 1), self.wavelet)
-        rows, columns = _matrix(shape)
+        rows, columns = _matrix_size(shape)
         values = graph.op("Reshape", graph.op("ReduceMean", planes.name, [2, 3]), [0, 1, rows, columns])
         matrix = transforms.Planes(values, 1, rows, columns)
         matrix = pictures.logarithm(graph, matrix) if self.log else matrix
@@ -73,22 +74,22 @@ class SignalTransformer(Method):
         return 1, self.size, self.size
 
     def network(self, shape: Shape) -> Network:
-        return _Vision(self, shape.outputs)
+        return _VisionTransformer(self, shape.outputs)
 
 
-def _matrix(shape: Shape) -> tuple[int, int]:
-    """The layout's own rows and columns. One row is folded as nearly square as it goes: ten channels make 2 x 5."""
+def _matrix_size(shape: Shape) -> tuple[int, int]:
+    """Return the layout's rows and columns. A single row is folded as nearly square as possible: 10 becomes 2 x 5."""
     rows = shape.layout.rows
     if rows == 1:
         rows = max(n for n in range(1, math.isqrt(shape.channels) + 1) if shape.channels % n == 0)
     return rows, shape.channels // rows
 
 
-class _Vision(Transformer):
-    def __init__(self, options: SignalTransformer, classes: int) -> None:
+class _VisionTransformer(Transformer):
+    def __init__(self, options: SignalTransformer, outputs: int) -> None:
         sizes = Sizes(options.width, options.layers, 2 * options.width, options.heads)
         patches = (options.size // options.patch) ** 2
-        super().__init__(patches, options.patch**2, sizes, options.widths, options.dropout, classes)
+        super().__init__(patches, options.patch**2, sizes, options.widths, options.dropout, outputs)
         self._options = options
         self.standard = nn.BatchNorm2d(1, affine=False)
 

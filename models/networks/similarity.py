@@ -1,14 +1,15 @@
 """Celik and Bayazit, "Gesture detection from sEMG signals based on similarity learning".
 
 A small CNN is pretrained on other people and fine-tuned in passes, each of which freezes one more layer from the
-bottom. An SVR learns whether two of its codes are of one class, and the most similar stored codes vote.
+bottom. Support vector regression (SVR) learns whether two of the CNN's codes are of one class, and the most similar
+stored codes vote.
 
 The paper leaves these open: the activation (leaky ReLU here), the optimiser and its rate, the number of epochs, and
-the number of pairs. Only a ring is padded with its own far side; other layouts get zeros. The rows of a layout with
-several are the input's planes.
+the number of pairs. Only a ring is padded circularly; other layouts get zeros. If a layout has several rows, they are
+the input's planes.
 
 Both presets depart from the paper in one thing, `compress`: the SVR takes the inverse hyperbolic sine of each code.
-Codes grow with effort, and its kernel cannot tell how alike two unusually large ones are.
+Codes grow with effort, and the SVR's kernel cannot measure how alike two unusually large codes are.
 
 The `live` preset departs from the paper so that it trains in seconds and needs no pretraining. Its first layer is
 pooled over time, as `Amplitudes` describes. The layers are narrower and less is dropped out, windows are augmented,
@@ -31,7 +32,7 @@ from myorelay.stream.arrays import Floats, Ints
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.preprocessing.filter_design import FilterChoices
 
-_SHORTEST = 5  # samples that two kernels span
+_MIN_WINDOW = 5  # samples that two kernels span
 
 
 @dataclass(frozen=True)
@@ -52,8 +53,8 @@ class Similarity(Method):
         return self.head != "softmax"
 
     def network(self, shape: Shape) -> Network:
-        if shape.window < _SHORTEST:
-            raise MyorelayError(f"similarity needs a window of {_SHORTEST} samples or more. Raise --window-ms.")
+        if shape.window < _MIN_WINDOW:
+            raise MyorelayError(f"similarity needs a window of {_MIN_WINDOW} samples or more. Raise --window-ms.")
         return _Cnn(self, shape)
 
     def fit_head(self, rows: Floats, targets: Ints, seed: int) -> Head:
@@ -88,7 +89,7 @@ class _Cnn(Network):
         self.classifier = nn.Linear(options.widths[-1], shape.outputs)
 
     def encode(self, x: Tensor) -> Tensor:
-        """From batch x samples x channels, by way of batch x planes x samples x columns."""
+        """Return the code of `x`, which is batch x samples x channels, seen as batch x planes x samples x columns."""
         x = self.first(self._pad(torch.unflatten(x, 2, (self._layout.rows, -1)).transpose(1, 2)))
         x = x if self._options.pool else self._activate(x)
         x = self._activate(self.second(self._pad(x) if self._pads_twice else x))

@@ -8,7 +8,7 @@ from torch import Tensor, nn
 
 from myorelay.models.networks.base import Network, dense
 
-_MOST_ATTENTION = 1 << 24  # values in one layer, which grow with the square of the patches
+_MAX_ATTENTION_VALUES = 1 << 24  # attention values in one layer, whose number grows with the square of the patches
 
 
 class Sizes(NamedTuple):
@@ -19,14 +19,14 @@ class Sizes(NamedTuple):
 
 
 class Transformer(Network):
-    """Takes batch x patches x values. Each layer is normalised before it acts, and positions are learned."""
+    """Classifies batch x patches x values, with pre-norm encoder layers and learned position embeddings."""
 
     def __init__(
-        self, patches: int, values: int, sizes: Sizes, head: Sequence[int], dropout: float, classes: int
+        self, patches: int, values: int, sizes: Sizes, head: Sequence[int], dropout: float, outputs: int
     ) -> None:
         super().__init__()
         width, layers, hidden, heads = sizes
-        self.most_at_once = max(1, _MOST_ATTENTION // (heads * (patches + 1) ** 2))
+        self.most_at_once = max(1, _MAX_ATTENTION_VALUES // (heads * (patches + 1) ** 2))
         self.embedding = nn.Linear(values, width)
         self.token = nn.Parameter(0.02 * torch.randn(1, 1, width))
         self.positions = nn.Parameter(0.02 * torch.randn(1, patches + 1, width))
@@ -37,7 +37,7 @@ class Transformer(Network):
             )
         )
         self.head = nn.Sequential(nn.LayerNorm(width), *dense((width, *head), nn.GELU, dropout))
-        self.classifier = nn.Linear(head[-1], classes)
+        self.classifier = nn.Linear(head[-1], outputs)
 
     def encode(self, x: Tensor) -> Tensor:
         tokens = torch.cat((self.token.expand(x.shape[0], -1, -1), self.embedding(x)), dim=1)

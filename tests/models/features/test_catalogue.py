@@ -4,7 +4,7 @@ import pywt
 from scipy import linalg, signal, stats
 
 from myorelay import MyorelayError
-from myorelay.models.features.catalogue import GROUPS, describe, feature_names
+from myorelay.models.features.catalogue import GROUPS, add_features, feature_names
 from myorelay.models.graph import GraphBuilder
 from myorelay.stream.inference.graph import Graph
 
@@ -16,7 +16,7 @@ POWERS |= {"var": 2, "mnp": 2, "ttp": 2, "tm": 3}
 def run(names, x, rate_hz=200, log=False):
     """Batch x values x channels."""
     graph = GraphBuilder(*x.shape[1:])
-    name = describe(graph, "window", *x.shape[1:], rate_hz, feature_names(names), log)
+    name = add_features(graph, "window", *x.shape[1:], rate_hz, feature_names(names), log)
     (found,) = Graph(graph.model({name: None}).SerializeToString()).run(x.astype(np.float32), [name])
     assert found.ndim == 2
     return found.reshape(len(x), -1, x.shape[2])

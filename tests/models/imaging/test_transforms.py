@@ -13,7 +13,7 @@ from scipy import fft, integrate, signal
 from myorelay import MyorelayError
 from myorelay.models.base import Shape
 from myorelay.models.imaging import mothers, pictures, transforms
-from myorelay.models.imaging.crops import WHOLE, box_round, cropped, varied
+from myorelay.models.imaging.crops import WHOLE, bounding_box, cropped, varied
 from myorelay.models.registry import find_preset
 from myorelay.stream.inference.layout import Layout
 from tests.support import run_graph
@@ -125,7 +125,7 @@ def test_colours_are_matplotlibs(name):
 
 def test_planes_are_scaled_and_stacked():
     x = np.array([[1.0, 2, 3], [5, 5, 5], [9, 1, 5]]).reshape(1, 3, 1, 3)
-    alone, together = (painted(pictures.stretched, x, together=both)[0, :, 0] for both in (False, True))
+    alone, together = (painted(pictures.min_max_scaled, x, together=both)[0, :, 0] for both in (False, True))
     np.testing.assert_allclose(alone, [[0, 0.5, 1], [0, 0, 0], [1, 0, 0.5]])
     np.testing.assert_allclose(together, (x[0, :, 0] - 1) / 8)
     np.testing.assert_array_equal(painted(pictures.stacked, x)[0, 0], x[0, :, 0])
@@ -177,7 +177,7 @@ def test_a_crop_is_pillows_and_each_picture_has_its_own():
 def test_a_box_goes_round_what_reaches_the_threshold():
     maps = torch.zeros(2, 10, 20)
     maps[0, 2, 4], maps[0, 5, 19], maps[0, 9, 0] = 1, 0.5, 0.49
-    np.testing.assert_allclose(box_round(maps, 0.5, 0.1), [[0.1, 0.7, 0.1, 1], WHOLE], atol=1e-6)
+    np.testing.assert_allclose(bounding_box(maps, 0.5, 0.1), [[0.1, 0.7, 0.1, 1], WHOLE], atol=1e-6)
 
 
 def test_pictures_are_varied_as_asked():

@@ -216,7 +216,7 @@ def test_a_network_too_large_for_a_file_is_refused_before_it_is_made():
 
 def test_a_batch_taken_in_pieces_learns_the_same(descend, monkeypatch):
     whole = descend(family="emgttl")
-    monkeypatch.setattr("myorelay.models.networks.transformer._MOST_ATTENTION", 5 * 8 * 6**2)
+    monkeypatch.setattr("myorelay.models.networks.transformer._MAX_ATTENTION_VALUES", 5 * 8 * 6**2)
     pieces = descend(family="emgttl")
     assert descend.network.most_at_once == 5
     np.testing.assert_allclose(pieces["classifier.weight"], whole["classifier.weight"], atol=1e-4)
