@@ -66,7 +66,7 @@ def test_a_common_class_does_not_swamp_a_rare_one(options):
 def test_the_projection_is_linear_discriminant_analysis():
     rows, targets = blobs([100] * 3, 2)
     rows = rows[:, :5] @ np.random.default_rng(0).uniform(size=(5, 5)) ** 8
-    ours = fit_classifier(KnnOptions(project=True, shrinkage=1e-14), rows, targets, 0).space.place(rows)
+    ours = fit_classifier(KnnOptions(project=True, shrinkage=1e-14), rows, targets, 0).space.transform(rows)
     theirs = LinearDiscriminantAnalysis(tol=1e-9).fit_transform(rows, targets)
     np.testing.assert_allclose(np.abs(ours), np.abs(theirs), rtol=0.01, atol=1e-3)
 
@@ -79,7 +79,7 @@ def test_one_row_of_each_class_is_enough(options):
 
 
 def test_noisy_copies_make_a_tree_weigh_every_feature():
-    """Either feature alone parts the rows, so a plain tree heeds only one, and is wrong when that one strays."""
+    """Either feature alone separates the classes, so a plain tree uses only one, and is wrong when it drifts."""
     rows, targets = np.array([[0.0, 0], [1, 1]]), np.array([0, 1])
     strays = np.array([[0.6, -0.2], [-0.2, 0.6], [0.4, 1.2], [1.2, 0.4]])
     for copies, right in (0, 2), (2000, 4):

@@ -14,7 +14,7 @@ POWERS |= {"var": 2, "mnp": 2, "ttp": 2, "tm": 3}
 
 
 def run(names, x, rate_hz=200, log=False):
-    """Batch x values x channels."""
+    """Return the features as batch x values x channels."""
     graph = GraphBuilder(*x.shape[1:])
     name = add_features(graph, "window", *x.shape[1:], rate_hz, feature_names(names), log)
     (found,) = Graph(graph.model({name: None}).SerializeToString()).run(x.astype(np.float32), [name])
@@ -27,13 +27,13 @@ def of(names, samples, **options):
 
 
 def emg(window, channels=3, batch=2):
-    """Coloured, lopsided noise on a small offset, from quiet in the first channel to strong in the last."""
+    """Return coloured, skewed noise on a small offset, from quiet in the first channel to strong in the last."""
     noise = signal.lfilter([1], [1, -0.5], np.random.default_rng(window).gumbel(-0.5, 1, (batch, window, channels)), 1)
     return (noise * np.geomspace(0.1, 3, channels)).astype(np.float32).astype(float)
 
 
 def by_formula(x, rate_hz):
-    """Every feature of one channel."""
+    """Return every feature of one channel."""
     n, steps = len(x), np.diff(x)
     hz, density = signal.periodogram(x, rate_hz, nfft=2 ** int(np.ceil(np.log2(n))))
     p, split_hz = density * hz[1], min(125, rate_hz / 4)

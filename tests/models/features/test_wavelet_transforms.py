@@ -16,7 +16,7 @@ def run(piece, x, **options):
 
 
 def spiky(window):
-    """Heavy tails, so that some details outlast the threshold."""
+    """Return noise with heavy tails, so that some details exceed the threshold."""
     return np.random.default_rng(window).standard_t(2, (3, window, 2))
 
 

@@ -71,7 +71,7 @@ def test_imagenet_weights_come_from_the_hub(name, hub):
 
 
 def test_the_other_backbones_take_torchvisions_own_weights(squeezenet, tmp_path, monkeypatch):
-    """Its address is replaced by a file's."""
+    """The address of the published weights is replaced by that of a local file."""
     torch.save(squeezenet, path := tmp_path / "weights")
     path = path.rename(tmp_path / f"squeezenet-{hashlib.sha256(path.read_bytes()).hexdigest()[:8]}.pth")
     monkeypatch.setenv("TORCH_HOME", str(tmp_path / "cache"))
@@ -139,15 +139,15 @@ def test_the_experts_learn_from_deep_to_shallow_and_then_together():
 
 
 def test_xmanet_looks_twice_and_averages_every_classifier():
-    network, x, seen, said = experts(threshold=0.9).eval(), pictures(), [], []
+    network, x, seen, each_logits = experts(threshold=0.9).eval(), pictures(), [], []
     network.backbone.stages[0].register_forward_pre_hook(lambda _, inputs: seen.append(inputs[0]))
     for layer in network.classifier:
-        layer.register_forward_hook(lambda _, inputs, logits: said.append(logits))
+        layer.register_forward_hook(lambda _, inputs, logits: each_logits.append(logits))
     logits, _, attention, boxes = network(x)
     first, second = (each * network.backbone.spread + network.backbone.mean for each in seen)
     torch.testing.assert_close(first, x)
     torch.testing.assert_close(second, cropped(x, boxes))
-    torch.testing.assert_close(logits, sum(said) / 8)
+    torch.testing.assert_close(logits, sum(each_logits) / 8)
     for own, (top, bottom, left, right) in zip(attention, (64 * boxes).round().int(), strict=True):
         assert (own[top:bottom, left:right] >= 0.9).sum() == (own >= 0.9).sum() > 0
     assert all(tuple(box) != WHOLE for box in boxes.tolist())

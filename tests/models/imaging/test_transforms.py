@@ -35,7 +35,7 @@ def shape_of(x, rate_hz=1000, layout="free"):
 
 
 def checked(build, x):
-    """What `build` makes, which must have the sizes that it declares."""
+    """Return what `build` makes, which must have the sizes that it declares."""
     made = []
     found = run_graph(lambda graph: made.append(build(graph)) or made[0].name, x)
     assert found.shape[1:] == (made[0].count, made[0].rows, made[0].columns)
@@ -148,9 +148,9 @@ def test_a_picture_has_the_first_channel_and_high_frequencies_on_top_and_the_new
 @pytest.mark.parametrize(("window", "channels", "rate_hz"), [(8, 1, 40), (40, 8, 200), (400, 70, 2000)])
 def test_a_picture_is_made_of_any_window_and_of_silence(kind, preset, window, channels, rate_hz):
     x = noise(2, window, channels) * np.array([0, 1])[:, None, None]
-    silent, heard = front("xmanet", x, preset, rate_hz, input=kind, scales=0)
+    silent, active = front("xmanet", x, preset, rate_hz, input=kind, scales=0)
     assert np.ptp(silent, axis=(1, 2)).max() < 1e-5
-    assert 0 <= heard.min() < heard.max() <= 1
+    assert 0 <= active.min() < active.max() <= 1
 
 
 @pytest.mark.parametrize("kind", ["raw", "fft", "cwt"])
