@@ -1,1 +1,1 @@
-"""What stands on the other side of the wire. Nothing here imports the rest of myorelay."""
+"""The programs that use the service: Python clients, bridges and the dashboard. None imports the rest of myorelay."""

@@ -19,7 +19,7 @@ _FAILURES = (OSError, ValueError, WebSocketException)
 _LOST = "the connection to the service is lost"
 
 
-class _Base:
+class _BaseClient:
     def __init__(
         self, url: str = DEFAULT_URL, *, token: str | None = None, max_age_ms: float = DEFAULT_MAX_AGE_MS
     ) -> None:
@@ -38,19 +38,22 @@ class _Base:
 
     @property
     def hello(self) -> dict[str, Any]:
-        """The service's description of its model and source."""
+        """The service's latest `hello` message, which describes its model and source. It is empty until connected."""
         return self._follower.hello
 
     @property
     def source(self) -> dict[str, Any]:
-        """The present description of the source, which `hello` lacks for a stream that is found later."""
+        """The latest description of the source. For a stream that is found after connecting, `hello` lacks it."""
         return self._follower.source
 
     def latest(self) -> Command:
-        """The command in force, at once. It is `no_signal` if the newest prediction is older than `max_age_ms`."""
+        """Return the command that is in force, without waiting.
+
+        Its state is `no_signal` if there is no connection, or if the newest prediction is older than `max_age_ms`.
+        """
         return self._follower.command(monotonic())
 
-    def _explain(self, error: Exception) -> ClientError:
+    def _connection_error(self, error: Exception) -> ClientError:
         url = self._url.partition("?")[0]  # the query may hold a token
         if isinstance(error, InvalidURI | ValueError):
             return ClientError(f"{url} is not a WebSocket address. It should look like {DEFAULT_URL}.")
@@ -59,19 +62,38 @@ class _Base:
         return ClientError(f"Cannot reach {url}: {error or 'no answer'}. Is `myorelay serve` running?")
 
 
-class Client(_Base):
-    """Use it in a `with` block. Iterating gives the newest command each time, however slowly the loop runs.
+class Client(_BaseClient):
+    """A blocking client of the prediction stream. Use it in a `with` block.
 
-    In silence it gives `no_signal` every `max_age_ms`, so a loop that drives a device never hangs on a last command.
+    Iterating yields the newest `Command` each time, however slowly the loop runs. While no predictions arrive, it
+    yields `no_signal` every `max_age_ms`, so a loop that drives a device never keeps to an old command. A program with
+    a loop of its own can call `latest()` instead. A background thread reads the stream, and reconnects after a loss.
+
+    Args:
+        url: The WebSocket address of a prediction stream. The default is that of `myorelay serve` on this machine.
+        token: The service's access token, or None if it has none.
+        max_age_ms: How long a prediction stays in force, in milliseconds. It must be above 0, and is 200 by default.
+
+    Raises:
+        ClientError: If `max_age_ms` is out of range or, on entering the block, if the service cannot be reached.
+
+    Example:
+        ```python
+        from myorelay import Client
+
+        with Client("ws://127.0.0.1:8765/v1/predictions") as client:
+            for command in client:
+                print(command.state, command.gesture, command.strength)
+        ```
     """
 
     def __enter__(self) -> Self:
         try:
             self._socket = self._connect()
         except _FAILURES as error:
-            raise self._explain(error) from error
+            raise self._connection_error(error) from error
         self._closed = False
-        self._news, self._closing = threading.Event(), threading.Event()
+        self._updated, self._closing = threading.Event(), threading.Event()
         self._reader = threading.Thread(target=self._read, name="myorelay-client", daemon=True)
         self._reader.start()
         return self
@@ -86,14 +108,14 @@ class Client(_Base):
         if self._closed:
             raise ClientError("Use the client in a `with` block.")
         while not self._closed:
-            self._news.wait(self._follower.patience_s(monotonic()))
-            self._news.clear()
+            self._updated.wait(self._follower.timeout_s(monotonic()))
+            self._updated.clear()
             yield self.latest()
 
     def _connect(self) -> sockets.ClientConnection:
         socket: sockets.ClientConnection = sockets.connect(self._url, **self._options).__enter__()
         try:
-            self._follower.hear(socket.recv(_TIMEOUT_S), monotonic())
+            self._follower.update(socket.recv(_TIMEOUT_S), monotonic())
         except _FAILURES:
             socket.close()
             raise
@@ -103,34 +125,62 @@ class Client(_Base):
         while True:
             with suppress(*_FAILURES):
                 for text in () if self._closed else self._socket:
-                    if self._follower.hear(text, monotonic()):
-                        self._news.set()
+                    if self._follower.update(text, monotonic()):
+                        self._updated.set()
             self._socket.close()
-            self._follower.lose(_LOST)
-            self._news.set()
+            self._follower.disconnect(_LOST)
+            self._updated.set()
             if self._closing.wait(_RETRY_S):
                 return
             with suppress(*_FAILURES):
                 self._socket = self._connect()
 
 
-class AsyncClient(_Base):
-    """As `Client`, for `async with` and `async for`."""
+class AsyncClient(_BaseClient):
+    """An asyncio client of the prediction stream. Use it in an `async with` block.
+
+    `async for` yields the newest `Command` each time, and `no_signal` every `max_age_ms` while no predictions arrive.
+    `latest()` returns the command without waiting. A background task reads the stream, and reconnects after a loss.
+
+    Args:
+        url: The WebSocket address of a prediction stream. The default is that of `myorelay serve` on this machine.
+        token: The service's access token, or None if it has none.
+        max_age_ms: How long a prediction stays in force, in milliseconds. It must be above 0, and is 200 by default.
+
+    Raises:
+        ClientError: If `max_age_ms` is out of range or, on entering the block, if the service cannot be reached.
+
+    Example:
+        ```python
+        import asyncio
+
+        from myorelay import AsyncClient
+
+
+        async def main():
+            async with AsyncClient() as client:
+                async for command in client:
+                    print(command.state, command.gesture, command.strength)
+
+
+        asyncio.run(main())
+        ```
+    """
 
     async def __aenter__(self) -> Self:
         try:
             self._socket = await self._connect()
         except _FAILURES as error:
-            raise self._explain(error) from error
+            raise self._connection_error(error) from error
         self._closed = False
-        self._news = asyncio.Event()
+        self._updated = asyncio.Event()
         self._reader = asyncio.create_task(self._read())
         return self
 
     async def __aexit__(self, *details: object) -> None:
         self._closed = True
         self._reader.cancel()
-        self._follower.lose(_LOST)
+        self._follower.disconnect(_LOST)
         await self._socket.close()
 
     async def __aiter__(self) -> AsyncIterator[Command]:
@@ -138,14 +188,14 @@ class AsyncClient(_Base):
             raise ClientError("Use the client in an `async with` block.")
         while not self._closed:
             with suppress(TimeoutError):
-                await asyncio.wait_for(self._news.wait(), self._follower.patience_s(monotonic()))
-            self._news.clear()
+                await asyncio.wait_for(self._updated.wait(), self._follower.timeout_s(monotonic()))
+            self._updated.clear()
             yield self.latest()
 
     async def _connect(self) -> async_sockets.ClientConnection:
         socket = await async_sockets.connect(self._url, **self._options)
         try:
-            self._follower.hear(await asyncio.wait_for(socket.recv(), _TIMEOUT_S), monotonic())
+            self._follower.update(await asyncio.wait_for(socket.recv(), _TIMEOUT_S), monotonic())
         except _FAILURES:
             await socket.close()
             raise
@@ -155,10 +205,10 @@ class AsyncClient(_Base):
         while True:
             with suppress(*_FAILURES):
                 async for text in self._socket:
-                    if self._follower.hear(text, monotonic()):
-                        self._news.set()
-            self._follower.lose(_LOST)
-            self._news.set()
+                    if self._follower.update(text, monotonic()):
+                        self._updated.set()
+            self._follower.disconnect(_LOST)
+            self._updated.set()
             await asyncio.sleep(_RETRY_S)
             with suppress(*_FAILURES):
                 self._socket = await self._connect()

@@ -1,4 +1,4 @@
-"""What the operator's key presses mean, apart from any clock or terminal."""
+"""Translates the operator's key presses into words such as `arm` and `stop`. It reads no clock and no terminal."""
 
 import math
 
@@ -7,7 +7,7 @@ HELP = "Ctrl-A arms, and any other key stops"
 FLIGHT_HELP = "Ctrl-T takes off, l lands, and Ctrl-K twice cuts the motors"
 
 _GUARDED = {CTRL_A: "arm", CTRL_T: "takeoff", CTRL_K: "kill"}
-_QUIET_S = 0.06  # before and after a guarded key. Pasted text and a key that is held down both come faster.
+_QUIET_S = 0.06  # the pause needed before and after a guarded key; pasted text and key repeat are both faster
 _SECOND_PRESS_S = 1.0
 
 
@@ -24,7 +24,7 @@ class Keymap:
         self._pressed_at = self._first_kill_at = -math.inf
 
     def press(self, key: str, now: float) -> list[str]:
-        """Return the words that are certain now. A guarded key gives its word later, from `poll`."""
+        """Return the words that this press settles. A guarded key's word comes later, from `poll`."""
         earlier = self.poll(now)
         alone, self._pressed_at = now - self._pressed_at >= _QUIET_S, now
         self._waiting = _GUARDED.get(key) if alone else None
@@ -35,7 +35,7 @@ class Keymap:
         return [*earlier, "quit" if key == CTRL_C else "land" if key in ("l", "L") else "stop"]
 
     def poll(self, now: float) -> list[str]:
-        """Return the word of a guarded key once no other key has followed it."""
+        """Return the word of a guarded key, once enough time has passed with no other key."""
         if self._waiting is None or now - self._pressed_at < _QUIET_S:
             return []
         word, self._waiting = self._waiting, None

@@ -1,4 +1,4 @@
-"""The operator's keys: single presses on a terminal, and whole words through a pipe."""
+"""Reads the operator's input: single key presses from a terminal, or whole words from a pipe."""
 
 import os
 import sys
@@ -13,23 +13,23 @@ from myorelay.clients.bridges.keymap import Keymap
 HUNG_UP = "\0hung up"  # The operator's input has ended. Nobody would type this word.
 
 _ESC = "\x1b"
-_SEQUENCE_S = 0.1  # within which the rest of a special key has come
+_SEQUENCE_S = 0.1  # the time within which the rest of a special key's escape sequence arrives
 _POLL_S = 0.02
 
 
 @contextmanager
-def listen(tell: Callable[[str], None]) -> Iterator[None]:
-    """Calls `tell` from another thread, with each word that the operator gives."""
+def listen(on_word: Callable[[str], None]) -> Iterator[None]:
+    """Call `on_word` from another thread with each word that the operator gives."""
     if sys.stdin is None:
         yield
     elif not sys.stdin.isatty():
-        _start(lambda: _read_words(tell))
+        _start(lambda: _read_words(on_word))
         yield
     else:
         with _presses() as presses:
             keys: SimpleQueue[tuple[str, float] | None] = SimpleQueue()
             _start(lambda: _read_keys(presses, keys))
-            _start(lambda: _translate_keys(keys, tell))
+            _start(lambda: _translate_keys(keys, on_word))
             yield
 
 
@@ -37,16 +37,16 @@ def _start(read: Callable[[], None]) -> None:
     threading.Thread(target=read, name="myorelay-keys", daemon=True).start()
 
 
-def _read_words(tell: Callable[[str], None]) -> None:
-    """Input that ends without a word, as /dev/null does, never was an operator."""
-    has_spoken = False
+def _read_words(on_word: Callable[[str], None]) -> None:
+    """Read one word a line. Input that ends before any line, as /dev/null does, does not count as a hang-up."""
+    had_input = False
     with suppress(OSError):
         # Unbuffered, since a thread that waits in sys.stdin holds a lock which Python needs in order to exit.
         for line in os.fdopen(0, "rb", buffering=0, closefd=False):
-            has_spoken = True
-            tell(line.decode(errors="replace").strip() or "stop")
-    if has_spoken:
-        tell(HUNG_UP)
+            had_input = True
+            on_word(line.decode(errors="replace").strip() or "stop")
+    if had_input:
+        on_word(HUNG_UP)
 
 
 def _read_keys(presses: Iterator[str], keys: SimpleQueue[tuple[str, float] | None]) -> None:
@@ -55,7 +55,7 @@ def _read_keys(presses: Iterator[str], keys: SimpleQueue[tuple[str, float] | Non
     keys.put(None)
 
 
-def _translate_keys(keys: SimpleQueue[tuple[str, float] | None], tell: Callable[[str], None]) -> None:
+def _translate_keys(keys: SimpleQueue[tuple[str, float] | None], on_word: Callable[[str], None]) -> None:
     keymap = Keymap()
     while True:
         try:
@@ -65,12 +65,15 @@ def _translate_keys(keys: SimpleQueue[tuple[str, float] | None], tell: Callable[
         except Empty:
             words = keymap.poll(time.monotonic())
         for word in words:
-            tell(word)
+            on_word(word)
 
 
 @contextmanager
 def _presses() -> Iterator[Iterator[str]]:
-    """Any special key counts as Esc. Its other characters are dropped, so that none is taken for a key of its own."""
+    """Provide the terminal's key presses, and restore its mode afterwards.
+
+    Any special key counts as Esc. Its other characters are dropped, so that none is taken for a key of its own.
+    """
     if sys.platform == "win32":
         import msvcrt
 
@@ -95,10 +98,10 @@ def _presses() -> Iterator[Iterator[str]]:
             yield _ESC  # The terminal has gone, and the stop key with it.
 
         try:
-            in_front = os.tcgetpgrp(0) == os.getpgrp()
+            in_foreground = os.tcgetpgrp(0) == os.getpgrp()
         except OSError:  # not this process's own terminal, so no shell shares it
-            in_front = True
-        if not in_front:  # a job in the background is frozen when it touches the terminal
+            in_foreground = True
+        if not in_foreground:  # a job in the background is frozen when it touches the terminal
             yield iter(())
             return
         before = termios.tcgetattr(0)

@@ -1,7 +1,7 @@
 // The simulated arm's controls. They change the signal that goes into the pipeline, and nothing after it.
 
 import { $, make, percent, show } from "./dom.js";
-import { ask, gestures, onHello, service, tell } from "./service.js";
+import { gestures, onHello, post, request, service } from "./service.js";
 
 const UNTAUGHT = "an untaught movement";
 const RELAXED = "";
@@ -14,10 +14,10 @@ export function steerWith(viewMapping) {
   mapping = viewMapping;
 }
 
-/** One request at a time, so that a release cannot overtake its press. */
+/** Change the arm's controls. Requests go one at a time, so that a release cannot overtake its press. */
 function change(changes) {
   Object.assign(controls, changes);
-  sending = sending.then(() => tell("arm", changes));
+  sending = sending.then(() => post("arm", changes));
 }
 
 function press(holder, gesture) {
@@ -45,7 +45,7 @@ function poseButton(name, i) {
 
 onHello(async ({ source }) => {
   $("poses").replaceChildren(...[...gestures(), UNTAUGHT].map(poseButton));
-  controls = source.kind === "sim" ? await ask("arm").catch(() => null) : null;
+  controls = source.kind === "sim" ? await request("arm").catch(() => null) : null;
   if (controls) [$("effort").value, $("twist").value] = [controls.effort, controls.turn_deg];
 });
 
@@ -69,8 +69,8 @@ $("dead").onclick = () => toggle("dead", 3);
 $("hum").onclick = () => toggle("hum", 6);
 $("unplugged").onclick = () => change({ unplugged: !controls.unplugged });
 
-export function showArm(wanted) {
-  $("arm").hidden = !(wanted && controls);
+export function showArm(visible) {
+  $("arm").hidden = !(visible && controls);
   if ($("arm").hidden) return;
   show($("arm-help"), `Hold a button${mapping ? ", its number or an arrow key" : " or its number"} to take over.`);
   show($("effort-text"), percent(controls.effort));

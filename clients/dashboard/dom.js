@@ -1,3 +1,4 @@
+// Helpers for elements and canvases.
 // Names come from users and from the network, so text only ever enters the page as text.
 
 export const $ = (id) => document.getElementById(id);
@@ -8,27 +9,27 @@ export function make(tag, properties = {}, ...children) {
   return element;
 }
 
-/** Writes only what has changed, since each write costs a layout. */
+/** Set an element's text and class. Write only what has changed, since each write costs a layout. */
 export function show(element, text, className) {
   if (element.textContent !== text) element.textContent = text;
   if (className !== undefined && element.className !== className) element.className = className;
 }
 
-/** Shows the text, or hides the element if there is none. */
-export function mention(element, text) {
+/** Show the text, or hide the element if there is none. */
+export function showOrHide(element, text) {
   element.hidden = !text;
   show(element, text || "");
 }
 
 export const percent = (share) => `${Math.round(100 * share)} %`;
-export const clamp = (value, least, most) => Math.min(most, Math.max(least, value));
+export const clamp = (value, min, max) => Math.min(max, Math.max(min, value));
 
 const style = getComputedStyle(document.documentElement);
 export const COLOURS = Object.fromEntries(
   ["back", "card", "line", "text", "quiet", "good", "doubt", "bad"].map((name) => [name, style.getPropertyValue(`--${name}`)]),
 );
 
-/** A cleared context, in which one unit is one CSS pixel. */
+/** Clear a canvas, and return its context and size. One unit is one CSS pixel. */
 export function clear(canvas) {
   const [width, height, ratio] = [canvas.clientWidth, canvas.clientHeight, Math.min(devicePixelRatio, 2)];
   const size = [Math.round(width * ratio), Math.round(height * ratio)];

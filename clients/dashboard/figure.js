@@ -1,14 +1,15 @@
-// A jointed hand, for cues and for the prosthesis. x is towards the thumb, y the fingertips, and z out of the palm.
+// Draws a jointed hand, for cues and for the prosthesis.
+// The x axis points towards the thumb, y towards the fingertips, and z out of the palm.
 
 import { clear, line } from "./dom.js";
 
-// Knuckle x and y, length, and splay in degrees.
+// Each finger has its knuckle's x and y, its length, and its splay in degrees.
 const FINGERS = [[0.3, 0.98, 0.86, 13], [0.1, 1.02, 0.95, 2], [-0.1, 0.99, 0.88, -9], [-0.29, 0.92, 0.7, -22]];
-const JOINTS = [[0.42, 80], [0.32, 100], [0.26, 65]]; // share of the length, and bend in a fist
+const JOINTS = [[0.42, 80], [0.32, 100], [0.26, 65]]; // each bone's share of the length, and its bend in a fist, in degrees
 const THUMB_OPEN = [[0.24, 0.2, 0.06], [0.58, 0.42, 0.08], [0.8, 0.62, 0.08], [0.97, 0.78, 0.04]];
 const THUMB_SHUT = [[0.24, 0.2, 0.06], [0.44, 0.46, 0.3], [0.3, 0.7, 0.52], [0.04, 0.76, 0.6]];
 
-/** Curls run from 0 to 1. Angles are degrees: `roll` turns the forearm, and `tilt` the whole picture. */
+/** A relaxed hand. Curls run from 0 to 1. Angles are degrees: `roll` turns the forearm, and `tilt` the picture. */
 export const LOOSE = { curl: [0.22, 0.26, 0.3, 0.34], thumb: 0.35, spread: 0.4, flex: 0, roll: 35, tilt: 0 };
 
 const rotator = (a, b) => (degrees) => (point) => {
@@ -18,10 +19,10 @@ const rotator = (a, b) => (degrees) => (point) => {
 };
 const [aboutX, aboutY, aboutZ] = [rotator(1, 2), rotator(2, 0), rotator(1, 0)];
 
-export function between(from, to, share) {
+export function interpolate(from, to, share) {
   if (typeof from === "number") return from + (to - from) * share;
-  if (Array.isArray(from)) return from.map((value, i) => between(value, to[i], share));
-  return Object.fromEntries(Object.keys(from).map((key) => [key, between(from[key], to[key], share)]));
+  if (Array.isArray(from)) return from.map((value, i) => interpolate(value, to[i], share));
+  return Object.fromEntries(Object.keys(from).map((key) => [key, interpolate(from[key], to[key], share)]));
 }
 
 function finger([x, y, length, splay], curl, spread) {
@@ -42,7 +43,7 @@ function parts(pose) {
   const hand = [
     { points: outline.map((point) => [...point, 0]), width: 0.3, palm: true },
     ...FINGERS.flatMap((each, i) => bones(finger(each, pose.curl[i], pose.spread), 0.185)),
-    ...bones(between(THUMB_OPEN, THUMB_SHUT, pose.thumb), 0.225),
+    ...bones(interpolate(THUMB_OPEN, THUMB_SHUT, pose.thumb), 0.225),
   ];
   const viewed = (point) => aboutZ(pose.tilt)(aboutX(8)(aboutY(pose.roll)(point)));
   const placed = (point) => viewed(aboutX(pose.flex)(point));

@@ -1,8 +1,8 @@
 // Shows one view at a time, and draws it.
 
 import { showArm, steerWith } from "./arm.js";
-import { $, mention, show } from "./dom.js";
-import { command, connect, onHello, origin, service } from "./service.js";
+import { $, show, showOrHide } from "./dom.js";
+import { connect, currentCommand, onHello, origin, service } from "./service.js";
 import { calibrate } from "./views/calibrate.js";
 import { drone } from "./views/drone.js";
 import { fitts } from "./views/fitts.js";
@@ -10,16 +10,16 @@ import { hand } from "./views/hand.js";
 import { live } from "./views/live.js";
 
 const VIEWS = { live, calibrate, hand, drone, fitts };
-const FRAME_MS = 30; // faster than the predictions would only take time from the service
-const LONGEST_STEP_S = 0.1; // so that a page that was hidden does not leap
+const FRAME_MS = 30; // drawing faster than predictions arrive would only take time from the service
+const MAX_STEP_S = 0.1; // so that a page that was hidden does not jump when it is shown again
 
-let view, drawn = 0;
+let view, drawnAt = 0;
 
 function route() {
   const name = Object.hasOwn(VIEWS, location.hash.slice(1)) ? location.hash.slice(1) : "live";
   for (const other of Object.keys(VIEWS)) $(`view-${other}`).hidden = other !== name;
   for (const link of document.querySelectorAll("nav a")) link.ariaCurrent = link.hash === `#${name}` ? "page" : null;
-  mention($("error"), null);
+  showOrHide($("error"), null);
   view = VIEWS[name];
   view.enter?.();
   steerWith(view.mapping);
@@ -32,20 +32,20 @@ function showHeader({ alarm, reason }) {
   document.body.classList.toggle("lost", Boolean(alarm) && !expected);
   show($("alarm-title"), alarm ?? "");
   show($("alarm-reason"), expected ? "Calibrate to go live." : reason ?? "");
-  mention($("warnings"), status?.warnings.join(" "));
-  mention($("origin"), { simulated: "Simulated EMG", replay: "Replay" }[origin()]);
+  showOrHide($("warnings"), status?.warnings.join(" "));
+  showOrHide($("origin"), { simulated: "Simulated EMG", replay: "Replay" }[origin()]);
   const shape = source?.rate_hz ? ` · ${source.channels.length} channels · ${source.rate_hz} Hz` : "";
   show($("source"), source ? source.name + shape : "");
 }
 
 function frame(now) {
   requestAnimationFrame(frame);
-  if (now - drawn < FRAME_MS) return;
-  const seconds = Math.min((now - drawn) / 1000, LONGEST_STEP_S), told = command();
-  drawn = now;
-  showHeader(told);
+  if (now - drawnAt < FRAME_MS) return;
+  const seconds = Math.min((now - drawnAt) / 1000, MAX_STEP_S), command = currentCommand();
+  drawnAt = now;
+  showHeader(command);
   showArm(view !== calibrate);
-  view.draw(told, seconds);
+  view.draw(command, seconds);
 }
 
 onHello(({ model }) => {

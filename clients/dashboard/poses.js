@@ -1,4 +1,4 @@
-// The gestures that have a picture. Any other name is cued by its words alone.
+// The gestures that have a picture. Any other name is cued by its text alone.
 
 import { LOOSE } from "./figure.js";
 
@@ -13,9 +13,9 @@ export const POSES = new Map([
   ["pronation", pose("Turn the palm down, as far as it goes.", { curl: [0.2, 0.2, 0.2, 0.2], roll: 115 }, { tilt: 85, roll: 0 })],
   ["supination", pose("Turn the palm up, as far as it goes.", { curl: [0.2, 0.2, 0.2, 0.2], roll: -65 }, { tilt: 85, roll: 0 })],
 ]);
-const ALSO = new Map([["fist", "close"], ["hand_close", "close"], ["hand_open", "open"]]);
+const ALIASES = new Map([["fist", "close"], ["hand_close", "close"], ["hand_open", "open"]]);
 
 export function poseOf(name) {
   const known = name?.toLowerCase();
-  return POSES.get(ALSO.get(known) ?? known) ?? pose("Make it as you will when you use it.", {});
+  return POSES.get(ALIASES.get(known) ?? known) ?? pose("Make it as you will when you use it.", {});
 }

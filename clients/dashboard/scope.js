@@ -1,4 +1,4 @@
-// The signals, and the ring of electrodes.
+// Draws the signals, and the ring of electrodes.
 
 import { COLOURS, caption, clear, disc, line } from "./dom.js";
 import { subscribe } from "./service.js";
@@ -19,7 +19,7 @@ export function watch() {
   });
 }
 
-/** `faulty` has an entry for each lane. */
+/** Draw one lane for each entry of `faulty`, which is true if that lane's channel has a fault. */
 export function drawScope(canvas, faulty) {
   const { pen, width, height } = clear(canvas), lane = height / faulty.length, step = width / COLUMNS;
   faulty.forEach((fault, channel) => {
@@ -27,7 +27,7 @@ export function drawScope(canvas, faulty) {
     pen.fillStyle = COLOURS.line;
     pen.fillRect(0, middle, width, 1);
     pen.fillStyle = fault ? COLOURS.bad : COLOURS.good;
-    // Each column reaches the one before it, as a pen would. Rectangles cost far less than such a line.
+    // Each column extends to the one before it, so the trace is unbroken. Rectangles cost far less than a line.
     for (let i = 1; i < low.length; i++) {
       const top = Math.max(high[i][channel], low[i - 1][channel]), bottom = Math.min(low[i][channel], high[i - 1][channel]);
       pen.fillRect(left + i * step, middle - top * unit, Math.max(1, step), Math.max(1, (top - bottom) * unit));
@@ -35,7 +35,7 @@ export function drawScope(canvas, faulty) {
   });
 }
 
-/** The arm stays still, and the electrodes go round it by the tracked turn. */
+/** Draw the electrodes round the arm, rotated by the band's tracked rotation. The arm stays still. */
 export function drawRing(canvas, faulty, layout, band) {
   const { pen, width, height } = clear(canvas), outer = Math.min(width, height) / 2 - 2, radius = 0.5 * outer;
   const columns = layout?.kind === "ring" ? layout.columns : faulty.length, rows = faulty.length / columns;

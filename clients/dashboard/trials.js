@@ -1,29 +1,29 @@
-// The rules and figures of the Fitts test, as docs/dashboard.md defines them. The field runs from -1 to 1 each way.
+// The rules and metrics of the Fitts test, as docs/dashboard.md defines them. The field runs from -1 to 1 on each axis.
 
 import { clamp } from "./dom.js";
 
 export const DWELL_S = 1, TIMEOUT_S = 15;
 const FULL_SPEED = 0.9;
 
-/** Three distances and two widths, along the axes and between them. The order is always the same. */
+/** The targets have three distances and two widths, and lie on the axes and the diagonals. Their order is fixed. */
 export const TARGETS = Array.from({ length: 12 }, (_, i) => {
   const distance = [0.35, 0.55, 0.8][i % 3], angle = (((i * 3) % 8) * Math.PI) / 4;
   return { x: distance * Math.cos(angle), y: distance * Math.sin(angle), width: [0.28, 0.16][(i >> 1) % 2] };
 });
 
-/** One reach from the centre. */
+/** One attempt to reach a target from the centre. */
 export class Trial {
-  x = 0; y = 0; seconds = 0; dwelt = 0; path = 0; overshoots = 0; lostSeconds = 0; trail = [[0, 0]];
+  x = 0; y = 0; seconds = 0; dwellSeconds = 0; path = 0; overshoots = 0; lostSeconds = 0; trail = [[0, 0]];
 
   constructor(target) {
     this.target = target;
   }
 
   get inside() { return Math.hypot(this.x - this.target.x, this.y - this.target.y) <= this.target.width / 2; }
-  get reached() { return this.dwelt >= DWELL_S; }
+  get reached() { return this.dwellSeconds >= DWELL_S; }
   get over() { return this.reached || (this.seconds >= TIMEOUT_S && !this.inside); }
 
-  /** Without a signal the cursor stands still for the wrong reason, so that time is set aside. */
+  /** Move the cursor. Time without a signal is counted separately, since standing still is then not the user's doing. */
   step(velocity, seconds, lost = false) {
     if (lost) {
       this.lostSeconds += seconds;
@@ -34,13 +34,13 @@ export class Trial {
     const moved = Math.hypot(x - this.x, y - this.y);
     if (moved) this.trail.push([x, y]);
     Object.assign(this, { x, y, path: this.path + moved, seconds: this.seconds + seconds });
-    this.dwelt = wasInside && this.inside ? this.dwelt + seconds : 0;
+    this.dwellSeconds = wasInside && this.inside ? this.dwellSeconds + seconds : 0;
     if (wasInside && !this.inside) this.overshoots++;
   }
 
-  get figures() {
+  get metrics() {
     const distance = Math.hypot(this.target.x, this.target.y), bits = Math.log2(distance / this.target.width + 1);
-    const moving = this.seconds - this.dwelt, ifReached = (value) => (this.reached ? value : null);
+    const moving = this.seconds - this.dwellSeconds, ifReached = (value) => (this.reached ? value : null);
     return {
       distance,
       width: this.target.width,
@@ -55,16 +55,16 @@ export class Trial {
   }
 }
 
-/** The mean over the rows that have the figure, or null. */
-export function mean(rows, figure) {
-  const values = rows.map((row) => row[figure]).filter((value) => value !== null);
+/** Return the mean of a metric over the rows that have it, or null if none has. */
+export function mean(rows, metric) {
+  const values = rows.map((row) => row[metric]).filter((value) => value !== null);
   return values.length ? values.reduce((sum, value) => sum + value) / values.length : null;
 }
 
 export function asCsv(rows) {
   const cell = (value) => {
     if (typeof value !== "string") return value === null ? "" : Number(value.toFixed(4));
-    const guarded = /^\s*[-=+@]|^[\t\r]/.test(value) ? `'${value}` : value; // or a spreadsheet would run it
+    const guarded = /^\s*[-=+@]|^[\t\r]/.test(value) ? `'${value}` : value; // or a spreadsheet would run it as a formula
     return `"${guarded.replaceAll('"', '""')}"`;
   };
   return [Object.keys(rows[0]), ...rows.map((row) => Object.values(row).map(cell))].map((cells) => `${cells.join(",")}\r\n`).join("");

@@ -22,18 +22,18 @@ def prediction(time, **changes):
 
 @pytest.fixture
 def fist(start, model_path, tmp_path):
-    """Starts a service that holds a fist for ever."""
+    """Give a function that starts a service whose arm holds a fist for ever."""
     source = save(tmp_path / "fist.csv", act(("close", 5)))
     return lambda **more: start("serve", "--model", model_path, "--source", source, "--loop", **more)
 
 
 def test_age_is_judged_by_the_services_clock_so_a_backlog_is_stale_on_arrival():
     follower = Follower(200)
-    follower.hear(prediction(5000.0), now=10.0)
+    follower.update(prediction(5000.0), now=10.0)
     assert [follower.command(now).gesture for now in (10.1, 10.21)] == ["close", None]
-    follower.hear(prediction(5000.025), now=12.0)
+    follower.update(prediction(5000.025), now=12.0)
     assert follower.command(12.0).state == "no_signal"
-    follower.hear(prediction(5002.0), now=12.01)
+    follower.update(prediction(5002.0), now=12.01)
     assert follower.command(12.01).gesture == "close"
 
 
@@ -48,10 +48,10 @@ def test_age_is_judged_by_the_services_clock_so_a_backlog_is_stale_on_arrival():
         prediction(float("nan")),
     ],
 )
-def test_anything_but_a_sound_active_prediction_ends_the_command(text):
+def test_anything_but_a_valid_active_prediction_ends_the_command(text):
     follower = Follower(200)
-    follower.hear(prediction(0), now=0)
-    follower.hear(text, now=0)
+    follower.update(prediction(0), now=0)
+    follower.update(text, now=0)
     assert (follower.command(0).gesture, follower.command(0).strength) == (None, 0)
 
 

@@ -1,15 +1,15 @@
-"""What a bridge needs of a device."""
+"""The interface between a bridge and a device."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import ClassVar, NamedTuple
 
-from myorelay.clients.bridges.devices.insistence import Insistence
+from myorelay.clients.bridges.devices.repeater import Repeater
 
 HOLD = "hold"
 STOP = "stop"  # the emergency stop, to which a gesture may be mapped on any device
 
-# Forward, right, up, and clockwise seen from above.
+# Each move's direction along four axes: forward, right, up, and clockwise as seen from above.
 FLIGHT = {
     "forward": (1, 0, 0, 0),
     "back": (-1, 0, 0, 0),
@@ -30,33 +30,36 @@ class Order(NamedTuple):
     urgent: bool = False  # a hold because of doubt, a fault or a stop, rather than because the arm is at rest
 
     def along(self, moves: Mapping[str, tuple[int, ...]], full: float) -> list[float]:
-        """The speed along each axis of `moves`."""
+        """Return the speed along each axis of `moves`, in units in which full speed is `full`."""
         still = [0 for _ in next(iter(moves.values()))]
         return [full * self.speed * sign for sign in moves.get(self.action, still)]
 
 
 class Device(ABC):
-    """No method may block or raise when the link is down. Instants are seconds on a monotonic clock."""
+    """Something that a bridge drives.
+
+    No method may block or raise when the link is down. Each `now` is in seconds on a monotonic clock.
+    """
 
     moves: ClassVar[tuple[str, ...] | None] = None  # actions that last while a gesture does; None allows any name
-    deeds: ClassVar[tuple[str, ...]] = ()  # actions that are done once
+    deeds: ClassVar[tuple[str, ...]] = ()  # one-off actions, such as a take-off
 
     handover: str | None = None  # Set to the cause when another device takes the link. The pilot clears it.
 
-    def objection(self, action: str, now: float) -> str | None:
-        """Return why the device must not be given this move or deed now, if it must not."""
+    def veto_reason(self, action: str, now: float) -> str | None:
+        """Return why the device must not be given this action now, or None if it may."""
         return None
 
     @abstractmethod
     def send(self, order: Order, now: float) -> None:
-        """Called on each change, and 20 times a second."""
+        """Send an order. The pilot calls this on each change, and 20 times a second."""
 
     def do(self, deed: str, now: float) -> None:
-        """One of `deeds`, or on a device that flies, `kill`."""
+        """Carry out one of `deeds`, or `kill` on a device that flies."""
         raise ValueError(deed)
 
-    def tend(self, now: float) -> None:
-        """Keep the link alive and read from it, armed or not."""
+    def poll(self, now: float) -> None:
+        """Keep the link alive and read from it. The pilot calls this on every step, whether or not it is armed."""
         return
 
     @abstractmethod
@@ -70,21 +73,21 @@ class Drone(Device):
     deeds = ("takeoff", "land")
 
     def __init__(self) -> None:
-        self.insistence = Insistence()
+        self.repeater = Repeater()
 
     def do(self, deed: str, now: float) -> None:
         if deed == "takeoff":
-            self.insistence.end()
+            self.repeater.end()
             self._transmit(deed, now)
         else:
-            self.insistence.begin(deed, now)
-            self._insist(now)
+            self.repeater.begin(deed, now)
+            self._send_if_due(now)
 
-    def tend(self, now: float) -> None:
-        self._insist(now)
+    def poll(self, now: float) -> None:
+        self._send_if_due(now)
 
-    def _insist(self, now: float) -> None:
-        if deed := self.insistence.due(now):
+    def _send_if_due(self, now: float) -> None:
+        if deed := self.repeater.due(now):
             self._transmit(deed, now)
 
     @abstractmethod

@@ -1,4 +1,4 @@
-"""A hobby hand on a serial port, by one line of text for each order. docs/examples/hand.ino reads them."""
+"""Drives a hobby hand on a serial port, with one line of text for each order. docs/examples/hand.ino reads them."""
 
 from myorelay.clients.bridges.devices.base import Device, Order
 from myorelay.clients.bridges.devices.links import SerialLink
@@ -16,7 +16,7 @@ class SerialHand(Device):
         grip, wrist = map(round, order.along(_MOVES, 100))
         self._link.write(f"MOVE {grip} {wrist}\n".encode() if grip or wrist else b"HOLD\n")
 
-    def tend(self, now: float) -> None:
+    def poll(self, now: float) -> None:
         self._link.read()  # a board that prints would otherwise block once its buffer was full
 
     def close(self) -> None:

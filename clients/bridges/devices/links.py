@@ -23,7 +23,7 @@ class Link(Protocol):
     def write(self, data: bytes) -> None: ...
 
     def read(self) -> bytes:
-        """What is waiting, or nothing."""
+        """Return the bytes that are waiting, which may be none."""
 
     def close(self) -> None: ...
 
@@ -37,7 +37,7 @@ def host_and_port(address: str, form: str) -> tuple[str, int]:
 
 
 def _resolve(host: str, port: int) -> tuple[socket.AddressFamily, Any]:
-    """Devices seldom listen on IPv6, so it is used only for a name that has nothing else."""
+    """Resolve an address. Devices seldom listen on IPv6, so it is used only for a name that has no IPv4 address."""
     try:
         found = socket.getaddrinfo(host, port, type=socket.SOCK_DGRAM)
     except (OSError, UnicodeError) as error:
@@ -53,11 +53,11 @@ class UdpLink:
         self._name, self._failing = f"{host}:{port}", False
         family, address = _resolve(host, port)
         self.peer: Any = None
-        self.sender: Any = None  # of what was read last
+        self.sender: Any = None  # the address that the last datagram came from
         try:
             self._socket = socket.socket(family, socket.SOCK_DGRAM)
             self._socket.setblocking(False)
-            self._use(address)
+            self._set_up(address)
         except OSError as error:
             raise ClientError(f"Cannot use {self._name}: {error}.") from error
 
@@ -79,7 +79,7 @@ class UdpLink:
     def close(self) -> None:
         self._socket.close()
 
-    def _use(self, address: Any) -> None:
+    def _set_up(self, address: Any) -> None:
         self.peer = address
         if str(address[0]).startswith("127."):
             self._socket.bind(("127.0.0.1", 0))
@@ -92,17 +92,17 @@ class UdpLink:
 
 
 class UdpListener(UdpLink):
-    """Reads from anyone who calls its address. It sends nothing until its owner makes a `sender` its `peer`."""
+    """Binds an address and reads from any sender. It sends nothing until its owner sets `peer` to a `sender`."""
 
     def read(self) -> bytes:
         return self._receive()
 
-    def _use(self, address: Any) -> None:
+    def _set_up(self, address: Any) -> None:
         self._socket.bind(address)
 
 
 class TcpLink:
-    """A connection to a server, such as a simulator, which is waited for and made again when it is lost."""
+    """A connection to a server, such as a simulator. It waits for the server, and reconnects after a loss."""
 
     def __init__(self, host: str, port: int) -> None:
         self._name, self._address = f"{host}:{port}", _resolve(host, port)[1][:2]
@@ -115,7 +115,7 @@ class TcpLink:
             with suppress(OSError):
                 if connection.send(data) == len(data):
                     return
-            self._lose(connection)
+            self._on_lost(connection)
 
     def read(self) -> bytes:
         if connection := self._socket:
@@ -126,7 +126,7 @@ class TcpLink:
                 return b""
             except OSError:
                 pass
-            self._lose(connection)
+            self._on_lost(connection)
         return b""
 
     def close(self) -> None:
@@ -134,7 +134,7 @@ class TcpLink:
         if self._socket:
             self._socket.close()
 
-    def _lose(self, connection: socket.socket) -> None:
+    def _on_lost(self, connection: socket.socket) -> None:
         log.warning("Lost %s. Waiting for it to return.", self._name)
         self._socket = None
         with suppress(OSError):  # Orders that are still unsent are dropped, so that none arrives late.
@@ -158,11 +158,11 @@ class SerialLink:
     """A serial port, which is opened again when it has been unplugged."""
 
     def __init__(self, address: str, baud: int) -> None:
-        name, comma, given = address.partition(",")
-        if not name or (comma and not given.isdecimal()):
+        name, comma, baud_text = address.partition(",")
+        if not name or (comma and not baud_text.isdecimal()):
             raise ClientError(f"Give a serial port as PORT or PORT,BAUD, such as /dev/ttyUSB0,{baud} or COM3.")
-        self._name, self._baud = name, int(given or baud)
-        self._closed, self._choked = threading.Event(), False
+        self._name, self._baud = name, int(baud_text or baud)
+        self._closed, self._warned_of_stall = threading.Event(), False
         try:
             self._port: serial.Serial | None = self._open()
         except (OSError, ValueError, OverflowError) as error:
@@ -175,19 +175,19 @@ class SerialLink:
             try:
                 port.write(data)
             except serial.SerialTimeoutException:
-                port.reset_output_buffer()  # or a device that wakes would act out the whole backlog
-                if not self._choked:
+                port.reset_output_buffer()  # Otherwise a device that recovers would act on the whole backlog.
+                if not self._warned_of_stall:
                     log.warning("%s is not reading what is sent to it.", self._name)
-                self._choked = True
-        except Exception as error:  # termios.error is no OSError
-            self._lose(port, error)
+                self._warned_of_stall = True
+        except Exception as error:  # termios.error is not an OSError
+            self._on_lost(port, error)
 
     def read(self) -> bytes:
         if port := self._port:
             try:
                 return port.read(4096)
             except OSError as error:
-                self._lose(port, error)
+                self._on_lost(port, error)
         return b""
 
     def close(self) -> None:
@@ -198,7 +198,7 @@ class SerialLink:
     def _open(self) -> serial.Serial:
         return serial.Serial(self._name, self._baud, timeout=0, write_timeout=_WRITE_S)
 
-    def _lose(self, port: serial.Serial, error: Exception) -> None:
+    def _on_lost(self, port: serial.Serial, error: Exception) -> None:
         log.warning("Lost %s: %s. Waiting for it to return.", self._name, error)
         self._port = None
         with suppress(OSError):

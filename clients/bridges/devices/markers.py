@@ -1,4 +1,4 @@
-"""An LSL marker stream, with the action and its speed."""
+"""Publishes each order's action and speed as an LSL marker stream."""
 
 import math
 import socket
@@ -19,11 +19,11 @@ class Markers(Device):
         info = pylsl.StreamInfo(name, "Markers", 2, pylsl.IRREGULAR_RATE, "string", source_id)
         info.set_channel_labels(["action", "speed"])
         self._outlet = pylsl.StreamOutlet(info)
-        self._action, self._sent = "", -math.inf
+        self._action, self._sent_at = "", -math.inf
 
     def send(self, order: Order, now: float) -> None:
-        if order.action != self._action or now - self._sent >= _REPEAT_S:
-            self._action, self._sent = order.action, now
+        if order.action != self._action or now - self._sent_at >= _REPEAT_S:
+            self._action, self._sent_at = order.action, now
             self._outlet.push_sample([order.action, f"{order.speed:.2f}"])
 
     def close(self) -> None:

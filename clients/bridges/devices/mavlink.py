@@ -1,6 +1,7 @@
-"""PX4 and ArduPilot, by velocity setpoints. Arming the motors and choosing the flight mode stay with the pilot.
+"""Steers PX4 and ArduPilot vehicles with MAVLink velocity setpoints.
 
-pymavlink only encodes and decodes. Its own connections block, and take some addresses for programs to run.
+Arming the motors and choosing the flight mode are left to the vehicle's human pilot. pymavlink only encodes and decodes
+here, because its own connections block, and treat some addresses as programs to run.
 """
 
 import logging
@@ -24,7 +25,7 @@ _FULL_M_S = 2.0
 _FULL_RAD_S = math.pi / 2
 _VELOCITY_AND_YAW_RATE = 1479  # a set bit marks a field that is to be ignored
 _GROUND_STATION, _COMPONENT = 255, common.MAV_COMP_ID_ONBOARD_COMPUTER
-_USUAL_VEHICLE = 1, 1  # system and component; 0 would command every vehicle on the link
+_DEFAULT_VEHICLE = 1, 1  # system and component; 0 would command every vehicle on the link
 _TAKEOFF_M = 1.5
 _KILL = 21196  # disarms even in flight
 _COMMANDS = {
@@ -32,12 +33,12 @@ _COMMANDS = {
     "land": common.MAV_CMD_NAV_LAND,
     "kill": common.MAV_CMD_COMPONENT_ARM_DISARM,
 }
-_OBEYED = (common.MAV_RESULT_ACCEPTED, common.MAV_RESULT_IN_PROGRESS)
+_ACCEPTED = (common.MAV_RESULT_ACCEPTED, common.MAV_RESULT_IN_PROGRESS)
 _FORMS = "mavlink:udpout:HOST:PORT, mavlink:udpin:HOST:PORT, mavlink:tcp:HOST:PORT or mavlink:serial:PORT[,BAUD]"
 
 
 class Mavlink(Drone):
-    """Commands the first vehicle that it hears, and no other."""
+    """Commands the first vehicle that sends a heartbeat, and no other."""
 
     def __init__(self, address: str) -> None:
         super().__init__()
@@ -47,13 +48,13 @@ class Mavlink(Drone):
         self._ignored: set[tuple[int, int]] = set()
         self._began: float | None = None
         self._warned_of_silence = False
-        self._beaten = self._climbing_until = -math.inf
+        self._heartbeat_sent_at = self._climbing_until = -math.inf
 
-    def objection(self, action: str, now: float) -> str | None:
-        return self._vehicle.objection(action, now) if self._vehicle else "no vehicle has sent a heartbeat"
+    def veto_reason(self, action: str, now: float) -> str | None:
+        return self._vehicle.veto_reason(action, now) if self._vehicle else "no vehicle has sent a heartbeat"
 
     def send(self, order: Order, now: float) -> None:
-        """Holds go out in every mode, since PX4 enters Offboard only while setpoints are arriving."""
+        """Send a setpoint. Holds go out in every mode, since PX4 enters Offboard only while setpoints are arriving."""
         if order.action == HOLD and not order.urgent and now < self._climbing_until:
             return  # any setpoint ends ArduPilot's take-off
         self._climbing_until = -math.inf
@@ -67,25 +68,25 @@ class Mavlink(Drone):
             since_ms, *self._vehicle.address, *frame, 0, 0, 0, *velocity, 0, 0, 0, 0, _FULL_RAD_S * yaw
         )
 
-    def tend(self, now: float) -> None:
+    def poll(self, now: float) -> None:
         if self._began is None:
             self._began = now
         for _ in range(50):  # a flood of telemetry must not hold up the next order
             if not (data := self._link.read()):
                 break
             if isinstance(self._link, UdpListener) and self._link.sender != self._link.peer:
-                self._meet_caller(self._link, data, now)
+                self._on_other_sender(self._link, data, now)
             else:
                 for message in self._codec.parse_buffer(data) or ():
-                    self._hear(message, now)
-        if now - self._beaten >= 1:
-            self._beaten = now
+                    self._on_message(message, now)
+        if now - self._heartbeat_sent_at >= 1:
+            self._heartbeat_sent_at = now
             self._codec.heartbeat_send(common.MAV_TYPE_GCS, common.MAV_AUTOPILOT_INVALID, 0, 0, common.MAV_STATE_ACTIVE)
         is_silent = self._vehicle.is_silent(now) if self._vehicle else now - self._began > SILENT_S
         if is_silent and not self._warned_of_silence:
             self._warned_of_silence = True
             log.warning("No heartbeat from the vehicle for %g s.", SILENT_S)
-        super().tend(now)
+        super().poll(now)
 
     def close(self) -> None:
         self._link.close()
@@ -93,24 +94,27 @@ class Mavlink(Drone):
     def _transmit(self, deed: str, now: float) -> None:
         vehicle = self._vehicle
         is_ardupilot = bool(vehicle and vehicle.is_ardupilot)
-        # For yaw, latitude and longitude, ArduPilot takes 0 to mean "as now". To any other autopilot, 0 is a place.
-        as_now = 0.0 if is_ardupilot else math.nan
-        # PX4 takes a height above the sea, and its own setting for NaN. ArduPilot takes one above the ground.
+        # For yaw, latitude and longitude, 0 means "unchanged" to ArduPilot. To any other autopilot, 0 is a place.
+        unchanged = 0.0 if is_ardupilot else math.nan
+        # PX4 takes a height above sea level, or NaN for its own setting. ArduPilot takes a height above the ground.
         height_m = math.nan if vehicle and vehicle.is_px4 else _TAKEOFF_M
         parameters = {
-            "takeoff": (0, 0, 0, as_now, as_now, as_now, height_m),
-            "land": (0, 0, 0, as_now, as_now, as_now, as_now),
+            "takeoff": (0, 0, 0, unchanged, unchanged, unchanged, height_m),
+            "land": (0, 0, 0, unchanged, unchanged, unchanged, unchanged),
             "kill": (0, _KILL, 0, 0, 0, 0, 0),
         }[deed]
-        repeats = 0 if deed == "takeoff" else min(self.insistence.sent - 1, 255)
-        target = vehicle.address if vehicle else _USUAL_VEHICLE
+        repeats = 0 if deed == "takeoff" else min(self.repeater.sent - 1, 255)
+        target = vehicle.address if vehicle else _DEFAULT_VEHICLE
         self._codec.command_long_send(*target, _COMMANDS[deed], repeats, *parameters)
         self._climbing_until = now + CLIMB_S if deed == "takeoff" and is_ardupilot else -math.inf
         if vehicle and deed == "takeoff":
             vehicle.took_off_at = now
 
-    def _meet_caller(self, link: UdpListener, data: bytes, now: float) -> None:
-        """A vehicle that restarts calls from a new port, but so does a second one with the same system id."""
+    def _on_other_sender(self, link: UdpListener, data: bytes, now: float) -> None:
+        """Handle a datagram from an address that is not the peer's.
+
+        A vehicle that restarts sends from a different port, but so does a second vehicle with the same system id.
+        """
         for heartbeat in filter(_is_vehicle_heartbeat, _codec(link).parse_buffer(data) or ()):
             known = self._vehicle
             if known and not (known.is_silent(now) and sender_of(heartbeat) == known.address):
@@ -118,11 +122,11 @@ class Mavlink(Drone):
                 continue
             if known:
                 self.handover = f"vehicle {known.address[0]} now calls from another address, and may be another one"
-                self.insistence.give_up()
+                self.repeater.give_up()
             link.peer, self._vehicle = link.sender, None
-            self._hear(heartbeat, now)
+            self._on_message(heartbeat, now)
 
-    def _hear(self, message: Any, now: float) -> None:
+    def _on_message(self, message: Any, now: float) -> None:
         if self._vehicle is None and _is_vehicle_heartbeat(message):
             self._vehicle, self._warned_of_silence = Vehicle(message, now), False
             log.info("Hearing vehicle %d.", self._vehicle.address[0])
@@ -130,41 +134,39 @@ class Mavlink(Drone):
             if _is_vehicle_heartbeat(message):
                 self._ignore(message)
         elif message.get_type() == "HEARTBEAT":
-            self._hear_heartbeat(self._vehicle, message, now)
+            self._on_heartbeat(self._vehicle, message, now)
         elif message.get_type() == "EXTENDED_SYS_STATE":
-            self._vehicle.hear_landed_state(message.landed_state)
+            self._vehicle.on_landed_state(message.landed_state)
         elif message.get_type() == "COMMAND_ACK":
-            self._hear_acknowledgement(self._vehicle, message)
+            self._on_acknowledgement(self._vehicle, message)
 
-    def _hear_heartbeat(self, vehicle: Vehicle, heartbeat: Any, now: float) -> None:
+    def _on_heartbeat(self, vehicle: Vehicle, heartbeat: Any, now: float) -> None:
         was_armed, old_mode = vehicle.is_armed, vehicle.mode
-        vehicle.hear_heartbeat(heartbeat, now)
+        vehicle.on_heartbeat(heartbeat, now)
         if self._warned_of_silence:
             self._warned_of_silence = False
             log.info("Hearing vehicle %d.", vehicle.address[0])
         if was_armed and not vehicle.is_armed:
-            self.insistence.end()
-        elif self.insistence.deed == "land" and vehicle.mode != old_mode:
+            self.repeater.end()
+        elif self.repeater.deed == "land" and vehicle.mode != old_mode:
             # Either it is landing, or its pilot has taken over and must not be overruled.
             log.warning("The vehicle has changed its mode, so land is no longer sent. Check that it is landing.")
-            self.insistence.end()
+            self.repeater.end()
 
-    def _hear_acknowledgement(self, vehicle: Vehicle, ack: Any) -> None:
+    def _on_acknowledgement(self, vehicle: Vehicle, ack: Any) -> None:
         is_ours = ack.target_system in (0, _GROUND_STATION) and ack.target_component in (0, _COMPONENT)
-        deed = next(
-            (name for name in ("takeoff", self.insistence.deed) if name and _COMMANDS[name] == ack.command), None
-        )
+        deed = next((name for name in ("takeoff", self.repeater.deed) if name and _COMMANDS[name] == ack.command), None)
         if not (is_ours and deed):
             return
-        obeyed = ack.result in _OBEYED
-        if not obeyed:
+        accepted = ack.result in _ACCEPTED
+        if not accepted:
             log.error("The vehicle refused %s, with result %d.", deed, ack.result)
         if deed == "takeoff":
-            if not obeyed:
+            if not accepted:
                 self._climbing_until, vehicle.took_off_at = -math.inf, None
         elif ack.result != common.MAV_RESULT_TEMPORARILY_REJECTED:
-            self.insistence.end()
-            if obeyed:
+            self.repeater.end()
+            if accepted:
                 vehicle.took_off_at = None
 
     def _ignore(self, heartbeat: Any) -> None:

@@ -1,4 +1,4 @@
-"""Open Sound Control: `/myorelay/command`, with the action and its speed."""
+"""Sends each order's action and speed as an Open Sound Control message to `/myorelay/command`."""
 
 from pythonosc.osc_message_builder import OscMessageBuilder
 

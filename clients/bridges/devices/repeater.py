@@ -1,4 +1,4 @@
-"""Repeating `land` or `kill` until the drone acknowledges it, since any one packet may be lost."""
+"""Repeats `land` or `kill` until the drone acknowledges it, since any one packet may be lost."""
 
 import logging
 import math
@@ -10,8 +10,8 @@ _WARN_S = 4.0  # A Tello answers `land` only when it is down.
 _GIVE_UP_S = 15.0  # Any later, the order could reach a drone that someone else is flying by then.
 
 
-class Insistence:
-    """`deed` is the order that awaits an acknowledgement, and `sent` is how often it has gone out."""
+class Repeater:
+    """Times the repeats. `deed` is the order that awaits an acknowledgement, and `sent` counts its transmissions."""
 
     def __init__(self) -> None:
         self.deed: str | None = None
@@ -20,7 +20,7 @@ class Insistence:
         self._warned = False
 
     def begin(self, deed: str, now: float) -> None:
-        """Cutting the motors takes the place of a landing, but a landing never takes the place of that."""
+        """Start repeating `deed`. A kill replaces a landing, but a landing never replaces a kill."""
         if (self.deed, deed) == ("kill", "land"):
             return
         if self.deed != deed:
@@ -31,7 +31,7 @@ class Insistence:
         self.deed = None
 
     def due(self, now: float) -> str | None:
-        """Return the order if it should be sent now."""
+        """Return the order if it should be sent now, or else None."""
         if self.deed is None:
             return None
         if now - self._began >= _GIVE_UP_S:

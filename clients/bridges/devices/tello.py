@@ -1,4 +1,4 @@
-"""A Ryze Tello, by the text commands of its SDK. It keeps to its last `rc` until another replaces it."""
+"""Steers a Ryze Tello with the text commands of its SDK. The Tello follows its last `rc` until another replaces it."""
 
 import logging
 import math
@@ -14,7 +14,7 @@ _GREETING = "command"
 _GREET_EVERY_S = 1.0
 _SILENT_S = 3.0
 _GREETING_ANSWER_S, _DEED_ANSWER_S = 0.5, 8.0  # It answers `takeoff` only when it has climbed, and nothing meanwhile.
-_MOST_ANSWERS_AT_ONCE = 20
+_MAX_ANSWERS_PER_POLL = 20
 
 
 class _Unanswered(NamedTuple):
@@ -23,22 +23,25 @@ class _Unanswered(NamedTuple):
 
 
 class Tello(Drone):
-    """It is greeted every second, which shows that it is there, and puts it back in SDK mode after a restart.
+    """A Tello on UDP.
 
-    Its answers do not say what they answer. So each is matched with the oldest command that is still unanswered,
-    and `land` or `kill` counts as acknowledged only if no other command could have caused the `ok`.
+    It is sent `command` every second. The answer shows that it is there, and the command puts it back in SDK mode after
+    a restart.
+
+    Its answers do not name the command that they belong to. So each is matched with the oldest command that is still
+    unanswered, and `land` or `kill` counts as acknowledged only if no other command could have caused the `ok`.
     """
 
     def __init__(self, address: str) -> None:
         super().__init__()
         self._link = UdpLink(*host_and_port(address, "tello://HOST:PORT"))
         self._unanswered: deque[_Unanswered] = deque()
-        self._listening = self._flying = self._warned = False
+        self._responsive = self._flying = self._warned = False
         self._greeted_at, self._last_answer = -math.inf, ""
         self._silent_since: float | None = None
 
-    def objection(self, action: str, now: float) -> str | None:
-        if not self._listening:
+    def veto_reason(self, action: str, now: float) -> str | None:
+        if not self._responsive:
             return "the Tello has not answered ok"
         return "the Tello has already taken off; land it first" if action == "takeoff" and self._flying else None
 
@@ -47,26 +50,26 @@ class Tello(Drone):
         self._link.write(f"rc {right} {forward} {up} {yaw}".encode())
 
     def do(self, deed: str, now: float) -> None:
-        if self.insistence.deed == "land" and deed == "kill":  # Answers to the landing may still come.
-            self._unanswered += [_Unanswered("land", now + _DEED_ANSWER_S)] * self.insistence.sent
+        if self.repeater.deed == "land" and deed == "kill":  # Answers to the landing may still come.
+            self._unanswered += [_Unanswered("land", now + _DEED_ANSWER_S)] * self.repeater.sent
         super().do(deed, now)
 
-    def tend(self, now: float) -> None:
+    def poll(self, now: float) -> None:
         self._unanswered = deque(each for each in self._unanswered if each.expires > now)
-        for _ in range(_MOST_ANSWERS_AT_ONCE):
+        for _ in range(_MAX_ANSWERS_PER_POLL):
             if not (answer := self._link.read()):
                 break
-            self._hear(answer[:80].decode(errors="replace").strip("\0 \r\n"), now)
-        is_busy = self._listening and (self.insistence.deed or any(e.text != _GREETING for e in self._unanswered))
+            self._on_answer(answer[:80].decode(errors="replace").strip("\0 \r\n"), now)
+        is_busy = self._responsive and (self.repeater.deed or any(e.text != _GREETING for e in self._unanswered))
         if is_busy or self._silent_since is None:
             self._silent_since = now
         elif now - self._silent_since > _SILENT_S and not self._warned:
             log.warning("The Tello does not answer ok. Is it on, and is this machine on its Wi-Fi?")
-            self._listening, self._flying, self._warned = False, False, True  # It may have restarted.
+            self._responsive, self._flying, self._warned = False, False, True  # It may have restarted.
         if not is_busy and now - self._greeted_at >= _GREET_EVERY_S:
             self._greeted_at = now
-            self._ask(_GREETING, now + _GREETING_ANSWER_S)
-        super().tend(now)
+            self._send_command(_GREETING, now + _GREETING_ANSWER_S)
+        super().poll(now)
 
     def close(self) -> None:
         self._link.close()
@@ -74,25 +77,25 @@ class Tello(Drone):
     def _transmit(self, deed: str, now: float) -> None:
         if deed == "takeoff":
             self._flying = True
-            self._ask(deed, now + _DEED_ANSWER_S)
+            self._send_command(deed, now + _DEED_ANSWER_S)
         else:
             self._link.write(b"emergency" if deed == "kill" else b"land")
 
-    def _ask(self, text: str, expires: float) -> None:
+    def _send_command(self, text: str, expires: float) -> None:
         self._link.write(text.encode())
         self._unanswered.append(_Unanswered(text, expires))
 
-    def _hear(self, answer: str, now: float) -> None:
-        asked = self._unanswered.popleft().text if self._unanswered else self.insistence.deed
+    def _on_answer(self, answer: str, now: float) -> None:
+        command = self._unanswered.popleft().text if self._unanswered else self.repeater.deed
         is_ok = answer.lower() == "ok"
-        if answer != self._last_answer or (is_ok and not self._listening) or asked not in (_GREETING, None):
+        if answer != self._last_answer or (is_ok and not self._responsive) or command not in (_GREETING, None):
             log.log(logging.INFO if is_ok else logging.WARNING, "The Tello answers: %s", answer)
         self._last_answer = answer
         if is_ok:
-            self._listening, self._silent_since, self._warned = True, now, False
-        if asked == "takeoff":
+            self._responsive, self._silent_since, self._warned = True, now, False
+        if command == "takeoff":
             self._flying = is_ok
-        elif asked and asked == self.insistence.deed:
+        elif command and command == self.repeater.deed:
             self._flying = False  # One that has landed by itself answers `land` with an error.
             if is_ok:
-                self.insistence.end()
+                self.repeater.end()

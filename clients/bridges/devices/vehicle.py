@@ -1,4 +1,4 @@
-"""What a MAVLink vehicle has said of itself, and so which orders it may be given."""
+"""Tracks the state that a MAVLink vehicle reports, which decides the orders that it may be given."""
 
 import math
 from typing import Any
@@ -18,22 +18,22 @@ def sender_of(message: Any) -> tuple[int, int]:
 
 
 class Vehicle:
-    """Made from its first heartbeat. `address` is its system and component."""
+    """A vehicle's state, starting from its first heartbeat. `address` is its system id and component id."""
 
     def __init__(self, heartbeat: Any, now: float) -> None:
         self.address = sender_of(heartbeat)
         self._landed_state: int = common.MAV_LANDED_STATE_UNDEFINED
-        self.took_off_at: float | None = None  # by the bridge's order, until the vehicle's own word replaces it
-        self.hear_heartbeat(heartbeat, now)
+        self.took_off_at: float | None = None  # when the bridge sent a take-off that no report has shown yet
+        self.on_heartbeat(heartbeat, now)
 
-    def hear_heartbeat(self, heartbeat: Any, now: float) -> None:
-        self._heartbeat, self._heard_at = heartbeat, now
-        if not self.is_armed or self._says_airborne:
+    def on_heartbeat(self, heartbeat: Any, now: float) -> None:
+        self._heartbeat, self._heartbeat_at = heartbeat, now
+        if not self.is_armed or self._reports_airborne:
             self.took_off_at = None
 
-    def hear_landed_state(self, state: int) -> None:
+    def on_landed_state(self, state: int) -> None:
         self._landed_state = state
-        if self._says_airborne:
+        if self._reports_airborne:
             self.took_off_at = None
 
     @property
@@ -53,10 +53,10 @@ class Vehicle:
         return int(self._heartbeat.custom_mode)
 
     def is_silent(self, now: float) -> bool:
-        return now - self._heard_at > SILENT_S
+        return now - self._heartbeat_at > SILENT_S
 
-    def objection(self, action: str, now: float) -> str | None:
-        """Return why a movement, a take-off or a gesture's landing must be held back, if it must."""
+    def veto_reason(self, action: str, now: float) -> str | None:
+        """Return why a movement, a take-off or a gesture's landing must be held back, or None if it may be sent."""
         if self.is_silent(now):
             return f"the vehicle has sent no heartbeat for {SILENT_S:g} s"
         if not self.is_armed:
@@ -80,14 +80,18 @@ class Vehicle:
         return bool(self._heartbeat.base_mode & common.MAV_MODE_FLAG_GUIDED_ENABLED)
 
     @property
-    def _says_airborne(self) -> bool:
+    def _reports_airborne(self) -> bool:
         if self._landed_state != common.MAV_LANDED_STATE_UNDEFINED:
             return bool(self._landed_state != common.MAV_LANDED_STATE_ON_GROUND)
-        # ArduPilot sends its landed state only on request, but its heartbeat says standby until it is in the air.
+        # ArduPilot sends its landed state only on request, but its heartbeat reports standby until it is in the air.
         return self.is_ardupilot and self._heartbeat.system_status == common.MAV_STATE_ACTIVE
 
     def _is_airborne(self, now: float) -> bool:
-        """A take-off takes a while to show. If the vehicle never says where it is, it counts until a landing."""
+        """Return whether the vehicle is in the air, or is assumed to be after a take-off.
+
+        A take-off takes a while to show in its reports. If it never reports its landed state, it counts as airborne
+        until a landing.
+        """
         reports = self.is_ardupilot or self._landed_state != common.MAV_LANDED_STATE_UNDEFINED
         counts_for_s = CLIMB_S if reports else math.inf
-        return self._says_airborne or (self.took_off_at is not None and now - self.took_off_at < counts_for_s)
+        return self._reports_airborne or (self.took_off_at is not None and now - self.took_off_at < counts_for_s)

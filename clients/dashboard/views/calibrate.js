@@ -1,14 +1,14 @@
-// The guided calibration. The service keeps its time and its state, so a page that is reloaded carries on.
+// The guided calibration's view. The service keeps the timing and the state, so a page that is reloaded carries on.
 
-import { $, clamp, make, mention, show } from "../dom.js";
-import { LOOSE, between, drawHand } from "../figure.js";
+import { $, clamp, make, show, showOrHide } from "../dom.js";
+import { LOOSE, drawHand, interpolate } from "../figure.js";
 import { POSES, poseOf } from "../poses.js";
-import { ask, onHello, service, tell } from "../service.js";
+import { onHello, post, request, service } from "../service.js";
 
-const USUAL = ["close", "open", "flexion", "extension"];
+const DEFAULT_GESTURES = ["close", "open", "flexion", "extension"];
 const BUSY_MS = 100, IDLE_MS = 1000;
 
-let state = null, asked = 0, asking = false, actions = 0, channels = null, clock = 0, pictured = 0;
+let state = null, polledAt = 0, polling = false, actionCount = 0, channels = null, clock = 0, drawnAtWidth = 0;
 
 const ticked = (list) => [...list.querySelectorAll(":checked")].map((box) => box.value);
 const checkbox = (value, checked) => make("input", { type: "checkbox", value, checked });
@@ -20,33 +20,33 @@ const plan = () => ({
   layout: $("layout").value || "free",
 });
 
-function offer(name, checked) {
+function addChoice(name, checked) {
   const box = [...$("choices").querySelectorAll("input")].find((known) => known.value === name);
   if (box) box.checked = true;
   else $("choices").append(make("label", {}, make("canvas"), checkbox(name, checked), make("span", {}, name)));
-  pictured = 0;
+  drawnAtWidth = 0;
 }
 
-function addOwn() {
-  if ($("own-name").value.trim()) offer($("own-name").value.trim(), true);
+function addCustomGesture() {
+  if ($("own-name").value.trim()) addChoice($("own-name").value.trim(), true);
   $("own-name").value = "";
 }
 
 async function act(path, body) {
-  actions++;
-  const answer = await tell(`calibration/${path}`, body);
-  if (answer) take(answer);
+  actionCount++;
+  const answer = await post(`calibration/${path}`, body);
+  if (answer) showState(answer);
   if (answer && ["accept", "restore"].includes(path)) location.hash = "live";
 }
 
-function take(next) {
+function showState(next) {
   const [before, phase] = [state, next.phase];
   state = next;
   $("plan").hidden = phase !== "idle";
   $("saved").hidden = !next.saved.length;
   $("cue").hidden = phase !== "recording" && phase !== "fitting";
   $("review").hidden = phase !== "review";
-  if (next.problem !== (before?.problem ?? null)) mention($("error"), next.problem);
+  if (next.problem !== (before?.problem ?? null)) showOrHide($("error"), next.problem);
   if (String(next.saved) !== String(before?.saved)) {
     const when = (name) => new Date(name.replace(/T(..)-(..)-(..)Z.*/, "T$1:$2:$3Z")).toLocaleString();
     $("saved-names").replaceChildren(...next.saved.map((name) => new Option(when(name), name)));
@@ -54,7 +54,7 @@ function take(next) {
   if (phase === before?.phase) return;
   if (phase === "review") showReview(next.review);
   if (before && phase === "review") (next.review.redo?.length || !next.review.usable ? $("redo") : $("accept")).focus();
-  pictured = 0;
+  drawnAtWidth = 0;
 }
 
 function showReview({ labels, usable, saved_in: folder, held_out: score, redo = labels, too_quiet: faint = [] }) {
@@ -70,7 +70,7 @@ function showReview({ labels, usable, saved_in: folder, held_out: score, redo = 
   });
   $("findings").replaceChildren(...rows);
   $("accept").disabled = !usable;
-  mention($("saved-in"), folder && `Saved in ${folder}`);
+  showOrHide($("saved-in"), folder && `Saved in ${folder}`);
 }
 
 function showPlan() {
@@ -82,8 +82,8 @@ function showPlan() {
     const options = rings.map((rows) => new Option(rows === 1 ? "One ring round the arm" : "Two rings", `ring:${rows}x${count / rows}`));
     $("layout").replaceChildren(...options, new Option("Placed freely", "free", false, count < 6 || count > 12));
   }
-  if (pictured !== innerWidth) {
-    pictured = innerWidth;
+  if (drawnAtWidth !== innerWidth) {
+    drawnAtWidth = innerWidth;
     for (const tile of $("choices").children) drawHand(tile.firstChild, poseOf(tile.children[1].value).to);
   }
 }
@@ -98,47 +98,47 @@ function showCue(cue) {
   show($("cue-hint"), !cue ? "" : cue.label === "rest" ? resting : hint);
   show($("cue-count"), cue ? String(Math.ceil(cue.left_s)) : "");
   $("cue-bar").value = cue ? cue.left_s / cue.length_s : 0;
-  // The pause shows the movement, and the hold shows where it ends.
+  // The picture animates the movement during the pause, and shows its final pose during the hold.
   const shown = !cue ? 0 : cue.holding ? 1 : clamp(0.5 - 0.8 * Math.cos(4 * clock), 0, 1);
-  const pose = cue?.moving ? { ...LOOSE, tilt: 30 * Math.sin(3 * clock) } : between(from, to, shown);
+  const pose = cue?.moving ? { ...LOOSE, tilt: 30 * Math.sin(3 * clock) } : interpolate(from, to, shown);
   drawHand($("cue-picture"), pose, cue?.holding ? undefined : "#9fb0cb");
 }
 
 async function refresh() {
-  const began = actions;
-  [asking, asked] = [true, performance.now()];
-  const answer = await ask("calibration").catch(() => null);
-  if (answer && began === actions) take(answer);
-  asking = false;
+  const countBefore = actionCount;
+  [polling, polledAt] = [true, performance.now()];
+  const answer = await request("calibration").catch(() => null);
+  if (answer && countBefore === actionCount) showState(answer);
+  polling = false;
 }
 
-for (const name of POSES.keys()) offer(name, USUAL.includes(name));
-$("add-name").onclick = addOwn;
+for (const name of POSES.keys()) addChoice(name, DEFAULT_GESTURES.includes(name));
+$("add-name").onclick = addCustomGesture;
 $("own-name").onkeydown = (event) => {
   if (event.key !== "Enter") return;
   event.preventDefault();
-  addOwn();
+  addCustomGesture();
 };
 for (const [form, submit] of [["plan", () => act("start", plan())], ["saved", () => act("restore", { name: $("saved-names").value })]]) {
   $(form).onsubmit = (event) => {
     event.preventDefault();
-    addOwn();
+    addCustomGesture();
     submit();
   };
 }
 $("redo").onclick = () => act("redo", { gestures: ticked($("findings")) });
 $("accept").onclick = () => act("accept");
 $("cancel").onclick = $("discard").onclick = () => act("cancel");
-onHello(() => (asked = 0));
+onHello(() => (polledAt = 0));
 
 export const calibrate = {
   enter() {
-    [asked, pictured] = [0, 0];
+    [polledAt, drawnAtWidth] = [0, 0];
   },
-  draw(told, seconds) {
+  draw(command, seconds) {
     clock += seconds;
     const busy = !$("cue").hidden;
-    if (!asking && performance.now() - asked > (busy ? BUSY_MS : IDLE_MS)) refresh();
+    if (!polling && performance.now() - polledAt > (busy ? BUSY_MS : IDLE_MS)) refresh();
     if (busy) showCue(state.cue);
     else if (!$("plan").hidden) showPlan();
   },

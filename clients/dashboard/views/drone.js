@@ -53,7 +53,7 @@ function drawCourse(pen) {
     pen.arc(ringX, -ringY, RING, 0, 2 * Math.PI);
     Object.assign(pen, { strokeStyle: colour, lineWidth: i === passed ? 0.16 : 0.09 }).stroke();
     pen.save();
-    pen.transform(0.01, 0, 0, 0.01, ringX, -ringY); // browsers will not set type that is under a pixel high
+    pen.transform(0.01, 0, 0, 0.01, ringX, -ringY); // browsers do not draw a font that is under a pixel high
     caption(pen, i + 1, 0, 3, 55, colour);
     pen.restore();
   });
@@ -77,13 +77,13 @@ $("restart").onclick = restart;
 
 export const drone = {
   mapping,
-  draw(told, seconds) {
-    fly(mapping.follow(told), seconds);
+  draw(command, seconds) {
+    fly(mapping.follow(command), seconds);
     const { pen, width, height } = clear($("course")), unit = Math.min(width / WIDTH, height / (HEIGHT + 0.6));
     pen.translate((width - unit * WIDTH) / 2, Math.min(height - 0.6 * unit, (height + unit * HEIGHT) / 2));
     pen.scale(unit, unit);
     drawCourse(pen);
-    drawDrone(pen, told.state);
+    drawDrone(pen, command.state);
     show($("rings"), `${passed} of ${RINGS.length}`);
     show($("flight-time"), `${elapsed.toFixed(1)} s`);
     show($("position"), `${x.toFixed(1)} m along, ${(y - BODY[1]).toFixed(1)} m up`);

@@ -1,31 +1,31 @@
-// The Fitts test's view.
+// The Fitts test's view, in which gestures move a cursor to targets. ../trials.js has the rules.
 
-import { $, COLOURS, clear, disc, line, make, mention, percent, show } from "../dom.js";
+import { $, COLOURS, clear, disc, line, make, percent, show, showOrHide } from "../dom.js";
 import { FOUR_WAYS, Mapping } from "../mapping.js";
 import { origin, service } from "../service.js";
 import { DWELL_S, TARGETS, TIMEOUT_S, Trial, asCsv, mean } from "../trials.js";
 
 const mapping = new Mapping("fitts", FOUR_WAYS);
-let rows = [], trial = null, began = null, marked = "live";
+let rows = [], trial = null, began = null, signalKind = "live";
 
 $("fitts-start").onclick = () => {
   if (trial) trial = null;
-  else [rows, trial, began, marked] = [[], new Trial(TARGETS[0]), new Date().toISOString(), origin()];
+  else [rows, trial, began, signalKind] = [[], new Trial(TARGETS[0]), new Date().toISOString(), origin()];
 };
 $("fitts-save").onclick = () => {
   const href = URL.createObjectURL(new Blob(["\ufeff", asCsv(rows)], { type: "text/csv" }));
-  make("a", { href, download: `fitts-${marked}-${began.slice(0, 19).replaceAll(":", "-")}.csv` }).click();
+  make("a", { href, download: `fitts-${signalKind}-${began.slice(0, 19).replaceAll(":", "-")}.csv` }).click();
   setTimeout(URL.revokeObjectURL, 60_000, href);
 };
 
-function advance(told, seconds) {
-  const velocity = mapping.follow(told);
+function advance(command, seconds) {
+  const velocity = mapping.follow(command);
   if (!trial) return;
-  if (marked === "live") marked = origin();
-  trial.step(velocity, seconds, Boolean(told.alarm));
+  if (signalKind === "live") signalKind = origin();
+  trial.step(velocity, seconds, Boolean(command.alarm));
   if (!trial.over) return;
-  const gestures = Object.fromEntries(Object.keys(FOUR_WAYS).map((way) => [way, Object.fromEntries(mapping.pairs)[way] ?? ""]));
-  rows.push({ format: 1, began, signal: marked, source: service.source.name, trial: rows.length + 1, ...trial.figures, ...gestures });
+  const gestures = Object.fromEntries(Object.keys(FOUR_WAYS).map((action) => [action, Object.fromEntries(mapping.pairs)[action] ?? ""]));
+  rows.push({ format: 1, began, signal: signalKind, source: service.source.name, trial: rows.length + 1, ...trial.metrics, ...gestures });
   trial = rows.length < TARGETS.length ? new Trial(TARGETS[rows.length]) : null;
 }
 
@@ -40,8 +40,8 @@ function drawField() {
     const { x, y, width: across } = trial.target;
     disc(pen, x, y, across / 2, trial.inside ? COLOURS.good : COLOURS.doubt);
     pen.beginPath();
-    pen.arc(x, y, across / 2 + 0.03, 0, (2 * Math.PI * trial.dwelt) / DWELL_S);
-    if (trial.dwelt) Object.assign(pen, { strokeStyle: COLOURS.good, lineWidth: 0.02 }).stroke();
+    pen.arc(x, y, across / 2 + 0.03, 0, (2 * Math.PI * trial.dwellSeconds) / DWELL_S);
+    if (trial.dwellSeconds) Object.assign(pen, { strokeStyle: COLOURS.good, lineWidth: 0.02 }).stroke();
     line(pen, trial.trail, COLOURS.quiet, 0.008);
   } else {
     for (const target of TARGETS) disc(pen, target.x, target.y, target.width / 2, "#3b4e7388");
@@ -50,13 +50,13 @@ function drawField() {
   disc(pen, trial?.x ?? 0, trial?.y ?? 0, 0.026, COLOURS.text);
 }
 
-function showFigures() {
-  const figure = (id, name, format) => show($(id), mean(rows, name) === null ? "–" : format(mean(rows, name)));
-  figure("reached", "reached", (share) => `${Math.round(share * rows.length)} of ${rows.length}`);
-  figure("throughput", "throughput_bits_s", (value) => `${value.toFixed(2)} bit/s`);
-  figure("efficiency", "path_efficiency", percent);
-  figure("overshoots", "overshoots", (value) => `${value.toFixed(2)} a target`);
-  mention($("fitts-origin"), { simulated: "Simulated run", replay: "Replayed run" }[began ? marked : origin()]);
+function showMetrics() {
+  const showMean = (id, name, format) => show($(id), mean(rows, name) === null ? "–" : format(mean(rows, name)));
+  showMean("reached", "reached", (share) => `${Math.round(share * rows.length)} of ${rows.length}`);
+  showMean("throughput", "throughput_bits_s", (value) => `${value.toFixed(2)} bit/s`);
+  showMean("efficiency", "path_efficiency", percent);
+  showMean("overshoots", "overshoots", (value) => `${value.toFixed(2)} a target`);
+  showOrHide($("fitts-origin"), { simulated: "Simulated run", replay: "Replayed run" }[began ? signalKind : origin()]);
   const rules = `${TARGETS.length} targets, ${TIMEOUT_S} s for each. Stay inside one for ${DWELL_S} s.`;
   show($("fitts-task"), trial ? `Target ${rows.length + 1} of ${TARGETS.length}.` : rules);
   show($("fitts-start"), trial ? "Stop" : "Start");
@@ -65,9 +65,9 @@ function showFigures() {
 
 export const fitts = {
   mapping,
-  draw(told, seconds) {
-    advance(told, seconds);
+  draw(command, seconds) {
+    advance(command, seconds);
     drawField();
-    showFigures();
+    showMetrics();
   },
 };

@@ -7,17 +7,17 @@ import { Mapping } from "../mapping.js";
 const GRIPS_PER_S = 1.4, DEGREES_PER_S = 160;
 
 const mapping = new Mapping("hand", {
-  open: { way: [-1, 0], key: "ArrowUp", suits: ["open"] },
-  close: { way: [1, 0], key: "ArrowDown", suits: ["close", "fist"] },
-  pronate: { way: [0, -1], key: "ArrowLeft", suits: ["pronation", "flexion"] },
-  supinate: { way: [0, 1], key: "ArrowRight", suits: ["supination", "extension"] },
+  open: { direction: [-1, 0], key: "ArrowUp", preferred: ["open"] },
+  close: { direction: [1, 0], key: "ArrowDown", preferred: ["close", "fist"] },
+  pronate: { direction: [0, -1], key: "ArrowLeft", preferred: ["pronation", "flexion"] },
+  supinate: { direction: [0, 1], key: "ArrowRight", preferred: ["supination", "extension"] },
 });
 let grip = 0.2, wristDeg = 0;
 
 export const hand = {
   mapping,
-  draw(told, seconds) {
-    const [closing, turning] = mapping.follow(told);
+  draw(command, seconds) {
+    const [closing, turning] = mapping.follow(command);
     grip = clamp(grip + closing * GRIPS_PER_S * seconds, 0, 1);
     wristDeg = clamp(wristDeg + turning * DEGREES_PER_S * seconds, -90, 90);
     show($("grip"), `${percent(grip)} closed`);

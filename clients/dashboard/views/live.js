@@ -1,12 +1,12 @@
-// The live view.
+// The live view shows the prediction, the signals, the band's placement and the latency.
 
-import { $, make, mention, percent, show } from "../dom.js";
-import { LOOSE, between, drawHand } from "../figure.js";
+import { $, make, percent, show, showOrHide } from "../dom.js";
+import { LOOSE, drawHand, interpolate } from "../figure.js";
 import { poseOf } from "../poses.js";
 import { drawRing, drawScope, watch } from "../scope.js";
-import { address, ask, onHello, service, tell } from "../service.js";
+import { address, onHello, post, request, service } from "../service.js";
 
-const MOST_LANES = 16;
+const MAX_LANES = 16;
 const IN_DOUBT = "The band's placement is in doubt, so the model is saved with the last trusted one. If the band has moved, make two different gestures and save again.";
 const STATES = { rest: "rest", unknown: "unknown", no_signal: "no signal" };
 
@@ -18,12 +18,12 @@ onHello(({ model }) => {
   $("adaptation").hidden = !model;
   latency = null;
 });
-$("freeze").onclick = () => tell(service.status?.adaptation.frozen ? "adaptation/resume" : "adaptation/freeze");
-$("reset").onclick = () => tell("adaptation/reset");
+$("freeze").onclick = () => post(service.status?.adaptation.frozen ? "adaptation/resume" : "adaptation/freeze");
+$("reset").onclick = () => post("adaptation/reset");
 $("save-adapted").href = address("adaptation/model");
-$("save-adapted").onclick = () => mention($("error"), service.status?.adaptation?.band?.settled === false ? IN_DOUBT : null);
+$("save-adapted").onclick = () => showOrHide($("error"), service.status?.adaptation?.band?.settled === false ? IN_DOUBT : null);
 setInterval(async () => {
-  if (service.prediction && !$("view-live").hidden && !document.hidden) latency = await ask("latency").catch(() => null);
+  if (service.prediction && !$("view-live").hidden && !document.hidden) latency = await request("latency").catch(() => null);
 }, 1000);
 
 function showBar(meter, text, share) {
@@ -31,22 +31,22 @@ function showBar(meter, text, share) {
   show(text, percent(share));
 }
 
-function showVerdict(told, seconds) {
-  const idle = told.awake === false ? "asleep" : STATES[told.state];
-  show($("gesture"), told.gesture ?? idle, `headline ${told.state}`);
-  showBar($("strength"), $("strength-text"), told.strength);
-  showBar($("confidence"), $("confidence-text"), told.confidence ?? 0);
+function showPrediction(command, seconds) {
+  const idle = command.awake === false ? "asleep" : STATES[command.state];
+  show($("gesture"), command.gesture ?? idle, `headline ${command.state}`);
+  showBar($("strength"), $("strength-text"), command.strength);
+  showBar($("confidence"), $("confidence-text"), command.confidence ?? 0);
   service.model?.labels.forEach((label, i) => {
     const [, meter, text] = $("scores").children[i].children;
-    showBar(meter, text, told.scores?.[label] ?? 0);
+    showBar(meter, text, command.scores?.[label] ?? 0);
   });
-  pose = between(pose, poseOf(told.gesture).to, Math.min(1, 12 * seconds));
+  pose = interpolate(pose, poseOf(command.gesture).to, Math.min(1, 12 * seconds));
   drawHand($("gesture-picture"), pose);
 }
 
 function showSignals() {
   const { model, source, status } = service, streamed = source?.channels ?? [];
-  const names = model?.channels.length === streamed.length ? model.channels : streamed, shown = names.slice(0, MOST_LANES);
+  const names = model?.channels.length === streamed.length ? model.channels : streamed, shown = names.slice(0, MAX_LANES);
   const faults = new Map(Object.entries(status?.faults ?? {})), faulty = names.map((name) => faults.has(name));
   if (lanes !== JSON.stringify(shown)) {
     lanes = JSON.stringify(shown);
@@ -56,21 +56,21 @@ function showSignals() {
     $("channels").children[i].className = faulty[i] ? "bad" : "";
     show($("channels").children[i].lastChild, faults.get(name) ?? (model ? "ok" : ""));
   });
-  const cut = names.length > MOST_LANES ? `the first ${MOST_LANES} of ${names.length}` : "";
+  const cut = names.length > MAX_LANES ? `the first ${MAX_LANES} of ${names.length}` : "";
   show($("signals-note"), [cut, faults.size ? `${faults.size} left out` : ""].filter(Boolean).join(", "));
-  drawScope($("scope"), faulty.slice(0, MOST_LANES));
+  drawScope($("scope"), faulty.slice(0, MAX_LANES));
 
   const band = status?.adaptation?.band;
   const place = band && `${band.mirrored ? "mirrored, " : ""}turned ${Math.round(band.turn_deg)}°`;
-  const worn = !band ? "not tracked" : band.settled ? place : "moved? make two gestures";
+  const placement = !band ? "not tracked" : band.settled ? place : "moved? make two gestures";
   const standIn = status?.adaptation?.standing_in ? "; the default recogniser stands in" : "";
-  show($("turn"), worn + standIn, band?.settled === false || standIn ? "unknown" : "");
+  show($("turn"), placement + standIn, band?.settled === false || standIn ? "unknown" : "");
   $("freeze").ariaPressed = Boolean(status?.adaptation?.frozen);
   drawRing($("ring"), faulty, names === streamed ? null : model.layout, band);
 }
 
-function showLatency(told) {
-  const p99 = told.alarm ? undefined : latency?.latency_ms.total?.p99, total = p99 + latency?.window_ms;
+function showLatency(command) {
+  const p99 = command.alarm ? undefined : latency?.latency_ms.total?.p99, total = p99 + latency?.window_ms;
   const over = total > service.budgetMs ? "bad" : "";
   show($("latency"), p99 === undefined ? "not measured" : `${Math.round(total)} of ${service.budgetMs} ms`, `figure ${over}`);
   show($("latency-parts"), p99 === undefined ? "" : `window ${latency.window_ms} ms + ${p99.toFixed(1)} ms in the service (p99)`);
@@ -79,9 +79,9 @@ function showLatency(told) {
 
 export const live = {
   enter: watch,
-  draw(told, seconds) {
-    showVerdict(told, seconds);
+  draw(command, seconds) {
+    showPrediction(command, seconds);
     showSignals();
-    showLatency(told);
+    showLatency(command);
   },
 };

@@ -34,7 +34,7 @@ class Peer:
             self.poll()
 
     def pause(self):
-        """From now on it hears only when `poll` is called."""
+        """From now on it receives only when `poll` is called."""
         self._open = False
         self._thread.join()
 
@@ -61,7 +61,7 @@ class UdpPeer(Peer):
     def poll(self):
         with suppress(TimeoutError):
             data, self.sender = self.socket.recvfrom(4096)
-            self.hear(data)
+            self.on_data(data)
 
     def write(self, data):
         self.socket.sendto(data, self.sender)
@@ -72,13 +72,13 @@ class UdpPeer(Peer):
 
 
 class Tello(UdpPeer):
-    """It obeys `rc` only after `command`. It does not hear the words in `deaf_to`, and says `answer` to the others."""
+    """It obeys `rc` only after `command`. It ignores the words in `deaf_to`, and sends `answer` to the others."""
 
     def __init__(self, answer=b"ok"):
         self.sticks, self.answer, self.deaf_to, self.in_sdk_mode = [], answer, set(), False
         super().__init__("tello://{}")
 
-    def hear(self, data):
+    def on_data(self, data):
         word, *values = data.decode().split()
         if word != "rc":
             self.deeds.append(word)
@@ -115,7 +115,7 @@ class Vehicle(UdpPeer):
         if self._autopilot == PX4:  # ArduPilot sends this only on request.
             self._codec.extended_sys_state_send(0, self.landed)
 
-    def hear(self, data):
+    def on_data(self, data):
         for message in self._codec.parse_buffer(data) or ():
             if message.get_type() == "HEARTBEAT":
                 self.heartbeats += 1
@@ -150,7 +150,7 @@ class TcpVehicle(Vehicle):
                 self.connection.settimeout(0.02)
             with suppress(ConnectionError):
                 if data := self.connection.recv(4096):
-                    self.hear(data)
+                    self.on_data(data)
                     return
             self.connection.close()
             self.connection = None
@@ -167,7 +167,7 @@ class Osc(UdpPeer):
     def __init__(self):
         super().__init__("osc://{}")
 
-    def hear(self, data):
+    def on_data(self, data):
         message = OscMessage(data)
         action, speed = message.params
         self.orders.append({"/myorelay/command up": speed, "/myorelay/command hold": 0}[f"{message.address} {action}"])

@@ -59,7 +59,7 @@ def test_a_tello_gets_nothing_until_it_is_armed_and_flies_only_when_told(fist, o
     bridge.says("The Tello answers: ok")
 
     def press(key, done):
-        """Again and again, since a busy machine can make two presses look like one paste."""
+        """Press the key until `done`, since a busy machine can make two presses look like one paste."""
         until(lambda: done() or not (os.write(keyboard, key), time.sleep(0.2)))
 
     os.write(keyboard, b"cat stop status OK \x01\x14\x0b\x0b")
@@ -81,17 +81,17 @@ def test_a_tello_gets_nothing_until_it_is_armed_and_flies_only_when_told(fist, o
     os.close(terminal)
 
 
-def acquainted(own, peer):
-    """A device that has greeted its peer, and been answered."""
+def connected(own, peer):
+    """Return a device that has greeted its peer, and been answered."""
     device = own(open_device(peer.target))
-    until(lambda: device.tend(0) or device.send(Order(), 0) or peer.orders)
+    until(lambda: device.poll(0) or device.send(Order(), 0) or peer.orders)
     return device
 
 
 def test_every_direction_has_each_protocols_own_axis_and_sign(own):
     tello, vehicle = own(Tello()), own(Vehicle())
     for peer in tello, vehicle:
-        device = acquainted(own, peer)
+        device = connected(own, peer)
         for action in FLIGHT:
             device.send(Order(action, 0.5), 0)
     until(lambda: all(len([x for x in sent if any(x)]) == 8 for sent in (tello.sticks, vehicle.setpoints)))
@@ -112,15 +112,15 @@ def test_a_simulator_on_tcp_is_flown_and_found_again(fist, own, tmp_path):
 
 
 def test_the_end_of_the_operators_pipe_disarms_but_no_input_at_all_does_not(fist, own, tmp_path):
-    flags, told, untold = ("--url", fist.url, "--map", "close=up"), own(Osc()), own(Osc())
-    bridge = own(Bridge(tmp_path, told.target, *flags))
-    own(Bridge(tmp_path, untold.target, *flags, "--arm", stdin=subprocess.DEVNULL))
+    flags, piped, no_input = ("--url", fist.url, "--map", "close=up"), own(Osc()), own(Osc())
+    bridge = own(Bridge(tmp_path, piped.target, *flags))
+    own(Bridge(tmp_path, no_input.target, *flags, "--arm", stdin=subprocess.DEVNULL))
     bridge.type("arm")
-    told.moves()
+    piped.moves()
     bridge.process.stdin.close()
     bridge.says("Disarmed: the operator's input has ended")
-    told.holds()
-    untold.moves()
+    piped.holds()
+    no_input.moves()
 
 
 def test_a_calibration_or_a_session_that_is_made_again_disarms(fist, own, tmp_path):
@@ -166,10 +166,12 @@ def test_a_vehicle_ends_where_a_real_recordings_gestures_said(data, start, own, 
     client.wait_for_reason("ended")
     vehicle.holds()
     # At the usual limit, full strength is 1 m/s, and each window stands for 25 ms.
-    said = [0.025 * sum(p["strength"] for p in client.predictions if p["gesture"] == g) for g in ("extension", "close")]
-    assert min(said) > 1
+    commanded = [
+        0.025 * sum(p["strength"] for p in client.predictions if p["gesture"] == g) for g in ("extension", "close")
+    ]
+    assert min(commanded) > 1
     north, east, down = vehicle.position
-    assert [north, -down] == pytest.approx(said, rel=0.35)
+    assert [north, -down] == pytest.approx(commanded, rel=0.35)
     assert east == 0
     assert vehicle.heartbeats > 3
 
@@ -179,7 +181,7 @@ def test_a_hand_that_never_reads_or_is_unplugged_does_not_stop_the_bridge(caplog
     with closing(open_device(f"serial:{os.ttyname(port)}")) as hand:
         until(lambda: [hand.send(Order("close", 1), 0) for _ in range(100)] and "not reading" in caplog.text)
         os.close(board)
-        hand.tend(0)
+        hand.poll(0)
         hand.send(Order(), 0)
     os.close(port)
     assert "Waiting for it to return" in caplog.text
@@ -187,9 +189,9 @@ def test_a_hand_that_never_reads_or_is_unplugged_does_not_stop_the_bridge(caplog
 
 def test_mistakes_give_one_message(fist, own):
     tello = own(Tello())
-    said = refusal("bridge", tello.target, "--url", fist.url, "--map", "fist=up", "--map", "open=hover", "--arm")
+    message = refusal("bridge", tello.target, "--url", fist.url, "--map", "fist=up", "--map", "open=hover", "--arm")
     for words in "no gesture 'fist'", "no action 'hover'", "close, extension, flexion", "yaw_left, takeoff":
-        assert words in said
+        assert words in message
     for target in "tello:", "tello://127.0.0.1", "osc://:9", "mavlink:", "mavlink:udpout:127.0.0.1:99999":
         assert "no default" in refusal("bridge", target, "--url", fist.url)
     assert "Cannot open the serial port" in refusal("bridge", "serial:/dev/none", "--url", fist.url)

@@ -32,7 +32,7 @@ class Flight:
         self.pilot.arm()
 
     def hold(self, gesture, seconds):
-        """Returns the speeds that the first peer was given meanwhile."""
+        """Return the speeds that the first peer was given meanwhile."""
         command = Command(state="active", gesture=gesture, strength=1) if gesture else Command(state="rest")
         before = len(self.peers[0].orders)
         for _ in range(round(seconds / 0.05)):

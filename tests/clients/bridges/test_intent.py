@@ -28,17 +28,17 @@ GARBAGE = "", "[]", '{"type": "prediction"}', '{"type": "prediction", "state": "
 class Spy(Drone):
     def __init__(self):
         super().__init__()
-        self.told, self.ready, self.flying = [], True, False
+        self.orders, self.ready, self.flying = [], True, False
 
-    def objection(self, action, now):
+    def veto_reason(self, action, now):
         return "not ready" if not self.ready or (action == "takeoff" and self.flying) else None
 
     def send(self, order, now):
-        self.told.append(order.action)
+        self.orders.append(order.action)
 
     def _transmit(self, deed, now):
-        self.told.append(deed)
-        self.insistence.end()
+        self.orders.append(deed)
+        self.repeater.end()
 
     def close(self):
         pass
@@ -50,29 +50,29 @@ class World:
     def __init__(self, seed):
         self.random, self.now, self.seen = random.Random(seed), 0.0, Counter()
         self.drone, self.keymap, self.follower = Spy(), Keymap(), Follower(200)
-        self.words, self.asked = [], set()
+        self.words, self.requested = [], set()
         self.armed = self.ever_armed = self.landing = self.withheld = False
         self.gesture = self.delivered = None
         self.delivered_at = self.held_since = -math.inf
         self.new_service()
         self.pilot = Pilot(self.drone, MAPPING, 0.5, self.follower.hello)
 
-    def hear(self, delay_s=0.0, **message):
-        self.follower.hear(json.dumps(message | {"time": self.now + self.offset - delay_s}), self.now)
+    def receive(self, delay_s=0.0, **message):
+        self.follower.update(json.dumps(message | {"time": self.now + self.offset - delay_s}), self.now)
 
     def new_service(self):
         self.offset = self.random.uniform(-1e6, 1e6)
-        self.follower.lose("lost")
+        self.follower.disconnect("lost")
         self.new_epoch()
 
     def new_epoch(self):
-        self.hear(type="hello", model=MODEL, epoch={"id": str(self.random.random()), "cause": "a test"})
+        self.receive(type="hello", model=MODEL, epoch={"id": str(self.random.random()), "cause": "a test"})
         self.armed, self.delivered = False, None
 
     def predict(self, delay_s):
         commanded, withheld = (None, self.gesture) if self.withheld else (self.gesture, None)
         state = "active" if commanded else "rest"
-        self.hear(delay_s, type="prediction", state=state, gesture=commanded, withheld=withheld, strength=1)
+        self.receive(delay_s, type="prediction", state=state, gesture=commanded, withheld=withheld, strength=1)
         if commanded != self.delivered:
             self.held_since = self.now
         self.delivered, self.delivered_at = commanded, self.now - delay_s
@@ -92,7 +92,7 @@ class World:
         self.press(text, every_s)
         self.armed = False
         if "l" in text:
-            self.asked.add("land")
+            self.requested.add("land")
 
     def arm(self):
         self.press(CTRL_A, 0)
@@ -101,23 +101,23 @@ class World:
 
     def take_off(self):
         self.press(CTRL_T, 0)
-        self.asked.add("takeoff")
+        self.requested.add("takeoff")
 
     def kill(self):
         self.press(CTRL_K * 2, 0.3)
         self.armed = False
-        self.asked.add("kill")
+        self.requested.add("kill")
 
     def hang_up(self):
         self.words.append(HUNG_UP)
         self.armed = False
 
     def lose_signal(self):
-        self.hear(type="status", state="no_signal")
+        self.receive(type="status", state="no_signal")
         self.delivered = None
 
     def garble(self):
-        self.follower.hear(self.random.choice(GARBAGE), self.now)
+        self.follower.update(self.random.choice(GARBAGE), self.now)
         self.delivered = None
 
     def disturb(self):
@@ -138,21 +138,23 @@ class World:
 
     def step(self):
         command = self.follower.command(self.now)
-        self.pilot.meet(self.follower.hello)
+        self.pilot.check_hello(self.follower.hello)
         for word in self.words:
             obey(self.pilot, word, self.now)
         self.pilot.step(command, self.now)
-        for order in self.drone.told:
+        for order in self.drone.orders:
             assert self.is_intended(order), order
             self.seen[order] += 1
             self.landing = order == "land" or (self.landing and order != "takeoff")
-        assert self.asked - {"takeoff"} <= set(self.drone.told), "Landing and cutting the motors must always work."
-        self.words, self.asked, self.drone.told = [], set(), []
+        assert self.requested - {"takeoff"} <= set(self.drone.orders), (
+            "Landing and cutting the motors must always work."
+        )
+        self.words, self.requested, self.drone.orders = [], set(), []
 
     def is_intended(self, order):
         # The follower allows for clocks that drift apart, which adds a little to its 200 ms.
-        wish = MAPPING.get(self.delivered) if self.now - self.delivered_at < 0.21 else None
-        by_wearer = self.armed and self.drone.ready and order == wish
+        action = MAPPING.get(self.delivered) if self.now - self.delivered_at < 0.21 else None
+        by_wearer = self.armed and self.drone.ready and order == action
         deliberately = by_wearer and self.now - self.held_since >= 0.599
         match order:
             case "hold":
@@ -161,11 +163,14 @@ class World:
                 return by_wearer and not self.landing
             case "takeoff":
                 return (
-                    self.armed and self.drone.ready and not self.drone.flying and (deliberately or order in self.asked)
+                    self.armed
+                    and self.drone.ready
+                    and not self.drone.flying
+                    and (deliberately or order in self.requested)
                 )
             case "land":
-                return deliberately or order in self.asked
-        return order in self.asked
+                return deliberately or order in self.requested
+        return order in self.requested
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -30,16 +30,16 @@ def test_the_up_arrow_stops_and_does_not_arm():
             assert process.stdout.readline() == b"ready\n"
             os.write(keyboard, b"\x1b[A")
             os.set_blocking(process.stdout.fileno(), False)
-            said = bytearray()
+            received = bytearray()
 
             def landed():
                 os.write(keyboard, b"l")
                 with suppress(BlockingIOError):
-                    said.extend(os.read(process.stdout.fileno(), 4096))
-                return b"land\n" in said
+                    received.extend(os.read(process.stdout.fileno(), 4096))
+                return b"land\n" in received
 
             until(landed)
-            assert said.split()[:2] == [b"stop", b"land"]
+            assert received.split()[:2] == [b"stop", b"land"]
         finally:
             process.kill()
             process.wait(PATIENCE_S)
@@ -49,12 +49,12 @@ def test_the_up_arrow_stops_and_does_not_arm():
 
 @pytest.mark.parametrize(("keys_typed", "words"), [("\xe0K\x00Kl", ["stop", "stop", "land"]), ("\x03", ["quit"])])
 def test_on_windows_an_arrow_stops_and_ctrl_c_quits(monkeypatch, keys_typed, words):
-    typed, said = iter(keys_typed), []
+    typed, received = iter(keys_typed), []
     monkeypatch.setitem(sys.modules, "msvcrt", SimpleNamespace(getwch=lambda: next(typed, "")))
     monkeypatch.setattr(keys, "sys", SimpleNamespace(platform="win32", stdin=SimpleNamespace(isatty=lambda: True)))
-    with keys.listen(said.append):
-        until(lambda: words[-1] in said)
-    assert said == words
+    with keys.listen(received.append):
+        until(lambda: words[-1] in received)
+    assert received == words
 
 
 def words_of(text, every_s):

@@ -48,7 +48,7 @@ def play(pilot, *steps):
 
 def test_a_service_that_freezes_means_hold_within_300_ms_and_20_times_a_second():
     (pilot, device), follower = armed(), Follower(DEFAULT_MAX_AGE_MS)
-    follower.hear(
+    follower.update(
         json.dumps({"type": "prediction", "time": 5, "state": "active", "gesture": "close", "strength": 1}), 0
     )
     for now in np.arange(0, 2, 0.01):
@@ -85,12 +85,12 @@ def test_any_change_of_model_or_epoch_disarms_and_one_without_the_gestures_canno
     pilot, _ = armed({"model": None})
     later = {"model": HELLO["model"] | {"provenance": "later"}}
     for hello in HELLO, {"model": None}, HELLO, later, later | {"epoch": {"id": "1"}}, later | {"epoch": {"id": "2"}}:
-        pilot.meet(hello)
+        pilot.check_hello(hello)
         assert not pilot.armed
         pilot.arm()
-        pilot.meet(hello | {"time": 5})
+        pilot.check_hello(hello | {"time": 5})
         assert pilot.armed
-    pilot.meet({"model": {"labels": ["a", "b"]}})
+    pilot.check_hello({"model": {"labels": ["a", "b"]}})
     pilot.arm()
     assert not pilot.armed
 

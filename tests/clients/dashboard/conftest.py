@@ -8,20 +8,23 @@ expect.set_options(timeout=2000 * PATIENCE_S)
 
 @pytest.fixture
 def visit(browser):
-    """Opens a service's page. It must throw nothing, and ask for nothing from elsewhere."""
-    context, troubles = browser.new_context(viewport={"width": 1100, "height": 720}), []
+    """Give a function that opens a service's page. The page must throw nothing, and request nothing from elsewhere."""
+    context, problems = browser.new_context(viewport={"width": 1100, "height": 720}), []
 
     def opened(service, where=""):
         page, home = context.new_page(), f"http://{service.address}/"
-        page.on("pageerror", troubles.append)
-        page.on("console", lambda said: "Content Security" in said.text and troubles.append(said.text))
-        page.on("request", lambda asked: asked.url.removeprefix("blob:").startswith(home) or troubles.append(asked.url))
+        page.on("pageerror", problems.append)
+        page.on("console", lambda message: "Content Security" in message.text and problems.append(message.text))
+        page.on(
+            "request",
+            lambda request: request.url.removeprefix("blob:").startswith(home) or problems.append(request.url),
+        )
         page.goto(home + where)
         return page
 
     yield opened
     context.close()
-    assert not troubles
+    assert not problems
 
 
 @pytest.fixture

@@ -156,13 +156,13 @@ def test_a_fitts_run_on_a_replay_is_marked_and_its_names_stay_text(start, visit,
 
 
 def test_the_fitts_figures_follow_their_definitions(arm, visit):
-    """Through the target to 0.72, back to 0.54, and a loss of signal on the way."""
+    """The cursor passes through the target to 0.72 and returns to 0.54, with a loss of signal on the way."""
     figures = visit(arm).evaluate("""async () => {
         const trial = new (await import("./dashboard/trials.js")).Trial({ x: 0.6, y: 0, width: 0.2 });
         for (const [speed, steps, lost] of [[1, 80], [0, 50, true], [-0.5, 40]])
             for (let i = 0; i < steps; i++) trial.step([speed, 0], 0.01, lost);
         while (!trial.over) trial.step([0, 0], 0.01);
-        return trial.figures;
+        return trial.metrics;
     }""")
     expected = {"difficulty_bits": 2, "movement_s": 0.85, "throughput_bits_s": 2 / 0.85, "path_efficiency": 0.6}
     expected |= {"overshoots": 1, "reached": 1, "no_signal_s": 0.5, "distance": 0.6, "width": 0.2}
