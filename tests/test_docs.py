@@ -1,5 +1,9 @@
-"""The docs' own commands and programs, run as they stand. Only the ports are changed, to free ones."""
+"""Checks the README and the docs: their examples, links, paths and quoted messages, and the built site.
 
+The commands and programs are run as they are written. Only the ports are changed, to free ones.
+"""
+
+import ast
 import re
 import shlex
 import subprocess
@@ -12,10 +16,13 @@ import pytest
 from myorelay import read_recording
 from myorelay.training.calibration.cues import CuePlan
 from myorelay.training.data.simulated import simulated_clips
+from tests.cli.in_process import run
 from tests.clients.bridges.peers import IN_AIR, ON_GROUND, Bridge, Vehicle
 from tests.support import COMMAND, PATIENCE_S, ROOT, act, cli, save, save_clips, until
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+SOURCE_FOLDERS = ("clients", "export", "models", "server", "src", "stream", "training")
+OUTPUT_FOLDERS = {"site/", "scores/"}  # named in the pages, but written by commands
 
 
 def blocks(page, language):
@@ -40,25 +47,31 @@ WITH_EXAMPLES = [page for page in PAGES if page.stem != "walkthrough" and comman
 
 
 @pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.stem)
-def test_the_examples_run(page, tmp_path, model, start):
+def test_the_examples_run(page, tmp_path, model, start, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     save_clips(tmp_path / "recordings", simulated_clips())
     save(tmp_path / "today/close/1.csv", act(("close", 2), turn_deg=45))
     rows = zip(act(("rest", 1), ("close", 1)).tolist(), ["rest"] * 200 + ["close"] * 200, strict=True)
     (tmp_path / "session.csv").write_text("".join(f"{','.join(map(str, x))},{label}\n" for x, label in rows))
     model.save(tmp_path / "me.onnx")
+    service = None
     with ExitStack() as stack:
         for words in commands(page):
             if words[0] in ("serve", "demo"):
-                start(*(word for word in words if word != "&")).listen().wait("prediction")
+                service = start(*(word for word in words if word != "&"))
+                service.listen().wait("prediction")
             elif words[-1] == "&":
                 stack.enter_context(running(tmp_path, *words[:-1]))
-            else:  # a benchmark on a busy machine may miss its budget
-                assert cli(*words, cwd=tmp_path, status=None if words[0] == "bench" else 0).stdout
-    if programs := blocks(page, "python"):
-        address = start("demo", "--no-browser").address
-        for program in programs:
-            line = [sys.executable, "-c", program.replace("127.0.0.1:8765", address)]
-            assert subprocess.check_output(line, cwd=tmp_path, timeout=PATIENCE_S)
+            elif words[0] == "bench":  # On a busy machine, it may miss its budget.
+                assert cli(*words, status=None).stdout
+            elif words[0] in ("evaluate", "record"):  # These start workers or handle signals, so they get a process.
+                assert cli(*words).stdout
+            else:
+                assert run(*words).stdout
+    for program in blocks(page, "python"):
+        service = service or start("serve", "--model", "me.onnx", "--source", "sim")
+        line = [sys.executable, "-c", program.replace("127.0.0.1:8765", service.address)]
+        assert subprocess.check_output(line, timeout=PATIENCE_S)
 
 
 def test_from_armband_to_drone(data, start, tmp_path):
@@ -107,3 +120,56 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
             assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+
+
+def test_the_readme_lists_every_page():
+    assert set(re.findall(r"\]\(docs/([\w-]+\.md)", PAGES[0].read_text())) == {page.name for page in PAGES[1:]}
+
+
+def is_repository_path(span):
+    """Return whether a code span names a file or a folder of this repository, rather than a user's own."""
+    if not re.fullmatch(r"\.?\w[\w./-]*", span) or "NAME" in span or span in OUTPUT_FOLDERS:
+        return False
+    in_known_folder = span.startswith(tuple(f"{folder}/" for folder in (*SOURCE_FOLDERS, "tests", "docs", ".ci")))
+    return in_known_folder or span.endswith(("/", ".py", ".js", ".md", ".yml", ".conf", ".ino"))
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_named_paths_exist(page):
+    """A path starts at the repository's root, but a file's bare name may be in any source or docs folder."""
+
+    def exists(path):
+        folders = () if "/" in path else (*SOURCE_FOLDERS, "docs")
+        return (ROOT / path).exists() or any(any((ROOT / folder).rglob(path)) for folder in folders)
+
+    paths = filter(is_repository_path, re.findall(r"`([^`\n]+)`", page.read_text()))
+    assert not [path for path in paths if not exists(path)]
+
+
+def source_strings():
+    """Yield each string literal in the source, with an ellipsis in place of each value that is formatted into it."""
+    for path in (path for folder in SOURCE_FOLDERS for path in (ROOT / folder).rglob("*.py")):
+        nodes = list(ast.walk(ast.parse(path.read_text())))
+        docstrings = {node.value for node in nodes if isinstance(node, ast.Expr)}
+        for node in nodes:
+            if isinstance(node, ast.JoinedStr):
+                yield "".join(part.value if isinstance(part, ast.Constant) else "…" for part in node.values)
+            elif isinstance(node, ast.Constant) and isinstance(node.value, str) and node not in docstrings:
+                yield re.sub(r"%[.\d]*[a-z]", "…", node.value)
+
+
+def test_troubleshooting_quotes_real_messages():
+    quotes = re.findall(r'"([^"]+)"', (ROOT / "docs/troubleshooting.md").read_text())
+    messages = "\n".join(source_strings())
+    assert quotes
+    assert not [quote for quote in quotes if quote not in messages]
+
+
+def test_the_site_builds_strictly_and_loads_nothing_from_the_internet(tmp_path):
+    line = [sys.executable, "-m", "mkdocs", "build", "--strict", "--site-dir", tmp_path]
+    done = subprocess.run(line, cwd=ROOT, capture_output=True, text=True, timeout=240)
+    assert done.returncode == 0, done.stderr
+    assert {page.stem for page in PAGES[1:]} <= {path.stem for path in tmp_path.glob("*.html")}
+    remote = re.compile(r"""(?:\bsrc=|<link[^>]*\bhref=|url\(|@import\s*)["']?(?:https?:)?//[^\s"')]*""")
+    for path in (*tmp_path.rglob("*.html"), *tmp_path.rglob("*.css")):
+        assert not remote.findall(path.read_text()), path.name
