@@ -162,7 +162,7 @@ def test_troubleshooting_quotes_real_messages():
     quotes = re.findall(r'"([^"]+)"', (ROOT / "docs/troubleshooting.md").read_text())
     messages = "\n".join(source_strings())
     assert quotes
-    assert not [quote for quote in quotes if quote not in messages]
+    assert not [quote for quote in quotes if quote.removeprefix("… ") not in messages]
 
 
 def test_the_site_builds_strictly_and_loads_nothing_from_the_internet(tmp_path):
