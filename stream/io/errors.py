@@ -9,6 +9,7 @@ from myorelay.stream.errors import MyorelayError
 
 @contextmanager
 def refusing_with(reason: str) -> Iterator[None]:
+    """Replace any exception other than a MyorelayError by a MyorelayError with this message."""
     try:
         yield
     except MyorelayError:
@@ -19,7 +20,7 @@ def refusing_with(reason: str) -> Iterator[None]:
 
 @contextmanager
 def naming_file(path: Path) -> Iterator[None]:
-    """Puts the file's name before the cause."""
+    """Put the file's name before the message of any MyorelayError or OSError."""
     try:
         yield
     except OSError as error:

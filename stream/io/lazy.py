@@ -14,6 +14,8 @@ BLOCK_VALUES = 1 << 14
 
 
 class Block(NamedTuple):
+    """Some consecutive samples x channels, with a label for each sample and a fault mark for each value, if any."""
+
     samples: Floats
     labels: Labels | None = None
     marks: Ints | None = None  # faults that were found before resampling
@@ -28,7 +30,10 @@ class Block(NamedTuple):
 
 @dataclass(frozen=True)
 class LazyRecording:
-    """`metadata` is the recording without its samples and labels. Each call of `blocks` starts from the beginning."""
+    """A recording of `length` samples that comes in blocks.
+
+    `metadata` is the recording without its samples, labels and marks. Each call of `blocks` starts from the beginning.
+    """
 
     metadata: Recording
     length: int
@@ -51,7 +56,7 @@ class LazyRecording:
         return replace(self, metadata=self.metadata.select(chosen), blocks=blocks)
 
     def segments(self) -> Iterator[tuple[Block, bool]]:
-        """Blocks with no gap inside, each with whether one comes before it."""
+        """Yield blocks with no gap inside, each with whether a gap comes before it."""
         gaps, at, after_gap = list(reversed(self.metadata.gaps)), 0, False
         for block in self.blocks():
             while gaps and (count := gaps[-1] - at) < len(block.samples):
@@ -62,9 +67,9 @@ class LazyRecording:
                 yield block, after_gap
                 at, after_gap = at + len(block.samples), False
 
-    def first(self, most: int) -> Recording:
-        """At most so many samples, in memory."""
-        length = min(most, self.length)
+    def first(self, count: int) -> Recording:
+        """Return the first `count` samples, or all if there are fewer, as a recording in memory."""
+        length = min(count, self.length)
         check_size(length, len(self.metadata.channels))
         samples, labels, at = np.empty((length, len(self.metadata.channels))), [], 0
         marks: Ints | None = None
@@ -74,7 +79,8 @@ class LazyRecording:
                 marks = np.zeros(samples.shape, np.int8) if marks is None else marks
                 marks[at : at + len(block.marks)] = block.marks
             samples[at : at + len(block.samples)] = block.samples
-            labels += [] if block.labels is None else [block.labels]
+            if block.labels is not None:
+                labels.append(block.labels)
             if (at := at + len(block.samples)) == length:
                 break
         gaps = tuple(gap for gap in self.metadata.gaps if gap < at)

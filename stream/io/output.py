@@ -12,7 +12,7 @@ from myorelay.stream.errors import MyorelayError
 
 
 def write_atomically(path: Path, content: bytes) -> None:
-    """Write beside `path`, flush to disk, then rename."""
+    """Write beside `path`, flush to disk, and then rename, so that a failure leaves the old file whole."""
     partial = path.parent / f".{uuid.uuid4().hex}.partial"
     try:
         path.parent.mkdir(parents=True, exist_ok=True)

@@ -1,4 +1,7 @@
-"""Fetching a dataset. The copy is built in a hidden folder, which a second try takes up, and is renamed once whole."""
+"""Downloading a dataset.
+
+The copy is built in a hidden folder, from which a second try goes on, and is renamed once it is complete.
+"""
 
 import logging
 import shutil
@@ -12,25 +15,27 @@ from myorelay.stream.errors import MyorelayError
 from myorelay.stream.extras import import_extra
 from myorelay.training.datasets.dataset import Dataset
 from myorelay.training.datasets.origin import Origin, Remote
-from myorelay.training.datasets.progress import Meter
+from myorelay.training.datasets.progress import DownloadProgress
 
 _CHUNK_BYTES = 1 << 16
 _TIMEOUT_S = 60
 
 
 def download(dataset: Dataset, folder: Path, mirror: str | None = None) -> list[Remote]:
-    """Make `folder` a copy, and say what was fetched. A mirror holds the same files under another address."""
+    """Download a copy into `folder`, and return what was fetched. A mirror holds the same files at another address."""
     if (origin := dataset.origin) is None:
         raise MyorelayError(f"{dataset.name} cannot be downloaded from here. {dataset.how_to_get(folder)}")
     if mirror is not None and not mirror.lower().startswith(("http://", "https://")):
         raise MyorelayError(f"A mirror's address begins with http:// or https://, and {mirror!r} does not.")
     import_extra("pooch", "datasets").get_logger().setLevel(logging.WARNING)
     work = folder.with_name(f".{folder.name}.partial")
-    copy, meter = work / "copy", Meter()
+    copy, progress = work / "copy", DownloadProgress()
 
     def fetch(remote: Remote, path: Path) -> Path:
-        url = (None if mirror else remote.url) or f"{(mirror or origin.address).rstrip('/')}/{quote(remote.name, '/+')}"
-        return _fetch(url, remote.checksum, path, meter)
+        if remote.url and not mirror:
+            return _fetch(remote.url, remote.checksum, path, progress)
+        url = f"{(mirror or origin.address).rstrip('/')}/{quote(remote.name, '/+')}"
+        return _fetch(url, remote.checksum, path, progress)
 
     try:
         if folder.exists() and any(folder.iterdir()):
@@ -40,7 +45,7 @@ def download(dataset: Dataset, folder: Path, mirror: str | None = None) -> list[
             )
         copy.mkdir(parents=True, exist_ok=True)
         remotes = _list_remotes(origin, lambda remote: fetch(remote, work / "listing"))
-        for remote in meter.each(remotes):
+        for remote in progress.each(remotes):
             if remote.name.endswith(".zip"):
                 _unpack(fetch(remote, _inside(work / "archives", remote.name)), origin, copy)
             elif place := origin.place(remote.name):
@@ -54,7 +59,7 @@ def download(dataset: Dataset, folder: Path, mirror: str | None = None) -> list[
     except OSError as error:
         raise MyorelayError(f"Cannot write {folder}: {error.strerror}.") from error
     finally:
-        meter.stop()
+        progress.stop()
     shutil.rmtree(work, ignore_errors=True)
     return remotes
 
@@ -75,11 +80,11 @@ def _list_remotes(origin: Origin, fetch: Callable[[Remote], Path]) -> list[Remot
     return [remote for remote in listed if remote.name.endswith(".zip") or origin.place(remote.name)]
 
 
-def _fetch(url: str, checksum: str | None, path: Path, meter: Meter) -> Path:
-    """A file that is there already, and has the checksum if one is known, is not fetched again."""
+def _fetch(url: str, checksum: str | None, path: Path, progress: DownloadProgress) -> Path:
+    """Download to `path`, unless that file is there already and has the checksum, where one is known."""
     pooch, requests = import_extra("pooch", "datasets"), import_extra("requests", "datasets")
     again = "Run the command again to go on from here, or name another address with --mirror."
-    downloader = pooch.HTTPDownloader(progressbar=meter, chunk_size=_CHUNK_BYTES, timeout=_TIMEOUT_S)
+    downloader = pooch.HTTPDownloader(progressbar=progress, chunk_size=_CHUNK_BYTES, timeout=_TIMEOUT_S)
     try:
         pooch.retrieve(url, checksum, fname=path.name, path=path.parent, downloader=downloader)
     except requests.HTTPError as error:
@@ -95,7 +100,7 @@ def _fetch(url: str, checksum: str | None, path: Path, meter: Meter) -> Path:
 
 
 def _unpack(archive: Path, origin: Origin, copy: Path) -> None:
-    """Only the files that the set is known to have are written, and as plain files: an archive chooses no path."""
+    """Extract only the files that the set is known to have, as plain files, so that an archive chooses no path."""
     try:
         with zipfile.ZipFile(archive) as zipped:
             for member in zipped.infolist():

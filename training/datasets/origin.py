@@ -19,9 +19,10 @@ class Remote:
 
 @dataclass(frozen=True)
 class Origin:
-    """`files` lie under `address`. With `read_listing`, they are the publisher's lists of what to fetch.
+    """Where a dataset is published. `files` lie under `address`.
 
-    `place` takes the name of a file, or its path in a zip archive, and gives its path in the copy or None.
+    With `read_listing`, those files are the publisher's lists of what to fetch. `place` takes the name of a file, or
+    its path in a zip archive, and returns its path in the copy, or None to leave it out.
     """
 
     address: str
@@ -31,12 +32,15 @@ class Origin:
 
 
 def placing(pattern: str, path: str = r"\1") -> Place:
-    """Keeps what matches in full, under a path that is made of the pattern's groups."""
+    """Return a `Place` that keeps each name that matches in full, under a path made of the pattern's groups."""
     return lambda name: match.expand(path) if (match := re.fullmatch(pattern, name)) else None
 
 
 def github(repository: str, place: Place) -> Origin:
-    """The newest state of a repository. `place` is given paths from its top."""
+    """Return the origin for the newest state of a GitHub repository.
+
+    `place` is given paths from the repository's root.
+    """
     return Origin(f"https://github.com/{repository}/archive", ("HEAD.zip",), lambda name: place(name.partition("/")[2]))
 
 

@@ -10,11 +10,11 @@ from myorelay.training.datasets.origin import Remote
 
 log = logging.getLogger(__name__)
 
-_MOST_LINES = 50
+_MAX_LINES = 50
 
 
-class Meter:
-    """`total`, `update`, `reset` and `close` are what pooch asks of a progress bar, for one file after another."""
+class DownloadProgress:
+    """A progress bar for one file after another. `total`, `update`, `reset` and `close` are pooch's interface."""
 
     def __init__(self) -> None:
         self.total = 0
@@ -27,7 +27,7 @@ class Meter:
             self._bar.start()
         for i, remote in enumerate(remotes):
             self._bar.reset(self._task, description=f"File {i + 1} of {len(remotes)}")
-            if not on_terminal and i % (1 + len(remotes) // _MOST_LINES) == 0:
+            if not on_terminal and i % (1 + len(remotes) // _MAX_LINES) == 0:
                 log.info("Fetching %s, file %d of %d.", remote.name, i + 1, len(remotes))
             yield remote
 
@@ -42,4 +42,4 @@ class Meter:
         self._bar.update(self._task, completed=0)
 
     def close(self) -> None:
-        """The bar stays for the next file."""
+        """Do nothing, since the bar stays for the next file."""

@@ -1,1 +1,1 @@
-"""Tables as people save them: from lines, to cells, to the columns that hold the signal."""
+"""Reading tables as people save them: from bytes to lines, to cells, to the columns that hold the signal."""

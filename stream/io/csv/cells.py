@@ -14,7 +14,7 @@ from myorelay.stream.errors import MyorelayError
 from myorelay.stream.io.csv.dialect import COMMENT, PRINTED, Dialect, find_dialect
 from myorelay.stream.io.csv.lines import Line
 from myorelay.stream.io.csv.numbers import is_value, number, seconds
-from myorelay.stream.io.formats.cued import unguard
+from myorelay.stream.io.formats.cued import unescape_formula
 from myorelay.stream.io.labels import as_labels
 from myorelay.stream.io.lazy import BLOCK_VALUES
 from myorelay.stream.io.timestamps import FIRST_STAMPS
@@ -24,30 +24,33 @@ _FIRST_CHARACTERS = 1 << 22
 
 @dataclass(frozen=True)
 class Cells:
-    """Some rows. Their text is kept, by column, only if some cell is not a plain number."""
+    """A block of rows: the matrix `plain` if every cell is a plain number, and otherwise `texts`, by column."""
 
     lines: Sequence[int]  # each row's line in the file
     plain: Floats | None = None
     texts: Sequence[Sequence[str]] = ()
-    thousands: str = ""
+    thousands: str = ""  # the mark that groups thousands, if there is one
 
     def is_text(self, column: int) -> bool:
-        """Whether it has words, and nothing that is or was meant as a number."""
-        kinds = set(self.texts[column] if self.texts else ())
-        numeric = any(is_value(cell) or re.match(r"[-+]?\.?\d[\d.,]* ?[mnuµμ]?V$", cell) for cell in kinds)
-        return not numeric and any(number(cell) is None for cell in kinds)
+        """Return whether the column has words, and nothing that is a number or was meant as one."""
+        distinct = set(self.texts[column] if self.texts else ())
+        numeric = any(is_value(cell) or re.match(r"[-+]?\.?\d[\d.,]* ?[mnuµμ]?V$", cell) for cell in distinct)
+        return not numeric and any(number(cell) is None for cell in distinct)
 
     def is_time(self, column: int) -> bool:
         return bool(self.texts) and any(seconds(cell) is not None for cell in self.texts[column][:20])
 
     def words(self, column: int) -> Labels:
+        """Return the column as labels, in which `2.0` is `2`."""
         if self.plain is not None:
             return as_labels(self.plain[:, column])
-        spelt = {cell: re.sub(r"^(-?[0-9]+)[.,]0+$", r"\1", unguard(cell)) for cell in set(self.texts[column])}
-        return np.array([spelt[cell] for cell in self.texts[column]], dtype=str)
+        spellings = {
+            cell: re.sub(r"^(-?[0-9]+)[.,]0+$", r"\1", unescape_formula(cell)) for cell in set(self.texts[column])
+        }
+        return np.array([spellings[cell] for cell in self.texts[column]], dtype=str)
 
     def numbers(self, column: int) -> Floats:
-        """An empty cell is a missing sample."""
+        """Return the column as numbers. An empty cell is a missing sample, NaN."""
         if self.plain is not None:
             return self.plain[:, column]
         if self.thousands != "." and "_" not in "".join(self.texts[column]):
@@ -57,6 +60,7 @@ class Cells:
         return self._parsed(column, lambda cell: number(cell, self.thousands), remedy)
 
     def times(self, column: int) -> Floats:
+        """Return the column as time stamps: times of day in seconds, and plain numbers as they are."""
         if not self.is_time(column):
             return self.numbers(column)
         return self._parsed(column, lambda cell: seconds(cell) if cell else np.nan, "time")
@@ -75,7 +79,11 @@ class Cells:
 
 @dataclass(frozen=True)
 class Sheet:
-    """`first` is enough rows to judge the columns by, and `above` is the text up to and with the first of them."""
+    """A table that is split into cells. Each call of `blocks` yields all its rows, from the first.
+
+    `first` is enough rows to classify the columns by. `above` is the lines of text up to and including the first of
+    those rows.
+    """
 
     header: list[str] | None
     width: int
@@ -92,12 +100,12 @@ class Sheet:
                 break
         dialect = find_dialect(start)
 
-        def rows(some: Iterable[Line]) -> Iterator[Line]:
-            return (line for line in some if line[0] >= dialect.first_line and not COMMENT.match(line[1]))
+        def rows(all_lines: Iterable[Line]) -> Iterator[Line]:
+            return (line for line in all_lines if line[0] >= dialect.first_line and not COMMENT.match(line[1]))
 
         def blocks() -> Iterator[Cells]:
-            every = rows(lines())
-            while block := list(islice(every, max(1, BLOCK_VALUES // dialect.width))):
+            remaining = rows(lines())
+            while block := list(islice(remaining, max(1, BLOCK_VALUES // dialect.width))):
                 yield _cells(block, dialect)
 
         above = [text for n, text in start if n <= dialect.first_line]
@@ -120,13 +128,13 @@ def _cells(lines: list[Line], dialect: Dialect) -> Cells:
         texts = [text.rstrip(f" {separator or ''}") for _, text in lines]
         if separator != "," and dialect.thousands != ",":
             texts = [text.replace(",", ".") for text in texts]
-        with suppress(ValueError):  # the slow way below either copes or finds the place
+        with suppress(ValueError):  # the slow path below either reads the block or finds the faulty line
             plain = np.loadtxt(texts, delimiter=separator, ndmin=2, comments=None) if all(texts) else np.empty(0)
             if plain.shape == (len(lines), width):
                 return Cells(numbers, plain)
     rows = dialect.split(lines)
     for line, row in zip(numbers, rows, strict=True):
         if len(row) < width or any(row[width:]):
-            hint = " The file may be cut short." * (len(row) < width and line == numbers[-1])
+            hint = " The file may be cut short." if len(row) < width and line == numbers[-1] else ""
             raise MyorelayError(f"line {line} has {len(row)} columns, but the others have {width}.{hint}")
     return Cells(numbers, texts=list(zip(*(row[:width] for row in rows), strict=True)), thousands=dialect.thousands)

@@ -1,4 +1,4 @@
-"""How a table was saved, judged from its first lines: the separator, the header, and any title above it."""
+"""Working out from a table's first lines how it was saved: the separator, the header, and any title above it."""
 
 import csv
 import re
@@ -13,10 +13,10 @@ from myorelay.stream.io.csv.numbers import is_value, number, thousands_mark
 from myorelay.stream.io.limits import MAX_COLUMNS, check_channels
 
 COMMENT = re.compile(r"%|//|#(?!N/A|[A-Z/0]+[!?]|[,;\t])")  # a spreadsheet's #DIV/0! is a bad cell, not a comment
-PRINTED = "printed"  # as a separator: a board's lines, in which anything parts the numbers
+PRINTED = "printed"  # as a separator: a board's lines, in which anything may separate the numbers
 
-_JUDGED = 100  # rows
-_OF_NUMBERS = re.compile(r'[\s",;]*[-+]?\.?\d|.*[\s,;:|]"?[-+]?[\d.]*\d[\s",;]*$')
+_ROWS_SAMPLED = 100
+_NUMERIC_LINE = re.compile(r'[\s",;]*[-+]?\.?\d|.*[\s,;:|]"?[-+]?[\d.]*\d[\s",;]*$')
 _NAMED = re.compile(r"(?<![^\s,;>])([^\W\d][\w.]*) ?[:=] ?(?=[-+.\d])")
 _PRINTED = re.compile(rf"\d\d:\d\d:[\d.]+ -> |>?{_NAMED.pattern}[-+.\d]+(?:[\s,;]|$)")
 _SPACED = re.compile(r"\s*(?:[-+]?[\d.]+(?:,\d+)?(?:[eE][-+]?\d+)? +)+[^\s,]+(?:(?<=\d),\d[^\s,]*)?\s*")
@@ -26,7 +26,7 @@ _UNIT = re.compile(r"[(\[]?(?:[mnuµμ]?[vs]|sec|g|deg/s|°/s|a\.?u\.?|-|)[)\]]?
 
 @dataclass(frozen=True)
 class Dialect:
-    """With no separator, spaces part the cells."""
+    """How a table was saved. A `separator` of None means that spaces separate the cells."""
 
     separator: str | None
     width: int = 0
@@ -39,7 +39,7 @@ class Dialect:
         if self.separator == PRINTED:
             return [printed_cells(text)[1] for text in texts]
         if self.separator is None:
-            return [[quoted or bare for quoted, bare in _WORD.findall(text)] for text in texts]
+            return [[quoted or unquoted for quoted, unquoted in _WORD.findall(text)] for text in texts]
         try:
             rows = [
                 [c.strip() for c in row] for row in csv.reader(texts, delimiter=self.separator, skipinitialspace=True)
@@ -53,42 +53,45 @@ class Dialect:
 
 
 def printed_cells(text: str) -> tuple[list[str], list[str]]:
-    """The names and the cells of a line such as `emg1:512, emg2:498`, before which a monitor may put the time."""
+    """Return the names and the cells of a line such as `emg1:512, emg2:498`. A serial monitor's time may come first."""
     return _NAMED.findall(text), re.findall(r"[^\s,;|>]+", _NAMED.sub(" ", text.replace(" -> ", " ")))
 
 
 def find_dialect(first: Sequence[Line]) -> Dialect:
     if not (lines := [line for line in first if not COMMENT.match(line[1])]):
         raise MyorelayError("it holds no samples.")
-    numeric = [line for line in lines if _OF_NUMBERS.match(line[1])] or lines
-    judged = numeric[:: -(-len(numeric) // _JUDGED)]
-    dialect = Dialect(_separator([text for _, text in judged]))
-    usual = [dialect.split([line])[0] for line in judged]
-    most = Counter(map(len, usual[len(usual) > 4 :])).most_common(1)[0][0]
-    if most > MAX_COLUMNS:
-        check_channels(most)
-    usual = [row for row in usual if len(row) == most]
-    columns = list(zip(*usual, strict=True))
-    valued = [i for i, cells in enumerate(columns) if 2 * sum(map(is_value, cells)) >= max(1, sum(map(bool, cells)))]
+    numeric = [line for line in lines if _NUMERIC_LINE.match(line[1])] or lines
+    sampled = numeric[:: -(-len(numeric) // _ROWS_SAMPLED)]
+    dialect = Dialect(_separator([text for _, text in sampled]))
+    rows = [dialect.split([line])[0] for line in sampled]
+    # The first row may be a title, so it is left out of the count unless the table is very short.
+    usual_width = Counter(map(len, rows[1:] if len(rows) > 4 else rows)).most_common(1)[0][0]
+    if usual_width > MAX_COLUMNS:
+        check_channels(usual_width)
+    rows = [row for row in rows if len(row) == usual_width]
+    columns = list(zip(*rows, strict=True))
+    numeric_columns = [
+        i for i, cells in enumerate(columns) if 2 * sum(map(is_value, cells)) >= max(1, sum(map(bool, cells)))
+    ]
 
     above: list[tuple[int, list[str]]] = []
     for line in lines:
         (row,) = dialect.split([line])
         if _counts_up(row) and not above:
             above.append((line[0], row))
-        elif valued and len(row) > valued[-1] and all(is_value(row[i]) for i in valued):
+        elif numeric_columns and len(row) > numeric_columns[-1] and all(is_value(row[i]) for i in numeric_columns):
             break
-        elif len(above) < 10 * _JUDGED:
+        elif len(above) < 10 * _ROWS_SAMPLED:
             above.append((line[0], row))
-    filled = max(map(_filled, usual))
-    header, after = _header(above, valued, filled, most)
+    filled = max(map(_filled_width, rows))
+    header, after = _header(above, numeric_columns, filled, usual_width)
     start = next((n for n, row in above if n > after and _is_samples(row, header is None)), None)
     start = start or next((n for n, _ in lines if n > (above[-1][0] if above else 0)), None)
     if start is None:
         raise MyorelayError("it holds a header and no samples." if len(lines) < 3 else "none of its rows is numbers.")
     header = None if dialect.separator == PRINTED else header
     header = header or _header_elsewhere(dialect, [line for line in first if line[0] <= start][-2:], filled)
-    width = max(filled, _filled(header or []))
+    width = max(filled, _filled_width(header or []))
     header = header and [*header, *[""] * width][:width]
     return replace(
         dialect, width=width, header=header, first_line=start, thousands=thousands_mark(columns, dialect.separator)
@@ -96,70 +99,84 @@ def find_dialect(first: Sequence[Line]) -> Dialect:
 
 
 def _separator(texts: list[str]) -> str | None:
-    """A comma is tried last, since beside another separator it marks decimals."""
-    bare = [re.sub(r'"[^"]*"', "0", text) for text in texts]
+    """Return the separator of these rows. A comma is tried last, since beside another separator it marks decimals."""
+    unquoted = [re.sub(r'"[^"]*"', "0", text) for text in texts]
 
-    def usual(tests: list[bool]) -> bool:
+    def mostly(tests: list[bool]) -> bool:
         return 2 * sum(tests) > len(tests)
 
-    if usual([bool(_PRINTED.match(text)) for text in bare]):
+    if mostly([bool(_PRINTED.match(text)) for text in unquoted]):
         return PRINTED
     for separator in "\t;|":
-        if usual([separator in text for text in bare]):
+        if mostly([separator in text for text in unquoted]):
             return separator
-    if usual([bool(_SPACED.fullmatch(text)) for text in bare]):
+    if mostly([bool(_SPACED.fullmatch(text)) for text in unquoted]):
         return None
-    if usual(["," in text for text in bare]):
+    if mostly(["," in text for text in unquoted]):
         return ","
-    return None if usual([" " in text.strip() for text in bare]) else "\t"
+    return None if mostly([" " in text.strip() for text in unquoted]) else "\t"
 
 
 def _header(
-    above: list[tuple[int, list[str]]], valued: list[int], least: int, most: int
+    above: list[tuple[int, list[str]]], numeric_columns: list[int], min_width: int, usual_width: int
 ) -> tuple[list[str] | None, int]:
-    """The last row above the numbers that names most of their columns, and the line on which it ends."""
+    """Return the last row above the numbers that names most of their columns, and the line on which it ends.
 
-    def names(row: list[str]) -> bool:
-        cells = [row[i] for i in valued if i < len(row) and row[i]]
-        indexed = not row[0] and len(cells) == len(valued) - 1 > 0
+    `above` holds the rows above the numbers, with their line numbers. A header has at least `min_width` cells, and none
+    is filled beyond `usual_width`.
+    """
+
+    def is_header(row: list[str]) -> bool:
+        cells = [row[i] for i in numeric_columns if i < len(row) and row[i]]
+        indexed = not row[0] and len(cells) == len(numeric_columns) - 1 > 0
         words = [cell for cell in cells if not is_value(cell) and number(cell) is None]
-        # Channels may be named by numbers, but then a word beside them is a known one, and no bad cell.
-        wordy = len(words) == len(cells) or _counts_up(row) or (words and all(map(_is_known, words)))
-        return bool(len(row) >= least and _filled(row) <= most and (2 * len(cells) > len(valued) or indexed) and wordy)
+        # Channels may be named by numbers, but then any word beside them must be a known name, not a bad cell.
+        has_names = len(words) == len(cells) or _counts_up(row) or (words and all(map(_is_known, words)))
+        return bool(
+            len(row) >= min_width
+            and _filled_width(row) <= usual_width
+            and (2 * len(cells) > len(numeric_columns) or indexed)
+            and has_names
+        )
 
-    found = [(n, row) for n, row in above if names(row)]
+    found = [(n, row) for n, row in above if is_header(row)]
     if not found:
         return None, 0
     last, row = found[-1]
     if len(found) > 1 and all(map(_UNIT.fullmatch, row)):
-        named = zip(found[-2][1], [*row, *[""] * most], strict=False)
+        named = zip(found[-2][1], [*row, *[""] * usual_width], strict=False)
         row = [f"{name} ({unit})" if is_clock(name) and time_unit_s(unit) else name for name, unit in named]
     return row, last
 
 
 def _header_elsewhere(dialect: Dialect, lines: list[Line], width: int) -> list[str] | None:
-    """In a board's own lines, or in the comment that NumPy writes. Names that do not fit are no title."""
+    """Return the names in a board's printed lines, or in the comment that NumPy writes, or else None.
+
+    A line of names that does not fit the rows is refused, and not skipped as a title.
+    """
     *before, (start, text) = lines
     if dialect.separator == PRINTED:
         names, cells = printed_cells(text)
-        return ["time"] * (len(cells) > len(names)) + names if names else None
+        if not names:
+            return None
+        return ["time", *names] if len(cells) > len(names) else names
     if not before or dialect.separator is None:
         return None
     (row,) = dialect.split([(before[0][0], before[0][1].lstrip("#% "))])
-    if _filled(row) < 2 or not all(cell and not is_value(cell) for cell in row[: _filled(row)]):
+    if _filled_width(row) < 2 or not all(cell and not is_value(cell) for cell in row[: _filled_width(row)]):
         return None
     if COMMENT.match(before[0][1]):
-        return row if _filled(row) == width else None
+        return row if _filled_width(row) == width else None
     if len(row) != width and not any(" " in cell for cell in row[:1]):
         raise MyorelayError(
-            f"line {before[0][0]} names {_filled(row)} columns, but line {start} has {width}. "
+            f"line {before[0][0]} names {_filled_width(row)} columns, but line {start} has {width}. "
             "If commas mark its decimals, save it with semicolons between the columns."
         )
     return None
 
 
 def _is_samples(row: list[str], may_be_title: bool) -> bool:
-    """Whether a row that is not sound is still no title, so that it is refused and not passed over."""
+    """Return whether a row is meant as samples though it has a bad cell, so that it is refused and not skipped."""
     values, filled = sum(map(is_value, row)), sum(map(bool, row))
     return 2 * values > filled if may_be_title else values > 0
 
@@ -169,10 +186,12 @@ def _is_known(name: str) -> bool:
 
 
 def _counts_up(row: list[str]) -> bool:
-    """As the header does that pandas writes for unnamed columns."""
-    named = row[not row[0] : _filled(row)] if row else []
+    """Return whether the row is 0, 1, 2 and so on, which is the header that pandas writes for unnamed columns."""
+    start = 1 if row and not row[0] else 0  # the cell above an index is empty
+    named = row[start : _filled_width(row)]
     return len(named) > 3 and named == [str(i) for i in range(len(named))]
 
 
-def _filled(row: list[str]) -> int:
+def _filled_width(row: list[str]) -> int:
+    """Return the width of the row without its empty cells at the end."""
     return max((i + 1 for i, cell in enumerate(row) if cell), default=0)

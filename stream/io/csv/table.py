@@ -1,4 +1,4 @@
-"""A table as a tape. It is read through once first, so that a fault in it is found before any of it is used."""
+"""A table as a lazy recording. It is read through once first, so that any fault is found before it is used."""
 
 import logging
 from collections import Counter
@@ -18,35 +18,37 @@ from myorelay.stream.io.lazy import Block, LazyRecording
 from myorelay.stream.io.limits import check_size
 from myorelay.stream.io.options import ReadOptions
 from myorelay.stream.io.recording import Recording, common_rate
-from myorelay.stream.io.timestamps import Clock
+from myorelay.stream.io.timestamps import StampAnalysis
 
 log = logging.getLogger(__name__)
 
-_MOSTLY = 0.7
-_MOST_LABELS = 10_000
+_MAX_HELD_SHARE = 0.7  # of the rows; if more repeat the row before, a note says so
+_MAX_LABELS = 10_000
 
 
 def read_table(path: Path, sheet: Sheet, options: ReadOptions, *, keep: bool) -> LazyRecording:
-    """With `keep`, the samples stay in memory, and are not read again."""
+    """Return the table's signal, labels and rate. With `keep`, the samples stay in memory, and are not read again."""
     legend = find_legend(sheet, options)
     columns = Columns.of(sheet, legend, options)
     for remark in columns.remarks:
         log.info("%s: %s", path, remark)
-    declared_hz, promised = legend.rate_hz, None
-    if own := {
-        name: legend.own[i] for name, i in zip(columns.channels, columns.signal, strict=True) if i in legend.own
-    }:
-        declared_hz, promised = (
-            common_rate({name: hz for name, (hz, _) in own.items()}),
-            min(n for _, n in own.values()),
-        )
+    declared_hz, declared_length = legend.rate_hz, None
+    per_channel = {
+        n: legend.rates_and_lengths[i]
+        for n, i in zip(columns.channels, columns.signal, strict=True)
+        if i in legend.rates_and_lengths
+    }
+    if per_channel:
+        declared_hz = common_rate({name: hz for name, (hz, _) in per_channel.items()})
+        declared_length = min(length for _, length in per_channel.values())
 
     def read() -> Iterator[tuple[Cells, Block]]:
-        left, marker = promised, np.nan
+        left, marker = declared_length, np.nan
         for cells in sheet.blocks():
             samples = cells.matrix(columns.signal)
             labels = np.full(len(samples), legend.label) if legend.label else None
             if columns.labels is not None and columns.markers:
+                # Each code other than zero holds until the next.
                 codes = np.append(marker, cells.numbers(columns.labels))
                 codes = codes[np.maximum.accumulate(np.arange(len(codes)) * (codes != 0))][1:]
                 labels, marker = as_labels(codes), codes[-1]
@@ -56,12 +58,12 @@ def read_table(path: Path, sheet: Sheet, options: ReadOptions, *, keep: bool) ->
             if left is not None and (left := left - len(samples)) <= 0:
                 return
 
-    clock = None if columns.clock is None else Clock(sheet.first.times(columns.clock), columns.unit_s)
+    clock = None if columns.clock is None else StampAnalysis(sheet.first.times(columns.clock), columns.unit_s)
     kept, length, held, counts = [], 0, 0, Counter[str]()
     for cells, block in read():
         length += len(block.samples)
         held += int((block.samples[1:] == block.samples[:-1]).all(axis=1).sum())
-        if block.labels is not None and len(counts) < _MOST_LABELS:
+        if block.labels is not None and len(counts) < _MAX_LABELS:
             counts.update(block.labels.tolist())
         if clock and columns.clock is not None:
             clock.add(cells.times(columns.clock)[: len(block.samples)])
@@ -81,13 +83,15 @@ def read_table(path: Path, sheet: Sheet, options: ReadOptions, *, keep: bool) ->
 
     gaps, notes = clock.findings(declared_hz) if clock else ((), ())
     rate_hz = declared_hz or (clock.rate_hz if clock else None)
-    if promised and length < promised:
-        notes += (f"it is cut short: its header promises {promised} samples, and it has {length}.",)
-    if _MOSTLY < held / length < 0.99:
+    if declared_length and length < declared_length:
+        notes += (f"it is cut short: its header promises {declared_length} samples, and it has {length}.",)
+    if _MAX_HELD_SHARE < held / length < 0.99:
         fresh = f", so new values come about {rate_hz * (1 - held / length):.0f} times a second" if rate_hz else ""
         notes += (f"{100 * held / length:.0f} % of its rows only repeat the row before{fresh}.",)
     for other, usual in respelt.items():
         log.warning("%s: the label %r is taken as %r.", path, other, usual)
     simulated = is_simulated("".join(sheet.above[:1]))
-    about = Recording(np.empty((0, len(columns.signal))), columns.channels, rate_hz, None, simulated, None, gaps, notes)
-    return LazyRecording(replace(about, gap_seconds=clock.gap_seconds) if clock else about, length, blocks)
+    metadata = Recording(
+        np.empty((0, len(columns.signal))), columns.channels, rate_hz, None, simulated, None, gaps, notes
+    )
+    return LazyRecording(replace(metadata, gap_seconds=clock.gap_seconds) if clock else metadata, length, blocks)

@@ -1,4 +1,4 @@
-"""What the text exports of OpenSignals, Delsys, OpenBCI and BrainFlow say of their own columns."""
+"""The descriptions of their own columns in the text exports of OpenSignals, Delsys, OpenBCI and BrainFlow."""
 
 import json
 import re
@@ -12,9 +12,9 @@ from myorelay.stream.io.csv.cells import Sheet
 from myorelay.stream.io.errors import refusing_with
 from myorelay.stream.io.labels import comment_label
 from myorelay.stream.io.options import ReadOptions
-from myorelay.stream.io.timestamps import implied_unit_s, timed
+from myorelay.stream.io.timestamps import analyse_stamps, implied_unit_s
 
-MARKERS = "Marker Channel"  # zero, but where a marker was set
+MARKERS = "Marker Channel"  # zero except where a marker was set
 
 _RATE = re.compile(
     r"\b(?:sampl(?:e|ing)[ _]?(?:rate|freq(?:uency)?)|fs|srate)\W{0,9}(?:hz\W{1,9})?"
@@ -30,10 +30,12 @@ _BRAINFLOW_BOARDS = {15: (4, (200, 1600)), 24: (8, (250, 1000)), 32: (16, (125, 
 
 @dataclass(frozen=True)
 class Legend:
+    """What a table's header and the lines above it state about its columns."""
+
     header: list[str] | None
     rate_hz: float | None = None
-    kinds: Mapping[int, str] = field(default_factory=dict)  # by column, in place of its name
-    own: Mapping[int, tuple[float, int]] = field(default_factory=dict)  # a column's own rate and number of samples
+    kinds: Mapping[int, str] = field(default_factory=dict)  # what a column holds, where its name does not show it
+    rates_and_lengths: Mapping[int, tuple[float, int]] = field(default_factory=dict)  # by column, in Hz and samples
     label: str | None = None  # of the whole file
 
 
@@ -44,11 +46,11 @@ def find_legend(sheet: Sheet, options: ReadOptions) -> Legend:
     if "OpenSignals Text File" in above:
         with refusing_with("its OpenSignals header, on line 2, is damaged."):
             return _opensignals(above, sheet.width)
-    if sheet.header and (
-        labelled := {m[1].lower(): (float(m[2].replace(",", ".")), int(m[3])) for m in _DELSYS.finditer(above)}
-    ):
+    delsys = {m[1].lower(): (float(m[2].replace(",", ".")), int(m[3])) for m in _DELSYS.finditer(above)}
+    if sheet.header and delsys:
+        names = map(str.lower, sheet.header)
         return Legend(
-            sheet.header, own={i: labelled[n] for i, n in enumerate(map(str.lower, sheet.header)) if n in labelled}
+            sheet.header, rates_and_lengths={i: delsys[name] for i, name in enumerate(names) if name in delsys}
         )
     if sheet.header or sheet.width == options.expected_channels:
         return legend
@@ -58,7 +60,7 @@ def find_legend(sheet: Sheet, options: ReadOptions) -> Legend:
 
 
 def _opensignals(above: str, width: int) -> Legend:
-    """The columns of several devices stand side by side. The last of each one's are its sensors."""
+    """Parse the JSON header. The columns of several devices stand side by side, and each one's sensors come last."""
     devices = sorted(json.loads(re.findall(r"\{.*\}", above)[0]).values(), key=lambda device: device.get("position", 0))
     header, kinds = list[str](), list[str]()
     for device in devices:
@@ -74,7 +76,10 @@ def _opensignals(above: str, width: int) -> Legend:
 
 
 def _brainflow(sheet: Sheet, options: ReadOptions) -> Legend | None:
-    """It has no header. Tabs part a packet's number, the board's channels, UNIX time and markers."""
+    """Recognise BrainFlow's export, which has no header, or return None.
+
+    Tabs separate a packet's number, the board's channels, UNIX time and markers.
+    """
     if sheet.width < 5 or sheet.first.plain is None or "\t" not in "".join(sheet.above[-1:]):
         return None
     stamps, packets = sheet.first.numbers(sheet.width - 2), sheet.first.numbers(0)
@@ -86,7 +91,7 @@ def _brainflow(sheet: Sheet, options: ReadOptions) -> Legend | None:
             "Pick them with --channels, counting from the one after the packet's number."
         )
     count, rates_hz = _BRAINFLOW_BOARDS.get(sheet.width, (sheet.width - 3, ()))
-    measured_hz = timed(stamps).rate_hz or 0
+    measured_hz = analyse_stamps(stamps).rate_hz or 0
     rate_hz = next((float(hz) for hz in rates_hz if abs(measured_hz / hz - 1) < 0.1), None)
     return Legend(_board_header(count, sheet.width, ["timestamp", MARKERS]), rate_hz)
 

@@ -12,20 +12,21 @@ from myorelay.stream.io.recording import Recording
 
 FORMAT_VERSION = 1
 _SIGNATURE = re.compile(rb"# myorelay cued recording (\d{1,9}) at ([0-9.]{1,24}) Hz(?: \(simulated\))?\r?\n")
-# A spreadsheet would run a cell that begins so. Apostrophes before it count, so that guarding can be undone.
+# A spreadsheet would run a cell that begins like this. Leading apostrophes match too, so escaping can be undone.
 _FORMULA = re.compile(r"'*\s*[-=+@]")
 
 
-def guard(text: str) -> str:
+def escape_formula(text: str) -> str:
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
     return f"'{text}" if _FORMULA.match(text) else text
 
 
-def unguard(cell: str) -> str:
+def unescape_formula(cell: str) -> str:
     return cell.removeprefix("'") if _FORMULA.match(cell) else cell
 
 
 def is_simulated(first_line: str) -> bool:
-    """Also of a cued recording that has been saved again."""
+    """Return whether a table's first line marks it as simulated, even after a spreadsheet has saved it again."""
     return bool(re.match(r"\W*myorelay cued recording .*\(simulated\)", first_line))
 
 
@@ -33,12 +34,12 @@ def write_cued(recording: Recording) -> bytes:
     assert recording.rate_hz
     assert recording.labels is not None
     text = io.StringIO()
-    marked = " (simulated)" * recording.simulated
-    text.write(f"# myorelay cued recording {FORMAT_VERSION} at {recording.rate_hz:.6f} Hz{marked}\n")
+    remark = " (simulated)" if recording.simulated else ""
+    text.write(f"# myorelay cued recording {FORMAT_VERSION} at {recording.rate_hz:.6f} Hz{remark}\n")
     rows = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
-    rows.writerow(["time_s", *map(guard, recording.channels), "label"])
+    rows.writerow(["time_s", *map(escape_formula, recording.channels), "label"])
     for i, (samples, label) in enumerate(zip(recording.samples.tolist(), recording.labels.tolist(), strict=True)):
-        rows.writerow([round(i / recording.rate_hz, 6), *samples, guard(label)])
+        rows.writerow([round(i / recording.rate_hz, 6), *samples, escape_formula(label)])
     return text.getvalue().encode(errors="replace")
 
 
@@ -49,7 +50,7 @@ def read_cued_file(file: InputFile) -> Recording | None:
 
 
 def read_cued(content: bytes) -> Recording | None:
-    """None for any other table, and for one that a spreadsheet has saved again."""
+    """Parse a cued recording. Return None for any other table, and for one that a spreadsheet has saved again."""
     if not (signature := _SIGNATURE.match(content)):
         return None
     if (version := int(signature[1])) > FORMAT_VERSION:
@@ -61,10 +62,10 @@ def read_cued(content: bytes) -> Recording | None:
             return None
         return Recording(
             samples=np.array([row[1:-1] for row in rows], dtype=np.float64),
-            channels=tuple(map(unguard, header[1:-1])),
+            channels=tuple(map(unescape_formula, header[1:-1])),
             rate_hz=float(signature[2]),
-            labels=np.array([unguard(row[-1]) for row in rows], dtype=str),
+            labels=np.array([unescape_formula(row[-1]) for row in rows], dtype=str),
             simulated=is_simulated(signature[0].decode()),
         )
     except (ValueError, csv.Error):
-        return None  # the general reader either copes or names the place
+        return None  # the general reader either reads it or names the faulty line

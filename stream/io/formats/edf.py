@@ -13,7 +13,7 @@ from myorelay.stream.channels import channel_names
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.io.errors import refusing_with
 from myorelay.stream.io.input import InputFile
-from myorelay.stream.io.labels import marked
+from myorelay.stream.io.labels import marker_labels
 from myorelay.stream.io.limits import check_size
 from myorelay.stream.io.recording import Recording, common_rate, same_rate
 from myorelay.stream.io.timestamps import gap_note
@@ -41,7 +41,7 @@ def read_edf(file: InputFile) -> Recording:
         check_size(round(edf.duration * rate_hz), len(chosen))
         samples = np.column_stack([signals[i].data for i in chosen])
         events = _events(file) or [(a.onset, a.duration, a.text) for a in edf.annotations]
-        notes = _disagreement(path, rate_hz)
+        notes = _rate_mismatch_notes(path, rate_hz)
         onsets_s = np.zeros(1) if edf.is_continuous else _record_onsets(path, edf.num_data_records)
     # A continuous file is treated as one long record.
     record_length = len(samples) // len(onsets_s)
@@ -52,14 +52,14 @@ def read_edf(file: InputFile) -> Recording:
         notes.append(f"its sidecar marks these channels as bad: {', '.join(bad)}.")
 
     def sample_at(seconds: float) -> int:
-        """A time within a pause gives the first sample after it."""
+        """Return the index of the sample at this time. A time within a pause gives the first sample after it."""
         record = max(0, int(np.searchsorted(onsets_s, seconds, "right")) - 1)
         return record * record_length + min(round((seconds - float(onsets_s[record])) * rate_hz), record_length)
 
     markers = [
         (sample_at(onset), sample_at(onset + length) if length else None, text) for onset, length, text in events
     ]
-    channels, labels = tuple(names[i] for i in chosen), marked(len(samples), markers)
+    channels, labels = tuple(names[i] for i in chosen), marker_labels(len(samples), markers)
     return Recording(samples, channels, rate_hz, labels, gaps=tuple(gaps), notes=tuple(notes), gap_seconds=gaps)
 
 
@@ -106,13 +106,12 @@ def _events(file: InputFile) -> list[tuple[float, float | None, str]]:
         return [event for event in events if event[2] != "n/a" and np.isfinite(event[:2]).all()]
 
 
-def _disagreement(path: Path, rate_hz: float) -> list[str]:
+def _rate_mismatch_notes(path: Path, rate_hz: float) -> list[str]:
+    """Return a note if the JSON sidecar states another rate than the file does."""
     if not (sidecar := path.with_suffix(".json")).is_file():
         return []
     with refusing_with(f"its sidecar {sidecar.name} is damaged."):
         stated_hz = float(json.loads(sidecar.read_bytes()).get("SamplingFrequency", rate_hz))
-    return (
-        []
-        if same_rate(stated_hz, rate_hz)
-        else [f"its sidecar states {stated_hz:g} Hz, but its own {rate_hz:g} Hz is used."]
-    )
+    if same_rate(stated_hz, rate_hz):
+        return []
+    return [f"its sidecar states {stated_hz:g} Hz, but its own {rate_hz:g} Hz is used."]

@@ -31,7 +31,7 @@ def read_hdf5(file: InputFile) -> Recording:
 
 
 def arrays_in(file: Any) -> dict[str, Any]:
-    """An open file's own arrays, unread, by their paths. It is refused if they would not fit in memory."""
+    """Return the unread arrays that an open file itself stores, by path. Raise if they would not fit in memory."""
     items: dict[str, Any] = {}
     file.visititems(items.__setitem__)
     arrays = {name: item for name, item in items.items() if hasattr(item, "dtype") and not item.external}
@@ -42,10 +42,10 @@ def arrays_in(file: Any) -> dict[str, Any]:
 def _opensignals(devices: list[Any], options: ReadOptions) -> Recording:
     sensors = [device["raw"][f"channel_{n}"] for device in devices for n in device.attrs["channels"]]
     names = channel_names([_text(sensor.attrs["label"]) for sensor in sensors])
-    chosen, about = options.choose(names, [_text(sensor.attrs["sensor"]) for sensor in sensors]), devices[0].attrs
+    chosen, attributes = options.choose(names, [_text(sensor.attrs["sensor"]) for sensor in sensors]), devices[0].attrs
     samples = np.column_stack([sensors[i][()] for i in chosen]).astype(np.float64)
-    labels = single_label_recording(samples, None, comment_label(_text(about.get("comments", "")))).labels
-    return Recording(samples, tuple(names[i] for i in chosen), float(about["sampling rate"]), labels)
+    labels = single_label_recording(samples, None, comment_label(_text(attributes.get("comments", "")))).labels
+    return Recording(samples, tuple(names[i] for i in chosen), float(attributes["sampling rate"]), labels)
 
 
 def _text(value: str | bytes) -> str:

@@ -1,4 +1,4 @@
-"""NumPy's files. None that holds a pickle is opened, since a pickle can run code."""
+"""NumPy's files. One that holds a pickle is never opened, since a pickle can run code."""
 
 import zipfile
 from collections.abc import Iterator
@@ -10,7 +10,7 @@ from myorelay.stream.errors import MyorelayError
 from myorelay.stream.io.csv.cells import Sheet
 from myorelay.stream.io.csv.table import read_table
 from myorelay.stream.io.errors import refusing_with
-from myorelay.stream.io.formats.variables import from_variables, upright
+from myorelay.stream.io.formats.variables import from_variables, samples_by_channels
 from myorelay.stream.io.input import InputFile
 from myorelay.stream.io.lazy import LazyRecording
 from myorelay.stream.io.limits import check_bytes, check_channels
@@ -18,7 +18,7 @@ from myorelay.stream.io.recording import Recording
 
 
 def read_npy(file: InputFile) -> Recording | LazyRecording:
-    """A matrix is read as a table with no header is, and an array with fields as named variables are."""
+    """Read a matrix as a table with no header, and an array with fields as named variables."""
     path, options = file.path, file.options
     with _loading():
         array = np.load(path, mmap_mode="r", allow_pickle=False)
@@ -28,8 +28,9 @@ def read_npy(file: InputFile) -> Recording | LazyRecording:
         raise MyorelayError(
             f"it holds {array.dtype} of the shape {array.shape}, and not numbers as samples x channels."
         )
-    matrix = upright(array, options.expected_channels) if array.ndim == 2 else array[:, None]
-    check_channels(matrix.shape[1] if not options.channels else 0)
+    matrix = samples_by_channels(array, options.expected_channels) if array.ndim == 2 else array[:, None]
+    if not options.channels:
+        check_channels(matrix.shape[1])
     return read_table(path, Sheet.of_matrix(matrix), options, keep=False)
 
 

@@ -1,4 +1,4 @@
-"""A recorded session: an XDF file whose chunks come in the order in which things happened. docs/recording.md has it."""
+"""A recorded session: an XDF file whose chunks come in the order of events. docs/recording.md describes it."""
 
 import json
 from collections.abc import Iterator
@@ -24,7 +24,7 @@ JOURNAL, PREDICTIONS, CUES, FIRST_SIGNAL = 1, 2, 3, 4  # stream ids
 
 
 class JournalEntry(NamedTuple):
-    """An entry of the journal, or some samples, whose `event` is `samples`."""
+    """An entry of the session's journal. A chunk of samples is an entry whose `event` is `samples`."""
 
     event: str
     fields: dict[str, Any]
@@ -34,14 +34,14 @@ class JournalEntry(NamedTuple):
 def is_session(path: Path) -> bool:
     if not path.is_file():
         return False
-    with suppress(OSError), path.open("rb") as file:  # a reader says why it cannot be opened
+    with suppress(OSError), path.open("rb") as file:  # the reader reports a file that cannot be opened
         start = file.read(512)
         return start.startswith(xdf_chunks.MAGIC) and f"<{VERSION_FIELD}>".encode() in start
     return False
 
 
 def journal_entries(path: Path) -> Iterator[JournalEntry]:
-    """All up to the last whole chunk."""
+    """Yield every entry up to the last whole chunk."""
     channels, at = 0, 0
     for chunk in xdf_chunks.walk(path):
         with refusing_with(f"it is damaged after byte {at}."):
@@ -67,7 +67,10 @@ def unclosed_note(seconds: float) -> str:
 
 
 def read_session(path: Path) -> LazyRecording | None:
-    """Its cues are its labels. None if the stream came back with another rate or other channels, as several streams."""
+    """Open a session, with its cues as labels.
+
+    Return None if the source came back with another rate or other channels, since the file then has several streams.
+    """
     sources, cues, gaps, length, closed = [], [], list[int](), 0, False
     pauses: dict[int, float] = {}
     with refusing_with("its journal is damaged."):
@@ -106,5 +109,7 @@ def read_session(path: Path) -> LazyRecording | None:
     (channels, rate_hz, simulated), gaps = sources[0], [gap for gap in gaps if gap < length]
     notes = [gap_note(gaps)] if gaps else []
     notes += [] if closed else [unclosed_note(length / rate_hz)]
-    about = Recording(np.empty((0, len(channels))), channels, rate_hz, None, simulated, None, tuple(gaps), tuple(notes))
-    return LazyRecording(replace(about, gap_seconds=pauses), length, blocks)
+    metadata = Recording(
+        np.empty((0, len(channels))), channels, rate_hz, None, simulated, None, tuple(gaps), tuple(notes)
+    )
+    return LazyRecording(replace(metadata, gap_seconds=pauses), length, blocks)

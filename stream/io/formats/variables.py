@@ -1,4 +1,4 @@
-"""A recording among named arrays, as MATLAB, NumPy and HDF5 files hold them."""
+"""Finding a recording among named arrays, as MATLAB, NumPy and HDF5 files hold them."""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -16,7 +16,7 @@ from myorelay.stream.io.column_names import COUNTER, LABEL, is_clock, is_emg, ti
 from myorelay.stream.io.labels import as_labels, common_length
 from myorelay.stream.io.options import ReadOptions, choose_part
 from myorelay.stream.io.recording import Recording
-from myorelay.stream.io.timestamps import timed
+from myorelay.stream.io.timestamps import analyse_stamps
 
 _RATE = re.compile(
     r"(?:fs|sr|sfreq|srate|rate|freq|frequency|sampl(?:e|ing)[ _]?(?:rate|freq|frequency))(?:_?hz)?", re.I
@@ -25,33 +25,36 @@ _NAMES = re.compile(r"(?:ch|chan|channel)s?[ _]?(?:names|labels)?|names|columns"
 
 
 def from_variables(path: Path, variables: Mapping[str, Any], options: ReadOptions) -> Recording:
-    """The signal is a matrix, whose longer side is time, or else the longest vectors, each being one channel."""
+    """Return the recording that the variables hold.
+
+    The signal is a matrix, whose longer side is time. Otherwise it is the longest vectors, each of which is a channel.
+    """
     arrays = dict(_flattened(variables))
     numeric = {name: array for name, array in arrays.items() if array.dtype.kind in "iuf"}
     label_name = options.label_column or next((n for n in arrays if LABEL.fullmatch(_leaf(n)) or _leaf(n) == "y"), None)
     if label_name is not None and label_name not in arrays:
         raise unknown_name("variable", label_name, arrays)
-    rest = {
+    candidates = {
         name: array
         for name, array in numeric.items()
         if array.ndim and name != label_name and not (is_clock(_leaf(name)) or COUNTER.fullmatch(_leaf(name)))
     }
-    longest = max((max(array.shape) for array in rest.values() if array.ndim < 3), default=0)
-    matrices = {n: a for n, a in rest.items() if a.ndim == 2 and (is_emg(n) or 10 * max(a.shape) > longest)}
-    vectors = {name: array for name, array in rest.items() if array.shape == (longest,)}
+    longest = max((max(array.shape) for array in candidates.values() if array.ndim < 3), default=0)
+    matrices = {n: a for n, a in candidates.items() if a.ndim == 2 and (is_emg(n) or 10 * max(a.shape) > longest)}
+    vectors = {name: array for name, array in candidates.items() if array.shape == (longest,)}
     if matrices and (any(map(is_emg, matrices)) or not any(map(is_emg, vectors))):
         name, options = choose_part(
             "matrices", list(matrices), [n for n in matrices if is_emg(n)] or list(matrices), options
         )
-        samples = upright(matrices[name], options.expected_channels)
+        samples = samples_by_channels(matrices[name], options.expected_channels)
         listed = (a for n, a in arrays.items() if _NAMES.fullmatch(_leaf(n)) and a.dtype.kind == "U")
-        given = next((a.tolist() for a in listed if a.shape == samples.shape[1:]), [""] * samples.shape[1])
+        stated_names = next((a.tolist() for a in listed if a.shape == samples.shape[1:]), [""] * samples.shape[1])
     elif vectors:
-        samples, given = np.column_stack(list(vectors.values())), list(map(_leaf, vectors))
+        samples, stated_names = np.column_stack(list(vectors.values())), list(map(_leaf, vectors))
     else:
         shapes = ", ".join(f"{name} {array.shape}" for name, array in list(arrays.items())[:8]) or "none"
         raise MyorelayError(f"it has no matrix of samples x channels. Its variables are: {shapes}.")
-    names = channel_names(given)
+    names = channel_names(stated_names)
     recording = Recording(samples, names).select(options.choose(names))
 
     length, labels = len(samples), None
@@ -60,7 +63,7 @@ def from_variables(path: Path, variables: Mapping[str, Any], options: ReadOption
         length = common_length(path, length, len(labels))
     declared_hz = next((float(a) for n, a in numeric.items() if _RATE.fullmatch(_leaf(n)) and not a.ndim), None)
     stamps = next((n for n, a in numeric.items() if is_clock(_leaf(n)) and a.shape == (len(samples),)), None)
-    clock = timed(numeric[stamps][:length].astype(np.float64), time_unit_s(stamps)) if stamps else None
+    clock = analyse_stamps(numeric[stamps][:length].astype(np.float64), time_unit_s(stamps)) if stamps else None
     gaps, notes = clock.findings(declared_hz) if clock else ((), ())
     return replace(
         recording,
@@ -73,13 +76,13 @@ def from_variables(path: Path, variables: Mapping[str, Any], options: ReadOption
     )
 
 
-def upright(matrix: NDArray[Any], expected_channels: int | None) -> NDArray[Any]:
-    """Samples x channels."""
+def samples_by_channels(matrix: NDArray[Any], expected_channels: int | None) -> NDArray[Any]:
+    """Return the matrix with time as its first axis. That is its longer side, unless the columns are as expected."""
     return matrix.T if len(matrix) < matrix.shape[1] != expected_channels else matrix
 
 
 def _flattened(variables: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, NDArray[Any]]]:
-    """A structure's fields are named as in `trial.emg`. What is neither numbers nor text is passed over."""
+    """Yield each array of numbers or text with its name. A structure's fields are named as in `trial.emg`."""
     for name, value in variables.items():
         if isinstance(value, Mapping):
             yield from _flattened(value, f"{prefix}{name}.")

@@ -18,12 +18,12 @@ from myorelay.stream.io.errors import refusing_with
 from myorelay.stream.io.formats import xdf_chunks
 from myorelay.stream.io.formats.session import is_session, read_session
 from myorelay.stream.io.input import InputFile
-from myorelay.stream.io.labels import as_labels, marked
+from myorelay.stream.io.labels import as_labels, marker_labels
 from myorelay.stream.io.lazy import LazyRecording
 from myorelay.stream.io.limits import check_bytes
 from myorelay.stream.io.options import ReadOptions, choose_part
 from myorelay.stream.io.recording import Recording
-from myorelay.stream.io.timestamps import timed
+from myorelay.stream.io.timestamps import analyse_stamps
 
 log = logging.getLogger(__name__)
 
@@ -46,7 +46,7 @@ class _Stream:
         return not self.is_text and (float(self.field("nominal_srate")) > 0 or is_emg(self.field("type")))
 
     def channels(self, name: str) -> list[str]:
-        """One field of each. Senders often describe fewer channels than they have, or none."""
+        """Return this field of each channel. Senders often describe fewer channels than they have, or none."""
         described = self.info
         for level in "desc", "channels":
             described = (described.get(level) or [None])[0] or {}
@@ -65,18 +65,20 @@ def read_xdf(file: InputFile) -> Recording | LazyRecording:
 
 def _read_streams(path: Path, options: ReadOptions) -> Recording:
     with refusing_with("it is damaged, or is not an XDF file."):
-        whole = max((chunk.end for chunk in xdf_chunks.walk(path, ())), default=0)
-        streams = _load(path, whole) if whole else {}
+        intact_bytes = max((chunk.end for chunk in xdf_chunks.walk(path, ())), default=0)
+        streams = _load(path, intact_bytes) if intact_bytes else {}
         if not (signals := {name: stream for name, stream in streams.items() if stream.is_signal}):
-            raise MyorelayError(f"none of its streams has samples of a signal. It is whole up to byte {whole}.")
-        usual = [name for name, stream in signals.items() if is_emg(stream.field("type"))] or list(signals)
-        name, options = choose_part("signal streams", list(signals), usual, options)
+            raise MyorelayError(f"none of its streams has samples of a signal. It is whole up to byte {intact_bytes}.")
+        likely = [name for name, stream in signals.items() if is_emg(stream.field("type"))] or list(signals)
+        name, options = choose_part("signal streams", list(signals), likely, options)
         signal = signals[name]
-        names, clock = channel_names(signal.channels("label")), timed(signal.stamps)
+        names, clock = channel_names(signal.channels("label")), analyse_stamps(signal.stamps)
         declared_hz = float(signal.field("nominal_srate")) or None
         gaps, notes = clock.findings(declared_hz)
-        if lost := path.stat().st_size - whole:
-            notes += (f"it is cut short or damaged at byte {whole}, and the {lost} bytes from there on are left out.",)
+        if lost := path.stat().st_size - intact_bytes:
+            notes += (
+                f"it is cut short or damaged at byte {intact_bytes}, and the {lost} bytes from there on are left out.",
+            )
         labels = _labels(path, streams, signal, options.label_column)
         recording = Recording(signal.values, names, declared_hz or clock.rate_hz, labels, gaps=gaps, notes=notes)
         kinds = [f"{name} {kind}" for name, kind in zip(names, signal.channels("type"), strict=True)]
@@ -85,20 +87,20 @@ def _read_streams(path: Path, options: ReadOptions) -> Recording:
 
 
 def _load(path: Path, length: int) -> dict[str, _Stream]:
-    """The streams that are not empty, on one clock. Their stamps are not smoothed, which would hide dropouts."""
+    """Return the streams that are not empty, on one clock. Their stamps are not smoothed, which would hide dropouts."""
     import pyxdf
 
-    with path.open("rb") as opened, _complaints() as complaints, np.errstate(all="ignore"):
+    with path.open("rb") as opened, _pyxdf_log() as records, np.errstate(all="ignore"):
         found, _ = pyxdf.load_xdf(io.BytesIO(opened.read(length)), dejitter_timestamps=False)
-    if any(record.levelno >= logging.ERROR for record in complaints):
+    if any(record.levelno >= logging.ERROR for record in records):
         raise MyorelayError("it is damaged: a chunk does not hold what its stream's header says.")
     streams = [_Stream(s["info"], s["time_series"], s["time_stamps"]) for s in found if len(s["time_stamps"])]
     return dict(zip(channel_names([stream.field("name") for stream in streams]), streams, strict=True))
 
 
 @contextmanager
-def _complaints() -> Iterator[list[logging.LogRecord]]:
-    """pyxdf logs a damaged chunk and goes on without it."""
+def _pyxdf_log() -> Iterator[list[logging.LogRecord]]:
+    """Collect pyxdf's log records, since it only logs a damaged chunk and goes on without it."""
     logger, handler = logging.getLogger("pyxdf"), BufferingHandler(1 << 30)
     logger.addHandler(handler)
     propagates, logger.propagate = logger.propagate, False
@@ -110,15 +112,15 @@ def _complaints() -> Iterator[list[logging.LogRecord]]:
 
 
 def _labels(path: Path, streams: dict[str, _Stream], signal: _Stream, name: str | None) -> Any:
-    """From the stream of that name, or else the first whose type is markers, or else the first of text."""
-    offered = {
-        own: stream
-        for own, stream in streams.items()
+    """Return labels from the named stream, or else the first stream of markers, or else the first of text."""
+    candidates = {
+        stream_name: stream
+        for stream_name, stream in streams.items()
         if ("marker" in stream.field("type").lower() or stream.is_text) and stream.field("type") != "JSON"
     }
-    if name is None and offered:
-        name = max(offered, key=lambda own: "marker" in offered[own].field("type").lower())
-        if len(offered) > 1:
+    if name is None and candidates:
+        name = max(candidates, key=lambda stream_name: "marker" in candidates[stream_name].field("type").lower())
+        if len(candidates) > 1:
             log.info("%s: the labels are the markers of %s. --label-column names another stream.", path, name)
     if name is None:
         return None
@@ -127,7 +129,7 @@ def _labels(path: Path, streams: dict[str, _Stream], signal: _Stream, name: str 
     markers = streams[name]
     texts = [row[0] for row in markers.values] if markers.is_text else as_labels(markers.values[:, 0]).tolist()
     starts = np.searchsorted(np.maximum.accumulate(signal.stamps), markers.stamps - 1e-6).tolist()
-    return marked(len(signal.stamps), [(start, None, text) for start, text in zip(starts, texts, strict=True)])
+    return marker_labels(len(signal.stamps), [(start, None, text) for start, text in zip(starts, texts, strict=True)])
 
 
 def _field(fields: dict[str, Any], name: str) -> str:

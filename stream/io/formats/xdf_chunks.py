@@ -13,13 +13,13 @@ from myorelay.stream.arrays import Floats
 MAGIC = b"XDF:"
 FILE_HEADER, STREAM_HEADER, SAMPLES, CLOCK_OFFSET = 1, 2, 3, 4
 
-_STAMPED = 8  # the bytes of a sample's stamp; it comes before the stamp
+_STAMPED = 8  # the size of a sample's stamp in bytes, which is written before each stamp
 
 
 class XdfChunk(NamedTuple):
     tag: int
     content: bytes
-    end: int  # the offset of the next
+    end: int  # the offset of the next chunk
 
     @property
     def stream(self) -> int:
@@ -27,7 +27,10 @@ class XdfChunk(NamedTuple):
 
 
 def walk(path: Path, tags: Sequence[int] = (FILE_HEADER, STREAM_HEADER, SAMPLES)) -> Iterator[XdfChunk]:
-    """Ends at the first chunk that is not whole. Those with other tags come without their content."""
+    """Yield the chunks up to the first that is not whole.
+
+    Those whose tag is not in `tags` come without their content.
+    """
     size = path.stat().st_size
     with path.open("rb") as file:
         file.seek(len(MAGIC))
@@ -45,7 +48,10 @@ def file_header(fields: Mapping[str, object]) -> bytes:
 
 
 def stream_header(stream: int, name: str, kind: str, channels: Sequence[str] = (), rate_hz: float = 0) -> bytes:
-    """Of 64-bit numbers or, with no channels, of text. All streams share one clock, so its offset is 0."""
+    """Return the header of a stream of 64-bit numbers or, with no channels, of text.
+
+    All streams share one clock, so the offset that follows the header is 0.
+    """
     form = {"channel_count": len(channels) or 1, "channel_format": "double64" if channels else "string"}
     info = _xml("info", {"name": name, "type": kind, "nominal_srate": rate_hz, **form})
     described = SubElement(SubElement(info, "desc"), "channels")
@@ -67,12 +73,12 @@ def text_chunk(stream: int, entries: Iterable[tuple[float, str]]) -> bytes:
 
 
 def numbers_in(chunk: XdfChunk, channels: int) -> Floats:
-    """Samples x channels, of what `number_chunk` wrote."""
+    """Return the samples x channels of a chunk that `number_chunk` wrote."""
     return np.array(np.frombuffer(chunk.content, _row(channels), offset=9)["values"])
 
 
 def first_text_in(chunk: XdfChunk) -> bytes:
-    """Of a `text_chunk` with one entry."""
+    """Return the text of a chunk that `text_chunk` wrote with one entry."""
     return chunk.content[23:]
 
 
@@ -89,7 +95,7 @@ def _chunk(tag: int, content: bytes) -> bytes:
 
 
 def _xml(tag: str, fields: Mapping[str, object]) -> Element:
-    """XML cannot hold control characters."""
+    """Return an element with a child for each field. Control characters, which XML cannot hold, become `?`."""
     element = Element(tag)
     for name, value in fields.items():
         SubElement(element, name).text = "".join(c if c.isprintable() else "?" for c in str(value))

@@ -14,7 +14,7 @@ from scipy.io import savemat
 
 from myorelay import MyorelayError, read_recording
 from myorelay.stream.io.formats import xdf_chunks
-from myorelay.stream.io.labels import marked
+from myorelay.stream.io.labels import marker_labels
 from myorelay.training.data.loading import load_clips
 from tests.training.datasets.stand_ins import noise, write_hdf5_mat, write_mat
 
@@ -225,8 +225,8 @@ def test_markers_hold_until_the_next_or_their_end():
         (6, 7, "d"),
         (8, None, "x" * 99),
     )
-    assert "".join(label or "." for label in marked(9, markers)) == ".aabbcd.."
-    assert marked(3, [(5, None, "late")]) is None
+    assert "".join(label or "." for label in marker_labels(9, markers)) == ".aabbcd.."
+    assert marker_labels(3, [(5, None, "late")]) is None
 
 
 @pytest.mark.parametrize("name", [name for name in WRITERS if name != "x.xdf"])

@@ -12,13 +12,7 @@ from myorelay.stream.errors import MyorelayError
 from myorelay.stream.io.formats import matlab
 from myorelay.stream.io.input import InputFile
 from myorelay.stream.io.recording import Recording, single_label_recording
-from myorelay.training.datasets.dataset import (
-    Dataset,
-    DatasetFile,
-    names_in,
-    numbered_labels,
-    refusing_contents,
-)
+from myorelay.training.datasets.dataset import Dataset, DatasetFile, names_in, numbered_labels, refusing_contents
 from myorelay.training.datasets.origin import Origin, placing, read_figshare_article
 
 _CHANNELS, _RATE_HZ = 128, 1000.0

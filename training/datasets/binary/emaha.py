@@ -17,12 +17,7 @@ from myorelay.stream.io.labels import label_codes
 from myorelay.stream.io.recording import Recording
 from myorelay.training.data.clips import Clip
 from myorelay.training.datasets.cutting import cut_trials, require_labels
-from myorelay.training.datasets.dataset import (
-    Dataset,
-    DatasetFile,
-    names_in,
-    refusing_contents,
-)
+from myorelay.training.datasets.dataset import Dataset, DatasetFile, names_in, refusing_contents
 
 _CHANNELS, _DB1_RATE_HZ, _DB4_RATE_HZ = 5, 2000.0, 4000.0
 _NAMES = channel_names([""] * _CHANNELS)

@@ -16,12 +16,7 @@ from myorelay.stream.io.input import InputFile
 from myorelay.stream.io.recording import Recording
 from myorelay.training.data.clips import Clip
 from myorelay.training.datasets.cutting import cut, exclude_settling, require_labels
-from myorelay.training.datasets.dataset import (
-    Dataset,
-    DatasetFile,
-    names_in,
-    refusing_contents,
-)
+from myorelay.training.datasets.dataset import Dataset, DatasetFile, names_in, refusing_contents
 from myorelay.training.datasets.origin import github, placing
 
 _CHANNELS, _RATE_HZ = 64, 1000.0

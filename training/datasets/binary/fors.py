@@ -15,13 +15,7 @@ from myorelay.stream.errors import MyorelayError
 from myorelay.stream.io.formats import matlab
 from myorelay.stream.io.input import InputFile
 from myorelay.stream.io.recording import Recording, single_label_recording
-from myorelay.training.datasets.dataset import (
-    Dataset,
-    DatasetFile,
-    any_case,
-    names_in,
-    refusing_contents,
-)
+from myorelay.training.datasets.dataset import Dataset, DatasetFile, any_case, names_in, refusing_contents
 
 _CHANNELS, _RATE_HZ = 8, 985.0
 _LABELS = {

@@ -12,12 +12,7 @@ from myorelay.stream.errors import MyorelayError
 from myorelay.stream.io.formats import wfdb
 from myorelay.stream.io.input import InputFile
 from myorelay.stream.io.recording import Recording
-from myorelay.training.datasets.dataset import (
-    Dataset,
-    DatasetFile,
-    names_in,
-    numbered_labels,
-)
+from myorelay.training.datasets.dataset import Dataset, DatasetFile, names_in, numbered_labels
 from myorelay.training.datasets.origin import Origin, placing, read_sha256sums
 
 _LABELS = numbered_labels(

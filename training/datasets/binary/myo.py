@@ -14,12 +14,7 @@ from myorelay.stream.io.formats import wfdb
 from myorelay.stream.io.input import InputFile
 from myorelay.stream.io.recording import Recording, single_label_recording
 from myorelay.training.datasets.binary import grabmyo
-from myorelay.training.datasets.dataset import (
-    PRETRAINING,
-    Dataset,
-    DatasetFile,
-    people_in_groups,
-)
+from myorelay.training.datasets.dataset import PRETRAINING, Dataset, DatasetFile, people_in_groups
 from myorelay.training.datasets.origin import github, placing
 
 _CHANNELS, _RATE_HZ = 8, 200

@@ -15,12 +15,7 @@ from myorelay.stream.io.labels import common_length, label_codes
 from myorelay.stream.io.recording import Recording
 from myorelay.training.data.clips import Clip
 from myorelay.training.datasets.cutting import cut, require_labels
-from myorelay.training.datasets.dataset import (
-    Dataset,
-    DatasetFile,
-    names_in,
-    refusing_contents,
-)
+from myorelay.training.datasets.dataset import Dataset, DatasetFile, names_in, refusing_contents
 from myorelay.training.datasets.origin import Origin, placing
 
 _VARIABLES = ("emg", "restimulus", "rerepetition", "stimulus", "repetition", "frequency")

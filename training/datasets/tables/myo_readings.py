@@ -56,10 +56,11 @@ def _without_garbled_rows(path: Path, lines: list[Line]) -> list[Line]:
 
 
 def _list_files(folder: Path, person: str) -> Iterator[DatasetFile]:
-    """Yield the person's files but for 0.txt, which is a minute of small movements."""
+    """Yield the person's files, except 0.txt, which is a minute of small movements."""
     name = person.removeprefix(PRETRAINING)
-    home, sessions = (folder / "evaluation", "123") if name == person else (folder / "pretraining", "")
-    for session in sessions or names_in(home, f"{name}-([0-9]+)"):
+    evaluated = name == person
+    home = folder / ("evaluation" if evaluated else "pretraining")
+    for session in "123" if evaluated else names_in(home, f"{name}-([0-9]+)"):
         files = (f"{name}-{session}/{gesture}.txt" for gesture in range(1, 8))
         yield from (DatasetFile(home / file, session) for file in files if file != _MISLABELLED)
 

@@ -4,11 +4,7 @@ from collections.abc import Iterator
 from itertools import product
 from pathlib import Path
 
-from myorelay.training.datasets.dataset import (
-    Dataset,
-    DatasetFile,
-    names_in,
-)
+from myorelay.training.datasets.dataset import Dataset, DatasetFile, names_in
 from myorelay.training.datasets.tables.bare import BareTables
 
 _GESTURES = ("fist", "open_hand", "two", "pinch_forefinger", "pinch_middlefinger", "varus", "eversion")

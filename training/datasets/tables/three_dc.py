@@ -4,12 +4,7 @@ from collections.abc import Iterator
 from itertools import product
 from pathlib import Path
 
-from myorelay.training.datasets.dataset import (
-    Dataset,
-    DatasetFile,
-    names_in,
-    numbered_labels,
-)
+from myorelay.training.datasets.dataset import Dataset, DatasetFile, names_in, numbered_labels
 from myorelay.training.datasets.origin import github, placing
 from myorelay.training.datasets.tables.bare import BareTables
 

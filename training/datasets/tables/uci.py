@@ -16,12 +16,7 @@ from myorelay.stream.io.input import InputFile
 from myorelay.stream.io.recording import Recording
 from myorelay.training.data.clips import Clip
 from myorelay.training.datasets.cutting import cut, require_labels
-from myorelay.training.datasets.dataset import (
-    Dataset,
-    DatasetFile,
-    names_in,
-    numbered_labels,
-)
+from myorelay.training.datasets.dataset import Dataset, DatasetFile, names_in, numbered_labels
 from myorelay.training.datasets.origin import Origin, placing
 
 log = logging.getLogger(__name__)
