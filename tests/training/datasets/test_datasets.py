@@ -9,7 +9,7 @@ from scipy.io import loadmat
 
 from myorelay import MyorelayError
 from myorelay.stream.io.lazy import LazyRecording
-from myorelay.stream.preprocessing.resampling import resampled
+from myorelay.stream.preprocessing.resampling import resample_recording
 from myorelay.training.datasets import DATASETS, select
 from tests.training.datasets import stand_ins
 from tests.training.datasets.stand_ins import (
@@ -122,7 +122,10 @@ def test_flexemg(data):
 
 
 def converter(rate_hz):
-    return lambda recording: resampled(LazyRecording.of(recording), recording.rate_hz, rate_hz, envelope=False).whole()
+    def convert(recording):
+        return resample_recording(LazyRecording.of(recording), recording.rate_hz, rate_hz, envelope=False)[0].whole()
+
+    return convert
 
 
 @pytest.mark.parametrize(("spec", "settling_s"), [("flexemg", 1), ("myo-readings:12345", 1.2)])
