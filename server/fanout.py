@@ -1,4 +1,4 @@
-"""Handing the engine's messages to each client, so that no client can hold up another."""
+"""Sending the engine's messages to each client, so that no client can hold up another."""
 
 import asyncio
 import threading
@@ -9,14 +9,14 @@ from typing import NamedTuple
 
 from fastapi import WebSocket, WebSocketDisconnect
 
-from myorelay.server.limits import GOING_AWAY, MESSAGES_A_SECOND, RateLimit, Refusal
+from myorelay.server.limits import GOING_AWAY, MAX_MESSAGES_PER_S, RateLimit, Refusal
 from myorelay.stream.messages import Message, encode
 
 QUEUE_LENGTH = 256  # messages
-_MOST_DROPPED_IN_A_ROW = 2000  # about a minute; a client that takes nothing for so long is let go
-_CLOSED = (WebSocketDisconnect, RuntimeError)  # RuntimeError: the socket has just closed
-_FAREWELL_S = 1.0
-_LONGEST_REASON = 123  # bytes, in a close frame
+_MAX_DROPPED_IN_A_ROW = 2000  # A client that misses this many, which takes about a minute, is disconnected.
+_CLOSED_ERRORS = (WebSocketDisconnect, RuntimeError)  # The RuntimeError comes from a socket that has just closed.
+_CLOSE_TIMEOUT_S = 1.0
+_MAX_REASON_BYTES = 123  # the most that a close frame can hold
 
 
 class EncodedMessage(NamedTuple):
@@ -24,7 +24,7 @@ class EncodedMessage(NamedTuple):
 
     kind: str
     text: str
-    voids_predictions: bool = False
+    voids_predictions: bool = False  # whether it makes the predictions before it out of date
 
     @classmethod
     def of(cls, message: Message) -> "EncodedMessage":
@@ -33,17 +33,17 @@ class EncodedMessage(NamedTuple):
 
 
 class Mailbox:
-    """One client's queue. When it is full the oldest message goes, but a `hello` only if another comes next.
+    """One client's queue. When it is full the oldest message is dropped, but a `hello` only if another comes next.
 
-    A client that is `acknowledging` gets nothing after a prediction until it has answered, and is kept only the
-    newest prediction and status. So no backlog can hide in the sockets' buffers.
+    A client that is `acknowledging` gets nothing after a prediction until it has replied, and only the newest
+    prediction and status are kept for it. So no backlog can build up in the sockets' buffers.
     """
 
     def __init__(self, acknowledging: bool) -> None:
         self._acknowledging = acknowledging
         self._messages: deque[EncodedMessage] = deque()
-        self._waiter: asyncio.Future[None] | None = None  # lighter than an Event, and there is one for each message
-        self._unanswered = False
+        self._waiter: asyncio.Future[None] | None = None  # This is lighter than an Event, and each message needs one.
+        self._awaiting_ack = False
         self._dropped_in_a_row = 0
         self.abandoned = asyncio.Event()
 
@@ -51,35 +51,36 @@ class Mailbox:
         return len(self._messages)
 
     def put(self, message: EncodedMessage) -> int:
-        """Returns the number of messages that were dropped for it."""
+        """Queue a message, and return the number of messages that were dropped as a result."""
         before = len(self._messages)
         if self._acknowledging:
             outdated = {message.kind, "prediction" if message.voids_predictions else ""} - {"event"}
             self._messages = deque(old for old in self._messages if old.kind not in outdated)
         if len(self._messages) >= QUEUE_LENGTH:
-            del self._messages[int(self._messages[0].kind == "hello" and self._messages[1].kind != "hello")]
+            keeps_hello = self._messages[0].kind == "hello" and self._messages[1].kind != "hello"
+            del self._messages[1 if keeps_hello else 0]
             self._dropped_in_a_row += 1
-            if self._dropped_in_a_row > _MOST_DROPPED_IN_A_ROW:
+            if self._dropped_in_a_row > _MAX_DROPPED_IN_A_ROW:
                 self.abandoned.set()
         self._messages.append(message)
         self._wake()
         return before + 1 - len(self._messages)
 
     def acknowledge(self) -> None:
-        self._unanswered = False
+        self._awaiting_ack = False
         self._wake()
 
     def drain(self) -> list[str]:
-        """What is left to tell a client that is let go. A prediction would only be stale."""
+        """Return the last messages for a client that is being disconnected, without the stale predictions."""
         return [message.text for message in self._messages if message.kind != "prediction"]
 
     async def take(self) -> str:
-        while self._unanswered or not self._messages:
+        while self._awaiting_ack or not self._messages:
             loop = self._waiter.get_loop() if self._waiter else asyncio.get_running_loop()
             self._waiter = loop.create_future()
             await self._waiter
         message, self._dropped_in_a_row = self._messages.popleft(), 0
-        self._unanswered = self._acknowledging and message.kind == "prediction"
+        self._awaiting_ack = self._acknowledging and message.kind == "prediction"
         return message.text
 
     def _wake(self) -> None:
@@ -88,23 +89,23 @@ class Mailbox:
 
 
 class Hub:
-    """The clients of one stream of messages."""
+    """Broadcasts one stream of messages to its clients."""
 
     def __init__(self) -> None:
         self.dropped = 0
         self._mailboxes: set[Mailbox] = set()
         self._loop: asyncio.AbstractEventLoop | None = None
         self._loop_thread = 0
-        self._posted: deque[EncodedMessage] = deque()
+        self._published: deque[EncodedMessage] = deque()
         self._closed: Refusal | None = None
 
     def __len__(self) -> int:
         return len(self._mailboxes)
 
     def publish(self, messages: list[Message]) -> None:
-        """For any thread."""
+        """Queue messages for every client. Any thread may call this."""
         if self._loop and self._mailboxes:
-            self._posted.extend([EncodedMessage.of(message) for message in messages])
+            self._published.extend([EncodedMessage.of(message) for message in messages])
             if threading.get_ident() == self._loop_thread:
                 self._deliver()
             else:
@@ -115,26 +116,30 @@ class Hub:
         for mailbox in self._mailboxes:
             mailbox.abandoned.set()
 
-    async def attend(
+    async def serve(
         self,
         client: WebSocket,
         hello: Callable[[], Message],
         *,
         acknowledging: bool = False,
-        joined: Callable[[], None] | None = None,
-        take: Callable[[str | bytes], None] | None = None,
+        on_join: Callable[[], None] | None = None,
+        on_frame: Callable[[str | bytes], None] | None = None,
     ) -> None:
-        """Serve a client until it leaves, stops reading or is refused. `take` is given each frame that it sends."""
+        """Serve a client until it leaves, stops reading or is refused.
+
+        `on_join` is called once the client is connected. `on_frame` is called with each frame that the client sends;
+        without it, a frame is an acknowledgement.
+        """
         await client.accept()
         self._loop, self._loop_thread = asyncio.get_running_loop(), threading.get_ident()
         mailbox = Mailbox(acknowledging)
         self._mailboxes.add(mailbox)
-        mailbox.put(EncodedMessage.of(hello()))  # Made only now, so that no change during the handshake is missed.
+        mailbox.put(EncodedMessage.of(hello()))  # It is built after the handshake, so that no change is missed.
         if self._closed:
             mailbox.abandoned.set()
-        elif joined:
-            joined()
-        receiving = asyncio.create_task(_receive(client, take or (lambda frame: mailbox.acknowledge())))
+        elif on_join:
+            on_join()
+        receiving = asyncio.create_task(_receive(client, on_frame or (lambda frame: mailbox.acknowledge())))
         tasks = [receiving, *map(asyncio.ensure_future, (_send(client, mailbox), mailbox.abandoned.wait()))]
         try:
             await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
@@ -143,43 +148,46 @@ class Hub:
             for task in tasks:
                 task.cancel()
         if refusal := receiving.result() if receiving.done() else self._closed:
-            await _dismiss(client, mailbox.drain(), refusal)
+            await _close_with_reason(client, mailbox.drain(), refusal)
 
     def _deliver(self) -> None:
-        while self._posted:
-            message = self._posted.popleft()
+        while self._published:
+            message = self._published.popleft()
             for mailbox in self._mailboxes:
                 self.dropped += mailbox.put(message)
 
 
-async def turn_away(client: WebSocket, refusal: Refusal) -> None:
-    """It is accepted first, since a browser is never told why a handshake failed."""
+async def refuse_client(client: WebSocket, refusal: Refusal) -> None:
+    """Refuse a client. The connection is accepted first, since a browser never shows why a handshake failed."""
     await client.accept()
-    await _dismiss(client, [], refusal)
+    await _close_with_reason(client, [], refusal)
 
 
-async def _dismiss(client: WebSocket, texts: list[str], refusal: Refusal) -> None:
+async def _close_with_reason(client: WebSocket, texts: list[str], refusal: Refusal) -> None:
     reason = str(refusal)
-    with suppress(TimeoutError, *_CLOSED):
-        async with asyncio.timeout(_FAREWELL_S):
+    with suppress(TimeoutError, *_CLOSED_ERRORS):
+        async with asyncio.timeout(_CLOSE_TIMEOUT_S):
             for text in *texts, encode({"type": "closing", "code": refusal.code, "reason": reason}):
                 await client.send_text(text)
-            await client.close(refusal.code, reason.encode()[:_LONGEST_REASON].decode(errors="ignore"))
+            await client.close(refusal.code, reason.encode()[:_MAX_REASON_BYTES].decode(errors="ignore"))
 
 
 async def _send(client: WebSocket, mailbox: Mailbox) -> None:
-    with suppress(*_CLOSED):
+    with suppress(*_CLOSED_ERRORS):
         while True:
             await client.send_text(await mailbox.take())
 
 
-async def _receive(client: WebSocket, take: Callable[[str | bytes], None]) -> Refusal | None:
-    """Also needed where nothing is expected: uvicorn stops reading, pongs too, while a message lies unread."""
-    allowance = RateLimit(MESSAGES_A_SECOND, "messages")
+async def _receive(client: WebSocket, on_frame: Callable[[str | bytes], None]) -> Refusal | None:
+    """Pass on a client's frames until it leaves or is refused, and return the refusal if there is one.
+
+    This is needed even where no frame is expected, since uvicorn stops reading, pongs too, while a message is unread.
+    """
+    rate_limit = RateLimit(MAX_MESSAGES_PER_S, "messages")
     try:
         while (message := await client.receive())["type"] != "websocket.disconnect":
-            allowance.spend(1)
-            take(message["text"] if message.get("text") is not None else message["bytes"])
+            rate_limit.spend(1)
+            on_frame(message["text"] if message.get("text") is not None else message["bytes"])
     except Refusal as refusal:
         return refusal
     return None

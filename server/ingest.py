@@ -1,4 +1,4 @@
-"""A client that is its session's source: the frames that it may send, and how fast."""
+"""Receiving the samples that a client pushes: the frames that it may send, and how fast."""
 
 import asyncio
 from time import monotonic
@@ -7,7 +7,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from myorelay.server.limits import FASTEST_PUSH, MALFORMED, NOT_ALLOWED, RateLimit, Refusal
+from myorelay.server.limits import MALFORMED, MAX_PUSH_SPEED, NOT_ALLOWED, RateLimit, Refusal
 from myorelay.server.scheduler import Scheduler
 from myorelay.stream.arrays import Floats
 from myorelay.stream.channels import MAX_CHANNELS, channel_names
@@ -16,29 +16,31 @@ from myorelay.stream.io.recording import MAX_RATE_HZ
 from myorelay.stream.sources.pushed import PushedSource
 from myorelay.stream.sources.resampling import ResampledSource
 
-_SUSPECT_S = 2.0  # a phone that loses its network never closes its socket, so after this silence another may take over
-_GATHER_S = 0.03  # for the rest of a backlog to come in, so that the engine sees how old its first samples are
-_MOST_TEXT = 1 << 17  # characters; parsing more would hold up the other sessions
+# A phone that loses its network never closes its socket, so after this silence another client may take over.
+_MAX_SILENCE_S = 2.0
+# After a stall, the rest of a backlog has this long to arrive, so that the engine sees how old its first samples are.
+_GATHER_S = 0.03
+_MAX_TEXT_LENGTH = 1 << 17  # Parsing more would hold up the other sessions.
 
 
 class Samples(BaseModel):
-    """What a client sends as JSON. A binary frame is the same samples as little-endian float32, row after row."""
+    """Samples that a client pushes as JSON. A binary frame holds them as little-endian float32, row after row."""
 
     model_config = ConfigDict(strict=True, extra="forbid")
 
     samples: Annotated[list[list[float | None]], Field(description="Samples x channels. null is a missing value.")] = []
-    gap: Annotated[bool, Field(description="Samples were lost before these.")] = False
+    gap: Annotated[bool, Field(description="Whether samples were lost before these.")] = False
 
 
 def read_frame(frame: str | bytes, channels: int) -> tuple[Floats, bool]:
-    """Its samples, and whether a gap comes first."""
+    """Return a frame's samples x channels and whether a gap comes before them. A bad frame raises Refusal."""
     if isinstance(frame, bytes):
         if len(frame) % (4 * channels):
             raise Refusal(MALFORMED, f"{len(frame)} bytes are not whole samples of {channels} float32 channels.")
-        with np.errstate(invalid="ignore"):  # some bit patterns are signalling NaNs
+        with np.errstate(invalid="ignore"):  # Some bit patterns are signalling NaNs.
             return np.frombuffer(frame, "<f4").reshape(-1, channels).astype(np.float64), False
-    if len(frame) > _MOST_TEXT:
-        raise Refusal(NOT_ALLOWED, f"A text frame may have {_MOST_TEXT} characters. Send more as binary.")
+    if len(frame) > _MAX_TEXT_LENGTH:
+        raise Refusal(NOT_ALLOWED, f"A text frame may have {_MAX_TEXT_LENGTH} characters. Send more as binary.")
     try:
         sent = Samples.model_validate_json(frame)
     except ValidationError as error:
@@ -50,51 +52,54 @@ def read_frame(frame: str | bytes, channels: int) -> tuple[Floats, bool]:
 
 
 class Ingest:
-    """Takes one sender at a time, on the event loop."""
+    """Feeds a session with the frames of one sender at a time. Use it on the event loop alone."""
 
     def __init__(self, engine: Engine, source: PushedSource) -> None:
         self._engine, self._source = engine, source
         self._scheduler = Scheduler(engine, source)
         self._sender: object = None
-        self._heard = self._gathering_until = 0.0
+        self._received_at = self._gathering_until = 0.0
 
-    def admit(self, sender: object, rate_hz: float | None, count: int | None) -> None:
-        """What the sender leaves out is taken to be the model's."""
+    def admit(self, sender: object, rate_hz: float | None, channels: int | None) -> None:
+        """Accept a sender, or raise Refusal. A rate or a number of channels that is None defaults to the model's."""
         card = pipeline.model.card if (pipeline := self._engine.pipeline) else None
-        rate_hz = rate_hz if rate_hz is not None else card.rate_hz if card else self._source.info.rate_hz
-        count = count if count is not None else len(card.channels if card else self._source.info.channels)
-        if not (rate_hz and 0 < rate_hz <= MAX_RATE_HZ and 0 < count <= MAX_CHANNELS):
+        if rate_hz is None:
+            rate_hz = card.rate_hz if card else self._source.info.rate_hz
+        if channels is None:
+            channels = len(card.channels if card else self._source.info.channels)
+        if not (rate_hz and 0 < rate_hz <= MAX_RATE_HZ and 0 < channels <= MAX_CHANNELS):
             raise Refusal(NOT_ALLOWED, f"Give ?rate_hz= up to {MAX_RATE_HZ} and &channels= up to {MAX_CHANNELS}.")
-        arriving_hz = card.rate_hz if card and isinstance(self._engine.source, ResampledSource) else rate_hz
-        if card and (incompatibility := card.incompatibility("The sender", arriving_hz, count)):
-            raise Refusal(NOT_ALLOWED, incompatibility)
-        if self._sender and monotonic() - self._heard < _SUSPECT_S:
+        resampled_hz = card.rate_hz if card and isinstance(self._engine.source, ResampledSource) else rate_hz
+        if card and (reason := card.incompatibility("The sender", resampled_hz, channels)):
+            raise Refusal(NOT_ALLOWED, reason)
+        if self._sender and monotonic() - self._received_at < _MAX_SILENCE_S:
             raise Refusal(NOT_ALLOWED, "Another client is pushing samples to this session.")
-        self._sender, self._heard, self._channels = sender, monotonic(), count
-        self._allowance = RateLimit(FASTEST_PUSH * rate_hz, "samples")
-        self._source.attach(rate_hz, card.channels if card else channel_names([""] * count))
+        self._sender, self._received_at, self._channels = sender, monotonic(), channels
+        self._rate_limit = RateLimit(MAX_PUSH_SPEED * rate_hz, "samples")
+        self._source.attach(rate_hz, card.channels if card else channel_names([""] * channels))
         self._scheduler.wake()
 
     def take(self, sender: object, frame: str | bytes) -> None:
+        """Push a frame's samples, and schedule a turn of the engine."""
         if sender is not self._sender:
             raise Refusal(NOT_ALLOWED, "Another client has taken over this session.")
         if not self._engine.running:
             raise Refusal(NOT_ALLOWED, "This session's engine has stopped.")
         samples, after_gap = read_frame(frame, self._channels)
-        self._allowance.spend(len(samples))
+        self._rate_limit.spend(len(samples))
         self._source.push(samples, after_gap)
         if not len(samples):
             return
-        before, self._heard = self._heard, monotonic()
-        if self._heard - before > self._engine.stall_ms / 1000:
-            self._gathering_until = self._heard + _GATHER_S
+        previous_at, self._received_at = self._received_at, monotonic()
+        if self._received_at - previous_at > self._engine.stall_ms / 1000:
+            self._gathering_until = self._received_at + _GATHER_S
             asyncio.get_running_loop().call_later(_GATHER_S, self._scheduler.wake)
-        elif self._heard > self._gathering_until:
+        elif self._received_at > self._gathering_until:
             self._scheduler.wake()
 
     def tick(self, every_s: float) -> None:
-        """In silence, the engine still needs its turns."""
-        if monotonic() - self._heard > every_s:
+        """Schedule a turn if no samples have come for `every_s`, so that the engine can detect a stall."""
+        if monotonic() - self._received_at > every_s:
             self._scheduler.wake()
 
     def leave(self, sender: object) -> None:

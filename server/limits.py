@@ -1,13 +1,13 @@
-"""What one service takes on. docs/sessions.md lists each limit, and what happens beyond it."""
+"""The limits of one service. docs/sessions.md lists each limit, and what happens beyond it."""
 
 from dataclasses import dataclass
 from time import monotonic
 
-MAX_MESSAGE = 1 << 20  # bytes, of a WebSocket message
-MAX_BODY = 1 << 16  # of a request
-MESSAGES_A_SECOND = 2500  # from one client: enough for a sample in each at 2 kHz
-FASTEST_PUSH = 10  # times the stated rate
-BURST_S = 3.0  # of either allowance, which may be spent at once
+MAX_MESSAGE_BYTES = 1 << 20  # of a WebSocket message
+MAX_BODY_BYTES = 1 << 16  # of a request
+MAX_MESSAGES_PER_S = 2500  # from one client, which is enough for one sample per message at 2 kHz
+MAX_PUSH_SPEED = 10  # times the stated rate
+BURST_S = 3.0  # This many seconds' worth of either rate limit may be used at once.
 
 # WebSocket close codes.
 GOING_AWAY, MALFORMED, NOT_ALLOWED, TRY_LATER = 1001, 1007, 1008, 1013
@@ -15,13 +15,13 @@ GOING_AWAY, MALFORMED, NOT_ALLOWED, TRY_LATER = 1001, 1007, 1008, 1013
 
 @dataclass(frozen=True)
 class Limits:
-    sessions: int = 96  # beside the default one
+    sessions: int = 96  # besides the default one
     clients: int = 512  # WebSockets, over all sessions
-    idle_s: float = 600.0  # after so long without a client, a session ends
+    idle_s: float = 600.0  # A session ends after this long without a client.
 
 
 class Refusal(Exception):
-    """Ends one client's connection, and tells it why."""
+    """Ends one client's connection, with a WebSocket close code and a reason."""
 
     def __init__(self, code: int, reason: str) -> None:
         super().__init__(reason)
@@ -29,15 +29,17 @@ class Refusal(Exception):
 
 
 class RateLimit:
-    """A token bucket."""
+    """A token bucket. `unit` names what is counted, for the refusal's reason."""
 
-    def __init__(self, a_second: float, what: str) -> None:
-        self._a_second, self._what = a_second, what
-        self._left, self._then = a_second * BURST_S, monotonic()
+    def __init__(self, per_second: float, unit: str) -> None:
+        self._per_second, self._unit = per_second, unit
+        self._tokens, self._updated_at = per_second * BURST_S, monotonic()
 
     def spend(self, count: int) -> None:
+        """Take this many tokens, or raise Refusal if there are too few."""
         now = monotonic()
-        self._left = min(self._left + (now - self._then) * self._a_second, self._a_second * BURST_S) - count
-        self._then = now
-        if self._left < 0:
-            raise Refusal(NOT_ALLOWED, f"Too fast: the limit is {self._a_second:g} {self._what} a second.")
+        refilled = self._tokens + (now - self._updated_at) * self._per_second
+        self._tokens = min(refilled, self._per_second * BURST_S) - count
+        self._updated_at = now
+        if self._tokens < 0:
+            raise Refusal(NOT_ALLOWED, f"Too fast: the limit is {self._per_second:g} {self._unit} a second.")

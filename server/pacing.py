@@ -8,14 +8,15 @@ from uvicorn.protocols.websockets.websockets_sansio_impl import WebSocketsSansIO
 if TYPE_CHECKING:
     from uvicorn._types import ASGIReceiveEvent
 
-_SLICE_BYTES = 256  # which hold at most 43 frames
+_SLICE_BYTES = 256  # This holds at most 43 frames.
 _TURN_S = 0.0003
 
 
 class PacedProtocol(WebSocketsSansIOProtocol):
-    """One read from a socket can hold thousands of tiny frames, which uvicorn would parse without a pause.
+    """Gives the event loop a turn after every few frames.
 
-    Here the event loop gets a turn after every few. The socket is not read again until all of them are parsed.
+    One read from a socket can hold thousands of tiny frames, which uvicorn would parse without a pause. The socket is
+    not read again until all of them are parsed.
     """
 
     _unparsed = memoryview(b"")
@@ -27,22 +28,22 @@ class PacedProtocol(WebSocketsSansIOProtocol):
             super().data_received(data)
         else:
             self._unparsed = memoryview(data)
-            self._parse_some()
+            self._parse_for_one_turn()
 
     async def receive(self) -> "ASGIReceiveEvent":
-        message = await super().receive()  # which resumes reading
+        message = await super().receive()  # This resumes reading.
         if self._unparsed and not self.transport.is_closing():
             self.transport.pause_reading()
         return message
 
-    def _parse_some(self) -> None:
-        until = perf_counter() + _TURN_S
+    def _parse_for_one_turn(self) -> None:
+        deadline = perf_counter() + _TURN_S
         while self._unparsed and not self.transport.is_closing():
-            some, self._unparsed = self._unparsed[:_SLICE_BYTES], self._unparsed[_SLICE_BYTES:]
-            super().data_received(bytes(some))
-            if self._unparsed and perf_counter() > until:
+            piece, self._unparsed = self._unparsed[:_SLICE_BYTES], self._unparsed[_SLICE_BYTES:]
+            super().data_received(bytes(piece))
+            if self._unparsed and perf_counter() > deadline:
                 self.transport.pause_reading()
-                self.loop.call_soon(self._parse_some)
+                self.loop.call_soon(self._parse_for_one_turn)
                 return
         if not (self.read_paused or self.transport.is_closing()):
             self.transport.resume_reading()

@@ -1,4 +1,4 @@
-"""The models and sources that the operator offers. A request gives a name, which is looked up and never made a path."""
+"""The models and sources that the operator offers. A name in a request is looked up, and is never used as a path."""
 
 import threading
 from collections.abc import Iterable
@@ -10,28 +10,31 @@ from myorelay.stream.inference.model import Model, load_model
 from myorelay.stream.io.reading import SUFFIXES
 from myorelay.stream.sources.registry import is_device
 
-_ALWAYS = ("push", "sim")
+_ALWAYS_OFFERED = ("push", "sim")
 _ANY_LSL = "lsl:*"
 
 
 class ModelRegistry:
-    """Each of `sources` is one source, `lsl:*`, or a folder of recordings. The folders are listed on each request."""
+    """Looks up the offered models and sources by name. Folders are listed again on each request.
+
+    `models` is a folder of model files. Each of `sources` is one source, `lsl:*`, or a folder of recordings.
+    """
 
     def __init__(self, models: Path | None = None, sources: Iterable[str] = ()) -> None:
-        self._models, self._sources = models, [*_ALWAYS, *sources]
+        self._models, self._sources = models, [*_ALWAYS_OFFERED, *sources]
         self._loaded: WeakValueDictionary[tuple[Path, int, int], Model] = WeakValueDictionary()
         self._loading = threading.Lock()
         if models and not models.is_dir():
             raise MyorelayError(f"There is no folder {models}. --models takes a folder of .onnx files.")
-        for source in self._sources[len(_ALWAYS) :]:
-            if not (is_device(source) or source in _ALWAYS or Path(source).exists()):
+        for source in self._sources[len(_ALWAYS_OFFERED) :]:
+            if not (is_device(source) or source in _ALWAYS_OFFERED or Path(source).exists()):
                 raise MyorelayError(f"Cannot allow the source {source}: there is no such file or folder.")
 
     def models(self) -> dict[str, Path]:
         return {path.stem: path for path in _files(self._models, (".onnx",))} if self._models else {}
 
     def model(self, name: str) -> Model:
-        """Sessions that ask for the same file share one runtime. A file that has been replaced is loaded anew."""
+        """Return the named model. Sessions that use the same file share it, and a replaced file is loaded again."""
         if name not in (models := self.models()):
             raise unknown_name("model", name, ["default", *models])
         with self._loading:
@@ -44,16 +47,17 @@ class ModelRegistry:
             return model
 
     def sources(self) -> dict[str, str]:
-        """What each name opens. A recording is named without its folder."""
+        """Return the `--source` value for each offered name. A recording's name leaves out its folder."""
         offered: dict[str, str] = {}
         for source in self._sources:
-            if source not in _ALWAYS and (path := Path(source)).exists():
-                offered |= {f"file:{each.name}": str(each.absolute()) for each in _files(path, SUFFIXES)}
+            if source not in _ALWAYS_OFFERED and (path := Path(source)).exists():
+                offered |= {f"file:{file.name}": str(file.absolute()) for file in _files(path, SUFFIXES)}
             else:
                 offered[source] = source
         return offered
 
     def source(self, name: str) -> str:
+        """Return the `--source` value for a name, or raise MyorelayError if it is not offered."""
         offered = self.sources()
         if name.startswith("lsl:") and _ANY_LSL in offered:
             return name
@@ -64,6 +68,6 @@ class ModelRegistry:
         return offered[name]
 
 
-def _files(place: Path, suffixes: tuple[str, ...]) -> list[Path]:
-    paths = sorted(place.glob("[!.]*")) if place.is_dir() else [place]
+def _files(file_or_folder: Path, suffixes: tuple[str, ...]) -> list[Path]:
+    paths = sorted(file_or_folder.glob("[!.]*")) if file_or_folder.is_dir() else [file_or_folder]
     return [path for path in paths if path.suffix.lower() in suffixes and path.is_file()]

@@ -1,4 +1,4 @@
-"""Putting the routes together, and running them until a signal says to stop."""
+"""Building the FastAPI application from its routes, and running it until the process is signalled to stop."""
 
 import asyncio
 import errno
@@ -20,7 +20,7 @@ from fastapi.exceptions import RequestValidationError
 from fastapi.middleware.cors import CORSMiddleware
 
 from myorelay.server.access import Access, AccessMiddleware
-from myorelay.server.limits import MAX_MESSAGE
+from myorelay.server.limits import MAX_MESSAGE_BYTES
 from myorelay.server.pacing import PacedProtocol
 from myorelay.server.routes.operations import operation_routes
 from myorelay.server.routes.schema import schema_routes
@@ -29,21 +29,24 @@ from myorelay.server.sessions import SessionManager
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.termination import on_termination
 
-_UNREAD_MS = 120_000
+_UNREAD_TIMEOUT_MS = 120_000
 
 
 def create_app(
     sessions: SessionManager, access: Access, extras: Sequence[APIRouter] = (), *, start: bool = True
 ) -> FastAPI:
-    """Unless `start` is set, the default session waits for its first client."""
+    """Build the application, with `extras` as further routes.
+
+    Unless `start` is set, the default session waits for its first client.
+    """
 
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
         if start:
             sessions.default.start()
-        keeping = asyncio.create_task(sessions.keep())
+        maintenance = asyncio.create_task(sessions.maintain())
         yield
-        keeping.cancel()
+        maintenance.cancel()
         await sessions.close()
 
     # FastAPI's documentation pages load their scripts from the internet.
@@ -53,27 +56,27 @@ def create_app(
 
     @app.exception_handler(MyorelayError)
     def refuse(request: Request, error: MyorelayError) -> Response:
-        return _refusal(str(error), 400)
+        return _error_response(str(error), 400)
 
     @app.exception_handler(RequestValidationError)
     def refuse_invalid(request: Request, error: RequestValidationError) -> Response:
-        """Without the input itself, which may be a NaN that JSON cannot hold."""
-        return _refusal([{key: each[key] for key in ("type", "loc", "msg")} for each in error.errors()], 422)
+        """Report validation errors without the input itself, which may be a NaN that JSON cannot hold."""
+        return _error_response([{key: fault[key] for key in ("type", "loc", "msg")} for fault in error.errors()], 422)
 
-    app.add_middleware(AccessMiddleware, access=access, most_clients=sessions.limits.clients)
+    app.add_middleware(AccessMiddleware, access=access, max_clients=sessions.limits.clients)
     if access.origins:
         app.add_middleware(CORSMiddleware, allow_origins=access.origins, allow_methods=["*"], allow_headers=["*"])
     return app
 
 
-def _refusal(detail: object, status: int) -> Response:
-    """In ASCII, since a request's text may hold half a surrogate pair."""
+def _error_response(detail: object, status: int) -> Response:
+    """Return an error response. It is in ASCII, since a request's text may hold half a surrogate pair."""
     return Response(json.dumps({"detail": detail}), status, media_type="application/json")
 
 
 @dataclass(frozen=True)
 class Tls:
-    """With no `key`, the certificate's file holds it."""
+    """The files for TLS. If `key` is None, the certificate's file holds the key."""
 
     certificate: Path
     key: Path | None
@@ -88,14 +91,14 @@ class Tls:
 
 
 def listen(host: str, port: int) -> socket.socket:
-    """Bind early, so that a busy port is told at once and port 0 can be looked up."""
-    # Only on a socket that names its protocol does asyncio turn off Nagle's algorithm.
+    """Return a listening socket. Binding early reports a busy port at once, and shows which port 0 was given."""
+    # asyncio turns off Nagle's algorithm only on a socket that names its protocol.
     listener = socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET, socket.SOCK_STREAM, socket.IPPROTO_TCP)
     try:
-        if os.name == "posix":  # on Windows this would allow two services on one port
+        if os.name == "posix":  # On Windows this would allow two services on one port.
             listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-        if hasattr(socket, "TCP_USER_TIMEOUT"):  # or a client that never reads would keep its buffers for ever
-            listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, _UNREAD_MS)
+        if hasattr(socket, "TCP_USER_TIMEOUT"):  # Without it, a client that never reads keeps its buffers for ever.
+            listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, _UNREAD_TIMEOUT_MS)
         listener.bind((host, port))
         listener.listen()
     except OSError as error:
@@ -116,28 +119,28 @@ def _make_server(app: FastAPI, tls: Tls | None) -> uvicorn.Server:
             access_log=False,
             proxy_headers=False,
             ws=PacedProtocol,
-            ws_per_message_deflate=False,  # it makes large messages several times slower
-            ws_max_size=MAX_MESSAGE,
+            ws_per_message_deflate=False,  # It makes large messages several times slower.
+            ws_max_size=MAX_MESSAGE_BYTES,
             ssl_certfile=tls.certificate if tls else None,
             ssl_keyfile=tls.key if tls else None,
-            timeout_graceful_shutdown=1,  # else a client that never reads keeps the service alive
+            timeout_graceful_shutdown=1,  # Without it, a client that never reads keeps the service alive.
         )
     )
 
 
-def _without_clients_tracebacks(record: logging.LogRecord) -> bool:
-    """A text frame that is not UTF-8 is the client's fault, and one line says so."""
+def _drop_decoding_traceback(record: logging.LogRecord) -> bool:
+    """Drop the traceback that is logged for a text frame that is not UTF-8, which is the client's fault."""
     if record.exc_info and record.exc_info[0] is UnicodeDecodeError:
         record.exc_info = None
     return True
 
 
 def run(app: FastAPI, listener: socket.socket, tls: Tls | None, announce: Callable[[], None]) -> None:
-    """Returns after Ctrl-C, SIGTERM or SIGHUP."""
+    """Serve until Ctrl-C, SIGTERM or SIGHUP. `announce` is called just before serving begins."""
     server = _make_server(app, tls)
-    logging.getLogger("uvicorn.error").addFilter(_without_clients_tracebacks)
+    logging.getLogger("uvicorn.error").addFilter(_drop_decoding_traceback)
     # uvicorn raises the signal again once it has shut down, which would skip the caller's clean-up.
     on_termination(server.handle_exit)
-    gc.freeze()  # a full collection over the imported modules would stall a window for tens of milliseconds
+    gc.freeze()  # A full collection over the imported modules would stall a window for tens of milliseconds.
     announce()
     server.run([listener])

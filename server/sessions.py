@@ -25,16 +25,16 @@ from myorelay.stream.sources.resampling import ResampledSource
 log = logging.getLogger(__name__)
 
 DEFAULT = "default"
-_TICK_S = 0.05  # at which pushed sessions look for silence
+_TICK_S = 0.05  # the interval between checks for silent senders and idle sessions
 
 
 class SessionRequest(BaseModel):
-    """A new session. The fields mean what the flags of `serve` do."""
+    """The settings of a session that is to be created. Each field means the same as the flag of `myorelay serve`."""
 
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
 
-    source: str = Field("push", max_length=200, description="One that /v1/offers lists.")
-    model: str = Field(DEFAULT, max_length=200, description="One that /v1/offers lists.")
+    source: str = Field("push", max_length=200, description="A source that /v1/offers lists.")
+    model: str = Field(DEFAULT, max_length=200, description="A model that /v1/offers lists.")
     adapt: bool = True
     caution: float = Field(DEFAULT_CAUTION, ge=0, le=1)
     wake: str | None = Field(None, max_length=200)
@@ -46,13 +46,16 @@ class SessionRequest(BaseModel):
 
 
 class ServedSession:
-    """`ingest` is there if its samples are pushed. While `is_busy`, its model may not be changed."""
+    """One session of the service, with its engine and its clients.
+
+    `ingest` is None unless the session's samples are pushed. The model may not be changed while `is_busy` returns True.
+    """
 
     def __init__(self, name: str, engine: Engine, model: str = DEFAULT) -> None:
         self.id, self.engine, self.model = name, engine, model
         self.hub = Hub()
         self.is_busy: Callable[[], bool] = lambda: False
-        self.attended_at = monotonic()
+        self.last_client_at = monotonic()
         engine.publish = self.hub.publish
         source = engine.source.source if isinstance(engine.source, ResampledSource) else engine.source
         self.ingest = Ingest(engine, source) if isinstance(source, PushedSource) else None
@@ -74,31 +77,30 @@ class ServedSession:
 
 
 class SessionManager:
-    """Its coroutines run on the event loop, which alone changes the set of sessions."""
+    """Creates, finds and ends sessions. Only its coroutines, which run on the event loop, add or remove one."""
 
     def __init__(self, default: ServedSession, registry: ModelRegistry, limits: Limits) -> None:
         self.default, self.registry, self.limits = default, registry, limits
-        self._all = {DEFAULT: default}
+        self._sessions = {DEFAULT: default}
         self._opening: set[str] = set()
 
     def __iter__(self) -> Iterator[ServedSession]:
-        return iter(list(self._all.values()))
+        return iter(list(self._sessions.values()))
 
     def find(self, name: str) -> ServedSession:
-        if session := self._all.get(name):
+        if session := self._sessions.get(name):
             return session
         raise HTTPException(404, f"There is no session {name!r}. One that has had no client for long is ended.")
 
     async def create(self, name: str, request: SessionRequest) -> ServedSession:
-        if name in self._all or name in self._opening:
+        if name in self._sessions or name in self._opening:
             raise HTTPException(409, f"There is already a session {name!r}.")
-        if len(self._all) + len(self._opening) > self.limits.sessions:
+        if len(self._sessions) + len(self._opening) > self.limits.sessions:
             raise HTTPException(429, f"The limit is {self.limits.sessions} sessions. End one, or raise --max-sessions.")
         self._opening.add(name)
         try:
-            self._all[name] = session = ServedSession(
-                name, await asyncio.to_thread(self._open, name, request), request.model
-            )
+            engine = await asyncio.to_thread(self._open_engine, name, request)
+            self._sessions[name] = session = ServedSession(name, engine, request.model)
         finally:
             self._opening.remove(name)
         session.start()
@@ -106,32 +108,31 @@ class SessionManager:
         return session
 
     async def end(self, session: ServedSession, reason: str) -> None:
-        """Any command ends before its clients are let go."""
-        if self._all.pop(session.id, None):
+        """End a session. Any command to a device ends before the clients are disconnected."""
+        if self._sessions.pop(session.id, None):
             await asyncio.to_thread(session.engine.stop, reason)
             session.hub.close(reason)
             log.info("Ended: %s.", reason, extra={"session": session.id})
 
     def change_model(self, session: ServedSession, name: str) -> None:
-        """It keeps its settings, and starts learning afresh."""
-        engine, model = session.engine, self._model(name)
+        """Give a session the named model. The session keeps its settings, and its adaptation starts afresh."""
+        engine, model = session.engine, self._find_model(name)
         pipeline = engine.make_pipeline(model)
 
         def change() -> None:
             source = engine.session.source
             if session.is_busy():
                 raise HTTPException(409, "A calibration is under way. Accept or cancel it first.")
-            if source.rate_hz and (
-                reason := model.card.incompatibility(source.name, source.rate_hz, len(source.channels))
-            ):
+            reason = source.rate_hz and model.card.incompatibility(source.name, source.rate_hz, len(source.channels))
+            if reason:
                 raise MyorelayError(reason)
             engine.change_model(pipeline, "the model has changed")
             session.model = name
 
         engine.call(change)
 
-    async def keep(self) -> None:
-        """Runs for as long as the service does."""
+    async def maintain(self) -> None:
+        """Check for silent senders and end idle sessions, for as long as the service runs."""
         async with asyncio.TaskGroup() as ending:
             while True:
                 await asyncio.sleep(_TICK_S)
@@ -140,21 +141,21 @@ class SessionManager:
                     if session.ingest:
                         session.ingest.tick(_TICK_S)
                     if len(session.hub) or session is self.default:
-                        session.attended_at = now
-                    elif now - session.attended_at > self.limits.idle_s:
+                        session.last_client_at = now
+                    elif now - session.last_client_at > self.limits.idle_s:
                         ending.create_task(self.end(session, f"it had no client for {self.limits.idle_s:g} s"))
 
     async def close(self) -> None:
         await asyncio.gather(*(asyncio.to_thread(session.engine.stop) for session in self))
 
-    def _open(self, name: str, request: SessionRequest) -> Engine:
-        spec, model = self.registry.source(request.source), self._model(request.model)
+    def _open_engine(self, name: str, request: SessionRequest) -> Engine:
+        spec, model = self.registry.source(request.source), self._find_model(request.model)
         pipeline = Pipeline(model, adapt=request.adapt, caution=request.caution, wake=request.wake)
         config = SourceConfig(request.channels, request.rate_hz, request.resample)
         source = open_source(spec, model.card, config, loops=None if request.loop else 1, served=True)
         return Engine(source, pipeline, stall_ms=request.stall_ms, session_id=name)
 
-    def _model(self, name: str) -> Model:
+    def _find_model(self, name: str) -> Model:
         if name != DEFAULT:
             return self.registry.model(name)
         if pipeline := self.default.engine.pipeline:

@@ -15,6 +15,8 @@ class _Body(BaseModel):
 
 
 class Start(_Body):
+    """The plan of a guided calibration. Each cue is a pause and then a hold, and rest is always added."""
+
     gestures: tuple[str, ...] = CuePlan.gestures
     repetitions: int = CuePlan.repetitions
     hold_s: float = CuePlan.hold_s
@@ -23,47 +25,57 @@ class Start(_Body):
 
 
 class Redo(_Body):
+    """The gestures to record again."""
+
     gestures: list[str]
 
 
 class Restore(_Body):
+    """The name of a saved calibration. Null means the newest."""
+
     name: str | None = None
 
 
 def calibration_routes(calibration: GuidedCalibration) -> APIRouter:
-    """Each answers with the calibration's state."""
+    """Return the routes. Each responds with the calibration's state."""
     router = APIRouter(prefix="/v1/calibration")
 
     @router.get("")
     def state() -> Message:
+        """Return the calibration's phase, its present cue, its review, any problem, and the saved calibrations."""
         return calibration.state() | {"saved": calibration.store.names()[:20] if calibration.phase == "idle" else []}
 
     @router.post("/start")
-    def start(asked: Start) -> Message:
+    def start(body: Start) -> Message:
+        """Start recording a guided calibration."""
         from myorelay.training.calibration.fitting import CalibrationSettings
 
-        calibration.start(CuePlan(**asked.model_dump(exclude={"layout"})), CalibrationSettings(layout=asked.layout))
+        calibration.start(CuePlan(**body.model_dump(exclude={"layout"})), CalibrationSettings(layout=body.layout))
         return state()
 
     @router.post("/redo")
-    def redo(asked: Redo) -> Message:
-        calibration.redo(asked.gestures)
+    def redo(body: Redo) -> Message:
+        """Record some gestures of the calibration under review again, and keep the others."""
+        calibration.redo(body.gestures)
         return state()
 
     @router.post("/accept")
     def accept() -> Message:
-        gc.freeze()  # as at the start, now that fitting has imported its modules
+        """Keep the model that is under review, and make it live."""
+        gc.freeze()  # Fitting has imported more modules, so this is repeated from the service's start.
         calibration.accept()
         return state()
 
     @router.post("/cancel")
     def cancel() -> Message:
+        """Return from a redo to its review, and from anything else to the model that was live before."""
         calibration.cancel()
         return state()
 
     @router.post("/restore")
-    def restore(asked: Restore | None = None) -> Message:
-        calibration.restore(asked.name if asked else None)
+    def restore(body: Restore | None = None) -> Message:
+        """Make a saved calibration's model live."""
+        calibration.restore(body.name if body else None)
         return state()
 
     return router

@@ -1,4 +1,4 @@
-"""What an operator's tools ask for: liveness, readiness and Prometheus metrics."""
+"""The routes for an operator's tools: liveness, readiness and Prometheus metrics."""
 
 from collections.abc import Iterator
 from dataclasses import asdict
@@ -30,18 +30,18 @@ _GAUGES = {
 
 
 class _SessionCollector(Collector):
-    """Reads the engines' own counts when it is scraped, and sends no command, so a window pays nothing for it."""
+    """Reads the engines' counts when it is scraped. It sends no command, so it adds no work to a window."""
 
     def __init__(self, sessions: SessionManager) -> None:
         self._sessions = sessions
 
     def collect(self) -> Iterator[Metric]:
-        sessions, by = list(self._sessions), ["session"]
+        sessions, labels = list(self._sessions), ["session"]
         families: dict[str, CounterMetricFamily | GaugeMetricFamily] = {}
         for kind, texts in (CounterMetricFamily, _COUNTERS), (GaugeMetricFamily, _GAUGES):
-            families |= {name: kind(f"myorelay_{name}", text, labels=by) for name, text in texts.items()}
+            families |= {name: kind(f"myorelay_{name}", text, labels=labels) for name, text in texts.items()}
         delays = HistogramMetricFamily(
-            "myorelay_latency_seconds", "From a sample's arrival to its prediction.", labels=by
+            "myorelay_latency_seconds", "From a sample's arrival to its prediction.", labels=labels
         )
         bounds = [*(f"{ms / 1000:g}" for ms in BOUNDS_MS), "+Inf"]
         for session in sessions:
@@ -66,18 +66,19 @@ def operation_routes(sessions: SessionManager) -> APIRouter:
 
     @router.get("/livez")
     async def live() -> dict[str, bool]:
-        """Answers for as long as the event loop turns."""
+        """Respond with 200 for as long as the service can handle requests."""
         return {"live": True}
 
     @router.get("/readyz")
     async def ready(response: Response) -> dict[str, bool]:
-        """503 once the default session's engine has failed or stopped. A missing signal is no fault of the service."""
+        """Respond with 200 while the default session runs, even without a signal, and 503 once it fails or stops."""
         running = sessions.default.engine.running
         response.status_code = 200 if running else 503
         return {"ready": running}
 
     @router.get("/metrics", response_class=Response)
     def metrics() -> Response:
+        """Return the metrics of every session and of the process, in the Prometheus text format."""
         return Response(generate_latest(registry), media_type="text/plain; version=0.0.4")
 
     return router

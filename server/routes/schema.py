@@ -1,4 +1,4 @@
-"""The JSON Schema of the WebSocket messages. They are built as plain dictionaries, and a test holds them to this."""
+"""The JSON Schema of the WebSocket messages. They are built as plain dictionaries, which a test checks against it."""
 
 from typing import Annotated, Any, Literal
 
@@ -13,7 +13,7 @@ Faults = dict[str, str]
 
 
 class Source(BaseModel):
-    """The rate and the channels are unknown until the source is found."""
+    """The source of the samples. Its rate and its channels are unknown until it is found."""
 
     kind: str
     name: str
@@ -28,14 +28,17 @@ class Source(BaseModel):
 
 
 class Epoch(BaseModel):
-    """When `id` changes, the gestures may be someone else's, or mean something else. `cause` says why."""
+    """A part of a session with one model and one sender.
+
+    When `id` changes, the gestures may be someone else's, or mean something else. `cause` gives the reason.
+    """
 
     id: str
     cause: str
 
 
 class Hello(BaseModel):
-    """First, and again whenever the model or the sender changes."""
+    """Describes the model and the source. It is sent first, and again whenever the model or the sender changes."""
 
     type: Literal["hello"]
     protocol: Literal[1]
@@ -49,6 +52,8 @@ class Hello(BaseModel):
 
 
 class Latency(BaseModel):
+    """The delays of one window inside the service, in milliseconds."""
+
     queue: float
     filter: float
     model: float
@@ -56,7 +61,7 @@ class Latency(BaseModel):
 
 
 class Prediction(BaseModel):
-    """One for each window. `gesture` is what a device should do now."""
+    """The result for one window. `gesture` is what a device should do now."""
 
     type: Literal["prediction"]
     seq: int
@@ -75,7 +80,7 @@ class Prediction(BaseModel):
 
 
 class Event(BaseModel):
-    """A change in what a device should do."""
+    """Reports a change in what a device should do."""
 
     type: Literal["event"]
     event: Literal["start", "end", "wake", "sleep"]
@@ -85,7 +90,7 @@ class Event(BaseModel):
 
 
 class Status(BaseModel):
-    """On each change, and about twice a second."""
+    """Reports the state of the session. It is sent on each change, and about twice a second."""
 
     type: Literal["status"]
     time: float
@@ -113,12 +118,12 @@ def schema_routes() -> APIRouter:
 
     @router.get("/messages")
     def messages() -> dict[str, Any]:
-        """What the service sends."""
+        """Return the JSON Schema of the WebSocket messages that the service sends."""
         return dialect | TypeAdapter(Hello | Prediction | Event | Status | Closing).json_schema()
 
     @router.get("/samples")
     def samples() -> dict[str, Any]:
-        """What a client may push as JSON."""
+        """Return the JSON Schema of the samples that a client may push as JSON."""
         return dialect | Samples.model_json_schema()
 
     return router

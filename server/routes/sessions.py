@@ -9,7 +9,7 @@ from typing import Annotated
 from fastapi import APIRouter, Depends, HTTPException, Path, Response, WebSocket
 from pydantic import BaseModel, ConfigDict, Field
 
-from myorelay.server.fanout import turn_away
+from myorelay.server.fanout import refuse_client
 from myorelay.server.limits import NOT_ALLOWED, Refusal
 from myorelay.server.sessions import DEFAULT, ServedSession, SessionManager, SessionRequest
 from myorelay.stream.inference.card import AdaptedState
@@ -21,13 +21,15 @@ from myorelay.stream.timing.latency import stage_percentiles
 
 log = logging.getLogger(__name__)
 
-Id = Annotated[str, Path(pattern=r"^[A-Za-z0-9_-]{1,40}$", description="Letters, digits, - and _.")]
+Id = Annotated[str, Path(pattern=r"^[A-Za-z0-9_-]{1,40}$", description="An id of letters, digits, - and _.")]
 
 
 class Change(BaseModel):
+    """The model that a session is to use."""
+
     model_config = ConfigDict(extra="forbid")
 
-    model: str = Field(max_length=200, description="One that /v1/offers lists.")
+    model: str = Field(max_length=200, description="A model that /v1/offers lists.")
 
 
 def session_routes(sessions: SessionManager) -> APIRouter:
@@ -42,45 +44,53 @@ def session_routes(sessions: SessionManager) -> APIRouter:
 
     @router.get("/offers")
     def offers() -> Message:
-        """The models and sources that a session may ask for, and the limits."""
-        models = [DEFAULT] * bool(sessions.default.engine.pipeline) + list(sessions.registry.models())
+        """List the models and sources that a session may use, and the service's limits."""
+        models = list(sessions.registry.models())
+        if sessions.default.engine.pipeline:
+            models.insert(0, DEFAULT)
         return {"models": models, "sources": list(sessions.registry.sources()), "limits": vars(sessions.limits)}
 
     @router.get("/sessions")
     def every() -> list[Message]:
+        """List every session, with its model and its status."""
         summaries = [session.engine.commands.submit(session.summary) for session in sessions]
         return [summary.result() for summary in summaries]
 
     @router.post("/sessions", status_code=201)
     async def create(request: SessionRequest | None = None) -> Message:
+        """Create a session with a random id."""
         return await create_named(secrets.token_hex(16), request)
 
     @router.put("/sessions/{session_id}", status_code=201)
     async def create_named(session_id: Id, request: SessionRequest | None = None) -> Message:
+        """Create a session with this id."""
         session = await sessions.create(session_id, request or SessionRequest.model_validate({}))
         return {"id": session.id, "model": session.model}
 
     @router.get("/sessions/{session_id}")
     def one(session: Annotated[ServedSession, Depends(named)]) -> Message:
+        """Return a session's model and status."""
         return session.summary()
 
     @router.delete("/sessions/{session_id}", status_code=204)
     async def end(session: Annotated[ServedSession, Depends(named)]) -> None:
+        """End a session and disconnect its clients. The default session cannot be ended."""
         if session is sessions.default:
             raise HTTPException(409, "The default session ends only with the service.")
         await sessions.end(session, "the session was ended")
 
-    router.include_router(_own_routes(sessions, default))
-    router.include_router(_own_routes(sessions, named), prefix="/sessions/{session_id}")
+    router.include_router(_per_session_routes(sessions, default))
+    router.include_router(_per_session_routes(sessions, named), prefix="/sessions/{session_id}")
     return router
 
 
-def _own_routes(sessions: SessionManager, find: Callable[..., Awaitable[ServedSession]]) -> APIRouter:
+def _per_session_routes(sessions: SessionManager, find: Callable[..., Awaitable[ServedSession]]) -> APIRouter:
+    """Return the routes that every session has. `find` is the dependency that supplies the session."""
     router, found = APIRouter(), Depends(find)
 
     @router.websocket("/predictions")
     async def predictions(client: WebSocket, session: Annotated[ServedSession, found], ack: bool = False) -> None:
-        await session.hub.attend(client, session.engine.hello, acknowledging=ack, joined=session.start)
+        await session.hub.serve(client, session.engine.hello, acknowledging=ack, on_join=session.start)
 
     @router.websocket("/samples")
     async def samples(
@@ -94,31 +104,33 @@ def _own_routes(sessions: SessionManager, find: Callable[..., Awaitable[ServedSe
                 raise Refusal(NOT_ALLOWED, "This session has a source of its own. Make one whose source is push.")
             ingest.admit(client, rate_hz, channels)
         except Refusal as refusal:
-            await turn_away(client, refusal)
+            await refuse_client(client, refusal)
             return
         try:
-            await session.hub.attend(client, session.engine.hello, take=partial(ingest.take, client))
+            await session.hub.serve(client, session.engine.hello, on_frame=partial(ingest.take, client))
         finally:
             ingest.leave(client)
 
     @router.get("/health")
     def health(response: Response, session: Annotated[ServedSession, found]) -> Message:
-        """The present status. It is 200 while the engine runs, with a signal or without."""
+        """Return the session's status. The code is 200 with or without a signal, and 503 if the session has failed."""
         response.status_code = 503 if session.engine.failed else 200
         return session.health()
 
     @router.get("/model")
     def model(session: Annotated[ServedSession, found]) -> Message:
+        """Describe the session's model."""
         return _pipeline(session).model.card.summary()
 
     @router.put("/model")
     def change_model(change: Change, session: Annotated[ServedSession, found]) -> Message:
+        """Change the session's model, and describe it. Any command ends, and adaptation starts afresh."""
         sessions.change_model(session, change.model)
         return model(session)
 
     @router.get("/latency")
     def latency(session: Annotated[ServedSession, found]) -> Message:
-        """Delays inside the service, over the most recent windows."""
+        """Return percentiles of the delays inside the service, in milliseconds, over the most recent windows."""
         card, engine = _pipeline(session).model.card, session.engine
         recent = engine.call(engine.latency.recent)
         stages = stage_percentiles(recent)
@@ -133,10 +145,13 @@ def _own_routes(sessions: SessionManager, find: Callable[..., Awaitable[ServedSe
 
     @router.get("/adaptation")
     def adaptation(session: Annotated[ServedSession, found]) -> Message:
+        """Return the state of the session's adaptation."""
         return session.engine.call(lambda: _pipeline(session).adapter.summary())
 
     @router.post("/adaptation/{action}")
     def steer(action: AdaptationAction, session: Annotated[ServedSession, found]) -> Message:
+        """Freeze, resume or reset the session's adaptation, and return its state."""
+
         def apply() -> Message:
             session.engine.change_adaptation(action)
             return adaptation(session)
@@ -145,9 +160,9 @@ def _own_routes(sessions: SessionManager, find: Callable[..., Awaitable[ServedSe
 
     @router.get("/adaptation/model", response_class=Response)
     def adapted_model(session: Annotated[ServedSession, found]) -> Response:
-        """A new model file: the calibration, with what has been learned since.
+        """Download a model file that holds the calibration and what has been learned since.
 
-        While the band's placement is in doubt, the header `Myorelay-Warning` says so.
+        While the band's placement is in doubt, the response has a warning in its `Myorelay-Warning` header.
         """
         from myorelay.export.model_file import with_card_fields
 

@@ -1,4 +1,4 @@
-"""The routes that steer the simulated arm. They exist only while it is the source."""
+"""The routes that control the simulated arm. They exist only while it is the source."""
 
 from dataclasses import asdict, replace
 
@@ -12,7 +12,11 @@ from myorelay.stream.sources.simulator import SimulatedArm
 
 
 class Changes(BaseModel):
-    """What is left out stays as it is."""
+    """Changes to the simulated arm's controls. A field that is left out keeps its value.
+
+    An empty `gesture` relaxes the arm, and null makes it tour its gestures. `dead` and `hum` list channels, counted
+    from 1.
+    """
 
     model_config = ConfigDict(extra="forbid")
 
@@ -29,10 +33,12 @@ def arm_routes(engine: Engine, arm: SimulatedArm) -> APIRouter:
 
     @router.get("")
     def state() -> Message:
+        """Return the simulated arm's controls."""
         return asdict(arm.controls)
 
     @router.post("")
     def change(changes: Changes) -> Message:
+        """Change some of the simulated arm's controls, and return all of them."""
         channels = len(arm.info.channels)
         if not all(1 <= channel <= channels for channel in changes.dead + changes.hum):
             raise MyorelayError(f"The channels are numbered 1 to {channels}.")
