@@ -1,4 +1,4 @@
-"""From samples to predictions: sources, file formats, the front end, adaptation, decisions and the engine.
+"""The path from samples to predictions: sources, file formats, preprocessing, adaptation, decoding and the engine.
 
 Signals are always arrays of samples x channels, oldest sample first.
 """

@@ -1,4 +1,4 @@
-"""Naming and picking channels."""
+"""Naming, picking and reordering channels."""
 
 import re
 from collections import Counter
@@ -11,16 +11,16 @@ MAX_CHANNELS = 512
 
 
 def channel_names(given: Sequence[str]) -> tuple[str, ...]:
-    """Make names usable as keys: a blank one becomes `ch3`, and a repeated one gains its position."""
+    """Return unique channel names. A blank name becomes, for example, `ch3`, and a repeated one `EMG#3`."""
     names = [name.strip() or f"ch{i}" for i, name in enumerate(given, 1)]
     counts = Counter(names)
     return tuple(name if counts[name] == 1 else f"{name}#{i}" for i, name in enumerate(names, 1))
 
 
 def pick_channels(picks: str, names: Sequence[str]) -> list[int]:
-    """Indices for a list such as `1-4,8,7` or `EMG2,EMG1`. Positions count from 1, and a range may run backwards.
+    """Return the indices of the channels in a list such as `1-4,8,7`, `EMG2,EMG1` or `EMG*`.
 
-    A star stands for any letters, as in `EMG*`.
+    Positions in the list count from 1, and a range may run backwards. A star matches any characters.
     """
     chosen: list[int] = []
     for pick in map(str.strip, picks.split(",")):
@@ -32,8 +32,8 @@ def pick_channels(picks: str, names: Sequence[str]) -> list[int]:
             chosen += range(first - 1, last - 1 + step, step)
         elif pick in names:
             chosen.append(names.index(pick))
-        elif like := [i for i, name in enumerate(names) if fnmatchcase(name, re.sub(r"([\[?])", r"[\1]", pick))]:
-            chosen += like
+        elif matches := [i for i, name in enumerate(names) if fnmatchcase(name, re.sub(r"([\[?])", r"[\1]", pick))]:
+            chosen += matches
         else:
             raise unknown_name("channel", pick, names)
     if len(set(chosen)) < len(chosen):
@@ -44,20 +44,21 @@ def pick_channels(picks: str, names: Sequence[str]) -> list[int]:
 def reordering(names: Sequence[str], wanted: Sequence[str], picks: str | None = None) -> list[int] | None:
     """Return the indices that put `names` in the order of `wanted`, or None if they are not the same names reordered.
 
-    Letter case does not count. `picks` is the channel list that gave `names`, which may fix their order.
+    Case is ignored. `picks` is the channel list that selected `names`. If it fixes their order, the result is None.
     """
     if is_order_fixed(names, picks):
         return None
-    given, folded = [name.casefold() for name in names], [name.casefold() for name in wanted]
-    if given == folded or sorted(given) != sorted(set(folded)):
+    folded_names, folded_wanted = [name.casefold() for name in names], [name.casefold() for name in wanted]
+    if folded_names == folded_wanted or sorted(folded_names) != sorted(set(folded_wanted)):
         return None
-    return [given.index(name) for name in folded]
+    return [folded_names.index(name) for name in folded_wanted]
 
 
 def is_order_fixed(names: Sequence[str], picks: str | None) -> bool:
-    """Return whether a channel list has set an order that must stand, as `2,1` does, while `1-4,8` only chooses.
+    """Return whether a channel list fixes the channels' order, so that they must not be reordered by name.
 
-    It stands if the channels have only numbers for names, since those say nothing of which electrode is which.
+    It does if it lists positions out of order, as `2,1` does and `1-4,8` does not, and the channels have only default
+    names such as `ch1`. Those names do not identify the electrodes.
     """
     positions = [int(number) for number in re.findall(r"[0-9]{1,9}", picks or "")]
     return positions != sorted(positions) and all(re.fullmatch("ch[0-9]+", name) for name in names)

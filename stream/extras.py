@@ -1,4 +1,4 @@
-"""Importing what only an extra installs."""
+"""Importing optional dependencies."""
 
 from importlib import import_module
 from types import ModuleType
@@ -7,7 +7,7 @@ from myorelay.stream.errors import MyorelayError
 
 
 def import_extra(module: str, extra: str) -> ModuleType:
-    """The module, or an error with the command that installs it."""
+    """Import and return a module, or raise MyorelayError with the command that installs its extra."""
     try:
         return import_module(module)
     except ImportError as error:

@@ -1,4 +1,4 @@
-"""The signals that ask a command to finish its work and end."""
+"""Handling the operating system's signals that end a command."""
 
 import signal
 from collections.abc import Callable

@@ -1,1 +1,1 @@
-"""Following a person through a session, in the space of a model's embedding and without labels."""
+"""Adapting a model to its wearer during a session, without labels and in the space of the model's embedding."""

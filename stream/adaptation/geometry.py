@@ -1,4 +1,4 @@
-"""What turning a ring of electrodes does to features that each belong to a channel or a pair of them."""
+"""The effect of turning a ring of electrodes on features that each belong to one channel or to a pair."""
 
 import math
 from collections.abc import Sequence
@@ -20,13 +20,13 @@ class Placement(NamedTuple):
     turn: float = 0.0
     mirrored: bool = False
 
-    def whole(self, electrodes: int) -> tuple[int, bool]:
-        """Rounded to the nearest electrode."""
+    def rounded(self, electrodes: int) -> tuple[int, bool]:
+        """Return the turn rounded to the nearest electrode, and whether the band is mirrored."""
         return math.floor(self.turn + 0.5) % electrodes, self.mirrored
 
 
 class Geometry:
-    """Moves statistics from the band's place at calibration to another."""
+    """Transforms class statistics from the band's placement at calibration to another placement."""
 
     def __init__(self, layout: Layout, features: Sequence[tuple[int, int, int]]) -> None:
         self.electrodes = layout.columns
@@ -35,16 +35,19 @@ class Geometry:
         self._orders: dict[tuple[int, bool], Ints] = {}
         for mirrored in False, True:
             for steps in range(self.electrodes):
-                was = layout.moved(steps, mirrored).tolist()
-                order = [index[kind, frozenset((was[a], was[b]))] for kind, a, b in features]
+                previous = layout.moved(steps, mirrored).tolist()
+                order = [index[kind, frozenset((previous[a], previous[b]))] for kind, a, b in features]
                 self._orders[steps, mirrored] = np.array(order)
 
     def placements(self) -> list[Placement]:
-        """Every way to wear the band, in steps of a quarter electrode."""
+        """Return every way to wear the band, in steps of a quarter electrode."""
         return [Placement(step / 4, mirrored) for mirrored in (False, True) for step in range(4 * self.electrodes)]
 
     def move_means(self, means: Floats, to: Placement) -> Floats:
-        """Between electrodes, features are interpolated by a cubic spline, which blurs less than a straight line."""
+        """Return the means as they would be at another placement.
+
+        Between electrodes, features are interpolated by a cubic spline, which blurs less than linear interpolation.
+        """
         below = math.floor(to.turn)
         t = to.turn - below
         weights = (-t * (1 - t) ** 2, 2 - 5 * t**2 + 3 * t**3, t + 4 * t**2 - 3 * t**3, -(t**2) * (1 - t))
@@ -52,6 +55,6 @@ class Geometry:
         return np.asarray(sum(weight / 2 * means[..., order] for weight, order in zip(weights, orders, strict=True)))
 
     def move_covariance(self, covariance: Floats, to: Placement) -> Floats:
-        """By the nearest whole electrode."""
-        order = self._orders[to.whole(self.electrodes)]
+        """Return the covariance as it would be at another placement, rounded to the nearest electrode."""
+        order = self._orders[to.rounded(self.electrodes)]
         return np.asarray(covariance[np.ix_(order, order)])

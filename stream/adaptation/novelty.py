@@ -1,34 +1,36 @@
-"""Telling a taught gesture on a different day from a movement that was never taught."""
+"""Distinguishing a taught gesture on a different day from a movement that was never taught."""
 
 from statistics import median_low
 
-# Misfits are squared Mahalanobis distances for each feature.
-_USUAL = 0.2  # the misfit of a taught gesture in the session of its calibration
-_BASE, _WIDEN, _MOST = 0.4, 1.4, 3.0  # the limit is _BASE + _WIDEN * the day's misfit, up to _MOST
-_KEEP = 0.3  # the share of that widening that stays when drift has been learned
-_FORGET_S = 30.0  # of a gesture, over which its best misfit is forgotten
+# Every distance here is a squared Mahalanobis distance per feature.
+_TYPICAL_DISTANCE = 0.2  # the distance of a taught gesture in the session of its calibration
+_BASE_LIMIT, _SLOPE, _MAX_LIMIT = 0.4, 1.4, 3.0  # The limit is the base plus the slope times the session's distance.
+_KEPT_SHARE = 0.3  # the share of that increase that remains once drift has been learned
+_FORGET_S = 30.0  # Over this much of a gesture, its smallest distance is forgotten.
 
 
 class NoveltyLimit:
-    """The misfit up to which a movement counts as the gesture that it is nearest to.
+    """The distance up to which a movement counts as the gesture that it is nearest to.
 
-    A new day makes every gesture fit worse, while an untaught movement fits badly alone. So the limit follows
-    the median misfit over the different gestures, which one movement cannot move however often it is made.
+    On another day every gesture fits worse, whereas an untaught movement is alone in fitting badly. So the limit
+    follows the median distance over the different gestures, which one movement cannot shift however often it is made.
     """
 
     def __init__(self) -> None:
         self.reset()
 
     def reset(self) -> None:
-        self._best: dict[int, float] = {}
-        self._day = _USUAL
+        self._smallest_distances: dict[int, float] = {}
+        self._session_distance = _TYPICAL_DISTANCE
 
-    def update(self, label: int, mahalanobis_sq: float, seconds: float) -> None:
-        """`mahalanobis_sq` is against the calibration, without drift."""
-        best = self._best.get(label, mahalanobis_sq)
-        self._best[label] = min(mahalanobis_sq, best + (mahalanobis_sq - best) * seconds / _FORGET_S)
-        self._day = max(_USUAL, median_low([_USUAL, *self._best.values()]))
+    def update(self, label: int, distance: float, seconds: float) -> None:
+        """Take a stretch of one gesture. `distance` is from its calibrated mean, without drift."""
+        smallest = self._smallest_distances.get(label, distance)
+        self._smallest_distances[label] = min(distance, smallest + (distance - smallest) * seconds / _FORGET_S)
+        median = median_low([_TYPICAL_DISTANCE, *self._smallest_distances.values()])
+        self._session_distance = max(_TYPICAL_DISTANCE, median)
 
-    def limit(self, doubt: float) -> float:
-        """It narrows again as drift is learned, and `doubt` falls."""
-        return min(_MOST, _BASE + _WIDEN * self._day * (_KEEP + (1 - _KEEP) * doubt))
+    def limit(self, uncertainty: float) -> float:
+        """Return the limit for a gesture. It narrows again as the `uncertainty` of its drift falls from 1 to 0."""
+        share = _KEPT_SHARE + (1 - _KEPT_SHARE) * uncertainty
+        return min(_MAX_LIMIT, _BASE_LIMIT + _SLOPE * self._session_distance * share)

@@ -1,1 +1,1 @@
-"""The model file: what its metadata says, and how it is loaded and run."""
+"""The model file: its card, and how it is loaded and run."""

@@ -1,4 +1,4 @@
-"""The model card: everything that a model file says about itself, kept as JSON in its ONNX metadata."""
+"""The model card, which describes a model and is stored as JSON in the metadata of its ONNX file."""
 
 import base64
 from typing import Annotated, Any, Literal, Self
@@ -13,16 +13,16 @@ from myorelay.stream.inference.layout import Layout
 from myorelay.stream.io.recording import MAX_RATE_HZ, same_rate
 from myorelay.stream.preprocessing.filters import Section, is_stable
 
-FORMAT_VERSION = 2  # 2 added `training` and the provenance's `clips`
+FORMAT_VERSION = 2  # Format 1 lacks `training` and the provenance's `clips`.
 METADATA_KEY = "myorelay"
 MAX_WINDOW = 20_000  # samples
 
 
-def _decode(value: Any) -> Floats:
+def _decode_array(value: Any) -> Floats:
     try:
         if isinstance(value, dict):
             value = np.frombuffer(base64.b64decode(value["float32"]), "<f4").reshape(value["shape"])
-        # Rounding a fresh array too makes a card behave the same before and after it is saved.
+        # An array that was never saved is rounded too, so that a card behaves the same before and after saving.
         array = np.asarray(value, dtype=np.float32).astype(np.float64)
     except (KeyError, TypeError) as error:
         raise ValueError("not an array") from error
@@ -32,19 +32,19 @@ def _decode(value: Any) -> Floats:
     return array
 
 
-def _encode(array: Floats) -> dict[str, Any]:
+def _encode_array(array: Floats) -> dict[str, Any]:
     return {"shape": array.shape, "float32": base64.b64encode(array.astype("<f4").tobytes()).decode()}
 
 
-Array = Annotated[Floats, PlainValidator(_decode), PlainSerializer(_encode)]
+Array = Annotated[Floats, PlainValidator(_decode_array), PlainSerializer(_encode_array)]
 
 
-class _Part(BaseModel):
+class _CardPart(BaseModel):
     model_config = ConfigDict(frozen=True, allow_inf_nan=False)
 
 
-class Filters(_Part):
-    """The filters in front of the graph. `sections` is what runs; the rest says what they are."""
+class Filters(_CardPart):
+    """The filters that run before the graph. Only `sections` is applied; the other fields describe it."""
 
     envelope: bool
     highpass_hz: float | None
@@ -60,8 +60,8 @@ class Filters(_Part):
         return f"{'envelope' if self.envelope else 'raw EMG'}; {'; '.join(parts) or 'no filters'}"
 
 
-class Levels(_Part):
-    """How the calibration's signal looked, in its own unit. Signal checks and effort are judged against this."""
+class Levels(_CardPart):
+    """The calibration's signal levels, in the signal's unit. Quality checks and effort are measured against them."""
 
     scale: float = Field(gt=0)  # the mean amplitude by which the graph divides its input
     amplitude: Array  # labels x channels: mean absolute value after the filters
@@ -70,37 +70,37 @@ class Levels(_Part):
 
     @property
     def active_channels(self) -> Mask:
-        """The channels that were not flat throughout."""
+        """Which channels were not flat throughout the calibration."""
         return np.asarray(self.amplitude.max(axis=0) >= 1e-4 * self.scale)
 
 
-class GaussianClasses(_Part):
-    """The calibration's classes, as Gaussians with one covariance in the space of the graph's `embedding`."""
+class GaussianClasses(_CardPart):
+    """The calibration's classes, as Gaussians with a shared covariance in the space of the graph's `embedding`."""
 
     means: Array  # labels x features
     covariance: Array  # features x features
-    spread: Array  # labels: the usual squared Mahalanobis distance from the mean, for each feature
-    separability: float = Field(ge=0, le=1)  # the balanced share of calibration windows that are nearest their own mean
+    spread: Array  # labels: the median squared Mahalanobis distance from the class mean, per feature
+    separability: float = Field(ge=0, le=1)  # the balanced accuracy of the nearest mean on the calibration
     # For each feature: its kind, and the two channels that it reads (one channel twice, if it reads one).
     features: tuple[tuple[int, int, int], ...]
 
-    def fit_together(self, labels: int) -> bool:
+    def is_consistent(self, labels: int) -> bool:
         """Return whether the arrays describe this many classes, at least two, over the same features."""
         size = len(self.features)
         shapes = self.means.shape, self.covariance.shape, self.spread.shape
         return labels >= 2 and shapes == ((labels, size), (size, size), (labels,)) and bool(self.spread.min() > 0)
 
 
-class AdaptedState(_Part):
-    """What was learned after calibration. It is kept apart, so the calibration itself is never lost."""
+class AdaptedState(_CardPart):
+    """What was learned after calibration. It is stored separately, so the calibration itself is never lost."""
 
-    turn: float = 0.0  # electrodes
+    turn: float = 0.0  # the band's rotation, in electrodes
     mirrored: bool = False
     drift: Array | None = None  # labels x features, added to the turned means
 
 
-class Provenance(_Part):
-    """Where a model came from."""
+class Provenance(_CardPart):
+    """A record of where a model came from."""
 
     myorelay: str
     created: str
@@ -109,21 +109,21 @@ class Provenance(_Part):
     windows: int
     split: str | None = None
     held_out_accuracy: float | None = None  # balanced, in per cent
-    clips: tuple[str, ...] = ()  # a digest of each that it learned from, so that none is taken for a test
+    clips: tuple[str, ...] = ()  # the digest of each training clip, so that none is later used as test data
 
 
-class TrainingRecord(_Part):
-    """How a family other than the default recogniser was trained."""
+class TrainingRecord(_CardPart):
+    """A record of how a model was trained. The default recogniser has none."""
 
     preset: str
     options: dict[str, Any]
     seed: int
-    origin: str | None = None  # the data of the model whose weights it started from
+    origin: str | None = None  # the training data of the model that supplied the initial weights
     precision: Literal["fp32", "fp16", "int8"] = "fp32"
 
 
-class Card(_Part):
-    """All that is needed to run a model's graph on a stream."""
+class Card(_CardPart):
+    """Holds everything that is needed to run a model's graph on a stream."""
 
     format_version: int = FORMAT_VERSION
     family: str
@@ -139,16 +139,16 @@ class Card(_Part):
     classes: GaussianClasses | None = None
     adapted: AdaptedState = AdaptedState()
     provenance: Provenance
-    training: TrainingRecord | None = None  # with it, the graph's `scores` are not those of `classes`
+    training: TrainingRecord | None = None  # If it is set, the graph's `scores` do not come from `classes`.
 
-    # The kind of each seam. Format 2 knows only these three, and leaves them out.
+    # The kind of each seam. These defaults are the only kinds in format 2, and are left out of the stored JSON.
     task: str = "classes"
     runner: str = "stateless"
     adapter: str = "gaussian"
 
     @property
     def gaussian_classes(self) -> GaussianClasses:
-        """The classes, for work that cannot do without them."""
+        """The Gaussian classes. Unlike `classes`, this raises MyorelayError if the model has none."""
         if self.classes is None:
             raise MyorelayError(f"This needs a calibration's Gaussian classes, and this {self.family} model has none.")
         return self.classes
@@ -175,7 +175,7 @@ class Card(_Part):
         return None if self.rest is None else self.labels.index(self.rest)
 
     def incompatibility(self, name: str, rate_hz: float, channels: int) -> str | None:
-        """Why a stream or recording cannot be used with this model, if it cannot."""
+        """Return why the named stream or recording cannot be used with this model, or None if it can."""
         reasons = []
         if channels != len(self.channels):
             remedy = " Pick them with --channels." if channels > len(self.channels) else ""
@@ -188,10 +188,10 @@ class Card(_Part):
         return " ".join(reasons) or None
 
     def summary(self) -> dict[str, Any]:
-        """The card without its arrays, as `inspect` and the wire show it."""
-        parts = {"filters": {"sections"}, "adapted": {"drift"}, "provenance": {"clips"}}
+        """Return the card without its arrays, as `inspect` and the service show it."""
+        hidden_within = {"filters": {"sections"}, "adapted": {"drift"}, "provenance": {"clips"}}
         hidden: dict[str, Any] = dict.fromkeys(("levels", "classes", *self._default_seams), True)
-        shown = self.model_dump(mode="json", exclude=hidden | parts)
+        shown = self.model_dump(mode="json", exclude=hidden | hidden_within)
         return shown | {"window_ms": self.window_ms, "hop_ms": self.hop_ms}
 
     def to_json(self) -> str:
@@ -208,7 +208,7 @@ class Card(_Part):
     def _check_consistency(self) -> Self:
         labels, channels, classes, levels = len(self.labels), len(self.channels), self.classes, self.levels
         size = self.embedding_size
-        fits = {
+        checks = {
             "labels": len(set(self.labels)) == labels and self.rest in (None, *self.labels) and bool(self.gestures),
             "channels": len(set(self.channels)) == channels == self.layout.rows * self.layout.columns,
             "filters": is_stable(self.filters.sections),
@@ -216,12 +216,12 @@ class Card(_Part):
             and levels.quiet_span.shape == levels.hum.shape == (channels,)
             and levels.amplitude.min() >= 0
             and levels.amplitude.max() > 0,
-            "classes": self.adapter != "gaussian" if classes is None else classes.fit_together(labels),
+            "classes": self.adapter != "gaussian" if classes is None else classes.is_consistent(labels),
             "features": classes is None or all(0 <= c < channels for _, *pair in classes.features for c in pair),
             "adapted values": self.adapted.drift is None or self.adapted.drift.shape == (labels, size),
         }
-        for part, it_fits in fits.items():
-            if not it_fits:
+        for part, passed in checks.items():
+            if not passed:
                 raise ValueError(f"its {part} do not fit the rest")
         if classes is not None:
             try:

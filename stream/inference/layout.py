@@ -1,4 +1,4 @@
-"""Where the electrodes sit."""
+"""The arrangement of the electrodes on the arm."""
 
 import re
 from typing import Literal, Self
@@ -11,7 +11,7 @@ from myorelay.stream.errors import MyorelayError, unknown_name
 
 
 class Layout(BaseModel):
-    """Channels in `rows` of `columns`, row after row. Each row of a `ring` layout circles the arm."""
+    """The channels form `rows` of `columns`, and are numbered row by row. Each row of a `ring` circles the arm."""
 
     model_config = ConfigDict(frozen=True)
 
@@ -21,7 +21,7 @@ class Layout(BaseModel):
 
     @classmethod
     def parse(cls, text: str, channels: int) -> Self:
-        """Read `free`, `ring`, `ring:2x8` or `grid:16x8`."""
+        """Parse a layout such as `free`, `ring`, `ring:2x8` or `grid:16x8`, which must have this many channels."""
         kind, _, shape = text.partition(":")
         if kind not in ("free", "ring", "grid"):
             raise unknown_name("layout", kind, ("free", "ring", "grid"))
@@ -39,11 +39,11 @@ class Layout(BaseModel):
         return self.kind if self.kind == "free" else f"{self.kind}:{self.rows}x{self.columns}"
 
     def degrees(self, turn: float) -> float:
-        """A turn in electrodes, as an angle from -180 to 180."""
+        """Convert a turn of the band from electrodes to degrees, from -180 to 180."""
         return round((360 * turn / self.columns + 180) % 360 - 180, 1)
 
     def moved(self, steps: int, mirrored: bool = False) -> Ints:
-        """For each channel of a ring turned by whole electrodes, the channel that used to be in its place."""
+        """Return, for each channel, the channel that lay in its place before the ring turned by `steps` electrodes."""
         columns = np.arange(self.columns)
         before = ((-columns if mirrored else columns) + steps) % self.columns
         return (np.arange(self.rows)[:, None] * self.columns + before).ravel()

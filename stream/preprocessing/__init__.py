@@ -1,1 +1,1 @@
-"""Causal filters, the ring buffer and sliding windows: the one way from samples to windows."""
+"""The steps from samples to windows: resampling, causal filters, sliding windows and checks of signal quality."""

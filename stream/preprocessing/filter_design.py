@@ -1,4 +1,4 @@
-"""Choosing filters that suit a signal. Imports SciPy's signal package, so the live path leaves it alone."""
+"""Designing filters that suit a signal. This imports `scipy.signal`, so the live path must not import it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,12 +14,12 @@ from myorelay.stream.inference.card import Filters
 MAINS_HZ = (50.0, 60.0)
 _HARMONICS = 8
 _NOTCH_WIDTH_HZ = 2.0
-_PROMINENCE = 4.0  # a line counts as hum when its power is this many times that of its surroundings
+_MIN_PROMINENCE = 4.0  # A spectral line counts as hum if it has this many times the power of its surroundings.
 
 
 @dataclass(frozen=True)
 class FilterChoices:
-    """What the user asked for. None leaves the choice to the data, and 0 turns a filter off."""
+    """The user's choice of filters. None leaves a choice to the data, and 0 turns a filter off."""
 
     highpass_hz: float | None = None
     lowpass_hz: float | None = None
@@ -29,7 +29,10 @@ class FilterChoices:
 
 
 def choose_filters(clips: Sequence[Floats], rate_hz: float, choices: FilterChoices) -> Filters:
-    """Filters for these recordings: none for an envelope, else a high-pass and a notch on each line of hum."""
+    """Design filters for these clips.
+
+    By default an envelope gets none, and raw EMG gets a Butterworth high-pass and a notch at each frequency of hum.
+    """
     envelope = is_envelope(clips) if choices.signal is None else choices.signal == "envelope"
     highpass_hz = choices.highpass_hz
     if highpass_hz is None:
@@ -67,41 +70,43 @@ def choose_filters(clips: Sequence[Floats], rate_hz: float, choices: FilterChoic
 
 
 def is_envelope(clips: Sequence[Floats]) -> bool:
-    """Whether the signal is already rectified and smoothed.
+    """Return whether the signal is an envelope, which is already rectified and smoothed.
 
-    Raw EMG on an offset is positive too, but it swings evenly about its level and changes fast.
-    An envelope sits on a floor and rises from it.
+    Raw EMG with an offset is positive too, but it is symmetric about its level and changes fast. An envelope lies on a
+    floor and rises from it.
     """
     samples = np.concatenate(clips)
     samples = samples[np.isfinite(samples).all(axis=1)]
-    if len(samples) < 2 or not (moving := np.ptp(samples, axis=0) > 0).any():
+    if len(samples) < 2 or not (varying := np.ptp(samples, axis=0) > 0).any():
         return False
-    samples = samples[:, moving]
-    low, middle, high = np.percentile(samples, [1, 50, 99], axis=0)
+    samples = samples[:, varying]
+    low, median, high = np.percentile(samples, [1, 50, 99], axis=0)
     if np.median(low + 0.05 * (high - low)) < 0:
         return False
     roughness = np.median(np.diff(samples, axis=0).std(axis=0) / samples.std(axis=0))
-    lopsided = np.median((high - middle) - 2 * (middle - low)) > 0
+    skewed = np.median((high - median) - 2 * (median - low)) > 0
     near_zero = np.median(high - 3 * low) > 0
-    return bool(lopsided and (near_zero or roughness < 0.5)) or bool(near_zero and roughness < 0.2)
+    return bool(skewed and (near_zero or roughness < 0.5)) or bool(near_zero and roughness < 0.2)
 
 
 def find_hum(clips: Sequence[Floats], rate_hz: float) -> tuple[float, ...]:
-    """The mains frequency and those of its harmonics that stand out of the spectrum, if any does."""
-    second = round(rate_hz)
-    usable = [clip for clip in clips if len(clip) >= second and np.isfinite(clip).all()]
-    if not usable or second < 2 * min(MAINS_HZ):
+    """Return the mains frequency and its prominent harmonics in Hz, or nothing if the spectrum shows no hum."""
+    samples_per_s = round(rate_hz)
+    usable = [clip for clip in clips if len(clip) >= samples_per_s and np.isfinite(clip).all()]
+    if not usable or samples_per_s < 2 * min(MAINS_HZ):
         return ()
-    spectra = np.concatenate([signal.spectrogram(clip.T, rate_hz, "hann", second, 0)[2] for clip in usable], axis=-1)
-    hz = np.fft.rfftfreq(second, 1 / rate_hz)
-    # Averaging logarithms keeps strong contractions from hiding a hum that spoils the quiet stretches.
+    spectrograms = [signal.spectrogram(clip.T, rate_hz, "hann", samples_per_s, 0)[2] for clip in usable]
+    spectra = np.concatenate(spectrograms, axis=-1)
+    hz = np.fft.rfftfreq(samples_per_s, 1 / rate_hz)
+    # Averaging logarithms keeps strong contractions from hiding hum that matters in the quiet stretches.
     level = np.log(spectra + spectra.max() * 1e-15 + 1e-300).mean(axis=-1)
-    chance = 5 / np.sqrt(spectra.shape[-1])
+    chance_level = 5 / np.sqrt(spectra.shape[-1])
 
     def prominence(line_hz: float) -> float:
-        away = np.abs(hz - line_hz)
-        by_channel = level[:, away.argmin()] - np.median(level[:, (away > 2.5) & (away < 9)], axis=1)
-        return float(by_channel.max()) - max(float(np.log(_PROMINENCE)), chance)
+        distance_hz = np.abs(hz - line_hz)
+        surroundings = np.median(level[:, (distance_hz > 2.5) & (distance_hz < 9)], axis=1)
+        by_channel = level[:, distance_hz.argmin()] - surroundings
+        return float(by_channel.max()) - max(float(np.log(_MIN_PROMINENCE)), chance_level)
 
     lines = {mains: {line: prominence(line) for line in _harmonics(mains, rate_hz)} for mains in MAINS_HZ}
     mains = max(lines, key=lambda hz: sum(max(0.0, height) for height in lines[hz].values()))
@@ -115,7 +120,7 @@ def _harmonics(mains_hz: float, rate_hz: float) -> tuple[float, ...]:
 
 
 def _delay_ms(sections: Floats, rate_hz: float, low_hz: float, high_hz: float, envelope: bool) -> float:
-    """The median group delay over the band that carries the signal."""
+    """Return the median group delay over the frequencies that carry the signal."""
     if not len(sections):
         return 0.0
     band = np.linspace(low_hz, min(high_hz, low_hz + 5) if envelope else high_hz, 4000)[1:-1]

@@ -1,4 +1,4 @@
-"""A cascade of second-order sections, run causally and with state."""
+"""A causal IIR filter, as a cascade of second-order sections that keeps its state between blocks."""
 
 from collections.abc import Sequence
 from functools import lru_cache
@@ -10,14 +10,14 @@ from myorelay.stream.arrays import Floats, Mask
 
 Section: TypeAlias = tuple[float, float, float, float, float, float]  # b0, b1, b2, 1, a1, a2, as in SciPy
 
-_LONGEST_PIECE = 64  # samples; the cost of a piece grows with the square of its length
+_MAX_BLOCK_SAMPLES = 64  # The cost of a block grows with the square of its length.
 
 
 class CausalFilter:
-    """Gives what `scipy.signal.sosfilt` gives, as one matrix product a block.
+    """Computes the same result as `scipy.signal.sosfilt`, with one matrix product for each block.
 
-    On the few samples of a hop, SciPy's argument handling costs several times the filtering, and importing it
-    would add a second and tens of megabytes to the service.
+    On the few samples of a hop, SciPy's argument handling costs several times as much as the filtering, and importing
+    it would add a second and tens of megabytes to the service.
     """
 
     def __init__(self, sections: Sequence[Section], channels: int) -> None:
@@ -25,20 +25,20 @@ class CausalFilter:
         self._operators: dict[int, Floats] = {}
         self._state: Floats = np.zeros((2 * len(sections), channels))
         one_sample = self._operator(1)
-        feedback, feed = one_sample[1:, 1:], one_sample[1:, :1]
-        self._settled = np.linalg.solve(np.eye(len(feedback)) - feedback, feed)
+        feedback, input_gain = one_sample[1:, 1:], one_sample[1:, :1]
+        self._steady_state = np.linalg.solve(np.eye(len(feedback)) - feedback, input_gain)
 
-    def settle(self, level: Floats, which: Mask) -> None:
-        """Put some channels in the state that an endless input at `level` would leave, so an offset makes no step."""
-        self._state[:, which] = self._settled * level[which]
+    def settle(self, level: Floats, channels: Mask) -> None:
+        """Put these channels in the steady state for a constant input at `level`, so an offset causes no transient."""
+        self._state[:, channels] = self._steady_state * level[channels]
 
     def process(self, block: Floats) -> Floats:
         if not self._sections:
             return block
         count = len(block)
-        if count > _LONGEST_PIECE:
+        if count > _MAX_BLOCK_SAMPLES:
             return np.concatenate(
-                [self.process(block[i : i + _LONGEST_PIECE]) for i in range(0, count, _LONGEST_PIECE)]
+                [self.process(block[i : i + _MAX_BLOCK_SAMPLES]) for i in range(0, count, _MAX_BLOCK_SAMPLES)]
             )
         result: Floats = self._operator(count).dot(np.concatenate((block, self._state)))
         self._state = result[count:]
@@ -52,7 +52,7 @@ class CausalFilter:
 
 @lru_cache(256)
 def _operator(sections: tuple[Section, ...], count: int) -> Floats:
-    """The matrix that takes `count` inputs and the state to `count` outputs and the next state.
+    """Return the matrix that maps `count` inputs and the state to `count` outputs and the next state.
 
     The filter is linear, so running its recurrence (transposed direct form II) on the identity gives the matrix.
     """
@@ -68,5 +68,5 @@ def _operator(sections: tuple[Section, ...], count: int) -> Floats:
 
 
 def is_stable(sections: Sequence[Section]) -> bool:
-    """Whether every pole lies inside the unit circle."""
+    """Return whether every pole lies inside the unit circle."""
     return all(a0 == 1 and abs(a2) < 1 and abs(a1) < 1 + a2 for _, _, _, a0, a1, a2 in sections)

@@ -12,59 +12,60 @@ from myorelay.stream.io.lazy import Block, LazyRecording
 from myorelay.stream.io.recording import same_rate
 from myorelay.stream.preprocessing.quality.marks import FaultMarker
 
-_LOBES = 6  # of the sinc on either side; each adds one period of the lower rate to the delay
-_MOST_RATIO = 1000
-_AT_ONCE = 1 << 20  # values
+_LOBES = 6  # on either side of the sinc's centre; each adds one period of the lower rate to the delay
+_MAX_RATIO = 1000
+_MAX_BATCH_VALUES = 1 << 20
 
 
 class Resampler:
-    """A windowed sinc that cuts off at half of the lower rate. Each new sample reads only old ones that have come."""
+    """A causal windowed-sinc resampler that cuts off at half of the lower rate."""
 
     def __init__(self, from_hz: float, to_hz: float) -> None:
-        if not 1 / _MOST_RATIO <= from_hz / to_hz <= _MOST_RATIO:
+        if not 1 / _MAX_RATIO <= from_hz / to_hz <= _MAX_RATIO:
             raise MyorelayError(f"{from_hz:g} Hz and {to_hz:g} Hz are too far apart to resample. Check --rate.")
-        self._step = Fraction(from_hz / to_hz).limit_denominator(100_000)  # old samples to a new one
+        self._step = Fraction(from_hz / to_hz).limit_denominator(100_000)  # input samples per output sample
         self._period = max(1.0, float(self._step))
         self._taps = int(2 * _LOBES * self._period) + 1
         self.delay_ms = 1000 * _LOBES * self._period / from_hz
-        self._taken = 0
+        self._input_count = 0
         self._past: Floats | None = None
 
-    def count(self, old: int) -> int:
-        """How many new samples so many old ones give."""
-        return -(-old // self._step)
+    def count(self, input_samples: int) -> int:
+        """Return the number of output samples that this many input samples give."""
+        return -(-input_samples // self._step)
 
     def reset(self) -> None:
-        """After a gap. The count goes on."""
+        """Forget the past samples, as after a gap. The count of samples continues."""
         self._past = None
 
     def push(self, samples: Floats) -> tuple[Floats, Ints]:
-        """The new samples, and for each the row of `samples` that completed it."""
+        """Return the output samples, and for each the row of `samples` that completed it."""
         if not len(samples):
             return samples, np.empty(0, dtype=int)
         past = np.repeat(samples[:1], self._taps - 1, axis=0) if self._past is None else self._past
         joined, lags = np.concatenate((past, samples)), np.arange(self._taps)
-        first, last = self.count(self._taken), self.count(self._taken + len(samples))
-        start = (first * self._step - self._taken) * self._step.denominator
-        rows, over = np.divmod(int(start) + np.arange(last - first) * self._step.numerator, self._step.denominator)
-        made = np.empty((len(rows), samples.shape[1]))
-        size = max(1, _AT_ONCE // (self._taps * samples.shape[1]))
-        for some in (slice(i, i + size) for i in range(0, len(rows), size)):
-            away = (lags + over[some, None] / self._step.denominator) / self._period - _LOBES
-            weights = np.sinc(away) * np.cos(np.pi / 2 * np.clip(away / _LOBES, -1, 1)) ** 2
-            read = joined[rows[some, None] + self._taps - 1 - lags]
-            # Summed about the newest value, a flat or pinned channel stays exactly so.
+        first, last = self.count(self._input_count), self.count(self._input_count + len(samples))
+        start = (first * self._step - self._input_count) * self._step.denominator
+        positions = int(start) + np.arange(last - first) * self._step.numerator
+        rows, remainders = np.divmod(positions, self._step.denominator)
+        output = np.empty((len(rows), samples.shape[1]))
+        batch_size = max(1, _MAX_BATCH_VALUES // (self._taps * samples.shape[1]))
+        for batch in (slice(i, i + batch_size) for i in range(0, len(rows), batch_size)):
+            offsets = (lags + remainders[batch, None] / self._step.denominator) / self._period - _LOBES
+            weights = np.sinc(offsets) * np.cos(np.pi / 2 * np.clip(offsets / _LOBES, -1, 1)) ** 2
+            inputs = joined[rows[batch, None] + self._taps - 1 - lags]
+            # The sum is taken relative to the newest value, so that a flat or pinned channel stays exactly constant.
             with np.errstate(invalid="ignore", over="ignore"):
-                spread = weights[:, None] / weights.sum(axis=1)[:, None, None] @ (read - read[:, :1])
-                made[some] = read[:, 0] + spread[:, 0]
-        self._past, self._taken = joined[len(samples) :], self._taken + len(samples)
-        return made, rows
+                correction = weights[:, None] / weights.sum(axis=1)[:, None, None] @ (inputs - inputs[:, :1])
+                output[batch] = inputs[:, 0] + correction[:, 0]
+        self._past, self._input_count = joined[len(samples) :], self._input_count + len(samples)
+        return output, rows
 
 
 class MarkingResampler(Resampler):
     """Resamples a stream that may have gaps, and marks the faults that resampling would hide.
 
-    Live sources and recordings are both resampled by `process`. `envelope` says whether the signal is one.
+    Live sources and recordings are both resampled by `process`. Set `envelope` if the signal is an envelope.
     """
 
     def __init__(self, from_hz: float, to_hz: float, channels: int, envelope: bool) -> None:
@@ -72,7 +73,7 @@ class MarkingResampler(Resampler):
         self._marker = FaultMarker(from_hz, channels, envelope)
 
     def process(self, samples: Floats, after_gap: bool = False) -> tuple[Floats, Ints, Ints | None]:
-        """Return the new samples, the row of `samples` that completed each, and their marks."""
+        """Return the output samples, the row of `samples` that completed each, and their marks."""
         if after_gap:
             self.reset()
         resampled, rows = self.push(samples)

@@ -5,7 +5,7 @@ from numpy.typing import DTypeLike
 
 from myorelay.stream.arrays import Floats
 
-_LAPS = 4
+_CAPACITY = 4  # times the length that is held
 
 
 class RingBuffer:
@@ -17,7 +17,7 @@ class RingBuffer:
 
     def __init__(self, length: int, channels: int, dtype: DTypeLike) -> None:
         self._length = length
-        self._buffer: Floats = np.zeros((_LAPS * length, channels), dtype)
+        self._buffer: Floats = np.zeros((_CAPACITY * length, channels), dtype)
         self._end = length
 
     def write(self, samples: Floats) -> None:
@@ -29,5 +29,5 @@ class RingBuffer:
         self._end += len(samples)
 
     def newest(self) -> Floats:
-        """A view that the next write may change."""
+        """Return the last `length` samples, as a view that the next write may change."""
         return self._buffer[self._end - self._length : self._end]

@@ -1,4 +1,4 @@
-"""What the engine needs of a source. Instants are seconds of `time.perf_counter`."""
+"""The interface between a source and the engine. Instants are seconds of `time.perf_counter`."""
 
 from collections import deque
 from dataclasses import dataclass
@@ -8,12 +8,12 @@ import numpy as np
 
 from myorelay.stream.arrays import Floats, Ints
 
-_HIDDEN = ("fixed_order", "sender", "stamp_unit_s")
+_HIDDEN_FIELDS = ("fixed_order", "sender", "stamp_unit_s")
 
 
 @dataclass(frozen=True)
 class SourceInfo:
-    """The rate and channels of a stream are unknown until it is found."""
+    """A description of a source. A stream's rate and channels are unknown until the stream is found."""
 
     kind: str  # as the registry names it, or `file`
     name: str
@@ -26,24 +26,26 @@ class SourceInfo:
     # The rest is for the session and the engine, and is not shown.
     fixed_order: bool = False  # whether the channels keep their order, even if the model names them in another
     sender: int = 0  # counts the outlets or clients that have fed it
-    stamp_unit_s: float = 1.0  # from which its stamps have been converted to seconds
+    stamp_unit_s: float = 1.0  # the unit in which the stamps were sent; those in a chunk are in seconds
 
     def summary(self) -> dict[str, Any]:
-        shown = {name: value for name, value in vars(self).items() if name not in _HIDDEN}
+        shown = {name: value for name, value in vars(self).items() if name not in _HIDDEN_FIELDS}
         return shown | {"replayed": self.replayed or self.kind == "file"}
 
 
 class Chunk(NamedTuple):
+    """The samples x channels of one read, with their timing."""
+
     samples: Floats
     arrivals: Floats  # when each sample reached this process or, in a replay, was due
-    after_gap: bool = False  # samples were lost just before these
-    repeated: bool = False  # some came with older stamps; exact copies have been left out
-    stamps: Floats | None = None  # on the sender's clock, if it has one
+    after_gap: bool = False  # whether samples were lost just before these
+    repeated: bool = False  # whether the stamps went backwards; exact copies of earlier samples are left out
+    stamps: Floats | None = None  # each sample's time on the sender's clock, if it has one
     marks: Ints | None = None  # faults that were found before resampling
 
 
 class Backlog:
-    """Chunks with nothing between them are joined, so that the engine sees how long its backlog is."""
+    """A queue that joins chunks with no gap or repeat between them, so that the engine sees its whole backlog."""
 
     def __init__(self) -> None:
         self._runs: deque[list[Chunk]] = deque()
@@ -68,10 +70,12 @@ class Backlog:
 
 
 class Source(Protocol):
+    """Anything that delivers live samples."""
+
     info: SourceInfo
     problem: str | None  # why there can be no samples at present
 
     def read(self, timeout_s: float) -> Chunk | None:
-        """All the samples that are waiting, as soon as there is one."""
+        """Return all the waiting samples as soon as there is one, or None if none comes within the timeout."""
 
     def close(self) -> None: ...

@@ -1,4 +1,4 @@
-"""A recording, played at its own pace or faster."""
+"""The source that plays a recording, at its real pace or at another speed."""
 
 import time
 from collections.abc import Generator
@@ -12,46 +12,49 @@ from myorelay.stream.errors import MyorelayError
 from myorelay.stream.io.lazy import Block, LazyRecording
 from myorelay.stream.preprocessing.quality.marks import NEW_LAP
 from myorelay.stream.sources.base import Chunk, SourceInfo
-from myorelay.stream.sources.pacing import Pacer, usual_chunks
+from myorelay.stream.sources.pacing import Pacer, default_chunks
 
 ENDED = "the recording has ended"
 
-_MOST_AT_ONCE = 1 << 18  # values
-_FASTEST = 1000
+_MAX_READ_AHEAD_VALUES = 1 << 18
+_MAX_SPEED = 1000
 _GAP_S = 0.15  # long enough to show in the stamps of an LSL stream
 
 
 class ReplaySource:
-    """Plays `loops` times, or for ever if that is None. The laps join with no sample lost or doubled."""
+    """Plays a recording `loops` times, or for ever if that is None. No sample is lost or doubled between laps.
+
+    `chunks` is the `first_end` and `chunk_size` of its `Pacer`.
+    """
 
     def __init__(
         self,
-        lazy: LazyRecording,
+        recording: LazyRecording,
         info: SourceInfo,
         *,
         chunks: tuple[int, int] | None = None,
         speed: float = 1.0,
         loops: int | None = 1,
     ) -> None:
-        if not 0 < speed <= _FASTEST:
-            raise MyorelayError(f"The speed must be above 0 and at most {_FASTEST}, not {speed:g}.")
+        if not 0 < speed <= _MAX_SPEED:
+            raise MyorelayError(f"The speed must be above 0 and at most {_MAX_SPEED}, not {speed:g}.")
         assert info.rate_hz
         self.info = replace(info, speed=speed)
         self.problem: str | None = None
-        first, every = chunks or usual_chunks(info.rate_hz)
-        self._pacer, self._every = Pacer(info.rate_hz * speed, first, every), every
-        self._segments = _laps(lazy, loops)
+        first_end, chunk_size = chunks or default_chunks(info.rate_hz)
+        self._pacer, self._chunk_size = Pacer(info.rate_hz * speed, first_end, chunk_size), chunk_size
+        self._segments = _laps(recording, loops)
         self._ready: Floats = np.empty((0, len(info.channels)))
         self._marks: Ints = np.empty(self._ready.shape, np.int8)
-        self._beyond_gap: Block | None = None
-        self._after_gap, self._why_no_more = False, ENDED
+        self._block_after_gap: Block | None = None
+        self._after_gap, self._end_reason = False, ENDED
 
     def read(self, timeout_s: float) -> Chunk | None:
         self._read_ahead()
         if not len(self._ready):
             if self.problem:
                 time.sleep(timeout_s)
-            self.problem = self._why_no_more
+            self.problem = self._end_reason
             return None
         due = self._pacer.wait(timeout_s, len(self._ready))
         if not len(due):
@@ -65,22 +68,22 @@ class ReplaySource:
         self._segments.close()
 
     def _read_ahead(self) -> None:
-        """As far as the next gap, and enough for all that may be due."""
-        if not len(self._ready) and self._beyond_gap is not None:
-            self._append(self._beyond_gap)
-            self._beyond_gap, self._after_gap = None, True
+        """Read enough of the recording for all the samples that may be due, but not past the next gap."""
+        if not len(self._ready) and self._block_after_gap is not None:
+            self._append(self._block_after_gap)
+            self._block_after_gap, self._after_gap = None, True
             self._pacer.pause(_GAP_S / self.info.speed)
-        wanted = min(self._pacer.overdue, _MOST_AT_ONCE // self._ready.shape[1]) + self._every
-        while len(self._ready) < wanted and self._beyond_gap is None:
+        needed = min(self._pacer.overdue, _MAX_READ_AHEAD_VALUES // self._ready.shape[1]) + self._chunk_size
+        while len(self._ready) < needed and self._block_after_gap is None:
             try:
                 block, after_gap = next(self._segments)
             except StopIteration:
                 return
-            except MyorelayError as error:  # the file has changed since it was opened
-                self._why_no_more = str(error)
+            except MyorelayError as error:  # The file has changed since it was opened.
+                self._end_reason = str(error)
                 return
             if after_gap:
-                self._beyond_gap = block
+                self._block_after_gap = block
                 self._read_ahead()
                 return
             self._append(block)
@@ -90,10 +93,10 @@ class ReplaySource:
         self._ready, self._marks = np.concatenate((self._ready, block.samples)), np.concatenate((self._marks, marks))
 
 
-def _laps(lazy: LazyRecording, loops: int | None) -> Generator[tuple[Block, bool], None, None]:
-    """Yield the tape's stretches again and again, with a mark on the first sample of each later lap."""
+def _laps(recording: LazyRecording, loops: int | None) -> Generator[tuple[Block, bool], None, None]:
+    """Yield the recording's segments for each lap. The first sample of every later lap is marked `NEW_LAP`."""
     for lap in count() if loops is None else range(loops):
-        for number, (block, after_gap) in enumerate(lazy.segments()):
+        for number, (block, after_gap) in enumerate(recording.segments()):
             if lap and not number:
                 marks = np.zeros(block.samples.shape, np.int8) if block.marks is None else block.marks.copy()
                 marks[0] |= NEW_LAP

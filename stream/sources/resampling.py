@@ -1,4 +1,4 @@
-"""A live source at the model's rate."""
+"""Resampling a live source to the model's rate."""
 
 import logging
 from dataclasses import replace
@@ -12,42 +12,45 @@ log = logging.getLogger(__name__)
 
 
 class ResampledSource:
-    """Follows a source that comes back at another rate. One that already has `rate_hz` passes untouched."""
+    """Resamples a source to `rate_hz`, even if it reconnects at another rate.
+
+    A source that already has that rate passes through unchanged.
+    """
 
     def __init__(self, source: Source, rate_hz: float, envelope: bool) -> None:
         self.source, self._rate_hz, self._envelope = source, rate_hz, envelope
-        self._given: SourceInfo | None = None
+        self._source_info: SourceInfo | None = None
         self._resampler: MarkingResampler | None = None
-        self._gap = False
-        self._follow()
+        self._gap_pending = False
+        self._match_source()
 
     def read(self, timeout_s: float) -> Chunk | None:
         chunk = self.source.read(timeout_s)
-        self._follow()
+        self._match_source()
         if chunk is None or self._resampler is None:
             return chunk
         samples, rows, marks = self._resampler.process(chunk.samples, chunk.after_gap)
-        after_gap = chunk.after_gap or self._gap
-        self._gap = after_gap and not len(samples)
+        after_gap = chunk.after_gap or self._gap_pending
+        self._gap_pending = after_gap and not len(samples)
         stamps = None if chunk.stamps is None else chunk.stamps[rows]
         return Chunk(samples, chunk.arrivals[rows], after_gap, chunk.repeated, stamps, marks)
 
     def close(self) -> None:
         self.source.close()
 
-    def _follow(self) -> None:
+    def _match_source(self) -> None:
         self.problem = self.source.problem
-        if (given := self.source.info) is self._given:
+        if (info := self.source.info) is self._source_info:
             return
-        self.info, self._given, self._resampler = given, given, None
-        if given.rate_hz and not same_rate(given.rate_hz, self._rate_hz):
+        self.info, self._source_info, self._resampler = info, info, None
+        if info.rate_hz and not same_rate(info.rate_hz, self._rate_hz):
             try:
-                self._resampler = MarkingResampler(given.rate_hz, self._rate_hz, len(given.channels), self._envelope)
+                self._resampler = MarkingResampler(info.rate_hz, self._rate_hz, len(info.channels), self._envelope)
             except MyorelayError as error:
                 log.warning("%s", error)
                 return
-            self.info = replace(given, rate_hz=self._rate_hz, resampled_from_hz=given.rate_hz)
+            self.info = replace(info, rate_hz=self._rate_hz, resampled_from_hz=info.rate_hz)
             log.info(
                 "Resampling %s from %g to %g Hz, which delays it by %.0f ms.",
-                *(given.name, given.rate_hz, self._rate_hz, self._resampler.delay_ms),
+                *(info.name, info.rate_hz, self._rate_hz, self._resampler.delay_ms),
             )

@@ -1,4 +1,4 @@
-"""A simulated forearm under a ring of electrodes. It is for demos and plumbing, and says nothing of accuracy."""
+"""A simulated forearm under a ring of electrodes. It is for demos and tests, and is no evidence of accuracy."""
 
 import math
 import zlib
@@ -14,10 +14,10 @@ from myorelay.stream.inference.card import Card
 from myorelay.stream.preprocessing.filters import CausalFilter
 from myorelay.stream.preprocessing.quality.structure import calibrated_colour
 from myorelay.stream.sources.base import Chunk, SourceInfo
-from myorelay.stream.sources.pacing import Pacer, usual_chunks
+from myorelay.stream.sources.pacing import Pacer, default_chunks
 
 # For each gesture, the muscles that it uses: (degrees round the arm, amplitude in units of the resting noise).
-# No gesture is another one turned, as none is on a real arm.
+# As on a real arm, no gesture is a rotation of another.
 _MUSCLES = {
     "rest": (),
     "close": ((20, 16), (110, 9), (200, 13), (300, 6)),
@@ -28,16 +28,16 @@ _MUSCLES = {
     "supination": ((120, 12), (250, 10)),
 }
 GESTURES = tuple(_MUSCLES)
-RELAXED = ""  # as a gesture, whatever the rest class is named
+RELAXED = ""  # the gesture that relaxes the arm, whatever the rest class is named
 _RISE_S = 0.05
 _HOLD_S, _PAUSE_S = 2.0, 1.0
 
 
 @dataclass(frozen=True)
 class Controls:
-    """What the arm does, and what goes wrong with its band."""
+    """The settings of the simulated arm: what it does, and which faults its band has."""
 
-    gesture: str | None = None  # None: it tours its gestures by itself
+    gesture: str | None = None  # With None, the arm makes each of its gestures in turn.
     effort: float = 1.0
     turn_deg: float = 0.0
     dead: tuple[int, ...] = ()  # channels, counted from 1
@@ -46,9 +46,10 @@ class Controls:
 
 
 class SimulatedArm:
-    """Noise whose amplitude on each channel follows the gesture. `profiles` gives each gesture's amplitudes.
+    """Generates noise whose amplitude on each channel follows the gesture.
 
-    `smoothness` is the correlation of each sample with the one before it.
+    `profiles` gives each gesture's amplitude on each channel. `smoothness` is the correlation of each sample with the
+    one before it. `chunks` is the `first_end` and `chunk_size` of its `Pacer`.
     """
 
     def __init__(
@@ -63,70 +64,76 @@ class SimulatedArm:
         seed: int = 0,
     ) -> None:
         self._profiles = dict(profiles or usual_profiles(8))
-        self._quiet = self._profiles[rest] if rest else 0.2 * np.min(list(self._profiles.values()), axis=0)
+        self._rest_amplitudes = self._profiles[rest] if rest else 0.2 * np.min(list(self._profiles.values()), axis=0)
         self._rest, self._rate_hz, self._envelope = rest, rate_hz, envelope
-        self._level: Floats = self._quiet
+        self._level: Floats = self._rest_amplitudes
         self._random = np.random.default_rng(seed)
-        self._pacer = Pacer(rate_hz, *(chunks or usual_chunks(rate_hz)))
+        self._pacer = Pacer(rate_hz, *(chunks or default_chunks(rate_hz)))
         smoothing = math.sqrt(1 - smoothness**2), 0.0, 0.0, 1.0, -smoothness, 0.0
-        self._colouring = CausalFilter([smoothing] if smoothness else [], len(self._quiet))
-        self._made = 0
+        self._smoothing_filter = CausalFilter([smoothing] if smoothness else [], len(self._rest_amplitudes))
+        self._samples_made = 0
         self._was_unplugged = False
         self.gestures = tuple(name for name in self._profiles if name != rest)
         self.controls = Controls()
-        self.info = SourceInfo("sim", "simulated arm", rate_hz, channel_names([""] * len(self._quiet)), simulated=True)
+        channels = channel_names([""] * len(self._rest_amplitudes))
+        self.info = SourceInfo("sim", "simulated arm", rate_hz, channels, simulated=True)
         self.problem: str | None = None
 
     @classmethod
     def like(cls, card: Card) -> Self:
-        """The usual arm for a model that was calibrated on it, and else one with the amplitudes of the calibration."""
-        usual = cls(chunks=(card.window, card.hop))
-        if card.provenance.simulated and not card.incompatibility("", usual._rate_hz, len(usual._quiet)):
-            usual.gestures = tuple(sorted(card.gestures, key=lambda name: (*GESTURES, name).index(name)))
-            return usual
+        """Return an arm that suits a model.
+
+        It is the default arm if the model was calibrated on that, and otherwise one with the calibration's amplitudes.
+        """
+        arm = cls(chunks=(card.window, card.hop))
+        if card.provenance.simulated and not card.incompatibility("", arm._rate_hz, len(arm._rest_amplitudes)):
+            arm.gestures = tuple(sorted(card.gestures, key=lambda name: (*GESTURES, name).index(name)))
+            return arm
         return cls(
             dict(zip(card.labels, card.levels.amplitude, strict=True)),
             rest=card.rest,
             rate_hz=card.rate_hz,
             envelope=card.filters.envelope,
-            # At a high rate EMG is smooth, and a white signal would be taken for noise.
+            # At a high rate EMG is smooth, and a white signal would be rejected as noise.
             smoothness=max(0.0, -math.tanh(calibrated_colour(card))),
             chunks=(card.window, card.hop),
         )
 
     @property
     def doing(self) -> str | None:
+        """The label of what the arm is doing at present."""
         if self.controls.gesture is not None:
             return self.controls.gesture
-        turn, into_s = divmod(self._made / self._rate_hz, _PAUSE_S + _HOLD_S)
-        return self._rest if into_s < _PAUSE_S else self.gestures[int(turn) % len(self.gestures)]
+        cycle, into_cycle_s = divmod(self._samples_made / self._rate_hz, _PAUSE_S + _HOLD_S)
+        return self._rest if into_cycle_s < _PAUSE_S else self.gestures[int(cycle) % len(self.gestures)]
 
     def make(self, count: int) -> Floats:
-        """The next samples, at once."""
-        controls, channels = self.controls, len(self._quiet)
-        target = self._quiet + controls.effort * (self._amplitudes(self.doing) - self._quiet)
-        places = np.arange(channels)
-        turned = places + controls.turn_deg / 360 * channels
-        target = np.exp(np.interp(turned, places, np.log(np.maximum(target, 1e-30)), period=channels))
+        """Return the next samples x channels, without waiting for them to be due."""
+        controls, channels = self.controls, len(self._rest_amplitudes)
+        target = self._rest_amplitudes + controls.effort * (self._amplitudes(self.doing) - self._rest_amplitudes)
+        positions = np.arange(channels)
+        turned = positions + controls.turn_deg / 360 * channels
+        target = np.exp(np.interp(turned, positions, np.log(np.maximum(target, 1e-30)), period=channels))
         seconds = np.arange(1, count + 1)[:, None] / self._rate_hz
         levels = target + (self._level - target) * np.exp(-seconds / _RISE_S)
         self._level = levels[-1]
-        seconds += self._made / self._rate_hz
-        self._made += count
+        seconds += self._samples_made / self._rate_hz
+        self._samples_made += count
 
-        noise = self._colouring.process(self._random.standard_normal((count, channels)))
-        noise = (noise + 0.3 * np.roll(noise, 1, axis=1)) / np.hypot(1, 0.3)  # neighbours hear the same muscles
+        noise = self._smoothing_filter.process(self._random.standard_normal((count, channels)))
+        noise = (noise + 0.3 * np.roll(noise, 1, axis=1)) / np.hypot(1, 0.3)  # crosstalk between neighbours
         wavering = 1 + 0.1 * np.sin(2 * np.pi * 0.7 * seconds)
         samples = levels * wavering * (np.abs(1 + 0.2 * noise) if self._envelope else np.sqrt(np.pi / 2) * noise)
-        samples[:, [channel - 1 for channel in controls.hum]] += 60 * self._quiet.mean() * np.sin(100 * np.pi * seconds)
+        hum = 60 * self._rest_amplitudes.mean() * np.sin(100 * np.pi * seconds)
+        samples[:, [channel - 1 for channel in controls.hum]] += hum
         samples[:, [channel - 1 for channel in controls.dead]] = 0
         return np.asarray(samples)
 
     def tour(self, count: int) -> tuple[Floats, Labels]:
-        """The next samples, with what the arm was doing at each."""
-        step = usual_chunks(self._rate_hz)[0]
-        doings, parts = zip(*[(self.doing or "", self.make(step)) for _ in range(0, count, step)], strict=True)
-        return np.concatenate(parts)[:count], np.repeat(doings, step)[:count]
+        """Return the next samples, and for each the label of what the arm was doing."""
+        step = default_chunks(self._rate_hz)[0]
+        labels, parts = zip(*[(self.doing or "", self.make(step)) for _ in range(0, count, step)], strict=True)
+        return np.concatenate(parts)[:count], np.repeat(labels, step)[:count]
 
     def read(self, timeout_s: float) -> Chunk | None:
         due = self._pacer.wait(timeout_s, round(self._rate_hz) + 1)
@@ -139,19 +146,21 @@ class SimulatedArm:
         return Chunk(self.make(len(due)), due, after_gap)
 
     def close(self) -> None:
-        """There is nothing to release."""
+        """Do nothing, since there is nothing to release."""
 
     def _amplitudes(self, gesture: str | None) -> Floats:
-        """A name that the arm does not know stands for a movement of its own, the same each time."""
+        """Return a gesture's amplitudes. An unknown name gets a random profile, which is the same each time."""
         if not gesture:
-            return self._quiet
+            return self._rest_amplitudes
         if gesture in self._profiles:
             return self._profiles[gesture]
         random = np.random.default_rng(zlib.crc32(gesture.encode(errors="replace")))
-        return np.asarray(self._quiet * (1 + 24 * random.permutation(np.linspace(0, 1, len(self._quiet))) ** 2))
+        activations = random.permutation(np.linspace(0, 1, len(self._rest_amplitudes)))
+        return np.asarray(self._rest_amplitudes * (1 + 24 * activations**2))
 
 
 def usual_profiles(channels: int) -> dict[str, Floats]:
+    """Return the default arm's amplitude on each channel, for each label."""
     return {name: _profile(muscles, channels) for name, muscles in _MUSCLES.items()}
 
 

@@ -3,10 +3,11 @@
 from myorelay.stream.inference.model import Model
 
 BUDGET_MS = 300.0
-_TRANSPORT_MS = 2.0  # a fair allowance for LSL and the WebSocket on one machine
+_TRANSPORT_MS = 2.0  # an allowance for LSL and the WebSocket on one machine
 
 
 def budget_warnings(model: Model) -> list[str]:
+    """Return a warning if the model cannot meet the budget, and another if it is slower than its hop."""
     card, model_ms, warnings = model.card, model.run_ms, []
     if card.window_ms + model_ms + _TRANSPORT_MS > BUDGET_MS:
         warnings.append(

@@ -13,8 +13,8 @@ def pinned_channels(raw: Floats, high: Floats, low: Floats | None) -> Mask:
 
     An envelope lies on its floor at rest, so for an envelope `low` is None.
     """
-    some = raw[:: max(1, len(raw) // _SAMPLES_INSPECTED)]
-    pinned = some == high
+    inspected = raw[:: max(1, len(raw) // _SAMPLES_INSPECTED)]
+    pinned = inspected == high
     if low is not None:
-        pinned |= some == low
-    return np.asarray(pinned.sum(axis=0) >= _PINNED_SHARE * len(some))
+        pinned |= inspected == low
+    return np.asarray(pinned.sum(axis=0) >= _PINNED_SHARE * len(inspected))

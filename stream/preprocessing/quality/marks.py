@@ -1,8 +1,8 @@
 """Marking the faults that resampling would hide.
 
 Interpolation rounds off a clipped signal, and turns exact repeats into inexact ones. So both are looked for in the
-original samples, and what is found travels beside the resampled ones as marks: an array of samples x channels that
-holds the flags below, or None where nothing was found.
+original samples, and the findings accompany the resampled ones as marks. Marks are an array of samples x channels that
+holds the flags below, or None if nothing was found.
 """
 
 from itertools import groupby
@@ -17,9 +17,9 @@ from myorelay.stream.preprocessing.ring import RingBuffer
 PINNED, REPEATING = 1, 2
 NEW_LAP = 4  # A looped replay starts again here. That is no fault, and must not be taken for a hung driver.
 
-_EVERY_S = 0.05
+_INSPECT_EVERY_S = 0.05
 _SPAN_S = 0.2
-_FEWEST_SAMPLES = 8
+_MIN_SPAN_SAMPLES = 8
 
 
 def as_runs(marks: Ints) -> list[tuple[int, list[int]]]:
@@ -36,7 +36,8 @@ class FaultMarker:
     """Inspects the original samples at fixed intervals, so that chunking changes nothing."""
 
     def __init__(self, rate_hz: float, channels: int, envelope: bool) -> None:
-        self._every, self._span = max(1, round(_EVERY_S * rate_hz)), max(_FEWEST_SAMPLES, round(_SPAN_S * rate_hz))
+        self._inspect_every = max(1, round(_INSPECT_EVERY_S * rate_hz))
+        self._span = max(_MIN_SPAN_SAMPLES, round(_SPAN_S * rate_hz))
         self._envelope = envelope
         self._recent = RingBuffer(self._span, channels, np.float64)
         self._repeats = RepeatDetector(rate_hz, channels)
@@ -46,12 +47,12 @@ class FaultMarker:
     def mark(self, samples: Floats) -> Ints | None:
         """Return the marks of the next samples. Each sample has the flags that the latest inspection gave."""
         marks, start = np.empty(samples.shape, np.int8), 0
-        while len(part := samples[start : start + self._every - self._count % self._every]):
+        while len(part := samples[start : start + self._inspect_every - self._count % self._inspect_every]):
             marks[start : start + len(part)] = self._flags
             self._recent.write(part)
             self._repeats.add(part.astype(np.float64))
             self._count, start = self._count + len(part), start + len(part)
-            if self._count % self._every == 0 and self._count >= self._span:
+            if self._count % self._inspect_every == 0 and self._count >= self._span:
                 marks[start - 1] = self._flags = self._inspect()
         return marks if marks.any() else None
 

@@ -1,4 +1,4 @@
-"""Which channels can be trusted, judged on the raw samples against what calibration saw."""
+"""Finding faulty channels, by comparing the raw samples with the calibration's levels."""
 
 import math
 from collections import deque
@@ -14,14 +14,14 @@ from myorelay.stream.preprocessing.quality.repeats import RepeatDetector
 from myorelay.stream.preprocessing.windows import Window
 
 _CHECK_EVERY_MS = 100
-_PROBATION_MS = 500  # a channel must be sound for this long, so that its filters settle, before it is taken back
-_TONE_SHARE = 0.7
-_FEWEST_STUCK_VALUES = 32
-_LOUD = 4.0  # times the calibration's mean amplitude
-# Times a channel's strongest calibrated gesture. In another unit, even rest can pass for a firm gesture, so the lower
-# limit holds until the signal has been seen within the calibration's range.
+_RECOVERY_MS = 500  # A channel is used again after this long without a fault, so that its filters have settled.
+_MIN_TONE_SHARE = 0.7  # of a channel's variance
+_MIN_STUCK_VALUES = 32
+_MIN_CLIPPING_LEVEL = 4.0  # times the calibration's mean amplitude
+# These are multiples of a channel's strongest calibrated gesture. In the wrong unit, even rest can look like a firm
+# gesture, so the lower limit applies until the signal has once been within the calibration's range.
 _TOO_LOUD, _TOO_LOUD_AT_FIRST = 20.0, 3.0
-_SCALES = {
+_SCALE_WARNINGS = {
     "loud": "The signal is far stronger than the calibration's, so no command is given. Check its unit and its gain.",
     "faint": "The signal is far weaker than the calibration's, so no command is given. Check its unit, its gain, and "
     "that the electrodes touch the skin.",
@@ -30,44 +30,44 @@ _SCALES = {
 
 def scale_warning(faults: dict[str, str]) -> str | None:
     """Return a warning if these faults show that the signal's scale is far from the calibration's."""
-    return next((text for fault, text in _SCALES.items() if fault in faults.values()), None)
+    return next((text for fault, text in _SCALE_WARNINGS.items() if fault in faults.values()), None)
 
 
 class HumMeter:
-    """Measures 50 Hz and 60 Hz in a window, as far as the rate can carry them."""
+    """Measures the amplitude at 50 Hz and 60 Hz in a window, if the rate and the window's length allow."""
 
     def __init__(self, window: int, rate_hz: float) -> None:
         self.lines_hz = [hz for hz in (50.0, 60.0) if 2.1 * hz < rate_hz and window * hz >= 3 * rate_hz]
         phase = 2 * np.pi * np.outer(self.lines_hz, np.arange(window)) / rate_hz
         waves = np.concatenate((np.cos(phase), np.sin(phase)))
-        self._probes = (waves - waves.mean(axis=1, keepdims=True)) * 2 / window
+        self._basis = (waves - waves.mean(axis=1, keepdims=True)) * 2 / window
 
     def amplitudes(self, raw: Floats) -> Floats:
-        """Lines x channels."""
-        parts = self._probes.dot(raw)
+        """Return the amplitudes as `lines_hz` x channels."""
+        parts = self._basis.dot(raw)
         return np.asarray(np.hypot(parts[: len(self.lines_hz)], parts[len(self.lines_hz) :]))
 
 
 class QualityMonitor:
-    """Names each faulty channel. docs/adaptation.md lists the faults."""
+    """Finds the faulty channels, and names the fault of each. docs/adaptation.md lists the faults."""
 
     def __init__(self, card: Card) -> None:
         levels, count = card.levels, len(card.channels)
         scale = levels.scale
         self._names, self._envelope = card.channels, card.filters.envelope
-        self._every = round(_CHECK_EVERY_MS * card.rate_hz / 1000)
-        self._probation = max(card.window, round(_PROBATION_MS * card.rate_hz / 1000))
-        self._needed = max(min(2, count), math.ceil(count / 2))
-        # Without a rest class, calibration never saw how quiet a sound channel can be.
+        self._check_every = round(_CHECK_EVERY_MS * card.rate_hz / 1000)
+        self._recovery_samples = max(card.window, round(_RECOVERY_MS * card.rate_hz / 1000))
+        self._min_good_channels = max(min(2, count), math.ceil(count / 2))
+        # Without a rest class, the calibration does not show how quiet a good channel can be.
         self._flat_below = levels.quiet_span * (0.1 if card.rest is not None else 0.01)
-        self._loud = _LOUD * scale
+        self._clipping_above = _MIN_CLIPPING_LEVEL * scale
         self._strongest = np.maximum(levels.amplitude.max(axis=0), 1e-4 * scale)
-        self._meter = HumMeter(card.window, card.rate_hz)
-        # Hum that a notch takes out does harm only when it is so large that the electrode must have lifted.
-        bearable = [20.0 if hz in card.filters.notches_hz else 1.0 for hz in self._meter.lines_hz]
-        self._hum_above = np.maximum(np.array(bearable)[:, None] * scale, 5 * levels.hum)
-        silent = np.flatnonzero(~levels.active_channels)
-        self._uncalibrated = {int(channel): ("uncalibrated", math.inf) for channel in silent}
+        self._hum_meter = HumMeter(card.window, card.rate_hz)
+        # Hum that a notch removes is a fault only when it is so large that the electrode must have lifted.
+        hum_limits = [20.0 if hz in card.filters.notches_hz else 1.0 for hz in self._hum_meter.lines_hz]
+        self._hum_above = np.maximum(np.array(hum_limits)[:, None] * scale, 5 * levels.hum)
+        inactive = np.flatnonzero(~levels.active_channels)
+        self._uncalibrated = {int(channel): ("uncalibrated", math.inf) for channel in inactive}
         self._stuck_above = 2 * float(levels.amplitude.mean(axis=1).min())
         self._noise = NoiseDetector(card) if card.classes else None  # It reads the embedding.
         self._repeats = RepeatDetector(card.rate_hz, count)
@@ -79,13 +79,13 @@ class QualityMonitor:
 
     @property
     def enough_channels(self) -> bool:
-        return len(self._names) - len(self.faults) >= self._needed
+        return len(self._names) - len(self.faults) >= self._min_good_channels
 
     def reset(self) -> None:
-        """After a gap the filters start afresh, so nothing is held against a channel."""
-        self._until = dict(self._uncalibrated)
+        """Clear the faults after a gap, since the filters start afresh."""
+        self._open_faults = dict(self._uncalibrated)  # by channel: its fault, and the sample at which that expires
         self._next_check = 0
-        self._loudest = _TOO_LOUD_AT_FIRST
+        self._loud_limit = _TOO_LOUD_AT_FIRST
         self._marks.clear()
         if self._noise:
             self._noise.reset()
@@ -95,24 +95,26 @@ class QualityMonitor:
         self._marks.extend((first_sample + row, marks[row]) for row in np.flatnonzero(marks.any(axis=1)).tolist())
 
     def update(self, window: Window, embedding: Floats) -> bool:
-        """Look at a window, and say whether `faults` and `channels_in_use` changed."""
+        """Take the next window, and return whether `faults` and `channels_in_use` have changed."""
         is_due = window.sample >= self._next_check or window.nonfinite is not None
-        # The detector must see every sample. Its memory outlives a gap, since a hung driver may pause between repeats.
+        # The repeat detector needs every sample. A gap does not reset it: a hung driver may pause between repeats.
         if is_due or window.sample - self._repeats_fed_to > self._overlap:
             self._repeats.add(window.raw[self._repeats_fed_to - window.sample :])
             self._repeats_fed_to = window.sample
         if not is_due:
             return False
-        self._next_check = window.sample + self._every
+        self._next_check = window.sample + self._check_every
         for channel, fault in self._inspect(window, embedding).items():
             if channel not in self._uncalibrated:
-                # A NaN is flagged for as long as it lies in the window, which has already served that much time.
-                served = len(window.raw) if fault == "nan" else 0
-                self._until[channel] = fault, window.sample + max(1, self._probation - served)
-        if not self._until and not self.faults:
+                # A NaN is flagged for as long as it lies in the window, and that time counts towards the recovery.
+                elapsed = len(window.raw) if fault == "nan" else 0
+                self._open_faults[channel] = fault, window.sample + max(1, self._recovery_samples - elapsed)
+        if not self._open_faults and not self.faults:
             return False
-        self._until = {channel: held for channel, held in sorted(self._until.items()) if held[1] > window.sample}
-        faults = {self._names[channel]: fault for channel, (fault, _) in self._until.items()}
+        self._open_faults = {
+            channel: entry for channel, entry in sorted(self._open_faults.items()) if entry[1] > window.sample
+        }
+        faults = {self._names[channel]: fault for channel, (fault, _) in self._open_faults.items()}
         if faults == self.faults:
             return False
         self.faults = faults
@@ -127,21 +129,22 @@ class QualityMonitor:
         return self._noise is not None and self._noise.could_be_noise(filtered, embedding)
 
     def _inspect(self, window: Window, embedding: Floats) -> dict[int, str]:
+        """Return the faults that this window shows, by channel index."""
         raw = window.raw
         high, low = raw.max(axis=0), raw.min(axis=0)
-        spans, tones = high - low, self._meter.amplitudes(raw)
+        spans, tones = high - low, self._hum_meter.amplitudes(raw)
         flat = spans < self._flat_below
-        if self._envelope and raw.size >= _FEWEST_STUCK_VALUES and not np.count_nonzero(spans):
+        if self._envelope and raw.size >= _MIN_STUCK_VALUES and not np.count_nonzero(spans):
             flat |= high.mean() > self._stuck_above  # An envelope may be constant at rest, but not in a gesture.
         flags = self._take_marks(window.sample)
-        clipped = (high if self._envelope else spans) > self._loud
+        clipped = (high if self._envelope else spans) > self._clipping_above
         if np.count_nonzero(clipped):  # several times quicker than `any`
             pinned = pinned_channels(raw, high, None if self._envelope else low)
             clipped &= pinned if flags is None else pinned | (flags & PINNED > 0)
         # A tone that dominates its channel also makes up much of its span, which is cheaper to test.
         humming = tones > np.maximum(self._hum_above, spans / 4)
         if np.count_nonzero(humming):
-            humming &= tones**2 / 2 > _TONE_SHARE * raw.var(axis=0)
+            humming &= tones**2 / 2 > _MIN_TONE_SHARE * raw.var(axis=0)
         too_loud = self._is_too_loud(window, spans)
         if flags is not None and flags[0] & NEW_LAP:
             self._repeats.reset()
@@ -156,7 +159,7 @@ class QualityMonitor:
             "loud": np.full(len(flat), too_loud),
             "hum": humming.any(axis=0),
             "flat": flat,
-            "clipped": clipped | (flat & (np.abs(high) > self._loud)),
+            "clipped": clipped | (flat & (np.abs(high) > self._clipping_above)),
             "faint": faint & (2 * faint.sum() > len(faint)),
             "repeating": np.full(len(flat), repeating),
             "nan": np.False_ if window.nonfinite is None else window.nonfinite,
@@ -171,14 +174,14 @@ class QualityMonitor:
         return flags
 
     def _is_too_loud(self, window: Window, spans: Floats) -> bool:
-        """Judged on most channels, since one alone may only have a poor contact."""
-        most = len(spans) / 2
-        if self._loudest == _TOO_LOUD and np.count_nonzero(spans > _TOO_LOUD * self._strongest) <= most:
+        """Return whether most channels are far too strong. A single strong channel may just have a poor contact."""
+        half = len(spans) / 2
+        if self._loud_limit == _TOO_LOUD and np.count_nonzero(spans > _TOO_LOUD * self._strongest) <= half:
             return False
         levels = np.abs(window.filtered).mean(axis=0) / self._strongest
-        if np.count_nonzero(levels > self._loudest) > most:
-            self._loudest = _TOO_LOUD_AT_FIRST
+        if np.count_nonzero(levels > self._loud_limit) > half:
+            self._loud_limit = _TOO_LOUD_AT_FIRST
             return True
-        if np.count_nonzero(levels <= 1) >= most:
-            self._loudest = _TOO_LOUD
+        if np.count_nonzero(levels <= 1) >= half:
+            self._loud_limit = _TOO_LOUD
         return False

@@ -1,4 +1,4 @@
-"""Any board that BrainFlow drives, among them OpenBCI's."""
+"""The source for any board that BrainFlow supports, including OpenBCI's."""
 
 import time
 import warnings
@@ -12,22 +12,25 @@ from myorelay.stream.channels import channel_names, is_order_fixed, pick_channel
 from myorelay.stream.errors import MyorelayError, unknown_name
 from myorelay.stream.extras import import_extra
 from myorelay.stream.sources.base import Chunk, SourceInfo
-from myorelay.stream.sources.boards.base import Board, settings_of
+from myorelay.stream.sources.boards.base import Board, parse_spec
 from myorelay.stream.timing.stamps import GapDetector
 
-_LOOK_S = 0.002  # BrainFlow has no call that waits for samples
-_SILENT_S = 3.0  # nor one that tells of a lost board
+_POLL_S = 0.002  # BrainFlow has no call that waits for samples.
+_MAX_SILENCE_S = 3.0  # BrainFlow does not report a lost board, so a silence this long counts as a loss.
 
 
 class BrainflowBoard(Board):
-    """`spec` is a board's name, then any of BrainFlow's input parameters: `cyton,serial_port=/dev/ttyUSB0`."""
+    """Reads a board through BrainFlow.
+
+    `spec` is the board's name, then any of BrainFlow's input parameters, as in `cyton,serial_port=/dev/ttyUSB0`.
+    """
 
     def __init__(self, spec: str, rate_hz: float | None, channels: str | None) -> None:
-        name, settings = settings_of(spec)
+        name, settings = parse_spec(spec)
         self._shim = shim = import_extra("brainflow.board_shim", "brainflow")
-        with warnings.catch_warnings(action="ignore"):  # of pkg_resources, with which it finds its libraries
+        with warnings.catch_warnings(action="ignore"):  # BrainFlow finds its libraries with pkg_resources, which warns.
             shim.BoardShim.disable_board_logger()
-        self._id, self._about = self._find(name)
+        self._id, self._description = self._find_board(name)
         self._parameters = shim.BrainFlowInputParams()
         for key, value in settings.items():
             if key not in (defaults := vars(self._parameters)):
@@ -36,10 +39,10 @@ class BrainflowBoard(Board):
                 setattr(self._parameters, key, type(defaults[key])(value))
             except ValueError as error:
                 raise MyorelayError(f"The BrainFlow setting {key} must be a whole number, not {value!r}.") from error
-        rows = _signal_rows(self._about)
+        rows = _signal_rows(self._description)
         names = channel_names([""] * len(rows))
         picks = pick_channels(channels, names) if channels else range(len(rows))
-        self._rows, self._rate_hz = [rows[i] for i in picks], rate_hz or float(self._about["sampling_rate"])
+        self._rows, self._rate_hz = [rows[i] for i in picks], rate_hz or float(self._description["sampling_rate"])
         simulated = self._id == shim.BoardIds.SYNTHETIC_BOARD
         chosen = tuple(names[i] for i in picks)
         fixed_order = is_order_fixed(chosen, channels)
@@ -47,30 +50,31 @@ class BrainflowBoard(Board):
             SourceInfo("brainflow", name, self._rate_hz, chosen, simulated=simulated, fixed_order=fixed_order)
         )
 
-    def _find(self, name: str) -> tuple[int, dict[str, Any]]:
+    def _find_board(self, name: str) -> tuple[int, dict[str, Any]]:
+        """Return the id and the description of the board with this name or number."""
         boards = {}
         for board in self._shim.BoardIds:
             with suppress(self._shim.BrainFlowError):
-                if _signal_rows(about := self._shim.BoardShim.get_board_descr(board.value)):
-                    boards[board.name.lower().removesuffix("_board").replace("_", "-")] = board.value, about
-        numbered = {str(found[0]): found for found in boards.values()}
-        if found := boards.get(name.lower().replace("_", "-").removesuffix("-board")) or numbered.get(name):
+                if _signal_rows(description := self._shim.BoardShim.get_board_descr(board.value)):
+                    boards[board.name.lower().removesuffix("_board").replace("_", "-")] = board.value, description
+        by_number = {str(found[0]): found for found in boards.values()}
+        if found := boards.get(name.lower().replace("_", "-").removesuffix("-board")) or by_number.get(name):
             return found
         raise unknown_name("BrainFlow board", name, boards)
 
     def _chunks(self) -> Iterator[Chunk]:
-        board, watch = self._shim.BoardShim(self._id, self._parameters), GapDetector(self._rate_hz)
+        board, gap_detector = self._shim.BoardShim(self._id, self._parameters), GapDetector(self._rate_hz)
         try:
             board.prepare_session()
             board.start_stream()
-            heard = time.perf_counter()
-            while not self._closing.wait(_LOOK_S):
+            received_at = time.perf_counter()
+            while not self._closing.wait(_POLL_S):
                 if board.get_board_data_count():
-                    data, heard = board.get_board_data(), time.perf_counter()
-                    for piece in watch.sift(data[self._rows].T, data[self._about["timestamp_channel"]]):
-                        arrivals = np.full(len(piece.samples), heard)
-                        yield Chunk(piece.samples, arrivals, piece.after_gap, piece.repeated, piece.stamps)
-                elif time.perf_counter() - heard > _SILENT_S:
+                    data, received_at = board.get_board_data(), time.perf_counter()
+                    for segment in gap_detector.split(data[self._rows].T, data[self._description["timestamp_channel"]]):
+                        arrivals = np.full(len(segment.samples), received_at)
+                        yield Chunk(segment.samples, arrivals, segment.after_gap, segment.repeated, segment.stamps)
+                elif time.perf_counter() - received_at > _MAX_SILENCE_S:
                     raise MyorelayError(f"brainflow:{self.info.name} has fallen silent; connecting again")
         except self._shim.BrainFlowError as error:
             raise MyorelayError(
@@ -82,5 +86,6 @@ class BrainflowBoard(Board):
                 board.release_session()
 
 
-def _signal_rows(about: dict[str, Any]) -> list[int]:
-    return next((about[key] for key in ("emg_channels", "exg_channels", "eeg_channels") if key in about), [])
+def _signal_rows(description: dict[str, Any]) -> list[int]:
+    keys = "emg_channels", "exg_channels", "eeg_channels"
+    return next((description[key] for key in keys if key in description), [])

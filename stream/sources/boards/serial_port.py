@@ -1,4 +1,4 @@
-"""A board that prints a line of numbers for each sample, as an Arduino sketch does."""
+"""The source for a board that prints a line of numbers for each sample, as an Arduino sketch does."""
 
 import re
 import time
@@ -14,53 +14,54 @@ from myorelay.stream.io.column_names import COUNTER, is_clock
 from myorelay.stream.io.csv.dialect import printed_cells
 from myorelay.stream.io.options import ReadOptions
 from myorelay.stream.sources.base import Chunk, SourceInfo
-from myorelay.stream.sources.boards.base import Board, settings_of
+from myorelay.stream.sources.boards.base import Board, parse_spec
 
-_BAUD = 115_200
-_ALIKE = 5  # lines in a row, which settle the channels
-_MOST_GARBLED = 50  # lines in a row; then the port is opened afresh
-_LONGEST_LINE = 32 * MAX_CHANNELS
-_LOOK_S = 0.05
+_DEFAULT_BAUD = 115_200
+_MIN_EQUAL_LINES = 5  # This many lines in a row with the same width fix the number of channels.
+_MAX_GARBLED_LINES = 50  # After more than this many in a row, the port is reopened.
+_MAX_LINE_BYTES = 32 * MAX_CHANNELS
+_READ_TIMEOUT_S = 0.05
 _GATHER_S = 0.002  # so that a quick board does not wake the engine for every line
 
 
 class SerialBoard(Board):
-    """Its lines say nothing of its rate, so that is given. A garbled line is a gap."""
+    """Reads a serial port. The rate must be given, since the lines do not state it. A garbled line is a gap."""
 
     def __init__(self, spec: str, rate_hz: float | None, channels: str | None) -> None:
-        self._port, settings = settings_of(spec)
+        self._port, settings = parse_spec(spec)
         for name in settings.keys() - {"baud"}:
             raise unknown_name("serial setting", name, ["baud"])
-        if not re.fullmatch(r"[1-9][0-9]{1,7}", baud := settings.get("baud", str(_BAUD))):
-            raise MyorelayError(f"The baud rate must be a number such as {_BAUD}, not {baud!r}.")
+        if not re.fullmatch(r"[1-9][0-9]{1,7}", baud := settings.get("baud", str(_DEFAULT_BAUD))):
+            raise MyorelayError(f"The baud rate must be a number such as {_DEFAULT_BAUD}, not {baud!r}.")
         if rate_hz is None:
             raise MyorelayError("A serial board does not state its sampling rate. Give it with --rate.")
         self._baud, self._options = int(baud), ReadOptions(channels)
         super().__init__(SourceInfo("serial", self._port, rate_hz))
 
     def _chunks(self) -> Iterator[Chunk]:
-        lines = Lines()
+        parser = LineParser()
         picks: list[int] = []
-        for data, arrived in self._bytes():
-            for rows, after_gap in lines.push(data):
-                picks = picks or self._choose(lines.names)
+        for data, arrived in self._read_bytes():
+            for rows, after_gap in parser.push(data):
+                picks = picks or self._pick_channels(parser.names)
                 yield Chunk(np.array(rows)[:, picks], np.full(len(rows), arrived), after_gap)
-            if lines.garbled > _MOST_GARBLED:
+            if parser.garbled > _MAX_GARBLED_LINES:
                 raise MyorelayError(
                     f"serial:{self._port} does not send steady lines of numbers at {self._baud} baud. "
                     f"Another baud rate is given as in serial:{self._port},baud=9600."
                 )
 
-    def _choose(self, given: list[str]) -> list[int]:
-        names = channel_names(given)
+    def _pick_channels(self, printed_names: list[str]) -> list[int]:
+        names = channel_names(printed_names)
         picks = self._options.choose(names, ["other" if is_clock(n) or COUNTER.fullmatch(n) else n for n in names])
         chosen = tuple(names[i] for i in picks)
-        self._found = replace(self._found, channels=chosen, fixed_order=is_order_fixed(chosen, self._options.channels))
+        fixed_order = is_order_fixed(chosen, self._options.channels)
+        self._connected_info = replace(self._connected_info, channels=chosen, fixed_order=fixed_order)
         return picks
 
-    def _bytes(self) -> Iterator[tuple[bytes, float]]:
+    def _read_bytes(self) -> Iterator[tuple[bytes, float]]:
         try:
-            with serial.Serial(self._port, self._baud, timeout=_LOOK_S, exclusive=True) as port:
+            with serial.Serial(self._port, self._baud, timeout=_READ_TIMEOUT_S, exclusive=True) as port:
                 while not self._closing.wait(_GATHER_S):
                     if data := port.read(1):
                         yield data + port.read(port.in_waiting), time.perf_counter()
@@ -71,50 +72,54 @@ class SerialBoard(Board):
             ) from error
 
 
-class Lines:
-    """From bytes to rows of one width. Whatever comes before the first few that are alike is a greeting."""
+class LineParser:
+    """Parses bytes into rows of one width. Lines before the first few of equal width are skipped as start-up text."""
 
     def __init__(self) -> None:
         self.names: list[str] = []
-        self.garbled = 0  # lines in a row
+        self.garbled = 0  # the number of garbled lines in a row
         self._partial: bytes | None = None  # None within the first line, whose start may have been missed
-        self._early: list[list[float]] = []
+        self._first_rows: list[list[float]] = []
         self._header: list[str] = []
-        self._gap = False
+        self._after_gap = False
 
     def push(self, data: bytes) -> list[tuple[list[list[float]], bool]]:
-        """Runs of rows, each with whether a line was lost before it."""
+        """Take the next bytes, and return runs of rows, each with whether a line was lost before it."""
         *lines, rest = re.split(rb"[\r\n]", (self._partial or b"") + data)
         if self._partial is None and not lines:
             self.garbled += 1
             return []
-        lines, self._partial = lines[self._partial is None :], rest
-        if len(rest) > _LONGEST_LINE:
-            self._partial, self._gap, self.garbled = None, bool(self.names), _MOST_GARBLED + 1
+        if self._partial is None:
+            del lines[0]
+        self._partial = rest
+        if len(rest) > _MAX_LINE_BYTES:
+            self._partial, self._after_gap, self.garbled = None, bool(self.names), _MAX_GARBLED_LINES + 1
         runs: list[tuple[list[list[float]], bool]] = []
         for line in filter(bytes.strip, lines):
             if rows := self._rows(line.decode(errors="replace")):
-                if self._gap or not runs:
-                    runs.append(([], self._gap))
+                if self._after_gap or not runs:
+                    runs.append(([], self._after_gap))
                 runs[-1][0].extend(rows)
-                self.garbled, self._gap = 0, False
+                self.garbled, self._after_gap = 0, False
             else:
-                self.garbled, self._gap = self.garbled + 1, bool(self.names)
+                self.garbled, self._after_gap = self.garbled + 1, bool(self.names)
         return runs
 
     def _rows(self, line: str) -> list[list[float]]:
+        """Return the rows that this line makes available. The first rows are held back until their width is fixed."""
         names, cells = printed_cells(line)
         try:
             row = [float(cell) for cell in cells]
         except ValueError:
-            self._early, self._header = [], cells
+            self._first_rows, self._header = [], cells
             return []
         if self.names:
             return [row] if len(row) == len(self.names) else []
-        self._early = [*self._early, row] if row and all(len(each) == len(row) for each in self._early) else [row]
-        if len(self._early) < _ALIKE:
+        same_width = row and all(len(earlier) == len(row) for earlier in self._first_rows)
+        self._first_rows = [*self._first_rows, row] if same_width else [row]
+        if len(self._first_rows) < _MIN_EQUAL_LINES:
             return []
-        # Only a line of single words that are not a sentence can be told from a greeting.
+        # A line is taken for a header, and not for start-up text, only if it contains a digit, "emg" or "time".
         header = self._header if any(re.search(r"\d|(?i:emg|time)", word) for word in self._header) else []
-        self.names = next((each for each in (names, header) if len(each) == len(row)), [""] * len(row))
-        return self._early
+        self.names = next((words for words in (names, header) if len(words) == len(row)), [""] * len(row))
+        return self._first_rows

@@ -8,12 +8,15 @@ from typing import Any, Self
 
 from myorelay.stream.errors import MyorelayError, unknown_name
 
-SEARCH_S = 1.2  # the newest outlet on a host answers at once, the others after half a second
-_KEYS = {"name": "name", "type": "type", "id": "source_id", "host": "hostname"}
+SEARCH_S = 1.2  # The newest outlet on a host responds at once, and the others after half a second.
+_PROPERTIES = {"name": "name", "type": "type", "id": "source_id", "host": "hostname"}
 
 
 def load_pylsl() -> Any:
-    """With a missing config file, liblsl would only log that, and then search the whole network."""
+    """Import and return pylsl, after checking that the config file in LSLAPICFG exists.
+
+    If the file were missing, liblsl would only log that, and then search the whole network.
+    """
     config = os.environ.get("LSLAPICFG")
     if config and not Path(config).is_file():
         raise MyorelayError(f"LSLAPICFG names {config}, which is not a file. Correct it or unset it.")
@@ -27,7 +30,7 @@ def load_pylsl() -> Any:
 
 
 @dataclass(frozen=True)
-class Found:
+class DiscoveredStream:
     """A stream on the network. `handle` is pylsl's description, which an inlet needs."""
 
     name: str
@@ -46,8 +49,8 @@ class Found:
         names = info.name(), info.type(), info.source_id(), info.hostname()
         return cls(*names, info.channel_count(), info.nominal_srate(), numeric, info.uid(), info)
 
-    def is_restart_of(self, old: "Found") -> bool:
-        """In LSL, a source id stands for one device, whichever process sends its samples."""
+    def is_restart_of(self, old: "DiscoveredStream") -> bool:
+        """Return whether both have the same source id, which in LSL identifies a device across processes."""
         return bool(self.source_id) and self.source_id == old.source_id
 
     def __str__(self) -> str:
@@ -57,25 +60,33 @@ class Found:
         )
 
 
-def list_streams(seconds: float = SEARCH_S) -> list[Found]:
-    return sorted(map(Found.of, load_pylsl().resolve_streams(seconds)), key=str)
+def list_streams(seconds: float = SEARCH_S) -> list[DiscoveredStream]:
+    return sorted(map(DiscoveredStream.of, load_pylsl().resolve_streams(seconds)), key=str)
 
 
-def _find_alike(old: Found, keys: list[str], seconds: float, include_itself: bool) -> list[Found]:
-    terms = [f"{key}={_literal(getattr(old, key))}" for key in keys] + ["nominal_srate>0"] * (old.rate_hz > 0)
-    terms += ["channel_format!='string'"] + [f"uid!={_literal(old.uid)}"] * (not include_itself)
-    return [Found.of(each) for each in load_pylsl().resolve_bypred(" and ".join(terms), 1, seconds)]
+def _find_similar(
+    old: DiscoveredStream, keys: list[str], seconds: float, include_itself: bool
+) -> list[DiscoveredStream]:
+    """Return the numeric streams that equal `old` in these properties, and that have a regular rate if it has."""
+    terms = [f"{key}={_xpath_literal(getattr(old, key))}" for key in keys]
+    if old.rate_hz > 0:
+        terms.append("nominal_srate>0")
+    terms.append("channel_format!='string'")
+    if not include_itself:
+        terms.append(f"uid!={_xpath_literal(old.uid)}")
+    return [DiscoveredStream.of(info) for info in load_pylsl().resolve_bypred(" and ".join(terms), 1, seconds)]
 
 
-def _literal(text: str) -> str:
-    """XPath 1.0 has no escapes, so a string with an apostrophe must be put together from parts."""
+def _xpath_literal(text: str) -> str:
+    """Quote text for XPath 1.0. It has no escapes, so text with an apostrophe must be put together from parts."""
     return "concat(''," + ',"\'",'.join(f"'{part}'" for part in text.split("'")) + ")"
 
 
 class Selector:
-    """`NAME`, or terms such as `type=EMG,host=lab-2` over name, type, id and host. Empty means `type=EMG`.
+    """Selects a stream by `NAME`, or by terms such as `type=EMG,host=lab-2` over name, type, id and host.
 
-    A stream that declares no rate is taken only if `has_rate`, which says that the user has given one.
+    Empty text means `type=EMG`. A stream that declares no rate is accepted only with `has_rate`, which means that the
+    user has given one.
     """
 
     def __init__(self, text: str, *, has_rate: bool = False) -> None:
@@ -85,12 +96,12 @@ class Selector:
             self._terms = {}
             for term in re.split(r",(?=[a-z]+=)", self.text):
                 key, _, value = term.partition("=")
-                if key not in _KEYS:
-                    raise unknown_name("stream property", key, _KEYS)
-                self._terms[_KEYS[key]] = value
+                if key not in _PROPERTIES:
+                    raise unknown_name("stream property", key, _PROPERTIES)
+                self._terms[_PROPERTIES[key]] = value
 
-    def choose(self, streams: list[Found]) -> Found:
-        """The one stream of samples that matches. A marker stream that matches too is passed over."""
+    def choose(self, streams: list[DiscoveredStream]) -> DiscoveredStream:
+        """Return the one stream of samples that matches, or raise MyorelayError. Marker streams are ignored."""
         matches = [stream for stream in streams if self._matches(stream)]
         signals = self._signals(matches)
         if len(signals) == 1:
@@ -105,21 +116,21 @@ class Selector:
         others = ", ".join(sorted({stream.name for stream in self._signals(streams)}))
         raise MyorelayError(f"waiting for lsl:{self.text}" + (f" (on the network: {others})" if others else ""))
 
-    def find_successor(self, old: Found, seconds: float, *, include_itself: bool) -> Found | None:
-        """Look for an outlet of the same name and type on the same host.
+    def find_successor(self, old: DiscoveredStream, seconds: float, *, include_itself: bool) -> DiscoveredStream | None:
+        """Return an outlet with the same name, type and host as `old`, or None.
 
-        A source id need not survive a restart, so another is accepted, unless the user has asked for that id.
+        A source id need not survive a restart, so another id is accepted, unless the user selected the stream by id.
         """
         keys = ["name", "type", "hostname", *({"source_id"} & self._terms.keys())]
-        found = self._signals(_find_alike(old, keys, seconds, include_itself))
-        return max(found, key=lambda each: (each.uid == old.uid, each.is_restart_of(old)), default=None)
+        found = self._signals(_find_similar(old, keys, seconds, include_itself))
+        return max(found, key=lambda stream: (stream.uid == old.uid, stream.is_restart_of(old)), default=None)
 
-    def _signals(self, streams: list[Found]) -> list[Found]:
-        """Streams with a regular rate come first, so that numeric markers are never taken in their place."""
+    def _signals(self, streams: list[DiscoveredStream]) -> list[DiscoveredStream]:
+        """Return the streams that could be EMG. A regular rate is preferred, so numeric markers never displace it."""
         numeric = [stream for stream in streams if stream.numeric]
         return [stream for stream in numeric if stream.rate_hz > 0] or (numeric if self._has_rate else [])
 
-    def _matches(self, stream: Found) -> bool:
+    def _matches(self, stream: DiscoveredStream) -> bool:
         return all(
             stream.type.casefold() == value.casefold() if key == "type" else getattr(stream, key) == value
             for key, value in self._terms.items()

@@ -1,7 +1,7 @@
-"""An LSL inlet that finds its stream, and finds it again.
+"""The source that reads an LSL stream, and finds the stream again when it is lost.
 
-liblsl's own recovery is off, because it would reconnect in silence to a stream of another rate. So is its stamp
-smoothing, which hides dropouts.
+liblsl's own recovery is off, because it would silently reconnect to a stream of another rate. Its stamp smoothing is
+off too, because it hides dropouts.
 """
 
 import logging
@@ -18,29 +18,30 @@ from myorelay.stream.channels import MAX_CHANNELS, channel_names, is_order_fixed
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.io.recording import same_rate
 from myorelay.stream.sources.base import Backlog, Chunk, SourceInfo
-from myorelay.stream.sources.lsl.discovery import Found, Selector, list_streams, load_pylsl
+from myorelay.stream.sources.lsl.discovery import DiscoveredStream, Selector, list_streams, load_pylsl
 from myorelay.stream.timing.stamps import GapDetector, StampUnit
 
 log = logging.getLogger(__name__)
 
-_BUFFER_S = 30  # beyond this liblsl drops samples, which their stamps then show as a gap
+_BUFFER_S = 30  # Beyond this liblsl drops samples, and the stamps then show a gap.
 _CONNECT_S = 2.0
-_SUSPECT_S = 2.0  # a sender that loses power never closes its socket, so after this silence a successor is sought
+# A sender that loses power never closes its socket, so after this silence the search for a successor begins.
+_MAX_SILENCE_S = 2.0
 
 
 @dataclass
-class _Link:
-    stream: Found
+class _Connection:
+    stream: DiscoveredStream
     rate_hz: float
     inlet: Any
     info: SourceInfo
     picks: list[int] | slice
-    watch: GapDetector
+    gap_detector: GapDetector
     unit: StampUnit
 
 
 class Inlet:
-    """Searches on a thread of its own, so that `read` always returns in time.
+    """Reads an LSL stream. It searches on a separate thread, so that `read` always returns in time.
 
     `rate_hz` is for a stream that declares no rate.
     """
@@ -51,90 +52,95 @@ class Inlet:
         self.info = SourceInfo("lsl", self._selector.text)
         self.problem: str | None = f"waiting for lsl:{self._selector.text}"
         self._searcher = ThreadPoolExecutor(1, "myorelay-lsl")
-        self._search: Future[_Link | None] | None = None
-        self._link: _Link | None = None
-        self._previous: Found | None = None
-        self._pieces = Backlog()
-        self._gap = False
-        self._last_pull = self._last_samples = time.perf_counter()
+        self._search: Future[_Connection | None] | None = None
+        self._connection: _Connection | None = None
+        self._previous: DiscoveredStream | None = None
+        self._backlog = Backlog()
+        self._after_gap = False
+        self._last_pull_at = self._last_samples_at = time.perf_counter()
 
     def read(self, timeout_s: float) -> Chunk | None:
-        if not self._pieces:
-            if self._link is None or self._search or time.perf_counter() - self._last_samples > _SUSPECT_S:
-                self._look()
-            if self._link is None:
+        if not self._backlog:
+            if self._connection is None or self._search or time.perf_counter() - self._last_samples_at > _MAX_SILENCE_S:
+                self._poll_search()
+            if self._connection is None:
                 time.sleep(timeout_s)
                 return None
             try:
-                self._pull(self._link, timeout_s)
+                self._pull(self._connection, timeout_s)
             except self._lsl.util.LostError:
-                self._link, self.problem = None, f"lost lsl:{self._selector.text}; waiting for it to return"
-        return self._pieces.take()
+                self._connection, self.problem = None, f"lost lsl:{self._selector.text}; waiting for it to return"
+        return self._backlog.take()
 
     def close(self) -> None:
         self._searcher.shutdown()
-        self._link = self._search = None
+        self._connection = self._search = None
 
-    def _pull(self, link: _Link, timeout_s: float) -> None:
-        rate_hz = link.rate_hz
-        most = max(64, int(rate_hz / 8))
-        samples, stamps = link.inlet.pull_chunk(0.0, most, as_numpy=True)
-        waiting = len(stamps) > 0
-        if not waiting:
-            samples, stamps = link.inlet.pull_chunk(timeout_s, most, min_samples=1, as_numpy=True)
+    def _pull(self, connection: _Connection, timeout_s: float) -> None:
+        rate_hz = connection.rate_hz
+        max_samples = max(64, int(rate_hz / 8))
+        samples, stamps = connection.inlet.pull_chunk(0.0, max_samples, as_numpy=True)
+        were_waiting = len(stamps) > 0
+        if not were_waiting:
+            samples, stamps = connection.inlet.pull_chunk(timeout_s, max_samples, min_samples=1, as_numpy=True)
         parts = [(samples, stamps)]
-        while len(parts[-1][1]) == most and len(parts) < 8 * _BUFFER_S:
-            parts.append(link.inlet.pull_chunk(0.0, most, as_numpy=True))
+        while len(parts[-1][1]) == max_samples and len(parts) < 8 * _BUFFER_S:
+            parts.append(connection.inlet.pull_chunk(0.0, max_samples, as_numpy=True))
         now = time.perf_counter()
-        before, self._last_pull = self._last_pull, now
+        previous_pull, self._last_pull_at = self._last_pull_at, now
         if not len(stamps):
             return
-        self._last_samples = now
+        self._last_samples_at = now
         if len(parts) > 1:
-            samples, stamps = (np.concatenate(each) for each in zip(*parts, strict=True))
-        if link.unit.update(stamps):
-            link.watch, self._gap = GapDetector(rate_hz), True
-            self.info = replace(self.info, stamp_unit_s=link.unit.seconds)
+            samples, stamps = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
+        if connection.unit.update(stamps):
+            connection.gap_detector, self._after_gap = GapDetector(rate_hz), True
+            self.info = replace(self.info, stamp_unit_s=connection.unit.seconds)
             log.warning(
                 "%s should stamp its samples in seconds, but seems to use units of %g s.",
-                link.info.name,
-                link.unit.seconds,
+                connection.info.name,
+                connection.unit.seconds,
             )
-        pieces = link.watch.sift(samples[:, link.picks].astype(np.float64), stamps * link.unit.seconds)
-        behind = sum(len(piece.samples) for piece in pieces)
-        for piece, own_stamps, after_gap, repeated in pieces:
-            arrivals: Floats = np.full(len(piece), now)
-            if waiting:  # they came while the engine was busy, presumably at their usual pace
-                arrivals = np.maximum(before, now - (behind - 1 - np.arange(len(piece))) / rate_hz)
-            behind -= len(piece)
-            self._pieces.add(Chunk(piece, arrivals, after_gap or self._gap, repeated, own_stamps))
-            self._gap = False
+        picked = samples[:, connection.picks].astype(np.float64)
+        segments = connection.gap_detector.split(picked, stamps * connection.unit.seconds)
+        behind = sum(len(segment.samples) for segment in segments)
+        for segment_samples, segment_stamps, after_gap, repeated in segments:
+            arrivals: Floats = np.full(len(segment_samples), now)
+            if were_waiting:  # They arrived while the engine was busy, presumably at their usual pace.
+                arrivals = np.maximum(previous_pull, now - (behind - 1 - np.arange(len(segment_samples))) / rate_hz)
+            behind -= len(segment_samples)
+            self._backlog.add(Chunk(segment_samples, arrivals, after_gap or self._after_gap, repeated, segment_stamps))
+            self._after_gap = False
 
-    def _look(self) -> None:
+    def _poll_search(self) -> None:
+        """Start a search if none is under way, and take its result once it is done."""
         if self._search is None:
-            self._search = self._searcher.submit(self._connect, self._link is not None)
+            self._search = self._searcher.submit(self._connect, self._connection is not None)
         if not self._search.done():
             return
         search, self._search = self._search, None
         try:
-            link = search.result()
+            connection = search.result()
         except MyorelayError as error:
-            link, self.problem = None, self.problem if self._link else str(error)
-        # A stream that has spoken up in the meantime keeps its place.
-        if link and (self._link is None or time.perf_counter() - self._last_samples > _SUSPECT_S):
-            self._gap = self._previous is not None
-            self.info = replace(link.info, sender=self.info.sender + self._is_another_sender(link.stream))
-            self._link, self._previous, self.problem = link, link.stream, None
-            self._last_pull = self._last_samples = time.perf_counter()
-            log.info("Connected to %s.", link.stream)
+            connection, self.problem = None, self.problem if self._connection else str(error)
+        # If the present stream has sent samples in the meantime, it is kept.
+        if connection and (self._connection is None or time.perf_counter() - self._last_samples_at > _MAX_SILENCE_S):
+            self._after_gap = self._previous is not None
+            self.info = replace(connection.info, sender=self.info.sender + self._is_another_sender(connection.stream))
+            self._connection, self._previous, self.problem = connection, connection.stream, None
+            self._last_pull_at = self._last_samples_at = time.perf_counter()
+            log.info("Connected to %s.", connection.stream)
 
-    def _is_another_sender(self, stream: Found) -> bool:
-        """An outlet beside one that is still open is another's, whatever id it claims."""
+    def _is_another_sender(self, stream: DiscoveredStream) -> bool:
+        """Return whether a stream has another sender than the last one.
+
+        If the last outlet is still open, a second outlet is another sender, whatever its source id.
+        """
         if (old := self._previous) is None:
             return True
-        return stream.uid != old.uid and (self._link is not None or not stream.is_restart_of(old))
+        return stream.uid != old.uid and (self._connection is not None or not stream.is_restart_of(old))
 
-    def _connect(self, still_open: bool) -> _Link | None:
+    def _connect(self, still_open: bool) -> _Connection | None:
         if self._previous is None:
             stream = self._selector.choose(list_streams())
         elif successor := self._selector.find_successor(self._previous, 1.0, include_itself=not still_open):
@@ -148,8 +154,8 @@ class Inlet:
         buffer = _BUFFER_S if stream.rate_hz else math.ceil(_BUFFER_S * rate_hz / 100)
         inlet = self._lsl.StreamInlet(stream.handle, max_buflen=buffer, recover=False)
         try:
-            described = inlet.info(_CONNECT_S)
-            names = _channel_names(described)
+            description = inlet.info(_CONNECT_S)
+            names = _channel_names(description)
             picks = pick_channels(self._channels, names) if self._channels else slice(None)
             names = tuple(np.array(names)[picks].tolist())
             if len(names) > MAX_CHANNELS:
@@ -158,18 +164,18 @@ class Inlet:
         except (self._lsl.util.LostError, self._lsl.util.TimeoutError):
             return None
         except MyorelayError:
-            time.sleep(1)  # the same stream would be found again at once
+            time.sleep(1)  # Otherwise the same stream would be found again at once.
             raise
-        origin = described.desc().child_value("myorelay_origin")
+        origin = description.desc().child_value("myorelay_origin")
         info = SourceInfo("lsl", stream.name, rate_hz, names, simulated=origin == "sim", replayed=origin == "file")
         info = replace(info, fixed_order=is_order_fixed(names, self._channels))
-        return _Link(stream, rate_hz, inlet, info, picks, GapDetector(rate_hz), StampUnit(rate_hz))
+        return _Connection(stream, rate_hz, inlet, info, picks, GapDetector(rate_hz), StampUnit(rate_hz))
 
 
-def _channel_names(described: Any) -> tuple[str, ...]:
-    """Senders often describe fewer channels than they have, or none."""
-    labels, channel = [], described.desc().child("channels").child("channel")
-    for _ in range(described.channel_count()):
+def _channel_names(description: Any) -> tuple[str, ...]:
+    """Return a name for every channel. Senders often describe fewer channels than they have, or none."""
+    labels, channel = [], description.desc().child("channels").child("channel")
+    for _ in range(description.channel_count()):
         labels.append(channel.child_value("label"))
         channel = channel.next_sibling()
     return channel_names(labels)

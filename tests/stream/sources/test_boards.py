@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from myorelay import MyorelayError, calibrate, read_recording
-from myorelay.stream.sources.boards.serial_port import Lines
+from myorelay.stream.sources.boards.serial_port import LineParser
 from myorelay.stream.sources.registry import SourceConfig, open_source
 from tests.support import act, cli, until
 
@@ -85,7 +85,7 @@ def test_lines_give_their_rows_however_the_bytes_come(header, line, names, cuts)
         "8\xff",
         *(line.format(*row) for row in rows[7:]),
     ]
-    content, lines, cuts = "".join(f"{text}\r\n" for text in texts).encode(), Lines(), sorted(cuts)
+    content, lines, cuts = "".join(f"{text}\r\n" for text in texts).encode(), LineParser(), sorted(cuts)
     runs = [run for a, b in zip([0, *cuts], [*cuts, None], strict=True) for run in lines.push(content[a:b])]
     assert [row for some, _ in runs for row in some] == rows
     assert ([some[0] for some, after_gap in runs if after_gap], lines.names) == ([rows[7]], names)
@@ -93,7 +93,7 @@ def test_lines_give_their_rows_however_the_bytes_come(header, line, names, cuts)
 
 @given(st.lists(st.text("01.,: \n-ex\0", max_size=60).map(str.encode) | st.binary(), max_size=9))
 def test_any_bytes_give_rows_of_one_width(chunks):
-    lines = Lines()
+    lines = LineParser()
     assert all(len(row) == len(lines.names) > 0 for chunk in chunks for rows, _ in lines.push(chunk) for row in rows)
 
 

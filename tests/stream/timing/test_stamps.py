@@ -11,11 +11,11 @@ SAMPLES = np.random.default_rng(0).standard_normal((1000, 2))
 EVEN = np.arange(1000) / 200
 
 
-def sift(stamps, chunk, samples=SAMPLES):
+def split(stamps, chunk, samples=SAMPLES):
     """The samples that were kept, the places of gaps, and the number of repeats."""
     watch = GapDetector(200)
     pieces = [
-        p for i in range(0, len(stamps), chunk) for p in watch.sift(samples[i : i + chunk], stamps[i : i + chunk])
+        p for i in range(0, len(stamps), chunk) for p in watch.split(samples[i : i + chunk], stamps[i : i + chunk])
     ]
     starts = np.cumsum([0] + [len(piece.samples) for piece in pieces])
     gaps = [int(start) for start, piece in zip(starts, pieces, strict=False) if piece.after_gap]
@@ -30,24 +30,24 @@ def sift(stamps, chunk, samples=SAMPLES):
 )
 @pytest.mark.parametrize("samples", [SAMPLES, 0 * SAMPLES], ids=["noise", "flat"])
 def test_untidy_stamps_lose_nothing(stamps, chunk, samples):
-    kept, gaps, repeats = sift(stamps, chunk, samples)
+    kept, gaps, repeats = split(stamps, chunk, samples)
     assert (len(kept), gaps, repeats) == (1000, [], 0)
 
 
 @pytest.mark.parametrize("chunk", [1, 7, 100])
 def test_a_hole_is_found_at_its_place(chunk):
-    assert sift(EVEN + 0.15 * (np.arange(1000) >= 333), chunk)[1:] == ([333], 0)
+    assert split(EVEN + 0.15 * (np.arange(1000) >= 333), chunk)[1:] == ([333], 0)
 
 
 def test_a_chunk_that_comes_again_is_counted_and_left_out():
     order = np.r_[0:500, 480:980]
-    kept, gaps, repeats = sift(EVEN[order], 20, SAMPLES[order])
+    kept, gaps, repeats = split(EVEN[order], 20, SAMPLES[order])
     np.testing.assert_array_equal(kept, SAMPLES[:980])
     assert (gaps, repeats) == ([], 1)
 
 
 def test_new_samples_with_older_stamps_are_kept_after_a_gap():
-    kept, gaps, repeats = sift(EVEN - (np.arange(1000) >= 500), 10)
+    kept, gaps, repeats = split(EVEN - (np.arange(1000) >= 500), 10)
     assert (len(kept), gaps, repeats) == (1000, [500], 1)
 
 
