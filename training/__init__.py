@@ -1,1 +1,1 @@
-"""From labelled recordings to models, and from models to reports."""
+"""Fits models to labelled recordings, and evaluates them."""

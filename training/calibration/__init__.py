@@ -1,1 +1,1 @@
-"""Fitting the default recogniser to one person, from files or from cues."""
+"""Fits the default recogniser (shrinkage LDA) to one person, from files or from cued gestures."""

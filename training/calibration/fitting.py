@@ -1,4 +1,4 @@
-"""Fitting the default recogniser to one person."""
+"""Fits the default recogniser to one person: shrinkage LDA on log amplitudes and correlations between channels."""
 
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
@@ -22,11 +22,13 @@ from myorelay.training.data.clips import Clips
 from myorelay.training.data.windows import ClipWindows
 
 REST_NAMES = ("rest", "neutral", "no_motion")
-_SHORTEST_WINDOW = 4  # samples
+_MIN_WINDOW = 4  # samples
 
 
 @dataclass(frozen=True)
 class CalibrationSettings:
+    """The windows, electrode layout, rest label and filters of a model. With `rest` None, it is found by its name."""
+
     window_ms: float = 200.0
     hop_ms: float = 25.0
     layout: str = "free"
@@ -35,14 +37,17 @@ class CalibrationSettings:
 
 
 def fit(clips: Clips, settings: CalibrationSettings) -> Model:
-    """A model fitted to all of these clips."""
-    return export(*describe(clips, settings))
+    """Return the default recogniser, fitted to all of these clips."""
+    return export(*fit_card(clips, settings))
 
 
-def describe(
-    clips: Clips, settings: CalibrationSettings, most_windows: int | None = None
+def fit_card(
+    clips: Clips, settings: CalibrationSettings, max_windows: int | None = None
 ) -> tuple[Card, Features, ClipWindows]:
-    """The default recogniser's card. To keep to about `most_windows`, it is fitted to windows that overlap less."""
+    """Fit the default recogniser, and return its card, its features and the clips' windows.
+
+    To keep to about `max_windows`, the fit uses a longer hop. The card and the returned windows keep the usual hop.
+    """
     if len(clips.labels) < 2:
         raise MyorelayError(f"A model needs at least two classes, and {clips.name} has only {clips.labels[0]!r}.")
     layout = Layout.parse(settings.layout, len(clips.channels))
@@ -50,11 +55,13 @@ def describe(
     window, hop = window_and_hop(settings, clips.rate_hz)
     filters = choose_filters([clip.samples for clip in clips.items], clips.rate_hz, settings.filters)
     windows = ClipWindows(clips, filters, window, hop)
-    count = sum(len(clip.samples) for clip in clips.items) // hop
-    sparse = replace(windows, hop=min(window, hop * (1 + count // most_windows))) if most_windows else windows
-    levels = measure_levels(sparse)
+    fitted_windows = windows
+    if max_windows:
+        count = sum(len(clip.samples) for clip in clips.items) // hop
+        fitted_windows = replace(windows, hop=min(window, hop * (1 + count // max_windows)))
+    levels = measure_levels(fitted_windows)
     features = build_features(window, clips.rate_hz, layout, filters.envelope, levels.scale)
-    embeddings, targets = embed(sparse, features_graph(features))
+    embeddings, label_indices = embed(fitted_windows, features_graph(features))
     card = Card(
         family=gaussian.FAMILY,
         rate_hz=clips.rate_hz,
@@ -66,62 +73,62 @@ def describe(
         labels=clips.labels,
         rest=rest,
         levels=levels,
-        classes=gaussian.fit_classes(embeddings, targets, features, layout),
-        provenance=provenance(clips, len(targets)),
+        classes=gaussian.fit_classes(embeddings, label_indices, features, layout),
+        provenance=provenance(clips, len(label_indices)),
     )
     return card, features, windows
 
 
 def features_graph(features: Features) -> Graph:
+    """Return a graph that computes only the features, as its `embedding` output."""
     return Graph(features.graph.model({"embedding": len(features.table)}).SerializeToString())
 
 
 def export(card: Card, features: Features, windows: ClipWindows) -> Model:
-    """Build the file, and check it against the fitted classes on some of the real windows."""
+    """Build the model file, and check its scores against the fitted classes on a sample of the windows."""
     model = pack(gaussian.build_graph(features, card.gaussian_classes), card)
-    some = np.array([window.filtered.copy() for window, *_ in islice(windows, 0, None, 20)])
+    checked = np.array([window.filtered.copy() for window, *_ in islice(windows, 0, None, 20)])
     centre, weights, bias = gaussian.linear_form(card.gaussian_classes)
     runner = model.new_runner()
-    embeddings = np.array([runner.run(window)[1] for window in some])
-    check_parity(model, some, softmax((embeddings - centre) @ weights + bias, axis=1))
+    embeddings = np.array([runner.run(window)[1] for window in checked])
+    check_parity(model, checked, softmax((embeddings - centre) @ weights + bias, axis=1))
     return model
 
 
-def provenance(clips: Clips, windows: int, before: Provenance | None = None) -> Provenance:
-    """`before` is that of a model which this one builds on."""
+def provenance(clips: Clips, windows: int, parent: Provenance | None = None) -> Provenance:
+    """Return the record of what a model was fitted to. `parent` is the record of a model that it builds on."""
     return Provenance(
         myorelay=version("myorelay"),
         created=datetime.now(UTC).isoformat(timespec="seconds"),
         data=clips.name,
-        simulated=clips.simulated or bool(before and before.simulated),
+        simulated=clips.simulated or bool(parent and parent.simulated),
         windows=windows,
-        clips=tuple(sorted(clips.digests.union(before.clips if before else ()))),
+        clips=tuple(sorted(clips.digests.union(parent.clips if parent else ()))),
     )
 
 
-def find_rest(labels: tuple[str, ...], asked: str | None) -> str | None:
-    if asked is None:
+def find_rest(labels: tuple[str, ...], requested: str | None) -> str | None:
+    """Return the label of the rest class: the requested one, or else the first with a usual name for rest, or None."""
+    if requested is None:
         return next(
             (label for label in labels if label.lower().replace(" ", "_").replace("-", "_") in REST_NAMES), None
         )
-    if asked not in labels:
-        raise unknown_name("class", asked, labels)
-    return asked
+    if requested not in labels:
+        raise unknown_name("class", requested, labels)
+    return requested
 
 
 def window_and_hop(settings: CalibrationSettings, rate_hz: float) -> tuple[int, int]:
-    """In whole samples, rounded down so that a window is never longer than was asked."""
+    """Return the window and the hop in samples, rounded down so that a window is not longer than was requested."""
     if not (0 < settings.hop_ms < np.inf and 0 < settings.window_ms < np.inf):
         raise MyorelayError("The window and the hop must each be above 0 ms.")
     window, hop = (int(ms * rate_hz / 1000 + 1e-6) for ms in (settings.window_ms, settings.hop_ms))
-    if (
-        settings.window_ms == CalibrationSettings.window_ms and window
-    ):  # the default stretches for a board as slow as 5 Hz
-        window = max(window, _SHORTEST_WINDOW)
-    if not _SHORTEST_WINDOW <= window <= MAX_WINDOW:
+    if settings.window_ms == CalibrationSettings.window_ms and window:
+        window = max(window, _MIN_WINDOW)  # The default window is lengthened for a board as slow as 5 Hz.
+    if not _MIN_WINDOW <= window <= MAX_WINDOW:
         raise MyorelayError(
             f"A window of {settings.window_ms:g} ms at {rate_hz:g} Hz is {window} samples, "
-            f"and must be {_SHORTEST_WINDOW} to {MAX_WINDOW}. Check --window-ms and --rate."
+            f"and must be {_MIN_WINDOW} to {MAX_WINDOW}. Check --window-ms and --rate."
         )
     if hop > window:
         raise MyorelayError(

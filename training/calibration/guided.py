@@ -1,4 +1,4 @@
-"""A guided calibration on a running engine: record to cues, fit, review, record again, and go live."""
+"""Runs a guided calibration on a live engine, from the first cue to the accepted model."""
 
 import logging
 import threading
@@ -16,7 +16,7 @@ from myorelay.stream.pipeline import Pipeline
 from myorelay.stream.session import NO_MODEL
 from myorelay.stream.sources.base import Chunk, SourceInfo
 from myorelay.stream.sources.simulator import RELAXED, SimulatedArm
-from myorelay.training.calibration.cueing import CueRunner, pose
+from myorelay.training.calibration.cueing import CueRunner, pose_simulated_arm
 from myorelay.training.calibration.cues import REST, CuedHold, CuePlan, as_recording
 from myorelay.training.calibration.store import DRAFT, RECORDING, CalibrationStore
 from myorelay.training.data.clips import Clip, Clips
@@ -31,8 +31,9 @@ Phase: TypeAlias = Literal["idle", "recording", "fitting", "review"]
 
 
 class GuidedCalibration:
-    """The engine has no model from `start` until `accept` or `cancel`, so no cue can become a command to a device.
+    """Records cued gestures, fits a model, and lets the user review it, record gestures again, or make it live.
 
+    The engine has no model from `start` until `accept` or `cancel`, so no cued gesture can command a device.
     Any thread may call the public methods. They change the state only through the engine's commands.
     """
 
@@ -48,6 +49,7 @@ class GuidedCalibration:
         engine.taps.append(self._take_chunk)
 
     def start(self, plan: CuePlan, settings: "CalibrationSettings") -> None:
+        """Suspend the live model, and begin to record every cue of the plan."""
         from myorelay.training.calibration.fitting import window_and_hop
 
         def begin() -> None:
@@ -77,8 +79,8 @@ class GuidedCalibration:
         def begin() -> None:
             self._expect("review")
             known = (REST, *self._plan.gestures)
-            for label in set(labels) - set(known):
-                raise unknown_name("gesture", label, known)
+            if unknown := set(labels) - set(known):
+                raise unknown_name("gesture", unknown.pop(), known)
             if not labels:
                 raise MyorelayError(f"Choose what to record again, from: {', '.join(known)}.")
             self._record(labels)
@@ -114,6 +116,7 @@ class GuidedCalibration:
         self._engine.call(go_live)
 
     def state(self) -> dict[str, Any]:
+        """Return the phase, the current cue, the review and any problem, as values that JSON can hold."""
         return self._engine.call(self._state)
 
     def _state(self) -> dict[str, Any]:
@@ -137,7 +140,7 @@ class GuidedCalibration:
     def _cancel(self) -> None:
         if self.phase == "recording" and self._holds:
             self.phase = "review"
-            pose(self._engine, RELAXED)
+            pose_simulated_arm(self._engine, RELAXED)
         elif self.phase != "idle":
             self._go_live(self.suspended)
 
@@ -146,7 +149,7 @@ class GuidedCalibration:
         self._engine.change_model(pipeline, "the model has changed" if pipeline else NO_MODEL)
         if self._arm and pipeline:
             self._arm.gestures = pipeline.model.card.gestures
-        pose(self._engine, None)
+        pose_simulated_arm(self._engine, None)
 
     def _record(self, only: Sequence[str] | None) -> None:
         self._cues = CueRunner(self._engine, self._plan, only, self._source)
@@ -160,8 +163,8 @@ class GuidedCalibration:
             self._cancel()
             self.problem = problem
         elif self._cues.done:
-            redone = {hold.cue for hold in self._cues.takes}
-            self._holds = [hold for hold in self._holds if hold.cue not in redone] + self._cues.takes
+            redone = {hold.cue for hold in self._cues.holds}
+            self._holds = [hold for hold in self._holds if hold.cue not in redone] + self._cues.holds
             self.phase = "fitting"
             arguments = self._holds, self._source, self._settings
             threading.Thread(target=self._fit, args=arguments, name="myorelay-fit").start()

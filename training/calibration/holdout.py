@@ -1,4 +1,4 @@
-"""A model fitted to everything, with a score from one fitted without the last repetition."""
+"""Estimates a calibration's accuracy by holding out the last repetition of each class."""
 
 import logging
 from collections.abc import Callable
@@ -15,7 +15,8 @@ from myorelay.training.evaluation.scoring import Accuracy, score_clips
 
 log = logging.getLogger(__name__)
 
-SPLIT = "the last repetition of each class, held out before windowing"
+_SPLIT_DESCRIPTION = "the last repetition of each class, held out before windowing"
+_QUIET_AMPLITUDE = 1.5 * MIN_RELATIVE_AMPLITUDE  # relative to a typical gesture
 
 
 class CalibrationResult(NamedTuple):
@@ -24,18 +25,17 @@ class CalibrationResult(NamedTuple):
 
     @property
     def too_quiet(self) -> list[str]:
-        """The gestures that were hardly louder than rest, and so will seldom be commanded."""
+        """Return the gestures whose amplitude was hardly above that of rest, which will seldom give a command."""
         card, meter = self.model.card, EffortMeter(self.model.card)
         return [
-            name
-            for name in card.gestures
-            if meter.calibrated_amplitude(card.labels.index(name)) < 1.5 * MIN_RELATIVE_AMPLITUDE
+            name for name in card.gestures if meter.calibrated_amplitude(card.labels.index(name)) < _QUIET_AMPLITUDE
         ]
 
     def review(self) -> dict[str, Any]:
-        """What a person needs in order to decide what to record again."""
-        confusions, too_quiet = self.held_out.confusions if self.held_out else [], self.too_quiet
-        doubtful = {label for true, said, _ in confusions for label in (true, said)} | set(too_quiet)
+        """Return the held-out scores, the gestures that were too quiet, and the labels worth recording again."""
+        confusions = self.held_out.confusions if self.held_out else []
+        too_quiet = self.too_quiet
+        doubtful = {label for true, predicted, _ in confusions for label in (true, predicted)} | set(too_quiet)
         return {
             "held_out": self.held_out.summary() if self.held_out else None,
             "too_quiet": too_quiet,
@@ -44,21 +44,20 @@ class CalibrationResult(NamedTuple):
 
 
 def fit_and_score(clips: Clips, fit: Callable[[Clips], Model]) -> CalibrationResult:
+    """Fit a model to all the clips. Its score comes from a second model, fitted without the last repetition."""
     model = fit(clips)
-    kept, held = split_last_repetition(clips, model.card.window + model.card.hop)
-    # Rest alone often comes twice in one repetition, and a score of one class says nothing of telling classes apart.
-    if len(held.labels) < 2:
+    kept, held_out = split_last_repetition(clips, model.card.window + model.card.hop)
+    # Often only rest is repeated, and a score on one class does not show how well classes are separated.
+    if len(held_out.labels) < 2:
         return CalibrationResult(model, None)
     try:
-        accuracy = score_clips(fit(kept), held)
+        accuracy = score_clips(fit(kept), held_out)
     except MyorelayError as error:
         log.warning("There is no held-out score, since the data is too little without its last repetition. %s", error)
         return CalibrationResult(model, None)
-    unscored = ", ".join(label for label in model.card.labels if label not in held.labels)
-    score = {
-        "split": SPLIT + f" (not scored: {unscored})" * bool(unscored),
-        "held_out_accuracy": round(accuracy.balanced, 2),
-    }
-    return CalibrationResult(
-        with_card_fields(model, provenance=model.card.provenance.model_copy(update=score)), accuracy
-    )
+    split = _SPLIT_DESCRIPTION
+    if unscored := [label for label in model.card.labels if label not in held_out.labels]:
+        split += f" (not scored: {', '.join(unscored)})"
+    score = {"split": split, "held_out_accuracy": round(accuracy.balanced, 2)}
+    provenance = model.card.provenance.model_copy(update=score)
+    return CalibrationResult(with_card_fields(model, provenance=provenance), accuracy)

@@ -1,4 +1,4 @@
-"""Measuring a calibration's windows: their signal levels, and their embeddings."""
+"""Measures the signal levels and the embeddings of a calibration's windows."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""Revising a calibration with a little new data: where the band now sits, a blend of old and new, a new gesture."""
+"""Revises a calibration with a little more data: to find the band's rotation, to blend days, or to add a gesture."""
 
 import numpy as np
 
@@ -17,28 +17,33 @@ from myorelay.training.data.clips import Clips
 from myorelay.training.data.folders import natural_order
 from myorelay.training.data.windows import ClipWindows
 
-_MIRROR_HANDICAP = 1.5  # one gesture often fits a mirrored band about as well, and then the plain one is likelier
-_MOST_SCALE_RATIO = 30.0
+# One gesture often fits a mirrored band about as well as an unmirrored one, and the unmirrored one is more likely.
+_MIRROR_PENALTY = 1.5
+_MAX_SCALE_RATIO = 30.0
 
 
 def refit(model: Model, clips: Clips, mirrored: bool | None = None) -> Model:
-    """The same calibration, starting from the place of the band that a cued gesture or two show."""
+    """Return the same calibration, set to start from the band's rotation as one or two cued gestures show it.
+
+    `mirrored` states whether the band is upside down or on the other arm. With None, that is estimated too.
+    """
     card, space = model.card, ClassSpace(model.card)
     if space.geometry is None:
         raise MyorelayError("Only a model of a ring can be re-fitted. Calibrate with --ring, or use --blend.")
     clips.check_fits(card)
-    embeddings, targets = embed(ClipWindows.for_model(card, clips), model.graph)
-    heard = {clips.labels[k]: embeddings[targets == k].mean(axis=0) for k in np.unique(targets)}
-    placement = _best_placement(card, space, heard, mirrored)
+    embeddings, label_indices = embed(ClipWindows.for_model(card, clips), model.graph)
+    mean_embeddings = {clips.labels[k]: embeddings[label_indices == k].mean(axis=0) for k in np.unique(label_indices)}
+    placement = _best_placement(card, space, mean_embeddings, mirrored)
     if placement is None:
         raise MyorelayError(f"{clips.name} must hold a whole window of at least one of: {', '.join(card.gestures)}.")
     return with_card_fields(model, adapted=AdaptedState(turn=placement.turn, mirrored=placement.mirrored))
 
 
 def blend(model: Model, clips: Clips, weight: float = 0.5, rest: str | None = None) -> Model:
-    """A new calibration in which a class of both has `weight` of the new data. A class of only one is kept whole.
+    """Return a calibration that mixes a model's classes with those of the clips.
 
-    The old classes are first turned to where the band now sits.
+    In a class that both have, the clips count for `weight`, from above 0 to 1. A class that only one has is kept whole.
+    The model's classes are first rotated to the band's placement in the clips.
     """
     old = model.card
     clips.check_fits(old)
@@ -49,10 +54,11 @@ def blend(model: Model, clips: Clips, weight: float = 0.5, rest: str | None = No
         raise MyorelayError(f"The weight of the new data must be above 0 and at most 1, not {weight:g}.")
     windows = ClipWindows.for_model(old, clips)
     levels = measure_levels(windows)
-    if not 1 / _MOST_SCALE_RATIO < (ratio := levels.scale / old.levels.scale) < _MOST_SCALE_RATIO:
+    ratio = levels.scale / old.levels.scale
+    if not 1 / _MAX_SCALE_RATIO < ratio < _MAX_SCALE_RATIO:
         raise MyorelayError(f"{clips.name} is {ratio:.2g} times the size of the calibration. Is it in another unit?")
-    embeddings, targets = embed(windows, model.graph)
-    new = gaussian.fit_classes(embeddings, targets, features, old.layout)
+    embeddings, label_indices = embed(windows, model.graph)
+    new = gaussian.fit_classes(embeddings, label_indices, features, old.layout)
 
     space = ClassSpace(old)
     placement = _best_placement(old, space, dict(zip(clips.labels, new.means, strict=True)), None)
@@ -64,16 +70,17 @@ def blend(model: Model, clips: Clips, weight: float = 0.5, rest: str | None = No
 
     labels = tuple(sorted({*old.labels, *clips.labels}, key=natural_order))
 
-    def mix(before: Floats, now: Floats) -> Floats:
-        was, has = dict(zip(old.labels, before, strict=True)), dict(zip(clips.labels, now, strict=True))
-        both = was | has
-        return np.array([(1 - weight) * was.get(k, both[k]) + weight * both[k] for k in labels])
+    def mix(old_rows: Floats, new_rows: Floats) -> Floats:
+        """Return a row for each of `labels`, from a row for each of the model's labels and each of the clips'."""
+        older = dict(zip(old.labels, old_rows, strict=True))
+        newest = older | dict(zip(clips.labels, new_rows, strict=True))
+        return np.array([(1 - weight) * older.get(label, newest[label]) + weight * newest[label] for label in labels])
 
-    share = weight * len(clips.labels) / len(labels)
+    new_share = weight * len(clips.labels) / len(labels)
     means = mix(space.means(placement), new.means)
-    covariance = (1 - share) * space.covariance(placement) + share * new.covariance
-    targets = np.array([labels.index(label) for label in clips.labels])[targets]
-    separability = gaussian.separability(embeddings, targets, means, whitener_of(covariance))
+    covariance = (1 - new_share) * space.covariance(placement) + new_share * new.covariance
+    label_indices = np.array([labels.index(label) for label in clips.labels])[label_indices]
+    separability = gaussian.separability(embeddings, label_indices, means, whitener_of(covariance))
     changes = {
         "labels": labels,
         "rest": find_rest(labels, rest or old.rest),
@@ -91,22 +98,29 @@ def blend(model: Model, clips: Clips, weight: float = 0.5, rest: str | None = No
             quiet_span=np.minimum(old.levels.quiet_span, levels.quiet_span),
             hum=np.maximum(old.levels.hum, levels.hum),
         ),
-        "provenance": provenance(clips, old.provenance.windows + len(targets), old.provenance).model_copy(
+        "provenance": provenance(clips, old.provenance.windows + len(label_indices), old.provenance).model_copy(
             update={"data": f"{old.provenance.data} + {clips.name}"}
         ),
     }
     return export(Card.model_validate(dict(old) | changes), features, windows)
 
 
-def _best_placement(card: Card, space: ClassSpace, heard: dict[str, Floats], mirrored: bool | None) -> Placement | None:
-    """`heard` holds mean embeddings. None if there is no ring, or no known gesture among them."""
-    known = [label for label in heard if label in card.gestures]
+def _best_placement(
+    card: Card, space: ClassSpace, mean_embeddings: dict[str, Floats], mirrored: bool | None
+) -> Placement | None:
+    """Return the placement of the band at which the model's class means are nearest to each label's mean embedding.
+
+    Return None if the electrodes form no ring, or if none of the labels is a gesture of the model.
+    """
+    known = [label for label in mean_embeddings if label in card.gestures]
     if space.geometry is None or not known:
         return None
-    rows, means = [card.labels.index(label) for label in known], np.array([heard[label] for label in known])
+    rows = [card.labels.index(label) for label in known]
+    means = np.array([mean_embeddings[label] for label in known])
 
-    def misfit(placement: Placement) -> float:
-        apart = (means - space.means(placement)[rows]) @ space.whitener(placement)
-        return float(np.mean(apart**2)) * (_MIRROR_HANDICAP if placement.mirrored else 1)
+    def cost(placement: Placement) -> float:
+        """Return the mean squared Mahalanobis distance for each feature, with the penalty for mirroring."""
+        whitened = (means - space.means(placement)[rows]) @ space.whitener(placement)
+        return float(np.mean(whitened**2)) * (_MIRROR_PENALTY if placement.mirrored else 1)
 
-    return min((p for p in space.geometry.placements() if mirrored in (None, p.mirrored)), key=misfit)
+    return min((p for p in space.geometry.placements() if mirrored in (None, p.mirrored)), key=cost)

@@ -1,4 +1,4 @@
-"""Where guided calibrations are kept: one folder each, named by its time, so that no user's text is in a path."""
+"""Keeps each guided calibration in a folder that is named by its time, so that no path holds a user's text."""
 
 import logging
 import re
@@ -12,19 +12,22 @@ from myorelay.stream.inference.model import Model, load_model
 log = logging.getLogger(__name__)
 
 RECORDING = "recording.csv"
-DRAFT, MODEL = "draft.onnx", "model.onnx"  # only a model that was accepted is ever restored
-_NAME = re.compile(r"(\d{4}-\d\d-\d\dT\d\d-\d\d-\d\dZ)(?:-(\d+))?")
+DRAFT, MODEL = "draft.onnx", "model.onnx"  # A draft becomes a model when it is accepted, and only then can be restored.
+_NAME = re.compile(r"(?P<time>\d{4}-\d\d-\d\dT\d\d-\d\d-\d\dZ)(?:-(?P<number>\d+))?")
 
 
 class CalibrationStore:
+    """A folder with one entry, a subfolder, for each calibration's recording and model."""
+
     def __init__(self, folder: Path) -> None:
         self.folder = folder
 
     def prepare(self) -> None:
-        """So that nobody records for a minute only to find that it cannot be saved."""
+        """Check that the folder can be written, so that nobody makes a recording that cannot be saved."""
         self.new_entry().rmdir()
 
     def new_entry(self) -> Path:
+        """Create an empty entry, and return its path."""
         stamp = f"{datetime.now(UTC):%Y-%m-%dT%H-%M-%SZ}"
         entries = (self.folder / (f"{stamp}-{n}" if n > 1 else stamp) for n in count(1))
         try:
@@ -35,21 +38,23 @@ class CalibrationStore:
         return entry
 
     def accept(self, entry: Path) -> None:
+        """Make the entry's draft its model. A failure is only logged."""
         try:
             (entry / DRAFT).replace(entry / MODEL)
         except OSError as error:
             log.warning("The model could not be kept in %s: %s.", entry, error.strerror)
 
     def names(self) -> list[str]:
-        """The entries that have a model, newest first."""
-        found = filter(None, (_NAME.fullmatch(path.parent.name) for path in self.folder.glob(f"*/{MODEL}")))
-        return [name[0] for name in sorted(found, key=lambda name: (name[1], int(name[2] or 1)), reverse=True)]
+        """Return the names of the entries that have a model, newest first."""
+        matches = filter(None, (_NAME.fullmatch(path.parent.name) for path in self.folder.glob(f"*/{MODEL}")))
+        newest_first = sorted(matches, key=lambda match: (match["time"], int(match["number"] or 1)), reverse=True)
+        return [match.string for match in newest_first]
 
     def models(self) -> list[Path]:
         return [self.folder / name / MODEL for name in self.names()]
 
     def load(self, name: str | None = None) -> Model:
-        """The newest, unless one is named."""
+        """Load the model of the named entry, or else of the newest."""
         names = self.names()
         if not names:
             raise MyorelayError(f"No calibration has been saved in {self.folder}.")

@@ -1,1 +1,1 @@
-"""Labelled recordings as clips, the splits between them, and the windows that are cut from them."""
+"""Loads labelled recordings as clips, splits them for training and testing, and cuts them into windows."""

@@ -1,4 +1,4 @@
-"""Labelled data as clips: stretches of one label, each of which is one repetition."""
+"""Labelled data is held as clips. A clip is an unbroken stretch of one label, such as one repetition of a gesture."""
 
 import hashlib
 from collections.abc import Iterable
@@ -14,37 +14,50 @@ from myorelay.stream.errors import MyorelayError
 from myorelay.stream.inference.card import Card
 from myorelay.training.data.folders import natural_order
 
-_DIGESTED = 100  # samples, from the end
+_DIGEST_SAMPLES = 100  # A digest is made from this many samples at the end of a clip.
 
 
 @dataclass(frozen=True)
 class Clip:
-    """A window is trained on or scored only if its first sample is `admitted`. With None, every window is."""
+    """An unbroken stretch of signal with one label.
+
+    Attributes:
+        samples: The unfiltered signal, samples x channels.
+        repetition: The number of the repetition, from 1, or 0 if it is not known.
+        admitted: For each sample, whether a window that begins there is trained on or scored. None admits all.
+        marks: The faults that were found before resampling, samples x channels, or None.
+        gap_s: The length of a gap since the previous clip, in seconds. It is 0 if unknown, and None without a gap.
+    """
 
     samples: Floats
     label: str
     person: str = ""
     session: str = ""
-    repetition: int = 0  # from 1; 0 where it is not known
+    repetition: int = 0
     admitted: Mask | None = None
-    marks: Ints | None = None  # faults that were found before resampling
-    gap_s: float | None = None  # If samples were lost since the clip before, this is for how long, or 0 if unknown.
+    marks: Ints | None = None
+    gap_s: float | None = None
 
     def part(self, start: int, end: int | None = None) -> Self:
+        """Return the clip from sample `start` up to sample `end`."""
         admitted = None if self.admitted is None else self.admitted[start:end]
         marks = None if self.marks is None else self.marks[start:end]
         return replace(self, samples=self.samples[start:end], admitted=admitted, marks=marks)
 
-    def select(self, chosen: list[int]) -> Self:
-        marks = None if self.marks is None else self.marks[:, chosen]
-        return replace(self, samples=self.samples[:, chosen], marks=marks)
+    def select(self, channel_indices: list[int]) -> Self:
+        """Return the clip with only these channels, in this order."""
+        marks = None if self.marks is None else self.marks[:, channel_indices]
+        return replace(self, samples=self.samples[:, channel_indices], marks=marks)
 
     @property
     def digest(self) -> str | None:
-        """The same for the same recording, however it is named or trimmed. None if it is too flat to be told apart."""
-        end = np.ascontiguousarray(self.samples[-_DIGESTED:], dtype="<f8")
-        lively = np.count_nonzero(end[1:] != end[:-1]) >= _DIGESTED // 2
-        return hashlib.sha256(end.tobytes()).hexdigest()[:12] if lively else None
+        """Return a hash that identifies the clip, even after it is renamed or its start is trimmed.
+
+        Return None if the clip is too flat to be distinguished from another.
+        """
+        end = np.ascontiguousarray(self.samples[-_DIGEST_SAMPLES:], dtype="<f8")
+        varies = np.count_nonzero(end[1:] != end[:-1]) >= _DIGEST_SAMPLES // 2
+        return hashlib.sha256(end.tobytes()).hexdigest()[:12] if varies else None
 
     def admits(self, first_sample: int) -> bool:
         return self.admitted is None or bool(self.admitted[first_sample])
@@ -52,14 +65,14 @@ class Clip:
 
 @dataclass(frozen=True)
 class Clips:
-    """Clips of one device. Each person's come in the order in which they were recorded."""
+    """The clips of one device. Each person's clips are in the order in which they were recorded."""
 
     name: str
     rate_hz: float
     channels: tuple[str, ...]
     items: tuple[Clip, ...]
     simulated: bool = False
-    layout: str = "free"  # unless the user names one
+    layout: str = "free"  # the electrode layout to use if the user names none
     fixed_order: bool = False  # whether the user set the order of the channels, which a model then cannot change
 
     @property
@@ -72,7 +85,7 @@ class Clips:
 
     @cached_property
     def fingerprint(self) -> bytes:
-        """The same only for the same samples, labels and people, in the same order."""
+        """Return a hash of the samples, labels, people and admitted windows, in their order."""
         digest = hashlib.sha256()
         for clip in self.items:
             digest.update(repr((clip.label, clip.person, len(clip.samples))).encode() + clip.samples.tobytes())
@@ -80,19 +93,21 @@ class Clips:
         return digest.digest()
 
     def seen_by(self, card: Card) -> bool:
-        """Whether that model has learned from any of these."""
+        """Return whether the model with this card was fitted to any of these clips."""
         return not self.digests.isdisjoint(card.provenance.clips)
 
     def trimmed(self, ms: float) -> Self:
-        """Without the start of each clip, where the muscle has not yet followed the cue."""
+        """Return the clips without the first `ms` of each, in which the muscle has not yet followed the cue."""
         count = round(ms * self.rate_hz / 1000)
         return replace(self, items=tuple(clip.part(count) for clip in self.items))
 
     def check_fits(self, card: Card) -> None:
+        """Raise an error unless the clips have the model's sampling rate and number of channels."""
         if reason := card.incompatibility(self.name, self.rate_hz, len(self.channels)):
             raise MyorelayError(reason)
 
 
 def runs(labels: Labels, gaps: Iterable[int] = ()) -> list[tuple[int, int]]:
-    """The start and end of each stretch of one label, with no gap inside."""
-    return list(pairwise([0, *sorted({*(np.flatnonzero(labels[1:] != labels[:-1]) + 1).tolist(), *gaps}), len(labels)]))
+    """Return the start and end of each stretch of one label. A stretch also ends at each sample index in `gaps`."""
+    label_changes = (np.flatnonzero(labels[1:] != labels[:-1]) + 1).tolist()
+    return list(pairwise([0, *sorted({*label_changes, *gaps}), len(labels)]))

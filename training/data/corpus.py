@@ -1,4 +1,4 @@
-"""What DATA stands for: a public dataset, or a user's own files, as people whose clips are loaded one at a time."""
+"""Opens a command's DATA argument, which names a public dataset or a user's own files, as a corpus of people."""
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
@@ -20,7 +20,7 @@ from myorelay.training.datasets import DATASETS, Dataset, Selection, folder_of, 
 
 @dataclass(frozen=True)
 class DataConfig:
-    """How to read DATA. Data that is meant for an existing model, `like`, must fit it."""
+    """The settings for reading DATA. `like` is the card of an existing model that the data must fit, or None."""
 
     rate_hz: float | None = None
     channels: str | None = None
@@ -34,13 +34,15 @@ class DataConfig:
 
 @dataclass(frozen=True)
 class Corpus:
+    """People whose clips are loaded one person at a time. `dataset` is None for a user's own files."""
+
     name: str
     people: tuple[str, ...]
     load: Callable[[str], Clips]
     dataset: Dataset | None = None
 
     def everyone(self, side: Literal["train", "test", "all"]) -> Clips:
-        """One side of a public dataset's own split. A user's own files have no sides."""
+        """Return every person's clips on one side of a public dataset's split. A user's own files are not split."""
         clips = joined(self.name, [self.load(person) for person in self.people])
         if self.dataset is None or side == "all":
             return clips
@@ -50,10 +52,14 @@ class Corpus:
         return replace(clips, items=kept)
 
 
-def open_corpus(data: str, reading: DataConfig, entries: Literal["person", "session"] | None = None) -> Corpus:
-    """`entries` says that each entry of a folder is a person or a session. Otherwise the folder's depth tells."""
-    if selection := _selection(data, reading.data_dir):
-        return Corpus(selection.name, selection.people, lambda who: _load(selection, who, reading), selection.dataset)
+def open_corpus(data: str, config: DataConfig, entries: Literal["person", "session"] | None = None) -> Corpus:
+    """Open a public dataset by its name, or a user's file or folder.
+
+    `entries` states whether each entry of a folder is a person or a session. With None, the folder's depth decides.
+    """
+    if selection := _find_dataset(data, config.data_dir):
+        load_person = partial(_load_from_dataset, selection, config=config)
+        return Corpus(selection.name, selection.people, load_person, selection.dataset)
     path = Path(data)
     if not path.exists():
         nearest = unknown_name("dataset", data.partition(":")[0], DATASETS)
@@ -61,19 +67,20 @@ def open_corpus(data: str, reading: DataConfig, entries: Literal["person", "sess
     name = path.resolve().name
     parts = members(path) if path.is_dir() and (entries or not holds_recordings(path)) else {}
     if not parts:
-        return Corpus(name, (name,), lambda who: _read_sessions({"": path}, who, reading))
+        return Corpus(name, (name,), lambda person: _read_sessions({"": path}, person, config))
     if entries == "session" and all(map(holds_recordings, parts.values())):
-        return Corpus(name, (name,), lambda who: _read_sessions(parts, who, reading))
+        return Corpus(name, (name,), lambda person: _read_sessions(parts, person, config))
 
     def load(person: str) -> Clips:
-        home = parts[person]
-        has_sessions = home.is_dir() and not holds_recordings(home)
-        return _read_sessions(members(home) if has_sessions else {"": home}, person, reading)
+        folder = parts[person]
+        has_sessions = folder.is_dir() and not holds_recordings(folder)
+        return _read_sessions(members(folder) if has_sessions else {"": folder}, person, config)
 
     return Corpus(name, tuple(parts), load)
 
 
 def joined(name: str, parts: Sequence[Clips]) -> Clips:
+    """Join sets of clips that have the same rate and number of channels. Channels take the order of the first set."""
     first, items = parts[0], list[Clip]()
     for part in parts:
         if len(part.channels) != len(first.channels) or not same_rate(part.rate_hz, first.rate_hz):
@@ -82,12 +89,15 @@ def joined(name: str, parts: Sequence[Clips]) -> Clips:
                 f"but {first.name} has {len(first.channels)} at {first.rate_hz:g} Hz."
             )
         order = reordering(part.channels, first.channels)
-        items += _picked(part, order).items if order else part.items
+        items += _with_channels(part, order).items if order else part.items
     return replace(first, name=name, items=tuple(items), simulated=any(part.simulated for part in parts))
 
 
-def _selection(data: str, data_dir: Path | None) -> Selection | None:
-    """A folder of the user's own comes before a dataset of its name, unless it is a copy of that dataset."""
+def _find_dataset(data: str, data_dir: Path | None) -> Selection | None:
+    """Return the part of a public dataset that DATA names, or None.
+
+    A user's folder takes precedence over a dataset of the same name, unless it is a copy of that dataset.
+    """
     path = Path(data)
     if (dataset := DATASETS.get(path.name.partition(":")[0])) is None:
         return None
@@ -96,51 +106,58 @@ def _selection(data: str, data_dir: Path | None) -> Selection | None:
     return select(data, data_dir) if path.name == data and not path.exists() else None
 
 
-def _load(selection: Selection, person: str, reading: DataConfig) -> Clips:
-    own_hz = selection.dataset.rate_hz
-    wanted_hz = reading.like.rate_hz if reading.like and reading.resample else reading.rate_hz or own_hz
-    if reading.label_column or not (reading.resample or same_rate(wanted_hz, own_hz)):
+def _load_from_dataset(selection: Selection, person: str, config: DataConfig) -> Clips:
+    dataset_hz = selection.dataset.rate_hz
+    target_hz = config.like.rate_hz if config.like and config.resample else config.rate_hz or dataset_hz
+    if config.label_column or not (config.resample or same_rate(target_hz, dataset_hz)):
         raise MyorelayError(
             f"{selection.dataset.name} has its own rate and labels. Leave out --rate and --label-column."
         )
     resample = (
-        None if same_rate(wanted_hz, own_hz) else partial(at_rate, from_hz=own_hz, to_hz=wanted_hz, like=reading.like)
+        None
+        if same_rate(target_hz, dataset_hz)
+        else partial(at_rate, from_hz=dataset_hz, to_hz=target_hz, card=config.like)
     )
     clips = replace(selection.load(person, resample), layout=selection.dataset.layout)
-    if reading.channels:
-        clips = _picked(clips, pick_channels(reading.channels, clips.channels))
-        clips = replace(clips, fixed_order=is_order_fixed(clips.channels, reading.channels))
-    if reading.like:
-        clips.check_fits(reading.like)
-    return clips.trimmed(reading.trim_ms)
+    if config.channels:
+        clips = _with_channels(clips, pick_channels(config.channels, clips.channels))
+        clips = replace(clips, fixed_order=is_order_fixed(clips.channels, config.channels))
+    if config.like:
+        clips.check_fits(config.like)
+    return clips.trimmed(config.trim_ms)
 
 
-def _picked(clips: Clips, chosen: list[int]) -> Clips:
-    items = tuple(clip.select(chosen) for clip in clips.items)
-    return replace(clips, channels=tuple(clips.channels[i] for i in chosen), items=items, layout="free")
+def _with_channels(clips: Clips, channel_indices: list[int]) -> Clips:
+    items = tuple(clip.select(channel_indices) for clip in clips.items)
+    return replace(clips, channels=tuple(clips.channels[i] for i in channel_indices), items=items, layout="free")
 
 
-def _read_sessions(paths: dict[str, Path], person: str, reading: DataConfig) -> Clips:
+def _read_sessions(paths: dict[str, Path], person: str, config: DataConfig) -> Clips:
+    """Load one person's clips from the path of each session, which `paths` holds by the session's name."""
     sessions = []
     for session, path in paths.items():
         clips = load_clips(
             path,
-            rate_hz=reading.rate_hz,
-            channels=reading.channels,
-            label_column=reading.label_column,
-            like=reading.like,
-            resample=reading.resample,
-            encoding=reading.encoding,
+            rate_hz=config.rate_hz,
+            channels=config.channels,
+            label_column=config.label_column,
+            like=config.like,
+            resample=config.resample,
+            encoding=config.encoding,
         )
-        items = (replace(clip, person=person, session=session) for clip in _numbered(clips.items))
-        sessions.append(replace(clips, items=tuple(items)).trimmed(reading.trim_ms))
+        items = (replace(clip, person=person, session=session) for clip in _number_repetitions(clips.items))
+        sessions.append(replace(clips, items=tuple(items)).trimmed(config.trim_ms))
     return joined(person, sessions)
 
 
-def _numbered(clips: Sequence[Clip]) -> Iterable[Clip]:
-    """With repetitions. A label that comes more often than the others, as rest does, has several clips in each."""
+def _number_repetitions(clips: Sequence[Clip]) -> Iterable[Clip]:
+    """Yield the clips with their repetition numbers.
+
+    A label that comes more often than the others, as rest does, has several clips in each repetition.
+    """
     counts, seen = Counter(clip.label for clip in clips), Counter[str]()
-    usual = median_low(counts.values())
+    usual_count = median_low(counts.values())
     for clip in clips:
-        yield replace(clip, repetition=seen[clip.label] * min(usual, counts[clip.label]) // counts[clip.label] + 1)
+        repetitions = min(usual_count, counts[clip.label])
+        yield replace(clip, repetition=seen[clip.label] * repetitions // counts[clip.label] + 1)
         seen[clip.label] += 1

@@ -1,4 +1,4 @@
-"""Loading a user's own labelled files as clips."""
+"""Loads a user's own labelled files as clips."""
 
 import logging
 from collections.abc import Iterator
@@ -31,52 +31,64 @@ def load_clips(
     resample: bool = False,
     encoding: str | None = None,
 ) -> Clips:
-    """Read a folder with one subfolder a label, a labelled recording, or a folder of labelled recordings.
+    """Read a folder with a subfolder for each label, a labelled recording, or a folder of labelled recordings.
 
-    Data that is meant for an existing model, `like`, has that model's rate unless it states another. With `resample`,
-    all of it is converted to that rate, or else to `rate_hz` or the first file's.
+    `like` is the card of an existing model that the data must fit. Data that states no rate is taken to have that
+    model's. With `resample`, every file is converted to the model's rate, or else to `rate_hz` or the first file's.
     """
     if not data.exists():
         raise MyorelayError(f"There is no file or folder {data}.")
-    sources = find_files(data)
-    expected = len(like.channels) if like and not channels else None
-    read = [
+    files = find_files(data)
+    expected_channels = len(like.channels) if like and not channels else None
+    recordings = [
         read_recording(
             path,
             channels=channels,
             label_column=label_column,
-            expected_channels=expected,
-            guess_labels=not label,
+            expected_channels=expected_channels,
+            guess_labels=not folder_label,
             encoding=encoding,
         )
-        for path, label in sources
+        for path, folder_label in files
     ]
     if like:
-        read = [recording.in_order(like.channels, channels) for recording in read]
+        recordings = [recording.in_order(like.channels, channels) for recording in recordings]
     if resample:
-        first_hz = next((recording.rate_hz for recording in read if recording.rate_hz), None)
-        wanted_hz = checked_rate(like.rate_hz if like else rate_hz or first_hz, data)
-        read = [at_rate(each, each.rate_hz or rate_hz or wanted_hz, wanted_hz, like) for each in read]
-        rate_hz = wanted_hz
+        first_hz = next((recording.rate_hz for recording in recordings if recording.rate_hz), None)
+        target_hz = checked_rate(like.rate_hz if like else rate_hz or first_hz, data)
+        recordings = [at_rate(each, each.rate_hz or rate_hz or target_hz, target_hz, like) for each in recordings]
+        rate_hz = target_hz
+    first, first_path = recordings[0], files[0][0]
     items: list[Clip] = []
-    for (path, label), recording in zip(sources, read, strict=True):
-        recording = _in_order_of(read[0], sources[0][0], recording, path)
-        labels = np.broadcast_to(label, len(recording.samples)) if label else recording.labels
+    for (path, folder_label), recording in zip(files, recordings, strict=True):
+        recording = _in_order_of(first, first_path, recording, path)
+        labels = np.broadcast_to(folder_label, len(recording.samples)) if folder_label else recording.labels
         if labels is None:
             raise MyorelayError(
                 f"{path} has no labels. Name their column with --label-column, "
                 "or put each gesture's files in a subfolder of that name."
             )
-        items += _labelled_clips(recording, labels, keep_all=bool(label))
+        items += _labelled_clips(recording, labels, keep_all=bool(folder_label))
     if not items:
         raise MyorelayError(f"No sample in {data} has a label.")
-    stated = {path: r.rate_hz for (path, _), r in zip(sources, read, strict=True) if r.rate_hz}
-    rate_hz = _one_rate(data, stated, rate_hz, like)
-    clips = Clips(data.resolve().name, rate_hz, read[0].channels, tuple(items), any(r.simulated for r in read))
+    stated_hz = {path: each.rate_hz for (path, _), each in zip(files, recordings, strict=True) if each.rate_hz}
+    rate_hz = _common_rate(data, stated_hz, rate_hz, like)
+    simulated = any(recording.simulated for recording in recordings)
+    clips = Clips(data.resolve().name, rate_hz, first.channels, tuple(items), simulated)
     clips = replace(clips, fixed_order=is_order_fixed(clips.channels, channels))
     if like:
         clips.check_fits(like)
     return clips
+
+
+def at_rate(recording: Recording, from_hz: float, to_hz: float, card: Card | None) -> Recording:
+    """Resample a recording. Whether it is an envelope is taken from a model's `card`, or else detected."""
+    from myorelay.stream.preprocessing.filter_design import is_envelope  # The service must start without SciPy.
+
+    if same_rate(from_hz, to_hz):
+        return recording
+    envelope = card.filters.envelope if card else is_envelope([recording.samples])
+    return resample_recording(LazyRecording.of(recording), from_hz, to_hz, envelope=envelope)[0].whole()
 
 
 def _labelled_clips(recording: Recording, labels: Labels, *, keep_all: bool) -> Iterator[Clip]:
@@ -92,17 +104,8 @@ def _labelled_clips(recording: Recording, labels: Labels, *, keep_all: bool) -> 
             gap_s = None
 
 
-def at_rate(recording: Recording, from_hz: float, to_hz: float, like: Card | None) -> Recording:
-    """Resample a recording. The model `like` says whether it is an envelope, and without one the signal does."""
-    from myorelay.stream.preprocessing.filter_design import is_envelope  # The service must start without SciPy.
-
-    if same_rate(from_hz, to_hz):
-        return recording
-    envelope = like.filters.envelope if like else is_envelope([recording.samples])
-    return resample_recording(LazyRecording.of(recording), from_hz, to_hz, envelope=envelope)[0].whole()
-
-
 def _in_order_of(first: Recording, first_path: Path, recording: Recording, path: Path) -> Recording:
+    """Return `recording` with its channels in the order of the first file's."""
     if len(recording.channels) != len(first.channels):
         raise MyorelayError(
             f"{path} has {len(recording.channels)} channels, but {first_path} has {len(first.channels)}."
@@ -110,14 +113,15 @@ def _in_order_of(first: Recording, first_path: Path, recording: Recording, path:
     return recording.in_order(first.channels)
 
 
-def _one_rate(data: Path, stated: dict[Path, float], given_hz: float | None, like: Card | None) -> float:
-    rate_hz = given_hz if given_hz is not None else next(iter(stated.values()), like.rate_hz if like else None)
+def _common_rate(data: Path, stated_hz: dict[Path, float], given_hz: float | None, card: Card | None) -> float:
+    """Return the sampling rate in Hz: the given one, or else the one that all files state, or else the model's."""
+    rate_hz = given_hz if given_hz is not None else next(iter(stated_hz.values()), card.rate_hz if card else None)
     rate_hz = checked_rate(rate_hz, data)
-    for path, file_hz in stated.items():
+    for path, file_hz in stated_hz.items():
         if same_rate(file_hz, rate_hz):
             continue
         if given_hz is None:
-            first = next(iter(stated))
+            first = next(iter(stated_hz))
             raise MyorelayError(f"{path} is at {file_hz:g} Hz, but {first} is at {rate_hz:g} Hz. Give --resample.")
         log.warning(
             "%s states %g Hz, but %g Hz is used, as was asked. --resample would convert it.", path, file_hz, rate_hz

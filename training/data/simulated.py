@@ -1,4 +1,4 @@
-"""Labelled data from the simulated arm, for the demo and the benchmarks."""
+"""Makes labelled data from the simulated arm, for the demo and the benchmarks."""
 
 from myorelay.stream.inference.model import Model
 from myorelay.stream.sources.simulator import GESTURES, Controls, SimulatedArm
@@ -10,7 +10,7 @@ _HOLD_S = 2.0
 
 
 def simulated_clips() -> Clips:
-    """One repetition of each gesture at each effort, without the transitions."""
+    """Return one repetition of each gesture at each effort, without the transitions."""
     arm, items = SimulatedArm(seed=1), []
     rate_hz = arm.info.rate_hz or 0.0
     for effort in _EFFORTS:
@@ -22,4 +22,5 @@ def simulated_clips() -> Clips:
 
 
 def demo_model() -> Model:
+    """Return the default recogniser, calibrated on the simulated arm."""
     return fit(simulated_clips(), CalibrationSettings(layout="ring"))

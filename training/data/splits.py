@@ -1,7 +1,7 @@
-"""Dividing each person's clips into those to train on and those to test on, before any window is cut."""
+"""Divides each person's clips into those to train on and those to test on, before any window is cut."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from statistics import median_low
@@ -15,7 +15,7 @@ from myorelay.training.data.corpus import Corpus, joined
 from myorelay.training.data.windows import WindowDataset
 
 KINDS = ("paper", "repetition", "session", "person", "random-windows")
-LEAKS = (
+LEAKAGE_WARNING = (
     "Under a random split of windows, each test window shares most of its samples with training windows. "
     "The score says nothing of live use, and serves only to compare with papers that split so."
 )
@@ -26,7 +26,7 @@ _MIN_REPETITIONS_TO_SPARE_ONE = 5
 
 @dataclass(frozen=True)
 class Fold:
-    """`others` gives every clip of the other people."""
+    """One person's clips to train on and to test on. `others` loads every clip of the other people."""
 
     person: str
     train: Clips
@@ -34,12 +34,12 @@ class Fold:
     others: Callable[[], Clips]
 
     def summary(self) -> dict[str, Any]:
-        return {"person": self.person, "train": _contents(self.train), "test": _contents(self.test)}
+        return {"person": self.person, "train": _describe_side(self.train), "test": _describe_side(self.test)}
 
 
 @dataclass(frozen=True)
 class Split:
-    """Where repetitions are named, each side keeps only those."""
+    """A way to divide clips, which is one of `KINDS`. A side whose repetitions are named keeps only those."""
 
     kind: str
     train_repetitions: tuple[int, ...] = ()
@@ -54,6 +54,7 @@ class Split:
 
     @property
     def leaks(self) -> bool:
+        """Whether test windows share samples with training windows."""
         return self.kind == "random-windows"
 
     def describe(self, corpus: Corpus) -> str:
@@ -66,39 +67,52 @@ class Split:
             "random-windows": f"A random {_RANDOM_TEST_SHARE:.0%} of each person's windows to test.",
         }[self.kind]
         for side, numbers in ("Training", self.train_repetitions), ("Testing", self.test_repetitions):
-            text += f" {side} takes only repetition {', '.join(map(str, numbers))}." * bool(numbers)
+            if numbers:
+                text += f" {side} takes only repetition {', '.join(map(str, numbers))}."
         return text
 
     def folds(self, corpus: Corpus) -> Iterator[Fold]:
-        """One for each person. A person's clips stay in memory only if another's fold needs them."""
+        """Yield a fold for each person. A person's clips stay in memory only if another person's fold needs them."""
         if self.kind == "paper" and corpus.dataset is None:
             raise MyorelayError("Only a public dataset has a paper's split. Split by repetition, session or person.")
-        kept = cache(corpus.load)
+        load_cached = cache(corpus.load)
 
         def others(person: str) -> Clips:
             if len(corpus.people) < 2:
                 raise MyorelayError(f"{corpus.name} is one person, so there are no others to train on.")
-            return joined(f"{corpus.name} but {person}", [kept(other) for other in corpus.people if other != person])
+            return joined(
+                f"{corpus.name} but {person}", [load_cached(other) for other in corpus.people if other != person]
+            )
 
         for person in corpus.people:
-            own = corpus.load(person)
-            train, test = (others(person), own) if self.kind == "person" else self._divide(own, corpus)
-            train, test = _only(train, self.train_repetitions), _only(test, self.test_repetitions)
+            clips = corpus.load(person)
+            train, test = (others(person), clips) if self.kind == "person" else self._divide(clips, corpus)
+            train, test = (
+                _only_repetitions(train, self.train_repetitions),
+                _only_repetitions(test, self.test_repetitions),
+            )
             self._check(person, train, test)
             yield Fold(person, train, test, partial(others, person))
 
     def _divide(self, clips: Clips, corpus: Corpus) -> tuple[Clips, Clips]:
         if self.leaks:
-            return _at_random(clips, np.random.default_rng(self.seed))
+            return _split_windows_at_random(clips, np.random.default_rng(self.seed))
         if self.kind == "paper" and corpus.dataset:
             return _where(clips, corpus.dataset.is_train), _where(clips, corpus.dataset.is_test)
         if self.kind == "session":
             first = clips.items[0].session
             return _where(clips, lambda c: c.session == first), _where(clips, lambda c: c.session != first)
-        numbers = sorted({clip.repetition for clip in clips.items})
-        rest = [number for number in numbers if number not in self.train_repetitions]
-        tested = self.test_repetitions or (rest if self.train_repetitions else numbers[-max(1, len(numbers) // 3) :])
+        tested = self._tested_repetitions(clips)
         return _where(clips, lambda c: c.repetition not in tested), _where(clips, lambda c: c.repetition in tested)
+
+    def _tested_repetitions(self, clips: Clips) -> Sequence[int]:
+        """Return the repetitions named for testing, or else those not named for training, or else the last third."""
+        if self.test_repetitions:
+            return self.test_repetitions
+        numbers = sorted({clip.repetition for clip in clips.items})
+        if self.train_repetitions:
+            return [number for number in numbers if number not in self.train_repetitions]
+        return numbers[-max(1, len(numbers) // 3) :]
 
     def _check(self, person: str, train: Clips, test: Clips) -> None:
         for side, clips in ("train", train), ("test", test):
@@ -157,15 +171,15 @@ def split_validation(dataset: WindowDataset, clips: Clips) -> tuple[WindowDatase
     return dataset.subset(held_in_window == 0), dataset.subset(held_in_window == dataset.window)
 
 
-def _where(clips: Clips, wanted: Callable[[Clip], bool]) -> Clips:
-    return replace(clips, items=tuple(filter(wanted, clips.items)))
+def _where(clips: Clips, keep: Callable[[Clip], bool]) -> Clips:
+    return replace(clips, items=tuple(filter(keep, clips.items)))
 
 
-def _only(clips: Clips, repetitions: tuple[int, ...]) -> Clips:
+def _only_repetitions(clips: Clips, repetitions: tuple[int, ...]) -> Clips:
     return _where(clips, lambda clip: not repetitions or clip.repetition in repetitions)
 
 
-def _at_random(clips: Clips, random: np.random.Generator) -> tuple[Clips, Clips]:
+def _split_windows_at_random(clips: Clips, random: np.random.Generator) -> tuple[Clips, Clips]:
     train, test = [], []
     for clip in clips.items:
         tested = random.random(len(clip.samples)) < _RANDOM_TEST_SHARE
@@ -175,7 +189,7 @@ def _at_random(clips: Clips, random: np.random.Generator) -> tuple[Clips, Clips]
     return replace(clips, items=tuple(train)), replace(clips, items=tuple(test))
 
 
-def _contents(clips: Clips) -> dict[str, Any]:
+def _describe_side(clips: Clips) -> dict[str, Any]:
     return {
         "people": list(dict.fromkeys(clip.person for clip in clips.items)),
         "sessions": list(dict.fromkeys(clip.session for clip in clips.items if clip.session)),

@@ -1,4 +1,4 @@
-"""Cutting clips into windows, with the same filters and window grid as a live session."""
+"""Cuts clips into windows, with the same filters and window grid as a live session."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace

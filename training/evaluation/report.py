@@ -10,7 +10,7 @@ import numpy as np
 from myorelay.stream.timing.budget import BUDGET_MS
 from myorelay.stream.timing.latency import percentiles
 from myorelay.training.data.folders import natural_order
-from myorelay.training.data.splits import LEAKS
+from myorelay.training.data.splits import LEAKAGE_WARNING
 from myorelay.training.evaluation.scoring import Accuracy
 from myorelay.training.evaluation.significance import paired_tests
 from myorelay.training.evaluation.stream_metrics import pooled
@@ -25,7 +25,9 @@ _SCORES = ("accuracy", "balanced_accuracy", "macro_f1")
 def report_of(study: Study, results: Results) -> dict[str, Any]:
     corpus, split, simulated = study.corpus, study.split, study.simulated
     by_model = {each.name: {run: r for run, r in results.items() if run.model == each.name} for each in study.entrants}
-    warnings = [LEAKS] * split.leaks + ["The EMG is simulated, so these figures say nothing of real use."] * simulated
+    warnings = [LEAKAGE_WARNING] * split.leaks + [
+        "The EMG is simulated, so these figures say nothing of real use."
+    ] * simulated
     warnings += [
         f"{name} does not record what it learned from, so it may have seen the test clips."
         for name, own in by_model.items()

@@ -12,7 +12,7 @@ from myorelay.stream.errors import MyorelayError
 from myorelay.stream.inference.model import Model, load_model
 from myorelay.stream.io.output import write_atomically
 from myorelay.training.data.corpus import Corpus, DataConfig, open_corpus
-from myorelay.training.data.splits import LEAKS, Fold, Split
+from myorelay.training.data.splits import LEAKAGE_WARNING, Fold, Split
 from myorelay.training.evaluation.entrants import OTHERS, FinishedModel, ModelToTrain
 from myorelay.training.evaluation.parts import ScoringPart, TrainingPart
 from myorelay.training.evaluation.workers import Part, Workers
@@ -50,7 +50,7 @@ class Study:
         if len({entrant.name for entrant in self.entrants}) < len(self.entrants):
             raise MyorelayError("A model is named twice. Give each --model once.")
         if self.split.leaks:
-            log.warning(LEAKS)
+            log.warning(LEAKAGE_WARNING)
         for stage in self._pretrainings, self._trainings, self._trials:
             workers.run(_missing(stage()))
         return {run: _read_score(path) for run, path in self._scores.items()}

@@ -89,7 +89,7 @@ def train(
     settings = config.settings_for(clips)
     if config.family == gaussian.FAMILY:
         return fitting.fit(clips, settings)
-    card, features, windows = fitting.describe(clips, settings, _MOST_DESCRIBED)
+    card, features, windows = fitting.fit_card(clips, settings, _MOST_DESCRIBED)
     task = TASKS[config.task]
     method, bank = config.preset.method, WindowDataset.of(windows)
     shape = Shape(card.window, card.rate_hz, card.layout, len(card.labels))

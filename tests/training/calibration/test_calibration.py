@@ -41,13 +41,13 @@ def test_the_score_comes_from_a_repetition_that_the_scored_model_never_saw():
         replace(CLIPS, items=items), lambda c: seen.append(c) or fit(c, CalibrationSettings())
     )
     assert [len(clips.items) for clips in seen] == [21, 14]
-    assert {(true, said) for true, said, _ in held_out.confusions} == set(swapped.items())
+    assert {(true, predicted) for true, predicted, _ in held_out.confusions} == set(swapped.items())
     assert model.card.provenance.held_out_accuracy == pytest.approx(500 / 7, abs=0.5)
 
 
 def test_a_gesture_that_is_as_quiet_as_rest_is_named():
     clips = replace(CLIPS, items=CLIPS.items[:7] + clips_of("a twitch", effort=0.02).items)
-    assert fit_and_score(clips, lambda some: fit(some, CalibrationSettings())).too_quiet == ["a twitch"]
+    assert fit_and_score(clips, lambda part: fit(part, CalibrationSettings())).too_quiet == ["a twitch"]
 
 
 def test_one_repetition_gives_no_score():

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from myorelay import MyorelayError, Recording, read_recording
 from myorelay.stream.io.formats.cued import FORMAT_VERSION, read_cued, write_cued
-from myorelay.training.calibration.cues import CuePlan, Prompter, steady_from
+from myorelay.training.calibration.cues import CuePlan, Prompter, find_steady_start
 from myorelay.training.calibration.store import CalibrationStore
 from tests.support import FORMATS, act
 
@@ -15,17 +15,17 @@ from tests.support import FORMATS, act
 @pytest.mark.parametrize("reaction_s", [0.2, 0.6, 1.1])
 def test_the_label_begins_soon_after_the_muscle_does(reaction_s):
     samples = act(("rest", 2 + reaction_s), ("close", 3 - reaction_s)) + 500
-    assert 0.2 < steady_from(samples, 400, 200) / 200 - 2 - reaction_s < 0.4
+    assert 0.2 < find_steady_start(samples, 400, 200) / 200 - 2 - reaction_s < 0.4
 
 
 @given(st.integers(1, 900))
-def test_any_chunking_gives_the_same_takes(size):
+def test_any_chunking_gives_the_same_holds(size):
     plan, samples = CuePlan(("close",), 1, 1, 0.5), act(("close", 5))
     prompter = Prompter(plan, plan.cues(), 200)
     for i in range(0, len(samples), size):
         prompter.feed(samples[i : i + size])
-    assert [take.cue for take in prompter.takes] == [("rest", 1, False), ("close", 1, False), ("rest", 1, True)]
-    np.testing.assert_array_equal(np.vstack([take.samples for take in prompter.takes]), samples[:900])
+    assert [hold.cue for hold in prompter.holds] == [("rest", 1, False), ("close", 1, False), ("rest", 1, True)]
+    np.testing.assert_array_equal(np.vstack([hold.samples for hold in prompter.holds]), samples[:900])
 
 
 @pytest.mark.parametrize("gestures", [(), ("a", "a"), ("Rest",), ("",), ("a\nb",), ("x" * 61,)])
@@ -68,11 +68,11 @@ def test_a_newer_recording_is_refused():
         read_cued((FORMATS / "cued-1.csv").read_bytes().replace(b"recording 1", b"recording 2"))
 
 
-def test_the_archive_never_reuses_a_folder_and_knows_its_newest(model, tmp_path):
-    archive = CalibrationStore(tmp_path)
-    entries = [archive.new_entry() for _ in range(12)]
+def test_the_store_never_reuses_a_folder_and_knows_its_newest(model, tmp_path):
+    store = CalibrationStore(tmp_path)
+    entries = [store.new_entry() for _ in range(12)]
     for entry in entries[:-1]:
         model.save(entry / "model.onnx")
-    assert archive.names() == [entry.name for entry in entries[-2::-1]]
+    assert store.names() == [entry.name for entry in entries[-2::-1]]
     with pytest.raises(MyorelayError, match="no saved calibration"):
-        archive.load("../elsewhere")
+        store.load("../elsewhere")
