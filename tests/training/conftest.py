@@ -30,9 +30,9 @@ def recordings(clips, tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def trained(clips, tmp_path_factory, worker_id):
-    """A family's live preset, briefly trained on the simulated arm, once for all of a run's workers."""
-    own = tmp_path_factory.getbasetemp()
-    folder = own if worker_id == "master" else own.parent
+    """Return a function that briefly trains a family on the simulated arm, once for all of a test run's workers."""
+    base = tmp_path_factory.getbasetemp()
+    folder = base if worker_id == "master" else base.parent
 
     @cache
     def model_of(family):

@@ -11,7 +11,8 @@ from myorelay.stream.errors import MyorelayError
 from myorelay.stream.inference.model import Model
 from myorelay.training.data.clips import Clips
 from myorelay.training.data.splits import split_last_repetition
-from myorelay.training.evaluation.scoring import Accuracy, score_clips
+from myorelay.training.evaluation.accuracy import Accuracy
+from myorelay.training.evaluation.scoring import score_clips
 
 log = logging.getLogger(__name__)
 

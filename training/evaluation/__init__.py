@@ -1,1 +1,1 @@
-"""Comparing models fairly: the same split for each, and always the exported file, run through the pipeline."""
+"""Compares models on the same split, always by running the exported file through the pipeline."""

@@ -1,4 +1,4 @@
-"""The models in a comparison, from the words that name them."""
+"""Parses each `--model` of `evaluate` into a finished model or a model to train."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -11,7 +11,7 @@ from myorelay.stream.errors import MyorelayError
 from myorelay.stream.inference.model import Model, load_model
 from myorelay.training.fit.config import Overrides, TrainingConfig, parse_options
 
-OTHERS = "others"
+OTHERS = "others"  # As the data to pretrain on, this means everyone but the person who is tested.
 
 
 @dataclass(frozen=True)
@@ -24,24 +24,27 @@ class FinishedModel:
 
 @dataclass(frozen=True)
 class ModelToTrain:
+    """A family with its settings, which is trained anew for each person and seed."""
+
     name: str
     config: TrainingConfig
-    pretraining: str | None  # DATA, or OTHERS
+    pretraining: str | None  # the DATA to pretrain on, or OTHERS
     precision: str
 
     def configs(self, seeds: Sequence[int]) -> list[TrainingConfig]:
-        """The default recogniser draws nothing at random, so it needs only one."""
-        return [
-            replace(self.config, seed=seed) for seed in seeds[: 1 if self.config.family == gaussian.FAMILY else None]
-        ]
+        """Return a configuration for each seed. The default recogniser is deterministic, so it gets only the first."""
+        if self.config.family == gaussian.FAMILY:
+            seeds = seeds[:1]
+        return [replace(self.config, seed=seed) for seed in seeds]
 
 
 def parse_entrant(
     spec: str, overrides: Overrides, preset: str | None, origin: Path | None, pretraining: str | None
 ) -> FinishedModel | ModelToTrain:
-    """From a model file's path, or from a family and its options, as in `similarity head=svm precision=int8`.
+    """Parse a model file's path, or a family and its options, as in `similarity head=svm precision=int8`.
 
-    The words `preset`, `from` and `pretrain` override the arguments, of which the last two are only for networks.
+    The options `preset`, `from` and `pretrain` override the arguments `preset`, `origin` and `pretraining`.
+    The last two arguments apply only to networks.
     """
     if spec.lower().endswith(".onnx") and "=" not in spec:
         return FinishedModel(spec, load_model(spec))
@@ -49,11 +52,12 @@ def parse_entrant(
     options = parse_options(words)
     if find_preset(family, "live").schedule is None or options.keys() & {"from", "pretrain"}:
         origin, pretraining = None, None
-    start, pretraining = options.pop("from", origin), options.pop("pretrain", pretraining)
-    if start and pretraining:
+    origin_path, pretraining = options.pop("from", origin), options.pop("pretrain", pretraining)
+    if origin_path and pretraining:
         raise MyorelayError("Give either a model to start from or data to pretrain on, not both.")
     preset, precision = options.pop("preset", preset), checked_precision(options.pop("precision", "fp32"))
-    config = TrainingConfig.of(family, preset, options, overrides, origin=load_model(start) if start else None)
+    origin_model = load_model(origin_path) if origin_path else None
+    config = TrainingConfig.of(family, preset, options, overrides, origin=origin_model)
     if config.preset.schedule is None and (pretraining or precision != "fp32"):
         raise MyorelayError(f"{family} has no network, so it cannot be pretrained or given another precision.")
     return ModelToTrain(spec, config, pretraining or None, precision)

@@ -1,4 +1,4 @@
-"""A report as one HTML page that needs no network and runs no script."""
+"""Renders a report as one HTML page that needs no network and runs no script."""
 
 import base64
 import io
@@ -12,6 +12,7 @@ _MARKERS = "osD^vP*Xph"
 
 
 def check_can_render() -> None:
+    """Raise an error if a library that the page needs is missing, so that this is known before a long study."""
     import_extra("jinja2", "train")
     import_extra("matplotlib", "train")
 
@@ -24,7 +25,7 @@ def render(report: dict[str, Any]) -> str:
 
 
 def _plot(models: list[dict[str, Any]]) -> str:
-    """Accuracy against the time for a window, as a data address. The bars are standard errors over people."""
+    """Plot accuracy against the time for a window, and return it as a data URL. The bars are standard errors."""
     from matplotlib.figure import Figure
     from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter
 
@@ -34,10 +35,10 @@ def _plot(models: list[dict[str, Any]]) -> str:
         axes.errorbar(
             model["step_ms"]["p99"],
             model["balanced_accuracy"],
-            (model["balanced_accuracy_sd"] or 0) / len(model["people"]) ** 0.5,
+            (model["balanced_accuracy_sd"] or 0) / len(model["people"]) ** 0.5,  # over people
             fmt=_MARKERS[i % len(_MARKERS)],
             capsize=3,
-            label=f"{i + 1}. {ascii(model['name'])[1:-1][:60]}",  # the font has few other letters
+            label=f"{i + 1}. {ascii(model['name'])[1:-1][:60]}",  # The font has few letters beyond ASCII.
         )
     times_ms = [model["step_ms"]["p99"] for model in models]
     axes.set(xscale="log", xlim=(min(times_ms) / 2, 2 * max(times_ms)), ylabel="balanced accuracy, %")

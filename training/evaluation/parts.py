@@ -1,4 +1,7 @@
-"""The two kinds of work in a study. Each has a file, named by a digest of all that decides it, so a study resumes."""
+"""The two kinds of work in a study: training a model, and scoring one.
+
+Each part's result is kept in a file that is named by a digest of its inputs, so an interrupted study can resume.
+"""
 
 import hashlib
 import json
@@ -11,14 +14,14 @@ from myorelay.stream.inference.model import Model
 from myorelay.stream.pipeline import Pipeline
 from myorelay.training.data.clips import Clips
 from myorelay.training.evaluation.scoring import score_stream
-from myorelay.training.evaluation.workers import Progress
+from myorelay.training.fit.progress import Progress
 from myorelay.training.fit.quantization import quantize
 from myorelay.training.fit.train import TrainingJob, train
 
 
 @dataclass(frozen=True)
 class TrainingPart:
-    """Gives a model file. On this machine it also keeps a checkpoint."""
+    """Trains one model, and returns its file's content. Run locally, it also keeps a checkpoint beside `path`."""
 
     job: TrainingJob
     path: Path
@@ -30,12 +33,16 @@ class TrainingPart:
     def run(self, local: bool, progress: Progress) -> bytes:
         if torch := sys.modules.get("torch"):
             torch.set_num_threads(1)
-        return (self.job.run(self.path, progress) if local else train(self.job.clips, self.job.config)).content
+        model = self.job.run(self.path, progress) if local else train(self.job.clips, self.job.config)
+        return model.content
 
 
 @dataclass(frozen=True)
 class ScoringPart:
-    """Gives one model's score on one person, as JSON. INT8 takes its ranges from `train`."""
+    """Scores one model on one person's test clips, and returns the result as JSON.
+
+    With `train`, the model is first converted to `precision`, and INT8 takes its ranges from those clips.
+    """
 
     model: Model
     precision: str
@@ -59,7 +66,7 @@ class ScoringPart:
             "model": card.summary(),
             "knows_its_clips": bool(card.provenance.clips),
             "size_kib": len(model.content) / 1024,
-            "counts": [[true, said, count] for (true, said), count in score.accuracy.counts.items()],
+            "counts": [[true, predicted, count] for (true, predicted), count in score.accuracy.counts.items()],
             "steps_ms": score.steps_ms.round(4).tolist(),
             "stood_in": score.stood_in,
             "summary": {"filters": str(card.filters), "layout": str(card.layout)} | score.summary(),

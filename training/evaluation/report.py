@@ -1,9 +1,9 @@
-"""A study's results as one report, which docs/evaluation.md describes."""
+"""Gathers a study's results into one report, which docs/evaluation.md describes."""
 
 from collections import Counter, defaultdict
 from datetime import UTC, datetime
 from importlib.metadata import version
-from typing import Any, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from myorelay.stream.timing.budget import BUDGET_MS
 from myorelay.stream.timing.latency import percentiles
 from myorelay.training.data.folders import natural_order
 from myorelay.training.data.splits import LEAKAGE_WARNING
-from myorelay.training.evaluation.scoring import Accuracy
+from myorelay.training.evaluation.accuracy import Accuracy
 from myorelay.training.evaluation.significance import paired_tests
 from myorelay.training.evaluation.stream_metrics import pooled
 from myorelay.training.evaluation.study import Run, Study
@@ -24,14 +24,23 @@ _SCORES = ("accuracy", "balanced_accuracy", "macro_f1")
 
 def report_of(study: Study, results: Results) -> dict[str, Any]:
     corpus, split, simulated = study.corpus, study.split, study.simulated
-    by_model = {each.name: {run: r for run, r in results.items() if run.model == each.name} for each in study.entrants}
-    warnings = [LEAKAGE_WARNING] * split.leaks + [
-        "The EMG is simulated, so these figures say nothing of real use."
-    ] * simulated
+    by_model = {
+        candidate.name: {run: result for run, result in results.items() if run.model == candidate.name}
+        for candidate in study.candidates
+    }
+    balanced_by_model = {
+        name: [balanced for _, balanced, _ in _mean_scores(model_results, "person").values()]
+        for name, model_results in by_model.items()
+    }
+    warnings = []
+    if split.leaks:
+        warnings.append(LEAKAGE_WARNING)
+    if simulated:
+        warnings.append("The EMG is simulated, so these figures say nothing of real use.")
     warnings += [
         f"{name} does not record what it learned from, so it may have seen the test clips."
-        for name, own in by_model.items()
-        if not all(result["knows_its_clips"] for result in own.values())
+        for name, model_results in by_model.items()
+        if not all(result["knows_its_clips"] for result in model_results.values())
     ]
     return {
         "format_version": FORMAT_VERSION,
@@ -42,19 +51,17 @@ def report_of(study: Study, results: Results) -> dict[str, Any]:
         "seeds": list(study.seeds),
         "adapt": study.adapt,
         "warnings": warnings,
-        "models": [_summary(name, own) for name, own in by_model.items()],
-        "comparisons": paired_tests(
-            {name: [scores[1] for scores in _means(own, "person").values()] for name, own in by_model.items()}
-        ),
+        "models": [_model_summary(name, model_results) for name, model_results in by_model.items()],
+        "comparisons": paired_tests(balanced_by_model),
     }
 
 
 def _accuracy(result: dict[str, Any]) -> Accuracy:
-    return Accuracy(Counter({(true, said): count for true, said, count in result["counts"]}))
+    return Accuracy(Counter({(true, predicted): count for true, predicted, count in result["counts"]}))
 
 
-def _means(results: Results, by: str) -> dict[Any, list[float]]:
-    """The three scores for each person, as means over the seeds, or the other way round."""
+def _mean_scores(results: Results, by: Literal["person", "seed"]) -> dict[Any, list[float]]:
+    """Return the scores in `_SCORES` for each person, averaged over seeds, or for each seed, averaged over people."""
     groups = defaultdict(list)
     for run, result in results.items():
         accuracy = _accuracy(result)
@@ -66,28 +73,34 @@ def _rounded(scores: list[float]) -> dict[str, float]:
     return {name: round(score, 2) for name, score in zip(_SCORES, scores, strict=True)}
 
 
-def _summary(name: str, results: Results) -> dict[str, Any]:
-    """Each person weighs the same in a score, and each window in the confusion matrix and the latency."""
-    every, by_person = list(results.values()), _means(results, "person")
-    model, table = every[0]["model"], np.array(list(by_person.values()))
-    together = sum((_accuracy(result).counts for result in every), Counter[tuple[str, str | None]]())
-    labels = sorted({label for result in every for label in result["model"]["labels"]}, key=natural_order)
-    step_ms = percentiles(np.concatenate([result["steps_ms"] for result in every]))
-    first = {run.person: result["summary"] for run, result in reversed(results.items())}
+def _model_summary(name: str, results: Results) -> dict[str, Any]:
+    """Return one model's entry in the report.
+
+    Each person has the same weight in the scores, and each window in the confusion matrix and the latency.
+    """
+    all_results, by_person = list(results.values()), _mean_scores(results, "person")
+    model, table = all_results[0]["model"], np.array(list(by_person.values()))
+    confusion = sum((_accuracy(result).counts for result in all_results), Counter[tuple[str, str | None]]())
+    labels = sorted({label for result in all_results for label in result["model"]["labels"]}, key=natural_order)
+    step_ms = percentiles(np.concatenate([result["steps_ms"] for result in all_results]))
+    # In reverse order, the summary of each person's first seed is the one that stays.
+    first_summaries = {run.person: result["summary"] for run, result in reversed(results.items())}
     return {
         "name": name,
         "family": model["family"],
         "training": model["training"],
         **_rounded(table.mean(axis=0).tolist()),
         "balanced_accuracy_sd": round(float(table[:, 1].std(ddof=1)), 2) if len(table) > 1 else None,
-        "by_seed": [{"seed": seed} | _rounded(scores) for seed, scores in _means(results, "seed").items()],
+        "by_seed": [{"seed": seed} | _rounded(scores) for seed, scores in _mean_scores(results, "seed").items()],
         "window_ms": model["window_ms"],
         "hop_ms": model["hop_ms"],
         "step_ms": step_ms,
         "within_budget": model["window_ms"] + step_ms["p99"] <= BUDGET_MS,
-        "size_kib": round(float(np.mean([result["size_kib"] for result in every])), 1),
-        "stood_in_percent": round(100 * float(np.mean([result["stood_in"] for result in every])), 2),
-        "commands": pooled([result["summary"]["commands"] for result in every]),
-        "confusion": {"labels": labels, "counts": [[together[a, b] for b in (*labels, None)] for a in labels]},
-        "people": [{"person": person} | first[person] | _rounded(scores) for person, scores in by_person.items()],
+        "size_kib": round(float(np.mean([result["size_kib"] for result in all_results])), 1),
+        "stood_in_percent": round(100 * float(np.mean([result["stood_in"] for result in all_results])), 2),
+        "commands": pooled([result["summary"]["commands"] for result in all_results]),
+        "confusion": {"labels": labels, "counts": [[confusion[a, b] for b in (*labels, None)] for a in labels]},
+        "people": [
+            {"person": person} | first_summaries[person] | _rounded(scores) for person, scores in by_person.items()
+        ],
     }

@@ -1,4 +1,4 @@
-"""Scoring a model as it will be used: the exported file, run through the pipeline."""
+"""Scores a model as it will be used, by running its exported file through the session loop."""
 
 from collections import Counter
 from dataclasses import dataclass
@@ -13,70 +13,17 @@ from myorelay.stream.pipeline import Pipeline, Prediction
 from myorelay.stream.session import Session, WindowAge
 from myorelay.stream.sources.base import SourceInfo
 from myorelay.training.data.clips import Clip, Clips
+from myorelay.training.evaluation.accuracy import Accuracy
 from myorelay.training.evaluation.stream_metrics import stream_metrics
-
-_CONFUSED = 0.05  # the share of a class's windows from which a mix-up is worth naming
-
-
-@dataclass(frozen=True)
-class Accuracy:
-    """`counts[true, said]` is a number of windows. A window without a label is said to be None, and is wrong."""
-
-    counts: Counter[tuple[str, str | None]]
-
-    @property
-    def totals(self) -> Counter[str]:
-        totals: Counter[str] = Counter()
-        for (true, _), count in self.counts.items():
-            totals[true] += count
-        return totals
-
-    @property
-    def recalls(self) -> dict[str, float]:
-        """In per cent."""
-        return {label: 100 * self.counts[label, label] / total for label, total in self.totals.items()}
-
-    @property
-    def balanced(self) -> float:
-        return float(np.mean(list(self.recalls.values())))
-
-    @property
-    def overall(self) -> float:
-        return 100 * sum(self.counts[label, label] for label in self.totals) / self.counts.total()
-
-    @property
-    def macro_f1(self) -> float:
-        """Over the labels that occur."""
-        said: Counter[str | None] = Counter()
-        for (_, label), count in self.counts.items():
-            said[label] += count
-        return float(np.mean([200 * self.counts[k, k] / (total + said[k]) for k, total in self.totals.items()]))
-
-    @property
-    def confusions(self) -> list[tuple[str, str, float]]:
-        """The true label, the one that it was taken for, and how often in per cent. The worst comes first."""
-        totals = self.totals
-        shares = [(true, said, n / totals[true]) for (true, said), n in self.counts.items() if said and said != true]
-        return [
-            (true, said, 100 * share) for true, said, share in sorted(shares, key=lambda s: -s[2]) if share >= _CONFUSED
-        ]
-
-    def summary(self) -> dict[str, Any]:
-        return {
-            "accuracy": round(self.overall, 2),
-            "balanced_accuracy": round(self.balanced, 2),
-            "macro_f1": round(self.macro_f1, 2),
-            "windows": self.counts.total(),
-            "recalls": {label: round(recall, 2) for label, recall in self.recalls.items()},
-            "confusions": [{"true": t, "taken_for": s, "percent": round(p, 1)} for t, s, p in self.confusions],
-        }
 
 
 @dataclass(frozen=True)
 class StreamScore:
+    """The results of running labelled clips through a pipeline as one stream."""
+
     accuracy: Accuracy  # on the windows that lie within a clip
-    commands: dict[str, float | None]  # what a device would be told
-    untaught_labels: list[str]
+    commands: dict[str, float | None]  # the stream metrics, which measure the commands that a device would get
+    untaught_labels: list[str]  # the labels of the clips that the model does not have
     steps_ms: Floats  # the pipeline's time for each window
     stood_in: float  # the share of windows that the default recogniser answered in a trained model's place
 
@@ -99,7 +46,9 @@ def score_stream(pipeline: Pipeline, clips: Clips, *, align: bool = False) -> St
     With `align`, each clip is cut to whole hops, so that its windows are those that training cuts.
     """
     card, run = pipeline.model.card, _LabelledRun(pipeline, clips)
-    items = [clip.part(0, len(clip.samples) // card.hop * card.hop) for clip in clips.items] if align else clips.items
+    items = clips.items
+    if align:
+        items = tuple(clip.part(0, len(clip.samples) // card.hop * card.hop) for clip in items)
     for clip in items:
         if clip.gap_s is not None:
             run.session.gap(clip.gap_s)

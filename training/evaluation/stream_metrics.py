@@ -1,4 +1,4 @@
-"""What a device would be told during a labelled recording. docs/decisions.md defines each figure."""
+"""Measures the commands that a device would get during a labelled recording. docs/decisions.md defines each figure."""
 
 from collections.abc import Iterable, Sequence
 from itertools import pairwise
@@ -11,51 +11,58 @@ from myorelay.stream.inference.card import Card
 from myorelay.stream.preprocessing.filters import CausalFilter
 from myorelay.training.data.clips import runs
 
-_EARLY_S = 0.5  # a person may move this long before the label does
-_RELEASE_S = 2.0  # and be this long in returning to rest
-_SETTLED_S = 1.0
-_FRAGMENT_S = 0.5  # a shorter label is what a cut left of a gesture, which nothing could catch
-_LINGERING_S = 0.3  # for which the command of one clip may last, once the window has moved on into the next
+_EARLY_S = 0.5  # A person may begin a gesture this long before its label begins.
+_RELEASE_S = 2.0  # A person may take this long after its label ends to return to rest.
+_SETTLED_S = 1.0  # A hold should be commanded without a break from this time on.
+_FRAGMENT_S = 0.5  # A shorter label is only a fragment of a gesture, too brief for any model to detect.
+_LINGERING_S = 0.3  # One clip's command may last this long after the window has moved wholly into the next clip.
 _ONSET_SHARE = 0.3
 
 
 def stream_metrics(
-    samples: Floats, labels: Labels, commands: Sequence[tuple[int, str | None]], card: Card, joins: Iterable[int] = ()
+    samples: Floats,
+    labels: Labels,
+    commands: Sequence[tuple[int, str | None]],
+    card: Card,
+    clip_boundaries: Iterable[int] = (),
 ) -> dict[str, float | None]:
-    """`commands` holds each window's newest sample and its gesture. A figure with nothing to measure is None.
+    """Return the counts of missed gestures and of wrong and false starts, the hold kept, and the onset delay.
 
-    `joins` are the samples at which clips were joined. Each clip is a gesture of its own, whatever comes before it.
+    `labels` has one label for each sample. `commands` holds the index of each window's newest sample, and the gesture
+    that was commanded. `clip_boundaries` are the samples at which clips were joined. Each clip is a gesture of its own,
+    whatever comes before it. A figure with nothing to measure is None.
     """
     early, release, settled = (round(seconds * card.rate_hz) for seconds in (_EARLY_S, _RELEASE_S, _SETTLED_S))
     lingering = card.window + round(_LINGERING_S * card.rate_hz)
-    at = np.array([sample for sample, _ in commands], dtype=int)
-    told = np.array([gesture or "" for _, gesture in commands], dtype=str)
-    starts = np.array([now not in ("", before) for before, now in pairwise(["", *told])], dtype=bool)
-    holds = [(a, b) for a, b in runs(labels, {*joins} - {0, len(labels)}) if labels[a] in card.gestures]
+    window_ends = np.array([sample for sample, _ in commands], dtype=int)
+    commanded = np.array([gesture or "" for _, gesture in commands], dtype=str)
+    is_start = np.array([now not in ("", before) for before, now in pairwise(["", *commanded])], dtype=bool)
+    stretches = runs(labels, {*clip_boundaries} - {0, len(labels)})
+    holds = [(start, end) for start, end in stretches if labels[start] in card.gestures]
     envelope = _envelope(samples, card)
 
     idle = np.ones(len(labels), dtype=bool)
-    right = np.zeros(len(at), dtype=bool)
+    is_correct = np.zeros(len(window_ends), dtype=bool)
     gestures, missed, kept, delays_ms = 0, 0, [], []
     for start, end in holds:
         idle[max(0, start - early) : end + release] = False
-        same = told == labels[start]
-        right |= same & (at >= start - early) & (at < end + release)
+        matches = commanded == labels[start]
+        is_correct |= matches & (window_ends >= start - early) & (window_ends < end + release)
         if end - start < _FRAGMENT_S * card.rate_hz:
             continue
         gestures += 1
         follows_itself = start > 0 and labels[start - 1] == labels[start]
-        own_from = min(start + lingering, end - card.hop) if follows_itself else start
-        during = same & (at >= own_from) & (at < end)
+        counted_from = min(start + lingering, end - card.hop) if follows_itself else start
+        during = matches & (window_ends >= counted_from) & (window_ends < end)
         missed += not during.any()
-        kept += same[(at >= start + settled) & (at < end)].tolist()
-        begun = at[same & starts & (at >= start - early) & (at < end)]
-        if len(begun) and start >= 2 * early and labels[start - 1] == card.rest:
-            delays_ms.append(1000 * (begun[0] - _onset(envelope, start - early, end, early)) / card.rate_hz)
+        kept += matches[(window_ends >= start + settled) & (window_ends < end)].tolist()
+        started_at = window_ends[matches & is_start & (window_ends >= start - early) & (window_ends < end)]
+        if len(started_at) and start >= 2 * early and labels[start - 1] == card.rest:
+            delays_ms.append(1000 * (started_at[0] - _onset(envelope, start - early, end, early)) / card.rate_hz)
 
-    false_starts = int(np.count_nonzero(starts & idle[at]))
+    false_starts = int(np.count_nonzero(is_start & idle[window_ends]))
     idle_minutes = np.count_nonzero(idle) / card.rate_hz / 60
-    wrong_starts = int(np.count_nonzero(starts & ~idle[at] & ~right))
+    wrong_starts = int(np.count_nonzero(is_start & ~idle[window_ends] & ~is_correct))
     return {
         "gestures": gestures,
         "missed_gestures": missed,
@@ -68,9 +75,9 @@ def stream_metrics(
     }
 
 
-def pooled(each: Sequence[dict[str, float | None]]) -> dict[str, float | None]:
-    """Over several streams: the sum of each count, the mean of the holds kept, and the median of the delays."""
-    measured = {name: [value for one in each if (value := one[name]) is not None] for name in each[0]}
+def pooled(streams: Sequence[dict[str, float | None]]) -> dict[str, float | None]:
+    """Pool the metrics of several streams: sum the counts, average the hold kept, and take the median delay."""
+    measured = {name: [value for stream in streams if (value := stream[name]) is not None] for name in streams[0]}
     sums = {name: round(sum(values), 2) for name, values in measured.items()}
     kept, delays_ms, idle = measured["hold_kept_percent"], measured["median_onset_delay_ms"], sums["idle_minutes"]
     return sums | {
@@ -81,7 +88,7 @@ def pooled(each: Sequence[dict[str, float | None]]) -> dict[str, float | None]:
 
 
 def _envelope(samples: Floats, card: Card) -> Floats:
-    """The filtered signal's size, smoothed over 100 ms with no delay."""
+    """Return the filtered signal's mean absolute value over the channels, smoothed over 100 ms with no delay."""
     finite = np.nan_to_num(samples, posinf=0, neginf=0)
     filters = CausalFilter(card.filters.sections, len(card.channels))
     filters.settle(finite[0], np.ones(len(card.channels), dtype=bool))
@@ -89,6 +96,10 @@ def _envelope(samples: Floats, card: Card) -> Floats:
 
 
 def _onset(envelope: Floats, start: int, end: int, lead: int) -> int:
-    """The first sample at which the muscle is 30 % of the way from the rest before it to its hold."""
+    """Return the first sample from `start` at which the envelope is 30 % of the way from rest to the hold.
+
+    The label begins `lead` samples after `start`. Rest is measured over the `lead` samples before `start`, and the hold
+    over the second half of the label.
+    """
     rest, hold = np.median(envelope[start - lead : start]), np.median(envelope[(start + lead + end) // 2 : end])
     return start + int(np.argmax(envelope[start:end] > rest + _ONSET_SHARE * (hold - rest)))

@@ -1,4 +1,4 @@
-"""Running every model, with every seed, on every fold: pretraining first, then training, then the trials."""
+"""Runs every model, with every seed, on every fold: first pretraining, then training, then scoring."""
 
 import json
 import logging
@@ -23,19 +23,31 @@ log = logging.getLogger(__name__)
 
 
 class Run(NamedTuple):
+    """Identifies one model, with one seed, on one person's fold."""
+
     model: str
     person: str
     seed: int | None  # None for a finished file
 
 
+class _PlannedPart(NamedTuple):
+    part: Part
+    path: Path  # where its result is kept
+    message: str  # what to log when it is done
+
+
 @dataclass
 class Study:
-    """Each stage goes through the people afresh, so that only the clips of the parts under way are in memory."""
+    """A comparison of models on one split of a corpus. Its models and scores are kept in `folder`.
+
+    Each stage loads the people again, so that only the clips of the parts under way are in memory.
+    `run` fills in `folds` and `simulated`, for the report.
+    """
 
     corpus: Corpus
-    reading: DataConfig
+    data_config: DataConfig
     split: Split
-    entrants: Sequence[FinishedModel | ModelToTrain]
+    candidates: Sequence[FinishedModel | ModelToTrain]
     seeds: Sequence[int]
     adapt: bool
     folder: Path
@@ -46,88 +58,97 @@ class Study:
     _scores: dict[Run, Path] = field(default_factory=dict)
 
     def run(self, workers: Workers) -> dict[Run, dict[str, Any]]:
-        """Each trial's result, in the order of the people, the models and the seeds."""
-        if len({entrant.name for entrant in self.entrants}) < len(self.entrants):
+        """Do the work that is not yet in `folder`, and return each run's score, ordered by person, model and seed."""
+        if len({candidate.name for candidate in self.candidates}) < len(self.candidates):
             raise MyorelayError("A model is named twice. Give each --model once.")
         if self.split.leaks:
             log.warning(LEAKAGE_WARNING)
-        for stage in self._pretrainings, self._trainings, self._trials:
-            workers.run(_missing(stage()))
+        for stage in self._pretraining_parts, self._training_parts, self._scoring_parts:
+            workers.run(_unfinished(stage()))
         return {run: _read_score(path) for run, path in self._scores.items()}
 
-    def _runs(self, fold: Fold) -> Iterator[tuple[Run, ModelToTrain, TrainingConfig]]:
-        for entrant in self.entrants:
-            if isinstance(entrant, ModelToTrain):
-                for config in entrant.configs(self.seeds):
-                    yield Run(entrant.name, fold.person, config.seed), entrant, config
+    def _runs_to_train(self, fold: Fold) -> Iterator[tuple[Run, ModelToTrain, TrainingConfig]]:
+        for candidate in self.candidates:
+            if isinstance(candidate, ModelToTrain):
+                for config in candidate.configs(self.seeds):
+                    yield Run(candidate.name, fold.person, config.seed), candidate, config
 
-    def _pretrainings(self) -> Iterator[tuple[Part, Path, str]]:
-        named = {each.pretraining for each in self.entrants if isinstance(each, ModelToTrain) and each.pretraining}
-        shared = {data: open_corpus(data, self.reading).everyone("all") for data in named - {OTHERS}}
-        for fold in self.split.folds(self.corpus) if named else ():
-            for run, entrant, config in self._runs(fold):
-                if entrant.pretraining:
-                    clips = shared.get(entrant.pretraining) or fold.others()
+    def _pretraining_parts(self) -> Iterator[_PlannedPart]:
+        pretraining_names = {
+            each.pretraining for each in self.candidates if isinstance(each, ModelToTrain) and each.pretraining
+        }
+        if not pretraining_names:
+            return
+        shared_clips = {
+            data: open_corpus(data, self.data_config).everyone("all") for data in pretraining_names - {OTHERS}
+        }
+        for fold in self.split.folds(self.corpus):
+            for run, candidate, config in self._runs_to_train(fold):
+                if candidate.pretraining:
+                    clips = shared_clips.get(candidate.pretraining) or fold.others()
                     self._check_unseen(run.model, fold, clips.digests)
                     preset = replace(config.preset, method=config.preset.method.for_pretraining())
                     part = TrainingPart.of(TrainingJob(clips, replace(config, preset=preset)), self.folder)
                     self._origins[run] = part.path
-                    yield part, part.path, f"{run.model}: pretrained on {clips.name}."
+                    yield _PlannedPart(part, part.path, f"{run.model}: pretrained on {clips.name}.")
 
-    def _trainings(self) -> Iterator[tuple[Part, Path, str]]:
+    def _training_parts(self) -> Iterator[_PlannedPart]:
         for fold in self.split.folds(self.corpus):
             self.folds.append(fold.summary())
             self.simulated |= fold.test.simulated
-            for entrant in self.entrants:
-                if isinstance(entrant, FinishedModel):
-                    fold.test.check_fits(entrant.model.card)
-                if model := entrant.model if isinstance(entrant, FinishedModel) else entrant.config.origin:
-                    self._check_unseen(entrant.name, fold, model.card.provenance.clips)
-            for run, _, config in self._runs(fold):
+            for candidate in self.candidates:
+                if isinstance(candidate, FinishedModel):
+                    fold.test.check_fits(candidate.model.card)
+                    self._check_unseen(candidate.name, fold, candidate.model.card.provenance.clips)
+                elif origin := candidate.config.origin:
+                    self._check_unseen(candidate.name, fold, origin.card.provenance.clips)
+            for run, _, config in self._runs_to_train(fold):
                 if run in self._origins:
                     config = replace(config, origin=load_model(self._origins[run]))
                 part = TrainingPart.of(TrainingJob(fold.train, config), self.folder)
                 self._models[run] = part.path
-                yield part, part.path, f"{self._place(run)}: trained."
+                yield _PlannedPart(part, part.path, f"{self._describe_run(run)}: trained.")
 
-    def _trials(self) -> Iterator[tuple[Part, Path, str]]:
+    def _scoring_parts(self) -> Iterator[_PlannedPart]:
         for fold in self.split.folds(self.corpus):
-            for entrant in self.entrants:
-                if isinstance(entrant, FinishedModel):
-                    yield self._trial(Run(entrant.name, fold.person, None), entrant.model, "fp32", fold)
-            for run, entrant, _ in self._runs(fold):
-                yield self._trial(run, load_model(self._models[run]), entrant.precision, fold)
+            for candidate in self.candidates:
+                if isinstance(candidate, FinishedModel):
+                    yield self._scoring_part(Run(candidate.name, fold.person, None), candidate.model, "fp32", fold)
+            for run, candidate, _ in self._runs_to_train(fold):
+                yield self._scoring_part(run, load_model(self._models[run]), candidate.precision, fold)
 
-    def _trial(self, run: Run, model: Model, precision: str, fold: Fold) -> tuple[Part, Path, str]:
+    def _scoring_part(self, run: Run, model: Model, precision: str, fold: Fold) -> _PlannedPart:
         train = None if precision == "fp32" else fold.train
-        trial = ScoringPart(model, precision, train, fold.test, self.adapt, self.split.leaks)
-        self._scores[run] = trial.path(self.folder)
-        return trial, self._scores[run], f"{self._place(run)}: tested."
+        part = ScoringPart(model, precision, train, fold.test, self.adapt, self.split.leaks)
+        self._scores[run] = part.path(self.folder)
+        return _PlannedPart(part, self._scores[run], f"{self._describe_run(run)}: tested.")
 
-    def _check_unseen(self, name: str, fold: Fold, learned: Iterable[str]) -> None:
-        if not self.split.leaks and not fold.test.digests.isdisjoint(learned):
+    def _check_unseen(self, name: str, fold: Fold, learned_digests: Iterable[str]) -> None:
+        """Refuse a model that has learned from any of the fold's test clips."""
+        if not self.split.leaks and not fold.test.digests.isdisjoint(learned_digests):
             raise MyorelayError(
                 f"{name} has learned from clips that {fold.person} is to be tested on. "
                 "Test it on other data, or pretrain on other people, as --pretrain others does."
             )
 
-    def _place(self, run: Run) -> str:
-        people, seed = self.corpus.people, f", seed {run.seed}" * (len(self.seeds) > 1 and run.seed is not None)
+    def _describe_run(self, run: Run) -> str:
+        people = self.corpus.people
+        seed = f", seed {run.seed}" if len(self.seeds) > 1 and run.seed is not None else ""
         return f"{run.person} ({people.index(run.person) + 1} of {len(people)}), {run.model}{seed}"
 
 
-def _missing(parts: Iterable[tuple[Part, Path, str]]) -> Iterator[tuple[Part, Callable[[bytes], None]]]:
-    """Those whose file is not there yet, each once, with what keeps its result."""
-    asked = set()
-    for part, path, news in parts:
-        if path not in asked and not path.exists():
-            asked.add(path)
-            yield part, partial(_keep, path, news)
+def _unfinished(parts: Iterable[_PlannedPart]) -> Iterator[tuple[Part, Callable[[bytes], None]]]:
+    """Yield each part whose file does not exist yet, once, with a function that saves its result."""
+    started = set()
+    for part, path, message in parts:
+        if path not in started and not path.exists():
+            started.add(path)
+            yield part, partial(_save_result, path, message)
 
 
-def _keep(path: Path, news: str, content: bytes) -> None:
+def _save_result(path: Path, message: str, content: bytes) -> None:
     write_atomically(path, content)
-    log.info("%s", news)
+    log.info("%s", message)
 
 
 def _read_score(path: Path) -> dict[str, Any]:

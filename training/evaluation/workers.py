@@ -1,4 +1,4 @@
-"""Where the parts of a study run: in this process, on the local cores, or on a Dask cluster."""
+"""Runs the parts of a study in this process, on the local cores, or on a Dask cluster."""
 
 import logging
 import multiprocessing
@@ -15,68 +15,73 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from importlib.metadata import version
 from itertools import chain, islice
-from typing import Any, Protocol, TypeAlias
+from typing import Any, Protocol
 
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.extras import import_extra
+from myorelay.training.fit.progress import Progress, ignore_progress
 
 log = logging.getLogger(__name__)
-
-Progress: TypeAlias = Callable[[float, str], None]
 
 _CONNECT_S = 10
 _ONE_AT_A_TIME = threading.Lock()  # torch's seed belongs to the whole process
 
 
 class Part(Protocol):
-    """It carries all its data, so a worker needs no files. What it gives is the content of a file."""
+    """A piece of work that carries all its data, so that a worker needs no files."""
 
-    def run(self, local: bool, progress: Progress) -> bytes: ...
+    def run(self, local: bool, progress: Progress) -> bytes:
+        """Return the content of the result's file. `local` is whether the worker can use the study's folder."""
 
 
 @dataclass(frozen=True)
 class Workers:
-    """`submit` gives a future. `width` is how many parts can run at once, which may change."""
+    """Runs parts through an executor, or in this process if there is none.
+
+    `submit` returns a future. `capacity` returns how many parts can run at once, which may change.
+    """
 
     progress: Progress
     submit: Callable[..., Any] | None = None
-    width: Callable[[], int] = lambda: 1
+    capacity: Callable[[], int] = lambda: 1
     local: bool = True
 
     def run(self, parts: Iterable[tuple[Part, Callable[[bytes], None]]]) -> None:
-        """Each result goes to its part's function as soon as it is there. Parts are made only as they are needed."""
+        """Run each part, and pass its result to its function as soon as it is ready. Parts are made only as needed."""
         parts = iter(parts)
-        first = list(islice(parts, 2))
-        if self.submit is None or (self.local and len(first) < 2):
-            for part, keep in chain(first, parts):
-                keep(_run(part, True, self.progress))
+        first_two = list(islice(parts, 2))
+        if self.submit is None or (self.local and len(first_two) < 2):
+            for part, on_result in chain(first_two, parts):
+                on_result(_run_on_one_thread(part, True, self.progress))
             return
         finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
         running: dict[Any, Callable[[bytes], None]] = {}
 
-        def collect(most: int) -> None:
-            while len(running) > most:
+        def collect(max_running: int) -> None:
+            while len(running) > max_running:
                 future = finished.get()
                 running.pop(future)(future.result())
 
-        for part, keep in chain(first, parts):
-            running[future := self.submit(_run_packed, pickle.dumps(part), version("myorelay"), self.local)] = keep
+        for part, on_result in chain(first_two, parts):
+            future = self.submit(_run_pickled, pickle.dumps(part), version("myorelay"), self.local)
+            running[future] = on_result
             future.add_done_callback(finished.put)
-            collect(self.width())
+            collect(self.capacity())
         collect(0)
 
 
 @contextmanager
 def open_workers(jobs: int | None, cluster: str | None, progress: Progress) -> Iterator[Workers]:
+    """Yield workers on the Dask cluster at this address, or else `jobs` local ones. None gives one for each core."""
     if cluster:
         with _on_cluster(cluster, progress) as workers:
             yield workers
         return
-    count = jobs or int(import_extra("joblib", "train").cpu_count())  # which knows a container's share of the cores
+    count = jobs or int(import_extra("joblib", "train").cpu_count())  # joblib respects a container's CPU limit.
     if count == 1:
         yield Workers(progress)
         return
-    with ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _begin) as pool:
+    with ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _init_local_worker) as pool:
         try:
             yield Workers(progress, pool.submit, lambda: count)
         except BrokenProcessPool as error:
@@ -100,7 +105,7 @@ def _on_cluster(address: str, progress: Progress) -> Iterator[Workers]:
         return client.submit(*arguments, pure=False)
 
     with client, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Sending large graph")  # scattered data would die with its worker
+        warnings.filterwarnings("ignore", "Sending large graph")  # Scattered data would be lost with its worker.
         if not client.nthreads():
             log.warning("The cluster has no workers yet. The study begins when one joins.")
         try:
@@ -109,27 +114,30 @@ def _on_cluster(address: str, progress: Progress) -> Iterator[Workers]:
             raise MyorelayError(f"The cluster gave up: {error} The same command goes on from here.") from error
 
 
-def _begin() -> None:
-    """A local worker leaves Ctrl-C to the command, and ends with it however it ends."""
+def _init_local_worker() -> None:
+    """Make this worker ignore Ctrl-C, which the command handles, and exit when the command ends in any way."""
 
-    def follow() -> None:
+    def exit_with_parent() -> None:
         multiprocessing.parent_process().join()  # type: ignore[union-attr]
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=follow, daemon=True).start()
+    threading.Thread(target=exit_with_parent, daemon=True).start()
 
 
-def _run_packed(packed: bytes, release: str, local: bool) -> bytes:
-    """Unpacking imports torch. Left to Dask, that would happen on another thread, and could deadlock with a part."""
+def _run_pickled(pickled: bytes, release: str, local: bool) -> bytes:
+    """Unpickle a part and run it.
+
+    Unpickling imports torch. Dask would do that on another thread, where it could deadlock with a running part.
+    """
     if release != version("myorelay"):
         raise MyorelayError(f"A worker has myorelay {version('myorelay')}, and this is {release}. Install the same.")
     with _ONE_AT_A_TIME:
-        return _run(pickle.loads(packed), local, lambda done, news: None)
+        return _run_on_one_thread(pickle.loads(pickled), local, ignore_progress)
 
 
-def _run(part: Part, local: bool, progress: Progress) -> bytes:
-    """On one thread, since the order of a sum depends on their number, and the results must not."""
+def _run_on_one_thread(part: Part, local: bool, progress: Progress) -> bytes:
+    """Run a part on one thread. The order of a sum depends on the number of threads, and the results must not."""
     os.environ |= dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")  # for libraries that load later
     with import_extra("threadpoolctl", "train").threadpool_limits(1):
         return part.run(local, progress)

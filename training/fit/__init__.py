@@ -1,1 +1,1 @@
-"""Training the published methods and the baselines."""
+"""Trains the published methods and the baselines."""

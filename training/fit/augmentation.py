@@ -1,4 +1,4 @@
-"""Changing training windows as another day would change them."""
+"""Augments training windows with the changes of effort, contact, rotation and noise that another day brings."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from myorelay.stream.inference.card import Card
 
 
 def augment(windows: Floats, amounts: Augmentation, card: Card, random: np.random.Generator) -> Floats:
-    """New windows, batch x samples x channels."""
+    """Return randomly changed copies of the windows, which are batch x samples x channels."""
 
     def normal(sd: float, *shape: int) -> Floats:
         return sd * random.standard_normal(shape, dtype=np.float32)
@@ -17,10 +17,10 @@ def augment(windows: Floats, amounts: Augmentation, card: Card, random: np.rando
     envelope = card.filters.envelope
     if amounts.turn and card.layout.kind == "ring":
         turns = np.clip(normal(amounts.turn, count, 1, 1), -1, 1)
-        nearer = np.where(turns > 0, windows[..., card.layout.moved(1)], windows[..., card.layout.moved(-1)])
+        neighbours = np.where(turns > 0, windows[..., card.layout.moved(1)], windows[..., card.layout.moved(-1)])
         # Neighbouring channels of raw EMG are nearly uncorrelated, so it is their powers that mix.
-        root = 1.0 if envelope else 0.5
-        windows = (1 - np.abs(turns)) ** root * windows + np.abs(turns) ** root * nearer
+        exponent = 1.0 if envelope else 0.5
+        windows = (1 - np.abs(turns)) ** exponent * windows + np.abs(turns) ** exponent * neighbours
     gains = np.exp(normal(amounts.effort, count, 1, 1) + normal(amounts.gain, count, 1, channels))
     if amounts.flip and not envelope:
         gains *= np.sign(normal(1, count, 1, 1))

@@ -1,4 +1,4 @@
-"""The state of a training run between two epochs, as NumPy arrays in a zip file. Nothing is pickled."""
+"""Stores the state of a training run between two epochs, as NumPy arrays in a zip file. Nothing is pickled."""
 
 import io
 import zipfile
@@ -18,8 +18,10 @@ _GROUPS = ("weights", "best", "optimiser")
 
 @dataclass
 class Checkpoint:
-    stage: int = 0  # the pass
-    epoch: int = 0  # the next one
+    """The position of a run, its latest and its best weights by name, and its optimiser's state."""
+
+    pass_index: int = 0  # Fine-tuning may make several passes, each with other layers frozen.
+    epoch: int = 0  # the next epoch to run in this pass
     best_epoch: int = -1
     best_score: float = 0.0
     weights: dict[str, Floats] = field(default_factory=dict)
@@ -28,7 +30,7 @@ class Checkpoint:
 
     def save(self, path: Path) -> None:
         arrays = {f"{group}/{name}": array for group in _GROUPS for name, array in getattr(self, group).items()}
-        arrays |= {"format_version": FORMAT_VERSION, "place": [self.stage, self.epoch, self.best_epoch]}
+        arrays |= {"format_version": FORMAT_VERSION, "place": [self.pass_index, self.epoch, self.best_epoch]}
         content = io.BytesIO()
         np.savez(content, best_score=self.best_score, **arrays)
         write_atomically(path, content.getvalue())
@@ -39,11 +41,11 @@ class Checkpoint:
             with path.open("rb") as file, np.load(file) as stored:
                 if (version := int(stored["format_version"])) > FORMAT_VERSION:
                     raise MyorelayError(f"{path} has checkpoint format {version}. Upgrade myorelay, or delete it.")
-                stage, epoch, best_epoch = stored["place"].tolist()
+                pass_index, epoch, best_epoch = stored["place"].tolist()
                 groups = {
                     group: {name.partition("/")[2]: stored[name] for name in stored if name.startswith(f"{group}/")}
                     for group in _GROUPS
                 }
-                return cls(stage, epoch, best_epoch, float(stored["best_score"]), **groups)
+                return cls(pass_index, epoch, best_epoch, float(stored["best_score"]), **groups)
         except (OSError, ValueError, KeyError, EOFError, TypeError, zipfile.BadZipFile) as error:
             raise MyorelayError(f"The checkpoint {path} is damaged. Delete it to train from the start.") from error

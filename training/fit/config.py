@@ -1,4 +1,4 @@
-"""All that decides a trained model, apart from its data."""
+"""The settings that, together with the data, determine a trained model."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, fields, replace
@@ -15,7 +15,7 @@ from myorelay.training.data.clips import Clips
 
 @dataclass(frozen=True)
 class Overrides:
-    """What the user asked of the windows and the filters. None leaves it to the preset or the data."""
+    """The user's choices of window, layout, rest label and filters. None leaves a choice to the preset or the data."""
 
     window_ms: float | None = None
     hop_ms: float | None = None
@@ -26,12 +26,14 @@ class Overrides:
 
 @dataclass(frozen=True)
 class TrainingConfig:
+    """The settings of one training run. Its repr is part of the fingerprint that names a user's checkpoint."""
+
     family: str
     preset_name: str
     preset: Preset
     overrides: Overrides = Overrides()
     seed: int = 0
-    origin: Model | None = None  # whose weights training starts from
+    origin: Model | None = None  # the model whose weights training starts from
     task: str = field(default="classes", repr=False)  # a key of TASKS; `TrainingJob` adds it to the fingerprint
 
     @classmethod
@@ -44,30 +46,37 @@ class TrainingConfig:
         seed: int = 0,
         origin: Model | None = None,
     ) -> Self:
-        """With an `origin` and no preset named, its preset, its method's options and its window are the defaults."""
-        past = origin.card.training if origin else None
-        name = preset_name or (past.preset if past else "live")
+        """Return the configuration of a family's preset, with `options` changed as `--set` changes them.
+
+        With an `origin` and no other preset named, the origin's preset, method options and window are the defaults.
+        """
+        record = origin.card.training if origin else None
+        name = preset_name or (record.preset if record else "live")
         preset = find_preset(family, name)
         if origin:
             _check_origin(origin, family, preset)
-        if origin and past and name == past.preset:
-            kept = {f.name: past.options[f.name] for f in fields(preset.method) if f.name in past.options}
-            preset = replace(with_options(preset, family, kept), window_ms=origin.card.window_ms)
+        if origin and record and name == record.preset:
+            inherited = {f.name: record.options[f.name] for f in fields(preset.method) if f.name in record.options}
+            preset = replace(with_options(preset, family, inherited), window_ms=origin.card.window_ms)
         return cls(family, name, with_options(preset, family, options or {}), overrides or Overrides(), seed, origin)
 
     def settings_for(self, clips: Clips) -> CalibrationSettings:
+        """Return the preset's windows and filters, with the user's overrides.
+
+        A filter of the preset is left out if its frequency is not below half of the clips' sampling rate.
+        """
         overrides, preset = self.overrides, self.preset
-        carried = {name: hz for name, hz in vars(preset.filters).items() if hz is not None and hz < clips.rate_hz / 2}
-        asked = {name: value for name, value in vars(overrides.filters).items() if value is not None}
+        nyquist_hz = clips.rate_hz / 2
+        preset_filters = {name: hz for name, hz in vars(preset.filters).items() if hz is not None and hz < nyquist_hz}
+        user_filters = {name: value for name, value in vars(overrides.filters).items() if value is not None}
         window_ms = preset.window_ms if overrides.window_ms is None else overrides.window_ms
         hop_ms = min(preset.hop_ms, window_ms) if overrides.hop_ms is None else overrides.hop_ms
-        return CalibrationSettings(
-            window_ms, hop_ms, overrides.layout or clips.layout, overrides.rest, FilterChoices(**carried | asked)
-        )
+        filters = FilterChoices(**preset_filters | user_filters)
+        return CalibrationSettings(window_ms, hop_ms, overrides.layout or clips.layout, overrides.rest, filters)
 
 
 def parse_options(words: Iterable[str]) -> dict[str, str]:
-    """From words such as `epochs=5`."""
+    """Parse words such as `epochs=5` into names and values. A hyphen in a name becomes an underscore."""
     options = {}
     for word in words:
         name, equals, value = word.partition("=")

@@ -11,11 +11,12 @@ from myorelay import MyorelayError, Pipeline, load_model
 from myorelay.training.data.corpus import DataConfig, open_corpus
 from myorelay.training.data.splits import Split
 from myorelay.training.data.windows import ClipWindows
-from myorelay.training.evaluation.scoring import Accuracy, score_stream
+from myorelay.training.evaluation.accuracy import Accuracy
+from myorelay.training.evaluation.scoring import score_stream
 from myorelay.training.evaluation.significance import paired_tests
 from tests.support import act, cli, refusal, save
 
-READING = DataConfig(rate_hz=200)
+DATA_CONFIG = DataConfig(rate_hz=200)
 LABELS = ("rest", "close", "<img src=x onerror=alert(1)>")
 
 
@@ -51,13 +52,13 @@ def every(people, days=("day1", "day2"), repetitions=(1, 2, 3)):
     ],
 )
 def test_each_split_gives_the_clips_that_it_names(lab, split, train, test):
-    folds = list(split.folds(open_corpus(str(lab), READING)))
+    folds = list(split.folds(open_corpus(str(lab), DATA_CONFIG)))
     assert [fold.person for fold in folds] == ["p1", "p2", "p10"]
     assert sides(folds[0]) == [train, test]
 
 
 def test_one_persons_folder_holds_sessions(lab):
-    (fold,) = Split("session").folds(open_corpus(str(lab / "p2"), READING, "session"))
+    (fold,) = Split("session").folds(open_corpus(str(lab / "p2"), DATA_CONFIG, "session"))
     assert sides(fold) == [every(["p2"], ["day1"]), every(["p2"], ["day2"])]
 
 
@@ -65,14 +66,14 @@ def test_a_rest_between_gestures_joins_their_repetition(tmp_path):
     labels = ["rest", "close", "rest", "open"] * 3
     rows = [f"{','.join(map(str, x))},{k}\n" for i, k in enumerate(labels) for x in act((k, 0.5), seed=i).tolist()]
     (tmp_path / "all.csv").write_text("".join(rows))
-    clips = open_corpus(str(tmp_path / "all.csv"), READING).everyone("all")
+    clips = open_corpus(str(tmp_path / "all.csv"), DATA_CONFIG).everyone("all")
     assert [clip.repetition for clip in clips.items] == [1] * 4 + [2] * 4 + [3] * 4
 
 
 def test_a_random_split_warns_and_parts_the_windows(lab, model, tmp_path):
     done = cli("evaluate", lab / "p1/day1", "--rate", 200, "--split", "random-windows", "-o", tmp_path)
     assert done.stderr.count("says nothing of live use") == done.stdout.count("says nothing of live use") == 1
-    (fold,) = Split("random-windows").folds(open_corpus(str(lab / "p1/day1"), READING))
+    (fold,) = Split("random-windows").folds(open_corpus(str(lab / "p1/day1"), DATA_CONFIG))
     trained, tested = (len(list(ClipWindows(clips, model.card.filters, 40, 5))) for clips in (fold.train, fold.test))
     assert trained + tested == 9 * 41
     assert 0.1 < tested / (9 * 41) < 0.3
@@ -82,7 +83,7 @@ def test_a_random_split_warns_and_parts_the_windows(lab, model, tmp_path):
 
 def test_a_split_that_cannot_be_fair_is_refused(lab, tmp_path):
     def folds(split, folder=tmp_path / "day"):
-        return list(split.folds(open_corpus(str(folder), READING)))
+        return list(split.folds(open_corpus(str(folder), DATA_CONFIG)))
 
     day = shutil.copytree(lab / "p1/day1", tmp_path / "day")
     for kind, message in ("session", "nothing to test"), ("person", "no others"), ("paper", "Only a public dataset"):
@@ -103,11 +104,11 @@ def test_a_split_that_cannot_be_fair_is_refused(lab, tmp_path):
 def test_the_scores_are_scikit_learns():
     random = np.random.default_rng(0)
     true = random.choice(list("abcd"), 500, p=[0.6, 0.2, 0.15, 0.05])
-    said = np.where(random.random(500) < 0.7, true, random.choice(list("abc"), 500))
-    accuracy = Accuracy(Counter(zip(true.tolist(), said.tolist(), strict=True)))
-    assert accuracy.overall == pytest.approx(100 * metrics.accuracy_score(true, said))
-    assert accuracy.balanced == pytest.approx(100 * metrics.balanced_accuracy_score(true, said))
-    assert accuracy.macro_f1 == pytest.approx(100 * metrics.f1_score(true, said, average="macro"))
+    predicted = np.where(random.random(500) < 0.7, true, random.choice(list("abc"), 500))
+    accuracy = Accuracy(Counter(zip(true.tolist(), predicted.tolist(), strict=True)))
+    assert accuracy.overall == pytest.approx(100 * metrics.accuracy_score(true, predicted))
+    assert accuracy.balanced == pytest.approx(100 * metrics.balanced_accuracy_score(true, predicted))
+    assert accuracy.macro_f1 == pytest.approx(100 * metrics.f1_score(true, predicted, average="macro"))
 
 
 def test_paired_tests_by_hand():

@@ -14,11 +14,11 @@ def test_a_fragment_of_a_label_is_no_missed_gesture(model):
 def test_each_kind_of_mistake_is_counted(model):
     steps = ("rest", 10), ("close", 4), ("rest", 10), ("open", 4), ("rest", 7)
     labels = np.repeat([label for label, _ in steps], [200 * seconds for _, seconds in steps])
-    told = np.full(len(labels), None)
-    told[400:440] = "open"  # a false start
-    told[2040:2650] = "close"  # 200 ms late, and lost for the last quarter of the settled hold
-    told[2850:2900] = "open"  # a wrong start on release; the real "open" is missed
-    metrics = stream_metrics(act(*steps), labels, list(enumerate(told)), model.card)
+    commanded = np.full(len(labels), None)
+    commanded[400:440] = "open"  # a false start
+    commanded[2040:2650] = "close"  # 200 ms late, and lost for the last quarter of the settled hold
+    commanded[2850:2900] = "open"  # a wrong start on release; the real "open" is missed
+    metrics = stream_metrics(act(*steps), labels, list(enumerate(commanded)), model.card)
     assert metrics == {
         "gestures": 2,
         "missed_gestures": 1,

@@ -21,7 +21,7 @@ from myorelay.training.fit import checkpoint, loop
 from myorelay.training.fit.augmentation import augment
 from myorelay.training.fit.checkpoint import Checkpoint
 from myorelay.training.fit.config import Overrides, TrainingConfig
-from myorelay.training.fit.loop import Trainer, TrainingData, class_odds, new_network, weights_of
+from myorelay.training.fit.loop import Trainer, TrainingData, new_network, sampling_weights, weights_of
 from myorelay.training.fit.quantization import quantize
 from myorelay.training.fit.train import TrainingJob, train
 from tests.support import COMMAND, FORMATS, act, cli, refusal, save, until
@@ -34,8 +34,8 @@ def windows_of(clips, model, hop=5):
 
 
 @pytest.fixture
-def descend(clips, model):
-    """Trains a live network, with no export, and gives its weights."""
+def run_trainer(clips, model):
+    """Return a function that trains a live network, with no export, and returns its weights."""
     train, held = split_validation(WindowDataset.of(windows_of(clips, model, 40)), clips)
 
     def run(schedule=BRIEF, *, family="similarity", tuning=False, seed=0, path=None, progress=None, validation=held):
@@ -65,10 +65,10 @@ def test_a_dataset_holds_the_front_ends_windows_once(clips, model):
     nonfinite[100, 3] = np.nan
     items = Clip(nonfinite, "rest"), Clip(nonfinite[:9], "rest"), replace(clips.items[1], admitted=np.arange(9999) > 50)
     windows = windows_of(replace(clips, items=items), model, hop=1)
-    bank, cut = WindowDataset.of(windows), [(window.filtered.copy(), target) for window, target, _ in windows]
-    np.testing.assert_array_equal(np.concatenate(list(bank.batches())), [window for window, _ in cut])
-    assert bank.label_indices.tolist() == [target for _, target in cut]
-    assert len(bank.signal) == sum(len(clip.samples) for clip in items)
+    dataset, cut = WindowDataset.of(windows), [(window.filtered.copy(), target) for window, target, _ in windows]
+    np.testing.assert_array_equal(np.concatenate(list(dataset.batches())), [window for window, _ in cut])
+    assert dataset.label_indices.tolist() == [target for _, target in cut]
+    assert len(dataset.signal) == sum(len(clip.samples) for clip in items)
 
 
 @pytest.mark.parametrize(("repetitions", "length"), [(1, 600), (3, 600), (6, 600), (6, 45), (2, 60)])
@@ -76,7 +76,7 @@ def test_validation_shares_no_sample_with_training(repetitions, length, model):
     samples = act(("close", 3))[:length]
     clips = Clips("", 200, model.card.channels, tuple(Clip(samples, k) for _ in range(repetitions) for k in "ab"))
     learned, held = split_validation(WindowDataset.of(windows_of(clips, model)), clips)
-    used = [{at + i for at in bank.starts.tolist() for i in range(40)} for bank in (learned, held)]
+    used = [{at + i for at in dataset.starts.tolist() for i in range(40)} for dataset in (learned, held)]
     assert not used[0] & used[1]
     assert set(learned.label_indices) == {0, 1}
     assert set(held.label_indices) == (set() if length == 60 else {0, 1})
@@ -102,31 +102,33 @@ def test_augmentation_changes_what_it_names(model):
 @pytest.mark.parametrize(("balance", "drawn"), [("classes", [1, 1, 1]), ("rest", [20, 10, 20]), ("none", [90, 10, 20])])
 def test_classes_are_drawn_as_the_schedule_says(balance, drawn):
     counts = np.array([90, 10, 20])
-    assert counts * class_odds(counts, balance, rest=0) == pytest.approx(drawn)
+    assert counts * sampling_weights(counts, balance, rest=0) == pytest.approx(drawn)
 
 
 @pytest.mark.parametrize(("tuning", "optimiser"), [(False, "adamw"), (True, "adamw"), (False, "sgd")])
 def test_a_seed_decides_the_weights_and_a_resumed_run_ends_with_the_same(
-    tuning, optimiser, descend, tmp_path, monkeypatch
+    tuning, optimiser, run_trainer, tmp_path, monkeypatch
 ):
-    descend = partial(descend, replace(BRIEF, optimiser=optimiser))
+    run_trainer = partial(run_trainer, replace(BRIEF, optimiser=optimiser))
 
-    def interrupt(done, news):
+    def interrupt(done, description):
         if done > 0.6:
             raise KeyboardInterrupt
 
     monkeypatch.setattr(loop, "_CHECKPOINT_EVERY_S", 0)
-    whole, path, resumed = descend(tuning=tuning), tmp_path / "run.checkpoint", []
-    assert not same(whole, descend(tuning=tuning, seed=1))
+    whole, path, resumed = run_trainer(tuning=tuning), tmp_path / "run.checkpoint", []
+    assert not same(whole, run_trainer(tuning=tuning, seed=1))
     with pytest.raises(KeyboardInterrupt):
-        descend(tuning=tuning, path=path, progress=interrupt)
-    assert same(whole, descend(tuning=tuning, path=path, progress=lambda done, _: resumed.append(done)))
+        run_trainer(tuning=tuning, path=path, progress=interrupt)
+    assert same(whole, run_trainer(tuning=tuning, path=path, progress=lambda done, _: resumed.append(done)))
     assert 0.5 <= resumed[0] <= 0.6
 
 
-def test_each_pass_leaves_one_more_layer_alone(descend):
+def test_each_pass_leaves_one_more_layer_alone(run_trainer):
     before = {}
-    after = descend(tuning=True, progress=lambda _, news: before.setdefault(news[:6], weights_of(descend.network)))
+    after = run_trainer(
+        tuning=True, progress=lambda _, description: before.setdefault(description[:6], weights_of(run_trainer.network))
+    )
     layers = "first.kernels", "second", "dense.0.0", "dense.1.0", "dense.2.0", "classifier"
     for frozen, weights in enumerate(before.values()):
         unchanged = [np.array_equal(weights[f"{layer}.weight"], after[f"{layer}.weight"]) for layer in layers]
@@ -134,11 +136,11 @@ def test_each_pass_leaves_one_more_layer_alone(descend):
     assert len(before) == 6
 
 
-def test_training_stops_early_and_keeps_its_best(descend, tmp_path, monkeypatch):
+def test_training_stops_early_and_keeps_its_best(run_trainer, tmp_path, monkeypatch):
     """Against wrong labels, the validation score falls as the network learns."""
     monkeypatch.setattr(loop, "_CHECKPOINT_EVERY_S", 0)
-    wrong = replace(descend.validation, targets=(descend.validation.label_indices + 1) % 7)
-    kept = descend(Schedule(epochs=50, steps=10, batch=32, patience=2), validation=wrong, path=tmp_path / "run")
+    wrong = replace(run_trainer.validation, label_indices=(run_trainer.validation.label_indices + 1) % 7)
+    kept = run_trainer(Schedule(epochs=50, steps=10, batch=32, patience=2), validation=wrong, path=tmp_path / "run")
     last = Checkpoint.load(tmp_path / "run")
     assert last.epoch == last.best_epoch + 3 < 10
     assert same(kept, last.best)
@@ -149,7 +151,7 @@ def test_training_stops_early_and_keeps_its_best(descend, tmp_path, monkeypatch)
 def test_a_checkpoint_of_every_format_opens_whole(version, tmp_path):
     stored = FORMATS / f"run-{version}.checkpoint"
     state = Checkpoint.load(stored)
-    assert (state.stage, state.epoch, state.optimiser["0/step"]) == (0, 1, 3)
+    assert (state.pass_index, state.epoch, state.optimiser["0/step"]) == (0, 1, 3)
     assert state.weights["classifier.weight"].shape == state.best["classifier.weight"].shape == (7, 32)
     (cut := tmp_path / "cut.checkpoint").write_bytes(stored.read_bytes()[:999])
     with pytest.raises(MyorelayError, match=r"damaged\. Delete it"):
@@ -214,15 +216,15 @@ def test_a_network_too_large_for_a_file_is_refused_before_it_is_made():
         new_network(find_preset("lstm", "paper").method, Shape(500, 1000, Layout.parse("free", 128), 8), 0)
 
 
-def test_a_batch_taken_in_pieces_learns_the_same(descend, monkeypatch):
-    whole = descend(family="emgttl")
+def test_a_batch_taken_in_pieces_learns_the_same(run_trainer, monkeypatch):
+    whole = run_trainer(family="emgttl")
     monkeypatch.setattr("myorelay.models.networks.transformer._MAX_ATTENTION_VALUES", 5 * 8 * 6**2)
-    pieces = descend(family="emgttl")
-    assert descend.network.most_at_once == 5
+    pieces = run_trainer(family="emgttl")
+    assert run_trainer.network.most_at_once == 5
     np.testing.assert_allclose(pieces["classifier.weight"], whole["classifier.weight"], atol=1e-4)
 
 
-def test_a_job_is_known_by_its_data_and_its_recipe(clips, trained):
+def test_a_job_is_known_by_its_data_and_its_configuration(clips, trained):
     config = TrainingConfig.of("rnn")
     jobs = [
         TrainingJob(clips, config),
