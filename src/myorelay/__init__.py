@@ -1,7 +1,7 @@
-"""Real-time gestures from forearm EMG.
+"""Recognises gestures from forearm EMG in real time.
 
 The names here are the public API, as docs/python.md describes it. The subpackages are internal.
-Each name is imported when it is first used, so a program that only wants the client does not load NumPy.
+Each name is imported when it is first used, so a program that uses only the client does not load NumPy.
 """
 
 from importlib import import_module
@@ -33,7 +33,7 @@ __all__ = [
     "read_recording",
 ]
 
-_HOMES = {
+_NAMES_BY_MODULE = {
     "api": ("adapted_model", "calibrate"),
     "clients.follower": ("ClientError", "Command"),
     "clients.python": ("AsyncClient", "Client"),
@@ -46,9 +46,9 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
-    for home, names in _HOMES.items():
+    for module, names in _NAMES_BY_MODULE.items():
         if name in names:
-            return getattr(import_module(f"myorelay.{home}"), name)
+            return getattr(import_module(f"myorelay.{module}"), name)
     raise AttributeError(f"module 'myorelay' has no attribute {name!r}")
 
 

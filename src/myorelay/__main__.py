@@ -1,4 +1,4 @@
-"""`python -m myorelay`, for where the command is not on the PATH."""
+"""Runs the command line as `python -m myorelay`, which works when the command is not on the PATH."""
 
 from myorelay.cli import main
 

@@ -1,4 +1,4 @@
-"""The public functions that join several layers."""
+"""The public functions that fit a model and save what a pipeline has learned."""
 
 import logging
 import os
@@ -34,33 +34,80 @@ def calibrate(
     lowpass_hz: float | None = None,
     mains_hz: float | None = None,
 ) -> Model:
-    """Fit the default recogniser, as `myorelay calibrate` does.
+    """Fit the default recogniser to one person, as `myorelay calibrate` does.
 
-    `data` is a path, or a mapping from each label to its repetitions, each an array of samples x channels.
+    The default recogniser is shrinkage LDA (linear discriminant analysis) on the log amplitudes of the channels and the
+    correlations between them. It is fitted to all of the data, and no held-out score is computed.
+
+    Args:
+        data: The labelled EMG, with at least two labels. It is either a path or a mapping. The path is that of a folder
+            with a subfolder for each label, a labelled recording, or a folder of labelled recordings. The mapping gives
+            each label a list of repetitions, each an array of samples x channels. Any unit of amplitude will do, as
+            long as the model is later given the same one.
+        rate_hz: The sampling rate, in Hz. Arrays need it, and so do files that state none. It overrides a rate that a
+            file states, and nothing is resampled.
+        window_ms: The length of a window, in ms. It is rounded down to whole samples.
+        hop_ms: The time from one window to the next, in ms. It is rounded likewise, and may be at most the window.
+        layout: Where the electrodes sit: `free` for anywhere, `ring` for channels that circle the arm in order, or
+            rows x columns as in `ring:2x8` and `grid:16x8`. Only with a ring can the band's rotation be tracked.
+        rest: The label of the rest class. None takes a label such as `rest`, `neutral` or `no_motion`, if there is one.
+        highpass_hz: The high-pass cutoff in Hz, or 0 for none. None chooses it from the rate and the kind of signal.
+        lowpass_hz: The low-pass cutoff in Hz. With 0 or None there is no low-pass filter.
+        mains_hz: The mains frequency in Hz, which is notched out with its harmonics, or 0 for none. None notches any
+            hum of 50 or 60 Hz that is found in raw EMG.
+
+    Returns:
+        The model, which `Pipeline` runs and `Model.save` writes as one ONNX file.
+
+    Raises:
+        MyorelayError: The data cannot be read, has no known rate, has fewer than two labels, has too few windows of a
+            label, or is flat. Or the window, hop, layout, rest label or a filter does not fit the data.
+
+    Example:
+        >>> model = myorelay.calibrate("recordings", rate_hz=200, layout="ring")
+        >>> model.save("me.onnx")
+        >>> model = myorelay.calibrate({"rest": [rest_1, rest_2], "fist": [fist_1, fist_2]}, rate_hz=1000)
     """
-    clips = _clips_of(data, rate_hz) if isinstance(data, Mapping) else load_clips(Path(data), rate_hz=rate_hz)
-    return fit(
-        clips, CalibrationSettings(window_ms, hop_ms, layout, rest, FilterChoices(highpass_hz, lowpass_hz, mains_hz))
-    )
+    clips = _clips_from_arrays(data, rate_hz) if isinstance(data, Mapping) else load_clips(Path(data), rate_hz=rate_hz)
+    filters = FilterChoices(highpass_hz, lowpass_hz, mains_hz)
+    return fit(clips, CalibrationSettings(window_ms, hop_ms, layout, rest, filters))
 
 
 def adapted_model(pipeline: Pipeline) -> Model:
-    """A new model that starts from what the pipeline has learned. The calibration in it is unchanged."""
+    """Return a model that starts from what a pipeline has learned without labels: the band's rotation, and drift.
+
+    What was learned is stored beside the calibration, which stays as it was: the default recogniser (shrinkage LDA on
+    log amplitudes and correlations) is not fitted again, and neither is a trained network. The pipeline and its own
+    model are unchanged. If the band's placement is in doubt, the last trusted one is used, and a warning is logged.
+
+    Args:
+        pipeline: A pipeline that has been given samples with adaptation on.
+
+    Returns:
+        The adapted model, which `Model.save` writes to a file.
+
+    Example:
+        >>> pipeline = myorelay.Pipeline(myorelay.load_model("me.onnx"))
+        >>> predictions = pipeline.push(myorelay.read_recording("session.csv").samples)
+        >>> myorelay.adapted_model(pipeline).save("me-today.onnx")
+    """
     if warning := pipeline.adapter.saving_warning:
         log.warning("%s", warning)
     return with_card_fields(pipeline.model, adapted=pipeline.adapter.adapted())
 
 
-def _clips_of(data: Mapping[str, Sequence[ArrayLike]], rate_hz: float | None) -> Clips:
-    wrong = MyorelayError("Each label needs a list of arrays, samples x channels, all with the same channels.")
+def _clips_from_arrays(data: Mapping[str, Sequence[ArrayLike]], rate_hz: float | None) -> Clips:
+    bad_arrays = MyorelayError("Each label needs a list of arrays, samples x channels, all with the same channels.")
     try:
-        items = tuple(Clip(np.asarray(x, dtype=float), str(label)) for label, each in data.items() for x in each)
+        items = tuple(
+            Clip(np.asarray(samples, dtype=float), str(label))
+            for label, repetitions in data.items()
+            for samples in repetitions
+        )
     except (TypeError, ValueError) as error:
-        raise wrong from error
-    if not items or any(
-        clip.samples.ndim != 2 or clip.samples.shape[1:] != items[0].samples.shape[1:] for clip in items
-    ):
-        raise wrong
+        raise bad_arrays from error
+    if any(clip.samples.ndim != 2 for clip in items) or len({clip.samples.shape[1] for clip in items}) != 1:
+        raise bad_arrays
     if rate_hz is None:
         raise MyorelayError("Arrays do not state their sampling rate. Give it as rate_hz.")
     return Clips("arrays", checked_rate(rate_hz, "The data"), channel_names([""] * items[0].samples.shape[1]), items)

@@ -1,4 +1,4 @@
-"""Running the service, for `serve` and `demo`."""
+"""Assembles the service and runs it, for `serve` and `demo`."""
 
 import logging
 import threading
@@ -29,7 +29,7 @@ _DASHBOARD = Path(clients.__file__).with_name("dashboard")
 
 @dataclass(frozen=True)
 class ServerConfig:
-    """Where the service listens, who may use it, and what they may ask of it."""
+    """Where the service listens, who may use it, and which models, sources and limits its sessions have."""
 
     access: Access
     port: int
@@ -46,27 +46,36 @@ def host_service(
     start: bool = True,
     browser: bool = False,
 ) -> None:
-    """`engine` is the default session's. Returns when the user stops the service."""
-    access, secure = server_config.access, "s" * bool(server_config.tls)
+    """Serve `engine` as the default session, with the dashboard, until the user stops the service.
+
+    With `start` False, the engine starts only when a client connects. `browser` opens the dashboard in a browser.
+    """
+    access = server_config.access
+    http_scheme, socket_scheme = ("https", "wss") if server_config.tls else ("http", "ws")
     sessions = SessionManager(ServedSession(DEFAULT, engine), server_config.registry, server_config.limits)
     sessions.default.is_busy = lambda: calibration.phase != "idle"
     routers = [page_routes(_DASHBOARD), scope_routes(engine), calibration_routes(calibration)]
     if isinstance(engine.source, SimulatedArm):
         routers.append(arm_routes(engine, engine.source))
     with listen(access.host, server_config.port) as listener:
-        host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(access.host, access.host)
-        address = f"{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}"
+        address = f"{_host_in_url(access.host)}:{listener.getsockname()[1]}"
         query = f"?{urlencode({'token': access.token})}" if access.token else ""
-        page = f"http{secure}://{address}/{query}"
+        page = f"{http_scheme}://{address}/{query}"
 
         def announce() -> None:
             info = engine.source.info
-            log.info("Source: %s%s. Ctrl-C stops the service.", info.name, " (simulated EMG)" * info.simulated)
+            log.info("Source: %s%s. Ctrl-C stops the service.", info.name, " (simulated EMG)" if info.simulated else "")
             log.info("%s: %s", "Dashboard" if engine.pipeline else "There is no model yet. Calibrate at", page)
-            print(f"Predictions: ws{secure}://{address}/v1/predictions{query}", flush=True)
-            if browser:  # a text browser would block
+            print(f"Predictions: {socket_scheme}://{address}/v1/predictions{query}", flush=True)
+            if browser:  # A text browser would block, so it gets a thread.
                 threading.Thread(target=webbrowser.open, args=(page,), daemon=True).start()
 
         run(create_app(sessions, access, routers, start=start), listener, server_config.tls, announce)
     if engine.failed:
         raise MyorelayError("The engine failed; its error is above.")
+
+
+def _host_in_url(listening_host: str) -> str:
+    """Return the host as a URL on this machine names it: loopback in place of a wildcard, and IPv6 in brackets."""
+    host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(listening_host, listening_host)
+    return f"[{host}]" if ":" in host else host

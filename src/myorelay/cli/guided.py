@@ -1,4 +1,4 @@
-"""A guided calibration in the terminal, for `calibrate --source`."""
+"""Runs a guided calibration in the terminal, for `calibrate --source`."""
 
 import logging
 import math
@@ -19,28 +19,30 @@ from myorelay.training.calibration.store import CalibrationStore
 
 log = logging.getLogger(__name__)
 
-_PATIENCE_S = 30.0
-_LOOK_S = 0.05
+_SIGNAL_TIMEOUT_S = 30.0
+_STALL_S = 1.0
+_POLL_S = 0.05
 
 
 def plan_of(gestures: str, repetitions: int, hold_s: float, pause_s: float) -> CuePlan:
+    """Return the plan for a comma-separated list of gestures. Rest is always cued, so it is dropped from the list."""
     names = tuple(name.strip() for name in gestures.split(",") if name.strip().lower() != REST)
     return CuePlan(names, repetitions, hold_s, pause_s)
 
 
 def guide(source: Source, plan: CuePlan, settings: CalibrationSettings, folder: Path) -> CalibrationResult:
+    """Cue and record the plan's gestures, fit a model, and keep the recording and the model in `folder`."""
     engine = Engine(source, None)
     calibration = GuidedCalibration(engine, CalibrationStore(folder))
     try:
-        _find(source)
+        _wait_for_signal(source)
         engine.session.change_source(source.info)
         calibration.start(plan, settings)
         engine.start()
-        while True:
-            _follow(engine, calibration)
-            if not (again := _ask_what_to_redo(calibration)):
-                break
-            calibration.redo(again)
+        _show_cues(engine, calibration)
+        while labels_to_redo := _ask_what_to_redo(calibration):
+            calibration.redo(labels_to_redo)
+            _show_cues(engine, calibration)
     finally:
         engine.stop()
     if calibration.entry:
@@ -54,44 +56,51 @@ def guide(source: Source, plan: CuePlan, settings: CalibrationSettings, folder: 
     return calibration.result
 
 
-def _find(source: Source) -> None:
-    deadline = time.monotonic() + _PATIENCE_S
+def _wait_for_signal(source: Source) -> None:
+    deadline = time.monotonic() + _SIGNAL_TIMEOUT_S
     if source.problem:
         log.info("Looking for %s:%s.", source.info.kind, source.info.name)
     while source.problem:
         if time.monotonic() > deadline:
-            raise MyorelayError(f"No signal after {_PATIENCE_S:g} s: {source.problem}")
+            raise MyorelayError(f"No signal after {_SIGNAL_TIMEOUT_S:g} s: {source.problem}")
         source.read(0.0)
-        time.sleep(_LOOK_S)
+        time.sleep(_POLL_S)
 
 
-def _follow(engine: Engine, calibration: GuidedCalibration) -> None:
-    """Print each cue until the fit is done. Gives up on a signal that stays away."""
-    shown, last, changed = "", None, time.monotonic()
+def _show_cues(engine: Engine, calibration: GuidedCalibration) -> None:
+    """Print each cue until the fit is done. Raise an error if the signal ends or stays away."""
+    shown, last_state, changed_at = "", None, time.monotonic()
     while (state := calibration.state())["phase"] in ("recording", "fitting"):
-        if state != last or not state["cue"]:
-            last, changed = state, time.monotonic()
-        silent_s = time.monotonic() - changed
-        if silent_s > _PATIENCE_S or engine.failed or (engine.source.info.kind == "file" and silent_s > 1):
+        if state != last_state or not state["cue"]:  # A cue's time is counted in samples, so it stops without them.
+            last_state, changed_at = state, time.monotonic()
+        silent_s = time.monotonic() - changed_at
+        stalled = silent_s > _STALL_S
+        if silent_s > _SIGNAL_TIMEOUT_S or engine.failed or (stalled and engine.source.info.kind == "file"):
             raise MyorelayError(f"The signal ended before the last cue: {engine.status()['reason']}.")
-        line = "No signal. The cue begins again when it returns." if silent_s > 1 else describe_cue(state["cue"])
+        line = "No signal. The cue begins again when it returns." if stalled else describe_cue(state["cue"])
         if line != shown:
-            print(shown := line, file=sys.stderr, flush=True)
-        time.sleep(_LOOK_S)
+            print(line, file=sys.stderr, flush=True)
+            shown = line
+        time.sleep(_POLL_S)
 
 
 def describe_cue(cue: dict[str, Any] | None) -> str:
+    """Return the line to print for a cue. None means that the cues are over and the model is being fitted."""
     if cue is None:
         return "Fitting."
-    task = f"hold {plain(cue['label'])}, firmly"
+    instruction = f"hold {plain(cue['label'])}, firmly"
     if cue["label"] == REST:
-        task = "move your arm about, with the hand loose" if cue["moving"] else "rest, and keep still"
-    place = f"[{cue['number']}/{cue['of']}]"
-    return f"{place} NOW {task}" if cue["holding"] else f"{place} Relax. In {math.ceil(cue['left_s'])}: {task}"
+        instruction = "move your arm about, with the hand loose" if cue["moving"] else "rest, and keep still"
+    position = f"[{cue['number']}/{cue['of']}]"
+    return (
+        f"{position} NOW {instruction}"
+        if cue["holding"]
+        else f"{position} Relax. In {math.ceil(cue['left_s'])}: {instruction}"
+    )
 
 
 def _ask_what_to_redo(calibration: GuidedCalibration) -> list[str]:
-    """Only a person at a terminal is asked."""
+    """Return the confused or faint labels if the user agrees to record them again. Without a terminal, return none."""
     doubtful: list[str] = calibration.result.review()["redo"] if calibration.result else []
     if not doubtful or not (sys.stdin and sys.stdin.isatty()):
         return []

@@ -1,4 +1,4 @@
-"""`demo`."""
+"""The `demo` command, which serves a simulated arm."""
 
 import logging
 from pathlib import Path
@@ -14,7 +14,7 @@ log = logging.getLogger(__name__)
 
 def demo(
     port: options.Port = options.DEFAULT_PORT,
-    no_browser: Annotated[bool, Option("--no-browser", help="Do not open the page.")] = False,
+    no_browser: Annotated[bool, Option("--no-browser", help="Do not open the dashboard.")] = False,
     host: options.Host = "127.0.0.1",
     token: options.Token = None,
 ) -> None:
@@ -32,7 +32,7 @@ def demo(
     log.info("Calibrating on the simulated arm.")
     model = demo_model()
     engine = Engine(SimulatedArm.like(model.card), Pipeline(model))
-    with TemporaryDirectory(prefix="myorelay-demo-") as folder:  # so that no demo becomes anyone's last model
-        host_service(
-            engine, GuidedCalibration(engine, CalibrationStore(Path(folder))), server_config, browser=not no_browser
-        )
+    # Calibrations go to a temporary folder, so that `serve --restore` never restores one from a demo.
+    with TemporaryDirectory(prefix="myorelay-demo-") as folder:
+        calibration = GuidedCalibration(engine, CalibrationStore(Path(folder)))
+        host_service(engine, calibration, server_config, browser=not no_browser)

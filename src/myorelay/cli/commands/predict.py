@@ -1,4 +1,4 @@
-"""`predict` and `score`: recordings through a model, offline."""
+"""The `predict` and `score` commands, which run recordings through a model offline."""
 
 import logging
 from collections.abc import Iterable
@@ -8,15 +8,20 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Context, Option
 
 from myorelay.cli import options
+from myorelay.cli.groups import DataFlags
 from myorelay.cli.output import say, show_json, show_table, standard_output
+from myorelay.cli.parsing import Without
 from myorelay.stream.decoding.gestures import DEFAULT_CAUTION
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.io.output import MODEL, check_output
 
 if TYPE_CHECKING:
     from myorelay.stream.messages import Message
+    from myorelay.stream.pipeline import Pipeline, PipelineSettings
 
 log = logging.getLogger(__name__)
+
+_FIXED_BY_SESSION = ("no_adapt", "caution", "wake", "channels", "rate", "resample")
 
 
 def predict(
@@ -26,48 +31,70 @@ def predict(
     no_adapt: options.NoAdapt = False,
     caution: options.Caution = DEFAULT_CAUTION,
     wake: options.Wake = None,
-    channels: options.Channels = None,
-    label_column: options.LabelColumn = None,
-    rate: options.Rate = None,
-    resample: options.Resample = False,
-    encoding: options.Encoding = None,
-    save_adapted: Annotated[Path | None, Option(metavar="MODEL", help="Write what was learned to a new file.")] = None,
+    *,
+    data_flags: Annotated[DataFlags, Without("trim_ms", "data_dir")],
+    save_adapted: Annotated[
+        Path | None, Option(metavar="MODEL", help="Write the model, with what adaptation learned, to a new file.")
+    ] = None,
 ) -> None:
     """Print the wire messages for a recording, as JSON Lines. A session alone gives those that were sent live."""
-    from myorelay.stream.inference.model import load_model
-    from myorelay.stream.io.formats.session import is_session
-    from myorelay.stream.pipeline import Pipeline
-    from myorelay.stream.playback import SessionPlayback, play_recording
-    from myorelay.stream.sources.registry import SourceConfig, open_recording
+    from myorelay.stream.pipeline import PipelineSettings
 
     if save_adapted:
         check_output(save_adapted, MODEL, model, file)
-    session = SessionPlayback(file or model) if is_session(file or model) else None
-    pipeline = None if file is None else Pipeline(load_model(model), adapt=not no_adapt, caution=caution, wake=wake)
-    if file is None:
-        if not (session and session.has_model):
-            raise MyorelayError(f"{model} is not a session that was recorded with a model. Give MODEL and FILE.")
-        if given := options.given(context, ("no_adapt", "caution", "wake", "channels", "rate", "resample")):
-            raise MyorelayError(f"A session alone runs as it was recorded. To use {given}, give a model before it.")
-
-    if session and (pipeline is None or (session.used_only(pipeline) and not (channels or rate or resample))):
-        _print(session.play())
-        pipeline = session.pipeline
-    elif file and pipeline:
-        if session and session.has_model:
-            log.info("%s ran live with other models or settings. Given alone, it runs with its own.", file)
-        card = pipeline.model.card
-        recording, source = open_recording(file, card, SourceConfig(channels, rate, resample, label_column, encoding))
-        if recording.length < card.window:
-            raise MyorelayError(f"{file} has {recording.length} samples, and one window takes {card.window}.")
-        _print(play_recording(recording, source, pipeline))
+    if file is None:  # The only argument is then a session, not a model.
+        pipeline = _play_session(model, options.given(context, _FIXED_BY_SESSION))
+    else:
+        pipeline = _play_with_model(file, model, PipelineSettings(not no_adapt, caution, wake), data_flags)
     if save_adapted and pipeline:
         from myorelay.api import adapted_model
 
         adapted_model(pipeline).save(save_adapted)
 
 
-def _print(messages: Iterable["Message"]) -> None:
+def _play_session(path: Path, conflicting_flags: str) -> "Pipeline | None":
+    """Print the messages of a recorded session, with its own models and settings. Return its last pipeline."""
+    from myorelay.stream.io.formats.session import is_session
+    from myorelay.stream.playback import SessionPlayback
+
+    session = SessionPlayback(path) if is_session(path) else None
+    if not (session and session.has_model):
+        raise MyorelayError(f"{path} is not a session that was recorded with a model. Give MODEL and FILE.")
+    if conflicting_flags:
+        raise MyorelayError(
+            f"A session alone runs as it was recorded. To use {conflicting_flags}, give a model before it."
+        )
+    _print_messages(session.play())
+    return session.pipeline
+
+
+def _play_with_model(file: Path, model: Path, settings: "PipelineSettings", data_flags: DataFlags) -> "Pipeline | None":
+    """Print the messages that a model gives for a recording, and return the pipeline that gave them.
+
+    A session that ran live with just this model and these settings is played as it ran, with its stalls and skips.
+    """
+    from myorelay.stream.inference.model import load_model
+    from myorelay.stream.io.formats.session import is_session
+    from myorelay.stream.playback import SessionPlayback, play_recording
+    from myorelay.stream.sources.registry import open_recording
+
+    session = SessionPlayback(file) if is_session(file) else None
+    pipeline = settings.pipeline(load_model(model))
+    if session and session.has_model:
+        changes_signal = data_flags.channels or data_flags.rate or data_flags.resample
+        if session.used_only(pipeline) and not changes_signal:
+            _print_messages(session.play())
+            return session.pipeline
+        log.info("%s ran live with other models or settings. Given alone, it runs with its own.", file)
+    card = pipeline.model.card
+    recording, source = open_recording(file, card, data_flags.source_config())
+    if recording.length < card.window:
+        raise MyorelayError(f"{file} has {recording.length} samples, and one window takes {card.window}.")
+    _print_messages(play_recording(recording, source, pipeline))
+    return pipeline
+
+
+def _print_messages(messages: Iterable["Message"]) -> None:
     """Print JSON Lines, and warn once if the signal's scale is far from the calibration's."""
     from myorelay.stream.messages import encode
     from myorelay.stream.preprocessing.quality.monitor import scale_warning
@@ -86,25 +113,19 @@ def score(
     data: options.AnyData,
     no_adapt: options.NoAdapt = False,
     caution: options.Caution = DEFAULT_CAUTION,
-    channels: options.Channels = None,
-    label_column: options.LabelColumn = None,
-    resample: options.Resample = False,
-    encoding: options.Encoding = None,
-    data_dir: options.DataDir = None,
+    *,
+    data_flags: Annotated[DataFlags, Without("rate", "trim_ms")],
     as_json: options.Json = False,
 ) -> None:
-    """Run labelled data as one stream, and report accuracy and what a device would have been told."""
+    """Run labelled data as one stream, and report the accuracy and the commands that a device would get."""
     from myorelay.stream.inference.model import load_model
     from myorelay.stream.pipeline import Pipeline
-    from myorelay.training.data.corpus import DataConfig, open_corpus
+    from myorelay.training.data.corpus import open_corpus
     from myorelay.training.evaluation.scoring import score_stream
 
     pipeline = Pipeline(load_model(model), adapt=not no_adapt, caution=caution)
     card = pipeline.model.card
-    reading = DataConfig(
-        None, channels, label_column, data_dir=data_dir, like=card, resample=resample, encoding=encoding
-    )
-    clips = open_corpus(data, reading).everyone("test")
+    clips = open_corpus(data, data_flags.data_config(card)).everyone("test")
     if clips.seen_by(card):
         log.warning("The model has learned from some of these clips, which flatters the score.")
     report = score_stream(pipeline, clips).summary()

@@ -1,4 +1,4 @@
-"""`serve`."""
+"""The `serve` command, which runs the live service."""
 
 from contextlib import closing, nullcontext
 from pathlib import Path
@@ -7,7 +7,9 @@ from typing import Annotated, Literal
 from typer import Option
 
 from myorelay.cli import options
+from myorelay.cli.groups import DataFlags
 from myorelay.cli.output import log_as_json
+from myorelay.cli.parsing import Without
 from myorelay.cli.settings import Config
 from myorelay.server.limits import Limits
 from myorelay.stream.decoding.gestures import DEFAULT_CAUTION
@@ -27,36 +29,44 @@ def serve(
     no_adapt: options.NoAdapt = False,
     caution: options.Caution = DEFAULT_CAUTION,
     wake: options.Wake = None,
-    channels: options.Channels = None,
-    stall_ms: Annotated[float, Option(callback=options.positive, help="The silence that means no signal.")] = 200,
-    rate: options.Rate = None,
-    resample: options.Resample = False,
-    encoding: options.Encoding = None,
+    *,
+    data_flags: Annotated[DataFlags, Without("label_column", "trim_ms", "data_dir")],
+    stall_ms: Annotated[
+        float, Option(callback=options.positive, help="Report no signal after this long without samples, in ms.")
+    ] = 200,
     record: Annotated[Path | None, Option(metavar="FILE.xdf", help="Record the session to this new file.")] = None,
     speed: options.Speed = 1,
     loop: options.Loop = False,
     wait_for_client: Annotated[bool, Option("--wait-for-client", help="Begin when a client connects.")] = False,
-    save_adapted: Annotated[Path | None, Option(metavar="MODEL", help="On exit, save what was learned.")] = None,
+    save_adapted: Annotated[
+        Path | None, Option(metavar="MODEL", help="On exit, write the model with what adaptation learned.")
+    ] = None,
     host: options.Host = "127.0.0.1",
     token: options.Token = None,
     tls_cert: Annotated[Path | None, Option(metavar="FILE", help="Serve over TLS, with this PEM certificate.")] = None,
     tls_key: Annotated[
-        Path | None, Option(metavar="FILE", help="Its key, unless the certificate's file has it.")
+        Path | None, Option(metavar="FILE", help="The certificate's key, unless its own file has it.")
     ] = None,
     allow_origin: Annotated[
         list[str] | None, Option(metavar="URL", help="Another site whose pages may connect.")
     ] = None,
     allow_host: Annotated[list[str] | None, Option(metavar="NAME", help="Another name for this machine.")] = None,
-    models: Annotated[Path | None, Option(metavar="DIR", help="Models that other sessions may ask for.")] = None,
-    allow_source: Annotated[
-        list[str] | None, Option(metavar="SOURCE|lsl:*|DIR", help="A source that other sessions may ask for.")
+    models: Annotated[
+        Path | None, Option(metavar="DIR", help="A folder of models that other sessions may use.")
     ] = None,
-    max_sessions: Annotated[int, Option(min=0, metavar="N", help="Beside the default session.")] = Limits.sessions,
-    max_clients: Annotated[int, Option(min=1, metavar="N", help="WebSockets, over all sessions.")] = Limits.clients,
+    allow_source: Annotated[
+        list[str] | None, Option(metavar="SOURCE|lsl:*|DIR", help="A source that other sessions may use.")
+    ] = None,
+    max_sessions: Annotated[
+        int, Option(min=0, metavar="N", help="The maximum number of sessions, beside the default one.")
+    ] = Limits.sessions,
+    max_clients: Annotated[
+        int, Option(min=1, metavar="N", help="The maximum number of WebSockets, over all sessions.")
+    ] = Limits.clients,
     idle_s: Annotated[
-        float, Option(callback=options.positive, help="End a session that has had no client for so long.")
+        float, Option(callback=options.positive, help="End a session after this many seconds without a client.")
     ] = Limits.idle_s,
-    log_format: Annotated[Literal["text", "json"], Option(help="json gives an object on each line.")] = "text",
+    log_format: Annotated[Literal["text", "json"], Option(help="With json, each log line is a JSON object.")] = "text",
     config: Config = None,
 ) -> None:
     """Recognise gestures live, and push them over a WebSocket and to the dashboard.
@@ -73,7 +83,7 @@ def serve(
     from myorelay.stream.inference.model import load_model
     from myorelay.stream.pipeline import PipelineSettings
     from myorelay.stream.recorder import Recorder
-    from myorelay.stream.sources.registry import SourceConfig, open_source
+    from myorelay.stream.sources.registry import open_source
     from myorelay.training.calibration.guided import GuidedCalibration
     from myorelay.training.calibration.store import CalibrationStore
 
@@ -87,16 +97,11 @@ def serve(
         if record and record.resolve() == save_adapted.resolve():
             raise MyorelayError("--record and --save-adapted need a file each.")
     settings = PipelineSettings(not no_adapt, caution, wake)
-    loaded = load_model(model) if model else store.load() if restore else None
-    pipeline, card = (settings.pipeline(loaded), loaded.card) if loaded else (None, None)
-    opened = open_source(
-        source,
-        card,
-        SourceConfig(channels, rate, resample, encoding=encoding),
-        speed=speed,
-        loops=None if loop else 1,
-        served=True,
-    )
+    pipeline = None
+    if model or restore:
+        pipeline = settings.pipeline(load_model(model) if model else store.load())
+    card = pipeline.model.card if pipeline else None
+    opened = open_source(source, card, data_flags.source_config(), speed=speed, loops=None if loop else 1, served=True)
     access = Access.of(host, allow_host or (), allow_origin or (), token)
     tls = Tls(tls_cert, tls_key) if tls_cert else None
     server_config = ServerConfig(
@@ -106,7 +111,7 @@ def serve(
         engine = Engine(opened, pipeline, stall_ms=stall_ms, recorder=recorder, settings=settings)
         calibration = GuidedCalibration(engine, store)
         host_service(engine, calibration, server_config, start=not wait_for_client, browser=browser)
-    if save_adapted and (last := engine.pipeline or calibration.suspended):
+    if save_adapted and (last_pipeline := engine.pipeline or calibration.suspended):
         from myorelay.api import adapted_model
 
-        adapted_model(last).save(save_adapted)
+        adapted_model(last_pipeline).save(save_adapted)
