@@ -13,12 +13,16 @@ log = logging.getLogger(__name__)
 
 
 def natural_order(name: str) -> list[str | int]:
-    """A sort key under which 2 comes before 10."""
+    """Return a sort key under which 2 comes before 10.
+
+    It numbers a model's outputs. natsort puts accented letters in another order, which would mix up the classes of a
+    stored checkpoint.
+    """
     return [int(part) if i % 2 else part for i, part in enumerate(re.split(r"([0-9]+)", name))]
 
 
 def find_files(data: Path) -> list[tuple[Path, str | None]]:
-    """Each recording, with the label that its folder gives it."""
+    """Return each recording, with the label that its folder gives it, or None if it must hold its own labels."""
     if not data.is_dir():
         return [(data, None)]
     by_label = {normalize("NFC", folder.name): _recordings(folder) for folder in _listed(data) if folder.is_dir()}
@@ -32,12 +36,12 @@ def find_files(data: Path) -> list[tuple[Path, str | None]]:
 
 
 def holds_recordings(path: Path) -> bool:
-    """Whether `find_files` finds any, as it does in one session of one person."""
+    """Return whether `find_files` finds any recording here, as it does in one session of one person."""
     return not path.is_dir() or any(_recordings(folder) for folder in (path, *_listed(path)) if folder.is_dir())
 
 
 def members(folder: Path) -> dict[str, Path]:
-    """The people or sessions in a folder: its subfolders that have recordings, or else its own recordings."""
+    """Return the people or sessions in a folder: its subfolders that have recordings, or else its own recordings."""
 
     def has_any(path: Path, depth: int) -> bool:
         return path.is_dir() and (
@@ -58,7 +62,7 @@ def _listed(folder: Path) -> list[Path]:
 
 
 def _recordings(folder: Path) -> list[Path]:
-    """Not a BIDS sidecar, nor the workbook or HDF5 copy of a text file, which would count as another repetition."""
+    """List a folder's recordings, without BIDS sidecars and copies of text files, which would count as repetitions."""
     paths = [path for path in _listed(folder) if path.is_file() and path.suffix.lower() in SUFFIXES]
     texts = {path.stem for path in paths if path.suffix.lower() in TEXT}
     copies = [path for path in paths if path.suffix.lower() in (".xlsx", ".h5") and path.stem in texts]
