@@ -52,7 +52,7 @@ def read_recording(
         guess_labels: Whether a column may be taken as labels for its contents alone: the only column of words, or a
             last column of whole numbers that seldom change.
         encoding: The encoding of a text table or a BIDS sidecar, as Python names it, such as `cp1251`. With None,
-            UTF-8, UTF-16 or Windows-1252 is detected.
+            it is guessed.
 
     Returns:
         The samples x channels in the file's own unit, with the rate in Hz and the labels where the file has them.

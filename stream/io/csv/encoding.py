@@ -11,9 +11,9 @@ log = logging.getLogger(__name__)
 
 ENCODING_REMEDY = "Name its encoding with --encoding, as in --encoding cp1251, or save it as UTF-8."
 
-# A table has too few words to tell one language's code page from another's, so only these are candidates. Of those
-# that fit, the lowest number wins: the library's own ranking is made for prose, and takes some UTF-8 for cp1252.
-_PREFERENCE = {"utf_8": 0, "cp1252": 1, "utf_16": 2, "utf_16_le": 2, "utf_16_be": 2}
+# A table has too few words to tell one code page from another, and the library's own ranking, which is made for prose,
+# takes some UTF-8 for cp1252. So these ranks come first, and the library's only settles UTF-16's byte order.
+_RANKS = {"utf_8": 0, "cp1252": 1, "cp932": 2, "cp1250": 3, "mac_roman": 4, "utf_16": 5, "utf_16_le": 5, "utf_16_be": 5}
 # The library's measure of how unlike text something is. Tables of numbers come far above its default limit, and
 # stay under this one. UTF-16 that is decoded a byte at a time gets about 4, for its zero bytes.
 _MAX_MESS = 3.1
@@ -22,12 +22,12 @@ _MAX_SAMPLE_BYTES = 1 << 16
 
 
 def guess_encoding(path: Path) -> str:
-    """Return the name of the file's encoding: UTF-8, UTF-16 or Windows-1252."""
+    """Return the name of the file's encoding. A guess other than Unicode is logged, since it may garble letters."""
     from charset_normalizer import from_bytes
 
     matches = from_bytes(
         _sample(path),
-        cp_isolation=list(_PREFERENCE),
+        cp_isolation=list(_RANKS),
         threshold=_MAX_MESS,
         steps=32,
         chunk_size=8,  # in many short pieces, a table's punctuation counts least against the true encoding
@@ -35,10 +35,10 @@ def guess_encoding(path: Path) -> str:
         enable_fallback=False,
     )
     if not matches:
-        raise MyorelayError(f"it is not text in UTF-8, UTF-16 or Windows-1252. {ENCODING_REMEDY}")
-    encoding = min((match.encoding for match in matches), key=_PREFERENCE.__getitem__)
-    if encoding == "cp1252":
-        log.info("%s: it is read as Windows-1252. If its names or labels look wrong, give --encoding.", path)
+        raise MyorelayError(f"it is not text in a known encoding. {ENCODING_REMEDY}")
+    encoding = min((name for match in matches for name in match.could_be_from_charset), key=_RANKS.__getitem__)
+    if not encoding.startswith("utf"):
+        log.info("%s: it is read as %s. If its names or labels look wrong, give --encoding.", path, encoding)
     return encoding
 
 

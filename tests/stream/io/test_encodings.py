@@ -66,6 +66,18 @@ def test_a_named_encoding_overrides_the_guess(tmp_path, encoding, label):
     assert set(read_recording(path, encoding=encoding).labels) == {label}
 
 
+@pytest.mark.parametrize("rows", [3, 20, 2000])
+@pytest.mark.parametrize(
+    ("encoding", "label", "guessed"),
+    [("cp932", "グー", True), ("cp1250", "pěsť", True), ("mac_roman", "mère", False), ("cp850", "Rück", False)],
+)
+def test_a_code_page_that_windows_1252_cannot_decode_still_gives_its_samples(tmp_path, encoding, label, guessed, rows):
+    recording = read_recording(write(tmp_path / "x.csv", "a,b,label\n" + f"0.5,-2,{label}\n" * rows, encoding))
+    np.testing.assert_array_equal(recording.samples, [[0.5, -2]] * rows)
+    assert len(set(recording.labels)) == 1
+    assert recording.labels[0] == label or not guessed
+
+
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16-le"])
 def test_a_byte_order_mark_is_dropped_under_a_named_encoding(tmp_path, encoding):
     assert read_recording(write(tmp_path / "x.csv", "\ufeffa,b\n1,2\n", encoding), encoding=encoding).channels[0] == "a"
@@ -74,7 +86,7 @@ def test_a_byte_order_mark_is_dropped_under_a_named_encoding(tmp_path, encoding)
 def test_a_guess_of_windows_1252_is_reported(tmp_path, caplog):
     caplog.set_level(logging.INFO)
     read_recording(write(tmp_path / "x.csv", "a,label\n1,кулак\n", "cp1251"))
-    assert "read as Windows-1252. If its names or labels look wrong, give --encoding" in caplog.text
+    assert "read as cp1252. If its names or labels look wrong, give --encoding" in caplog.text
 
 
 @pytest.mark.parametrize(
@@ -85,7 +97,7 @@ def test_a_guess_of_windows_1252_is_reported(tmp_path, caplog):
         (b"a,label\n1,rest\n2,\xf6ffnen\n", "utf-8", "not utf-8 text: the byte 0xf6, near line 3,"),
         (b"a,label\n1,rest\n", "utf-16", "not utf-16 text"),
         (b"a,label\n1,\xc3\xb6\n" + b"1,rest\n" * 5000 + b"2,\xf6\n", None, "not utf-8 text.*0xf6, near line 5003,"),
-        (b"a,label\n1,\x81\x90\x8d\n1,xy\n", None, "not text in UTF-8, UTF-16 or Windows-1252"),
+        ("a,label\n1,xy\n".encode("utf-32"), None, "not text in a known encoding"),
     ],
     ids=lambda value: str(value)[:20],
 )
