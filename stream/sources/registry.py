@@ -24,14 +24,14 @@ class DeviceKind(NamedTuple):
     """A source that is named as `SCHEME:ADDRESS`. Its class is imported only when it is used."""
 
     address: str  # what the help calls the address
-    source_class: str  # It is made with the address, the rate from --rate and the channel list from --channels.
+    source_class: str  # module:Class in this package. It is given the address, --rate and --channels.
     states_rate: bool = True  # If it does not, the model's rate is assumed.
 
 
 DEVICES = {
-    "lsl": DeviceKind("NAME", "myorelay.stream.sources.lsl.inlet:Inlet"),
-    "brainflow": DeviceKind("BOARD", "myorelay.stream.sources.boards.brainflow:BrainflowBoard"),
-    "serial": DeviceKind("PORT", "myorelay.stream.sources.boards.serial_port:SerialBoard", states_rate=False),
+    "lsl": DeviceKind("NAME", "lsl.inlet:Inlet"),
+    "brainflow": DeviceKind("BOARD", "boards.brainflow:BrainflowBoard"),
+    "serial": DeviceKind("PORT", "boards.serial_port:SerialBoard", states_rate=False),
 }
 
 
@@ -114,5 +114,5 @@ def _open_device(spec: str, card: Card | None, config: SourceConfig) -> Source:
     kind, rate_hz = DEVICES[scheme], config.rate_hz and checked_rate(config.rate_hz, spec)
     if card and not (rate_hz or kind.states_rate or config.resample):
         rate_hz = card.rate_hz
-    source: Source = pkgutil.resolve_name(kind.source_class)(address, rate_hz, config.channels)
+    source: Source = pkgutil.resolve_name(f"{__package__}.{kind.source_class}")(address, rate_hz, config.channels)
     return source
