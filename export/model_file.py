@@ -27,12 +27,12 @@ def with_card_fields(model: Model, **changes: object) -> Model:
     return pack(onnx.load_from_string(model.content), model.card.model_copy(update=changes))
 
 
-def check_parity(model: Model, windows: Floats, expected_scores: Floats, *, jumps: bool = False) -> None:
+def check_parity(model: Model, windows: Floats, expected_scores: Floats, *, discontinuous: bool = False) -> None:
     """Raise MyorelayError if the graph's scores differ from the fitted model's, at any of several batch sizes.
 
-    Set `jumps` for a model whose scores are not continuous, such as a vote or a tree. It loosens the tolerance.
+    Set `discontinuous` for a model whose scores are not continuous, such as a vote or a tree. It loosens the tolerance.
     """
-    tolerances = _TOLERANCES_WITH_JUMPS if jumps else {1.0: _TOLERANCE}
+    tolerances = _TOLERANCES_WITH_JUMPS if discontinuous else {1.0: _TOLERANCE}
     for size in _BATCH_SIZES:
         try:
             scores = [model.graph.run(windows[i : i + size], ["scores"])[0] for i in range(0, len(windows), size)]

@@ -82,7 +82,7 @@ class Engine:
         self._model_warnings = self._check_budget()
         self._thread = threading.Thread(target=self._run, name="myorelay-engine", daemon=True)
         if recorder:
-            recorder.use(pipeline, "waiting for the source")
+            recorder.record_model(pipeline, "waiting for the source")
 
     @property
     def pipeline(self) -> Pipeline | None:
@@ -217,7 +217,7 @@ class Engine:
         self.counts.late += ages.skipped_stale
         chunk = session.in_model_order(chunk)
         if self.recorder:
-            self.recorder.samples(chunk, session.source, ages.skipped, ages.stale)
+            self.recorder.record_samples(chunk, session.source, ages.skipped, ages.stale)
         self._rate.add(len(chunk.samples), float(chunk.arrivals[-1]))
         self._last_chunk_at = perf_counter()  # Time that was spent on the model is no silence.
         for tap in self.taps:
@@ -252,7 +252,7 @@ class Engine:
         self._epoch = Epoch(reason)
         self._model_warnings = self._check_budget()
         if self.recorder:
-            self.recorder.use(pipeline, reason)
+            self.recorder.record_model(pipeline, reason)
         self._publish(self.messages.signal_lost(reason, perf_counter()))
         self.publish([self.hello()])
         self._publish_status_if_due()
@@ -275,13 +275,13 @@ class Engine:
 
     def _journal(self, event: str, **fields: object) -> None:
         if self.recorder:
-            self.recorder.note(event, **fields)
+            self.recorder.record_event(event, **fields)
 
     def _publish(self, messages: list[Message]) -> None:
         if messages:
             self.publish(messages)
             if self.recorder:
-                self.recorder.sent(messages)
+                self.recorder.record_messages(messages)
 
     def _publish_status_if_due(self) -> None:
         if self.messages.status_changed or perf_counter() - self._last_status_at > _STATUS_EVERY_S:

@@ -18,10 +18,10 @@ from typing import Any
 
 import numpy as np
 
-from myorelay.stream import messages
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.io.formats import xdf_chunks
 from myorelay.stream.io.formats.session import CUES, FIRST_SIGNAL, FORMAT_VERSION, JOURNAL, PREDICTIONS, VERSION_FIELD
+from myorelay.stream.messages import Message, encode
 from myorelay.stream.pipeline import Pipeline
 from myorelay.stream.preprocessing.quality.marks import as_runs
 from myorelay.stream.sources.base import Chunk, SourceInfo
@@ -67,7 +67,9 @@ class Recorder:
         self._thread = threading.Thread(target=self._run, name="myorelay-recorder", daemon=True)
         self._thread.start()
 
-    def samples(self, chunk: Chunk, source: SourceInfo, skipped: Sequence[int], stale: Sequence[int] = ()) -> None:
+    def record_samples(
+        self, chunk: Chunk, source: SourceInfo, skipped: Sequence[int], stale: Sequence[int] = ()
+    ) -> None:
         """Record a chunk of samples.
 
         `skipped` lists the chunk's windows that were skipped, and `stale` those that were too old to command anything.
@@ -78,13 +80,13 @@ class Recorder:
         if self._source is None or (source.rate_hz, source.channels) != (self._source.rate_hz, self._source.channels):
             self._source, self._signal_stream = source, self._signal_stream + 1
             self._count, self._newest_stamp = 0, float(stamps[0])
-            self.note("source", stream=self._signal_stream, **source.summary())
+            self.record_event("source", stream=self._signal_stream, **source.summary())
         if skipped:
-            self.note("skipped", windows=skipped)
+            self.record_event("skipped", windows=skipped)
         if stale:
-            self.note("stale", windows=stale)
+            self.record_event("stale", windows=stale)
         if chunk.marks is not None:
-            self.note("marks", runs=as_runs(chunk.marks))
+            self.record_event("marks", runs=as_runs(chunk.marks))
         self._put(self._signal_stream, (stamps, chunk.samples))
         self._count, self._newest_stamp = self._count + len(stamps), float(stamps[-1])
         self.seconds += len(stamps) / source.rate_hz
@@ -92,18 +94,18 @@ class Recorder:
         if self._queued_bytes - self._written_bytes > _MAX_QUEUED_BYTES:
             self._fail("the disk does not keep up")
 
-    def use(self, pipeline: Pipeline | None, reason: str) -> None:
+    def record_model(self, pipeline: Pipeline | None, reason: str) -> None:
         """Record a change of pipeline. None means that there is no model.
 
         If the last pipeline returns, it is recorded as resumed, since it has kept all that it had learned.
         """
         if pipeline is None or pipeline is self._pipeline:
-            self.note("resume" if pipeline else "suspend", reason=reason)
+            self.record_event("resume" if pipeline else "suspend", reason=reason)
         else:
             self._pipeline = pipeline
-            self.note("model", reason=reason, settings=asdict(pipeline.settings), onnx=pipeline.model.content)
+            self.record_event("model", reason=reason, settings=asdict(pipeline.settings), onnx=pipeline.model.content)
 
-    def cue(self, label: str, repetition: int, samples_ago: Sequence[int]) -> None:
+    def record_cue(self, label: str, repetition: int, samples_ago: Sequence[int]) -> None:
         """Record a calibration cue that has ended.
 
         `samples_ago` holds the numbers of samples since the cue was shown, since its label began, and since it ended.
@@ -111,15 +113,15 @@ class Recorder:
         if not (self._source and self._source.rate_hz) or self._newest_stamp is None:
             return
         shown, start, end = (self._count - count for count in samples_ago)
-        self.note("cue", label=label, repetition=repetition, shown=shown, start=start, end=end)
+        self.record_event("cue", label=label, repetition=repetition, shown=shown, start=start, end=end)
         for text, count in (f"{label}_start", samples_ago[1]), (f"{label}_end", samples_ago[2]):
             self._put(CUES, text, self._newest_stamp - (count - 1) / self._source.rate_hz)
 
-    def note(self, event: str, **fields: object) -> None:
+    def record_event(self, event: str, **fields: object) -> None:
         """Add an entry to the journal."""
         self._put(JOURNAL, {"event": event, "sample": self._count, **fields})
 
-    def sent(self, messages: list[messages.Message]) -> None:
+    def record_messages(self, messages: list[Message]) -> None:
         """Record messages that were sent to clients."""
         self._put(PREDICTIONS, messages)
 
@@ -127,7 +129,7 @@ class Recorder:
         """Write what is queued and close the file. A file with no samples is removed."""
         if self._closing.is_set():
             return
-        self.note("end")
+        self.record_event("end")
         self._closing.set()
         self._thread.join()
         self._file.close()
@@ -204,7 +206,7 @@ class _Encoder:
                 text = self._encode_entry(content) if stream == JOURNAL else content
                 yield xdf_chunks.text_chunk(stream, [(stamp, text)])
         sent = [
-            (stamp, messages.encode(message))
+            (stamp, encode(message))
             for stream, stamp, published in batch
             if stream == PREDICTIONS
             for message in published

@@ -30,7 +30,7 @@ def people_of(name):
     for person in select_all(name, DATA).people:
         try:
             one = open_corpus(f"{name}:{person}", DataConfig(data_dir=DATA))
-            taught, clips = one.everyone("train"), one.everyone("all").items
+            taught, clips = one.clips("train"), one.clips("all").items
         except MyorelayError as error:
             print(f"  {person} is left out: {error}")
             continue
@@ -91,7 +91,7 @@ def noise_after_rest():
     trials = {}
     for seed, person in enumerate(sorted(DATA.glob("myo/EvaluationDataset/*"))):
         model = fit(
-            open_corpus(f"myo:{person.name}", DataConfig(data_dir=DATA)).everyone("train"),
+            open_corpus(f"myo:{person.name}", DataConfig(data_dir=DATA)).clips("train"),
             CalibrationSettings(layout="ring"),
         )
         rest = np.vstack([read_recording(person / f"Test0/classe_{i}.dat").samples for i in (0, 7, 14)])

@@ -63,7 +63,7 @@ def act(*steps, seed=5, **controls):
     arm, parts = SimulatedArm(seed=seed), []
     for gesture, seconds in steps:
         arm.controls = Controls(gesture, **controls)
-        parts.append(arm.make(round(200 * seconds)))
+        parts.append(arm.generate(round(200 * seconds)))
     return np.concatenate(parts)
 
 

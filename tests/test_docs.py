@@ -16,8 +16,8 @@ import pytest
 from myorelay import read_recording
 from myorelay.training.calibration.cues import CuePlan
 from myorelay.training.data.simulated import simulated_clips
-from tests.cli.in_process import run
 from tests.clients.bridges.peers import IN_AIR, ON_GROUND, Bridge, Vehicle
+from tests.in_process import run
 from tests.support import COMMAND, PATIENCE_S, ROOT, act, cli, save, save_clips, until
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]

@@ -13,7 +13,7 @@ from pydantic import Field
 from myorelay.models.classical.neighbours import vote
 from myorelay.models.classical.svm import FittedSvm, fit_svm
 from myorelay.models.graph import OPSET, GraphBuilder
-from myorelay.stream.adaptation.space import whitener_of
+from myorelay.stream.adaptation.space import whitening_matrix
 from myorelay.stream.arrays import Floats, Ints
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.extras import import_extra
@@ -227,6 +227,6 @@ def _discriminant_axes(rows: Floats, targets: Ints, shrinkage: float) -> Floats:
     groups = [rows[targets == k] for k in range(targets.max() + 1)]
     means = np.array([group.mean(axis=0) for group in groups])
     within = sum((g - mean).T @ (g - mean) / len(g) for g, mean in zip(groups, means, strict=True)) / len(groups)
-    whitener = whitener_of((1 - shrinkage) * within + shrinkage * np.eye(rows.shape[1]))
+    whitener = whitening_matrix((1 - shrinkage) * within + shrinkage * np.eye(rows.shape[1]))
     directions = np.linalg.svd((means - means.mean(axis=0)) @ whitener, full_matrices=False)[2]
     return np.asarray(whitener @ directions[: len(groups) - 1].T)

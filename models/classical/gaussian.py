@@ -13,8 +13,8 @@ from scipy.spatial.distance import cdist
 
 from myorelay.models.base import Method, Preset
 from myorelay.models.features.default import Features
-from myorelay.stream.adaptation.geometry import Geometry, Placement
-from myorelay.stream.adaptation.space import whitener_of
+from myorelay.stream.adaptation.geometry import Placement, RingGeometry
+from myorelay.stream.adaptation.space import whitening_matrix
 from myorelay.stream.arrays import Floats, Ints
 from myorelay.stream.inference.card import GaussianClasses
 from myorelay.stream.inference.layout import Layout
@@ -37,7 +37,7 @@ def fit_classes(embeddings: Floats, targets: Ints, features: Features, layout: L
     covariance = np.mean([r.T @ r / len(r) for r in residuals], axis=0)
 
     if layout.kind == "ring":
-        geometry = Geometry(layout, features.table)
+        geometry = RingGeometry(layout, features.table)
         rotated = [geometry.move_covariance(covariance, Placement(step)) for step in range(layout.columns)]
         covariance = (1 - _RING_SHARE) * covariance + _RING_SHARE * np.mean(rotated, axis=0)
 
@@ -50,7 +50,7 @@ def fit_classes(embeddings: Floats, targets: Ints, features: Features, layout: L
     same_channel = channels[:, None] == channels
     covariance += np.outer(features.gain, features.gain) * (_EFFORT_SD**2 + _GAIN_SD**2 * same_channel)
 
-    whitener = whitener_of(covariance)
+    whitener = whitening_matrix(covariance)
     spread = [max(float(np.median(np.mean((r @ whitener) ** 2, axis=1))), 1e-3) for r in residuals]
     return GaussianClasses(
         means=means,

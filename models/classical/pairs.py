@@ -53,11 +53,11 @@ class PairVote:
 
 
 def fit_pair_vote(
-    codes: Floats, targets: Ints, *, pairs: int, most_references: int, k: int, compress: bool, seed: int
+    codes: Floats, targets: Ints, *, pairs: int, max_references: int, k: int, compress: bool, seed: int
 ) -> PairVote:
     """Fit the SVR to random pairs of `codes`. Half are of one class, with similarity 1, and half of two, with 0.
 
-    At most `most_references` codes are stored for a class, evenly spaced in time. With 0, all are stored.
+    At most `max_references` codes are stored for a class, evenly spaced in time. With 0, all are stored.
     """
     random, classes = np.random.default_rng(seed), int(targets.max()) + 1
     members = [np.flatnonzero(targets == label) for label in range(classes)]
@@ -68,10 +68,10 @@ def fit_pair_vote(
     sides = np.hstack([codes[[random.choice(members[label]) for label in side]] for side in (first, second)])
     gamma = 1 / (sides.shape[1] * (float(sides.var()) or 1.0))
     machine = import_extra("sklearn.svm", "train").SVR(C=1.0, epsilon=0.1, gamma=gamma).fit(sides, same.astype(float))
-    kept = np.concatenate([evenly(each, most_references or len(each)) for each in members])
+    kept = np.concatenate([evenly_spaced(each, max_references or len(each)) for each in members])
     return PairVote(machine, compress, codes[kept], targets[kept], min(k, *np.bincount(targets[kept]).tolist()))
 
 
-def evenly(indices: Ints, limit: int) -> Ints:
+def evenly_spaced(indices: Ints, limit: int) -> Ints:
     """Return at most `limit` of the indices, evenly spaced."""
     return indices.take(np.linspace(0, len(indices) - 1, min(limit, len(indices))).round().astype(int))

@@ -102,7 +102,7 @@ class BackboneNetwork(Network):
     def __init__(self, options: ImageMethod) -> None:
         super().__init__()
         self._options = options
-        self.most_at_once = max(1, _MAX_PIXELS // (options.size[0] * options.size[1]))
+        self.max_batch = max(1, _MAX_PIXELS // (options.size[0] * options.size[1]))
         self.backbone = Backbone(options.backbone, options.weights, options.stages, options.tuned, options.size)
 
     def load_pretrained(self) -> None:

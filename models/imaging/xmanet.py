@@ -57,13 +57,13 @@ class _Experts(BackboneNetwork):
     """XMANet's network. `classifier` has a layer for each expert, from shallow to deep, then one for all of them."""
 
     classifier: nn.ModuleList
-    jumps = True
+    discontinuous = True
 
     def __init__(self, options: Xmanet, outputs: int) -> None:
         super().__init__(options)
         self._threshold, self._first = options.threshold, options.stages - options.experts
         self.updates = options.experts + 2
-        self.shows = {ATTENTION: options.size, CROP: (len(WHOLE),)}
+        self.extra_outputs = {ATTENTION: options.size, CROP: (len(WHOLE),)}
         sizes, width = self.backbone.sizes[self._first :], options.width
         half = -(-width // 2)
         self.experts = nn.ModuleList(nn.Sequential(*_block(c, half, 1), *_block(half, width, 3)) for c, _, _ in sizes)

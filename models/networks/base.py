@@ -16,10 +16,12 @@ class Network(nn.Module):
     """
 
     classifier: nn.Module
-    most_at_once = 4096  # windows; a larger batch is taken in pieces, to bound memory
+    max_batch = 4096  # windows; a larger batch is taken in pieces, to bound memory
     updates = 1  # the weight updates for each batch
-    jumps = False  # whether it makes a discrete choice inside, which rounding may flip
-    shows: Mapping[str, tuple[int, ...]] = MappingProxyType({})  # further outputs, and their sizes for one window
+    discontinuous = False  # whether it makes a discrete choice inside, which rounding may flip
+    extra_outputs: Mapping[str, tuple[int, ...]] = MappingProxyType(
+        {}
+    )  # further outputs, and their sizes for one window
 
     def load_pretrained(self) -> None:
         """Load any pretrained weights. This is called before training, unless training starts from another model."""

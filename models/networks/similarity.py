@@ -63,7 +63,7 @@ class Similarity(Method):
                 rows,
                 targets,
                 pairs=self.pairs,
-                most_references=self.references,
+                max_references=self.references,
                 k=self.k,
                 compress=self.compress,
                 seed=seed,

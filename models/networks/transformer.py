@@ -26,7 +26,7 @@ class Transformer(Network):
     ) -> None:
         super().__init__()
         width, layers, hidden, heads = sizes
-        self.most_at_once = max(1, _MAX_ATTENTION_VALUES // (heads * (patches + 1) ** 2))
+        self.max_batch = max(1, _MAX_ATTENTION_VALUES // (heads * (patches + 1) ** 2))
         self.embedding = nn.Linear(values, width)
         self.token = nn.Parameter(0.02 * torch.randn(1, 1, width))
         self.positions = nn.Parameter(0.02 * torch.randn(1, patches + 1, width))

@@ -25,7 +25,7 @@ class Placement(NamedTuple):
         return math.floor(self.turn + 0.5) % electrodes, self.mirrored
 
 
-class Geometry:
+class RingGeometry:
     """Transforms class statistics from the band's placement at calibration to another placement."""
 
     def __init__(self, layout: Layout, features: Sequence[tuple[int, int, int]]) -> None:
@@ -35,7 +35,7 @@ class Geometry:
         self._orders: dict[tuple[int, bool], Ints] = {}
         for mirrored in False, True:
             for steps in range(self.electrodes):
-                previous = layout.moved(steps, mirrored).tolist()
+                previous = layout.channel_order(steps, mirrored).tolist()
                 order = [index[kind, frozenset((previous[a], previous[b]))] for kind, a, b in features]
                 self._orders[steps, mirrored] = np.array(order)
 

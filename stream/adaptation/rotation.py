@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from myorelay.stream.adaptation.geometry import Geometry, Placement
+from myorelay.stream.adaptation.geometry import Placement, RingGeometry
 from myorelay.stream.adaptation.space import ClassSpace, PlacedClasses, mean_squares
 from myorelay.stream.arrays import Floats, Ints, Mask
 
@@ -47,7 +47,7 @@ class RotationTracker:
         settled: False while recent movement suggests a move that no second gesture has confirmed.
     """
 
-    def __init__(self, space: ClassSpace, geometry: Geometry, gestures: list[int], start: Placement) -> None:
+    def __init__(self, space: ClassSpace, geometry: RingGeometry, gestures: list[int], start: Placement) -> None:
         self._space, self._gestures, self._electrodes = space, gestures, geometry.electrodes
         self._placements = geometry.placements()
         self._turns, self._mirrored = np.array(self._placements).T

@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from myorelay.stream.adaptation.geometry import Geometry, Placement
+from myorelay.stream.adaptation.geometry import Placement, RingGeometry
 from myorelay.stream.arrays import Floats, Ints, Mask
 from myorelay.stream.inference.card import Card
 
 _MAX_TRACKED_FEATURES = 512  # The rotation tracker keeps two square matrices of this size for each electrode.
 
 
-def whitener_of(covariance: Floats) -> Floats:
+def whitening_matrix(covariance: Floats) -> Floats:
     """Return a whitening matrix: rows with this covariance have unit covariance after `rows @ whitener`."""
     return np.asarray(np.linalg.inv(np.linalg.cholesky(covariance)).T)
 
@@ -60,7 +60,7 @@ class ClassSpace:
         features = card.gaussian_classes.features
         self.geometry = None
         if card.layout.kind == "ring" and len(features) <= _MAX_TRACKED_FEATURES:
-            self.geometry = Geometry(card.layout, features)
+            self.geometry = RingGeometry(card.layout, features)
         self._feature_channels = np.array(features)[:, 1:]
         self.usable: Mask = np.ones(card.gaussian_classes.means.shape[1], dtype=bool)
         self._derived = self._shared = shared or DerivedMatrices()
@@ -84,7 +84,7 @@ class ClassSpace:
         if key not in self._derived.whiteners:
             covariance = self.covariance(placement)[np.ix_(self.usable, self.usable)]
             whitener = np.zeros((len(self.usable), len(covariance)))
-            whitener[self.usable] = whitener_of(covariance)
+            whitener[self.usable] = whitening_matrix(covariance)
             self._derived.whiteners[key] = whitener
         return self._derived.whiteners[key]
 

@@ -42,7 +42,7 @@ class Layout(BaseModel):
         """Convert a turn of the band from electrodes to degrees, from -180 to 180."""
         return round((360 * turn / self.columns + 180) % 360 - 180, 1)
 
-    def moved(self, steps: int, mirrored: bool = False) -> Ints:
+    def channel_order(self, steps: int, mirrored: bool = False) -> Ints:
         """Return, for each channel, the channel that lay in its place before the ring turned by `steps` electrodes."""
         columns = np.arange(self.columns)
         before = ((-columns if mirrored else columns) + steps) % self.columns

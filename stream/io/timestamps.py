@@ -47,9 +47,11 @@ class StampAnalysis:
     def add(self, stamps: Floats) -> None:
         steps, indices = self._steps(stamps), self._stamps_added + np.arange(len(stamps))
         self._stamps_added += len(stamps)
-        jumps = np.abs(steps) > self._gap_threshold_s
-        self.gap_seconds.update(zip(indices[jumps].tolist(), np.abs(steps[jumps]).tolist(), strict=True))
-        if len(kept := steps[~jumps & (indices > self._backlog)]):
+        discontinuous = np.abs(steps) > self._gap_threshold_s
+        self.gap_seconds.update(
+            zip(indices[discontinuous].tolist(), np.abs(steps[discontinuous]).tolist(), strict=True)
+        )
+        if len(kept := steps[~discontinuous & (indices > self._backlog)]):
             self._steps_counted, self._elapsed = self._steps_counted + len(kept), self._elapsed + float(kept.sum())
             self._min_step_s = min(self._min_step_s, float(kept.min()))
             self._max_step_s = max(self._max_step_s, float(kept.max()))

@@ -67,7 +67,7 @@ def open_source(
     if config.resample and not card:
         raise MyorelayError("--resample converts to a model's rate, so it needs --model.")
     if spec == "sim":
-        return SimulatedArm.like(card) if card else SimulatedArm()
+        return SimulatedArm.for_model(card) if card else SimulatedArm()
     if spec == "push" or is_device(spec):
         source = _open_pushed(config, served) if spec == "push" else _open_device(spec, card, config)
         return ResampledSource(source, card.rate_hz, card.filters.envelope) if card and config.resample else source

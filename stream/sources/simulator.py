@@ -63,7 +63,7 @@ class SimulatedArm:
         chunks: tuple[int, int] | None = None,
         seed: int = 0,
     ) -> None:
-        self._profiles = dict(profiles or usual_profiles(8))
+        self._profiles = dict(profiles or default_profiles(8))
         self._rest_amplitudes = self._profiles[rest] if rest else 0.2 * np.min(list(self._profiles.values()), axis=0)
         self._rest, self._rate_hz, self._envelope = rest, rate_hz, envelope
         self._level: Floats = self._rest_amplitudes
@@ -80,7 +80,7 @@ class SimulatedArm:
         self.problem: str | None = None
 
     @classmethod
-    def like(cls, card: Card) -> Self:
+    def for_model(cls, card: Card) -> Self:
         """Return an arm that suits a model.
 
         It is the default arm if the model was calibrated on that, and otherwise one with the calibration's amplitudes.
@@ -100,17 +100,19 @@ class SimulatedArm:
         )
 
     @property
-    def doing(self) -> str | None:
+    def present_label(self) -> str | None:
         """The label of what the arm is doing at present."""
         if self.controls.gesture is not None:
             return self.controls.gesture
         cycle, into_cycle_s = divmod(self._samples_made / self._rate_hz, _PAUSE_S + _HOLD_S)
         return self._rest if into_cycle_s < _PAUSE_S else self.gestures[int(cycle) % len(self.gestures)]
 
-    def make(self, count: int) -> Floats:
+    def generate(self, count: int) -> Floats:
         """Return the next samples x channels, without waiting for them to be due."""
         controls, channels = self.controls, len(self._rest_amplitudes)
-        target = self._rest_amplitudes + controls.effort * (self._amplitudes(self.doing) - self._rest_amplitudes)
+        target = self._rest_amplitudes + controls.effort * (
+            self._amplitudes(self.present_label) - self._rest_amplitudes
+        )
         positions = np.arange(channels)
         turned = positions + controls.turn_deg / 360 * channels
         target = np.exp(np.interp(turned, positions, np.log(np.maximum(target, 1e-30)), period=channels))
@@ -129,10 +131,12 @@ class SimulatedArm:
         samples[:, [channel - 1 for channel in controls.dead]] = 0
         return np.asarray(samples)
 
-    def tour(self, count: int) -> tuple[Floats, Labels]:
+    def generate_labelled(self, count: int) -> tuple[Floats, Labels]:
         """Return the next samples, and for each the label of what the arm was doing."""
         step = default_chunks(self._rate_hz)[0]
-        labels, parts = zip(*[(self.doing or "", self.make(step)) for _ in range(0, count, step)], strict=True)
+        labels, parts = zip(
+            *[(self.present_label or "", self.generate(step)) for _ in range(0, count, step)], strict=True
+        )
         return np.concatenate(parts)[:count], np.repeat(labels, step)[:count]
 
     def read(self, timeout_s: float) -> Chunk | None:
@@ -143,7 +147,7 @@ class SimulatedArm:
         if not len(due):
             return None
         after_gap, self._was_unplugged = self._was_unplugged, False
-        return Chunk(self.make(len(due)), due, after_gap)
+        return Chunk(self.generate(len(due)), due, after_gap)
 
     def close(self) -> None:
         """Do nothing, since there is nothing to release."""
@@ -159,7 +163,7 @@ class SimulatedArm:
         return np.asarray(self._rest_amplitudes * (1 + 24 * activations**2))
 
 
-def usual_profiles(channels: int) -> dict[str, Floats]:
+def default_profiles(channels: int) -> dict[str, Floats]:
     """Return the default arm's amplitude on each channel, for each label."""
     return {name: _profile(muscles, channels) for name, muscles in _MUSCLES.items()}
 

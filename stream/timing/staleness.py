@@ -27,7 +27,7 @@ class ChunkTimer:
     def warning(self) -> str | None:
         return self._delay.warning
 
-    def take(self, chunk: Chunk, source: SourceInfo) -> float:
+    def update(self, chunk: Chunk, source: SourceInfo) -> float:
         """Take the next chunk, and return the seconds without a signal before it. They are NaN for the first chunk."""
         if (clock := (source.sender, source.stamp_unit_s)) != self._clock:
             self._delay, self._clock, self._newest_stamp = DelayTracker(), clock, math.nan

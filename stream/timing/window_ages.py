@@ -35,7 +35,7 @@ class WindowAges:
         if card:
             self._hop, self._samples_per_s = card.hop, card.rate_hz * source.speed
             self._allowed_s = max(BUDGET_MS - card.window_ms, card.hop_ms) / 1000
-        return self._timer.take(chunk, source)
+        return self._timer.update(chunk, source)
 
     def age_of(self, sample: int, now: float) -> WindowAge:
         behind = self._newest_sample - sample

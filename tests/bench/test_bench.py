@@ -7,7 +7,7 @@ import numpy as np
 from myorelay import calibrate
 from myorelay.bench import footprint, step
 from myorelay.bench.histogram import as_text
-from tests.cli.in_process import run
+from tests.in_process import run
 from tests.support import act, cli
 
 

@@ -6,7 +6,7 @@ import sys
 import numpy as np
 
 import myorelay
-from tests.cli.in_process import refused, run
+from tests.in_process import refused, run
 from tests.support import act, cli, save
 
 

@@ -5,7 +5,7 @@ import pytest
 
 from myorelay import load_model, read_recording
 from myorelay.stream.preprocessing.diagnostics import diagnose
-from tests.cli.in_process import run
+from tests.in_process import run
 from tests.support import cli, save
 
 

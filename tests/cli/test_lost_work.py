@@ -11,7 +11,7 @@ import pytest
 from myorelay import MyorelayError, load_model, read_recording
 from myorelay.stream.io import output
 from myorelay.training.data.corpus import DataConfig, open_corpus
-from tests.cli.in_process import refused, run
+from tests.in_process import refused, run
 from tests.support import COMMAND, PATIENCE_S, act, cli, refusal, save, until
 
 
@@ -118,7 +118,7 @@ def test_score_counts_each_clip_and_misses_those_that_are_really_rest(model_path
 @pytest.mark.parametrize("rate_hz", [100, 400])
 def test_resampling_leaves_out_the_same_time_after_each_cue(data, rate_hz):
     def left_out_s(reading):
-        clips = open_corpus("myo-readings:12345", reading).everyone("train")
+        clips = open_corpus("myo-readings:12345", reading).clips("train")
         assert all(clip.admitted is None or len(clip.admitted) == len(clip.samples) for clip in clips.items)
         return [np.count_nonzero(~clip.admitted) / clips.rate_hz for clip in clips.items if clip.admitted is not None]
 

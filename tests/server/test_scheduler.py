@@ -10,7 +10,7 @@ from myorelay.bench.step import simulated_model
 from myorelay.server.scheduler import Scheduler
 from myorelay.stream.engine import Engine
 from myorelay.stream.sources.pushed import PushedSource
-from myorelay.stream.sources.simulator import SimulatedArm, usual_profiles
+from myorelay.stream.sources.simulator import SimulatedArm, default_profiles
 
 
 class Watched(Pipeline):
@@ -48,7 +48,7 @@ def test_company_changes_no_sessions_answers_by_a_bit(channels, model):
     own = simulated_model(channels, 200)
     models = [own, own, Model(model.content), own, own]
     signals = [
-        SimulatedArm(usual_profiles(len(each.card.channels)), seed=seed).tour(1000)[0]
+        SimulatedArm(default_profiles(len(each.card.channels)), seed=seed).generate_labelled(1000)[0]
         for seed, each in enumerate(models)
     ]
     pipelines = [Watched(each) for each in models]
@@ -61,5 +61,5 @@ def test_company_changes_no_sessions_answers_by_a_bit(channels, model):
 def test_a_graph_that_fails_in_a_round_ends_only_its_own_session(model):
     sound, broken = Watched(Model(model.content)), Watched(Model(model.content))
     broken.runner.run = lambda window: np.empty(0)[1]
-    engines = in_step([broken, sound], [SimulatedArm().tour(100)[0]] * 2)
+    engines = in_step([broken, sound], [SimulatedArm().generate_labelled(100)[0]] * 2)
     assert [(engine.failed, engine.messages.predictions) for engine in engines] == [(True, 0), (False, 13)]

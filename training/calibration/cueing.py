@@ -50,7 +50,7 @@ class CueRunner:
             if recorder := self._engine.recorder:
                 shown_began_ended = prompter.pause_samples, hold.start, len(hold.samples)
                 samples_ago = tuple(samples_since + len(hold.samples) - index for index in shown_began_ended)
-                recorder.cue(hold.cue.label, hold.cue.repetition, samples_ago)
+                recorder.record_cue(hold.cue.label, hold.cue.repetition, samples_ago)
         pose_simulated_arm(self._engine, self._expected_gesture())
 
     def _expected_gesture(self) -> str:

@@ -5,8 +5,8 @@ import numpy as np
 from myorelay.export.model_file import with_card_fields
 from myorelay.models.classical import gaussian
 from myorelay.models.features.default import build_features
-from myorelay.stream.adaptation.geometry import Geometry, Placement
-from myorelay.stream.adaptation.space import ClassSpace, whitener_of
+from myorelay.stream.adaptation.geometry import Placement, RingGeometry
+from myorelay.stream.adaptation.space import ClassSpace, whitening_matrix
 from myorelay.stream.arrays import Floats
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.inference.card import AdaptedState, Card, GaussianClasses, Levels
@@ -65,7 +65,7 @@ def blend(model: Model, clips: Clips, weight: float = 0.5, rest: str | None = No
     placement = placement or Placement(old.adapted.turn, old.adapted.mirrored)
     amplitude = old.levels.amplitude
     if space.geometry:
-        by_channel = Geometry(old.layout, [(0, c, c) for c in range(len(old.channels))])
+        by_channel = RingGeometry(old.layout, [(0, c, c) for c in range(len(old.channels))])
         amplitude = np.maximum(by_channel.move_means(amplitude, placement), 0)
 
     labels = tuple(sorted({*old.labels, *clips.labels}, key=natural_order))
@@ -80,7 +80,7 @@ def blend(model: Model, clips: Clips, weight: float = 0.5, rest: str | None = No
     means = mix(space.means(placement), new.means)
     covariance = (1 - new_share) * space.covariance(placement) + new_share * new.covariance
     label_indices = np.array([labels.index(label) for label in clips.labels])[label_indices]
-    separability = gaussian.separability(embeddings, label_indices, means, whitener_of(covariance))
+    separability = gaussian.separability(embeddings, label_indices, means, whitening_matrix(covariance))
     changes = {
         "labels": labels,
         "rest": find_rest(labels, rest or old.rest),

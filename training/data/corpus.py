@@ -20,14 +20,14 @@ from myorelay.training.datasets import DATASETS, Dataset, Selection, folder_of, 
 
 @dataclass(frozen=True)
 class DataConfig:
-    """The settings for reading DATA. `like` is the card of an existing model that the data must fit, or None."""
+    """The settings for reading DATA. `card` is the card of an existing model that the data must fit, or None."""
 
     rate_hz: float | None = None
     channels: str | None = None
     label_column: str | None = None
     trim_ms: float = 0.0
     data_dir: Path | None = None
-    like: Card | None = None
+    card: Card | None = None
     resample: bool = False
     encoding: str | None = None
 
@@ -41,7 +41,7 @@ class Corpus:
     load: Callable[[str], Clips]
     dataset: Dataset | None = None
 
-    def everyone(self, side: Literal["train", "test", "all"]) -> Clips:
+    def clips(self, side: Literal["train", "test", "all"]) -> Clips:
         """Return every person's clips on one side of a public dataset's split. A user's own files are not split."""
         clips = joined(self.name, [self.load(person) for person in self.people])
         if self.dataset is None or side == "all":
@@ -108,7 +108,7 @@ def _find_dataset(data: str, data_dir: Path | None) -> Selection | None:
 
 def _load_from_dataset(selection: Selection, person: str, config: DataConfig) -> Clips:
     dataset_hz = selection.dataset.rate_hz
-    target_hz = config.like.rate_hz if config.like and config.resample else config.rate_hz or dataset_hz
+    target_hz = config.card.rate_hz if config.card and config.resample else config.rate_hz or dataset_hz
     if config.label_column or not (config.resample or same_rate(target_hz, dataset_hz)):
         raise MyorelayError(
             f"{selection.dataset.name} has its own rate and labels. Leave out --rate and --label-column."
@@ -116,14 +116,14 @@ def _load_from_dataset(selection: Selection, person: str, config: DataConfig) ->
     resample = (
         None
         if same_rate(target_hz, dataset_hz)
-        else partial(at_rate, from_hz=dataset_hz, to_hz=target_hz, card=config.like)
+        else partial(at_rate, from_hz=dataset_hz, to_hz=target_hz, card=config.card)
     )
     clips = replace(selection.load(person, resample), layout=selection.dataset.layout)
     if config.channels:
         clips = _with_channels(clips, pick_channels(config.channels, clips.channels))
         clips = replace(clips, fixed_order=is_order_fixed(clips.channels, config.channels))
-    if config.like:
-        clips.check_fits(config.like)
+    if config.card:
+        clips.check_fits(config.card)
     return clips.trimmed(config.trim_ms)
 
 
@@ -141,7 +141,7 @@ def _read_sessions(paths: dict[str, Path], person: str, config: DataConfig) -> C
             rate_hz=config.rate_hz,
             channels=config.channels,
             label_column=config.label_column,
-            like=config.like,
+            card=config.card,
             resample=config.resample,
             encoding=config.encoding,
         )

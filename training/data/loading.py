@@ -27,19 +27,19 @@ def load_clips(
     rate_hz: float | None = None,
     channels: str | None = None,
     label_column: str | None = None,
-    like: Card | None = None,
+    card: Card | None = None,
     resample: bool = False,
     encoding: str | None = None,
 ) -> Clips:
     """Read a folder with a subfolder for each label, a labelled recording, or a folder of labelled recordings.
 
-    `like` is the card of an existing model that the data must fit. Data that states no rate is taken to have that
+    `card` is the card of an existing model that the data must fit. Data that states no rate is taken to have that
     model's. With `resample`, every file is converted to the model's rate, or else to `rate_hz` or the first file's.
     """
     if not data.exists():
         raise MyorelayError(f"There is no file or folder {data}.")
     files = find_files(data)
-    expected_channels = len(like.channels) if like and not channels else None
+    expected_channels = len(card.channels) if card and not channels else None
     recordings = [
         read_recording(
             path,
@@ -51,12 +51,12 @@ def load_clips(
         )
         for path, folder_label in files
     ]
-    if like:
-        recordings = [recording.in_order(like.channels, channels) for recording in recordings]
+    if card:
+        recordings = [recording.in_order(card.channels, channels) for recording in recordings]
     if resample:
         first_hz = next((recording.rate_hz for recording in recordings if recording.rate_hz), None)
-        target_hz = checked_rate(like.rate_hz if like else rate_hz or first_hz, data)
-        recordings = [at_rate(each, each.rate_hz or rate_hz or target_hz, target_hz, like) for each in recordings]
+        target_hz = checked_rate(card.rate_hz if card else rate_hz or first_hz, data)
+        recordings = [at_rate(each, each.rate_hz or rate_hz or target_hz, target_hz, card) for each in recordings]
         rate_hz = target_hz
     first, first_path = recordings[0], files[0][0]
     items: list[Clip] = []
@@ -72,12 +72,12 @@ def load_clips(
     if not items:
         raise MyorelayError(f"No sample in {data} has a label.")
     stated_hz = {path: each.rate_hz for (path, _), each in zip(files, recordings, strict=True) if each.rate_hz}
-    rate_hz = _common_rate(data, stated_hz, rate_hz, like)
+    rate_hz = _common_rate(data, stated_hz, rate_hz, card)
     simulated = any(recording.simulated for recording in recordings)
     clips = Clips(data.resolve().name, rate_hz, first.channels, tuple(items), simulated)
     clips = replace(clips, fixed_order=is_order_fixed(clips.channels, channels))
-    if like:
-        clips.check_fits(like)
+    if card:
+        clips.check_fits(card)
     return clips
 
 

@@ -16,8 +16,8 @@ def simulated_clips() -> Clips:
     for effort in _EFFORTS:
         for gesture in GESTURES:
             arm.controls = Controls(gesture, effort)
-            arm.make(round(rate_hz / 2))
-            items.append(Clip(arm.make(round(_HOLD_S * rate_hz)), gesture))
+            arm.generate(round(rate_hz / 2))
+            items.append(Clip(arm.generate(round(_HOLD_S * rate_hz)), gesture))
     return Clips("simulated arm", rate_hz, arm.info.channels, tuple(items), simulated=True)
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from myorelay.models.classical.pairs import evenly
+from myorelay.models.classical.pairs import evenly_spaced
 from myorelay.stream.arrays import Floats, Ints, Mask
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.inference.card import Card, Filters
@@ -91,7 +91,7 @@ class WindowDataset:
             return self
         classes = [np.flatnonzero(self.label_indices == k) for k in np.unique(self.label_indices)]
         share = max(1, max_windows // len(classes))
-        return self.subset(np.sort(np.concatenate([evenly(members, share) for members in classes])))
+        return self.subset(np.sort(np.concatenate([evenly_spaced(members, share) for members in classes])))
 
     def batch(self, which: Ints | slice) -> Floats:
         """Return the chosen windows as batch x samples x channels."""

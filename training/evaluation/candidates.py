@@ -38,7 +38,7 @@ class ModelToTrain:
         return [replace(self.config, seed=seed) for seed in seeds]
 
 
-def parse_entrant(
+def parse_candidate(
     spec: str, overrides: Overrides, preset: str | None, origin: Path | None, pretraining: str | None
 ) -> FinishedModel | ModelToTrain:
     """Parse a model file's path, or a family and its options, as in `similarity head=svm precision=int8`.

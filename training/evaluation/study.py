@@ -13,7 +13,7 @@ from myorelay.stream.inference.model import Model, load_model
 from myorelay.stream.io.output import write_atomically
 from myorelay.training.data.corpus import Corpus, DataConfig, open_corpus
 from myorelay.training.data.splits import LEAKAGE_WARNING, Fold, Split
-from myorelay.training.evaluation.entrants import OTHERS, FinishedModel, ModelToTrain
+from myorelay.training.evaluation.candidates import OTHERS, FinishedModel, ModelToTrain
 from myorelay.training.evaluation.parts import ScoringPart, TrainingPart
 from myorelay.training.evaluation.workers import Part, Workers
 from myorelay.training.fit.config import TrainingConfig
@@ -79,9 +79,7 @@ class Study:
         }
         if not pretraining_names:
             return
-        shared_clips = {
-            data: open_corpus(data, self.data_config).everyone("all") for data in pretraining_names - {OTHERS}
-        }
+        shared_clips = {data: open_corpus(data, self.data_config).clips("all") for data in pretraining_names - {OTHERS}}
         for fold in self.split.folds(self.corpus):
             for run, candidate, config in self._runs_to_train(fold):
                 if candidate.pretraining:

@@ -17,7 +17,9 @@ def augment(windows: Floats, amounts: Augmentation, card: Card, random: np.rando
     envelope = card.filters.envelope
     if amounts.turn and card.layout.kind == "ring":
         turns = np.clip(normal(amounts.turn, count, 1, 1), -1, 1)
-        neighbours = np.where(turns > 0, windows[..., card.layout.moved(1)], windows[..., card.layout.moved(-1)])
+        neighbours = np.where(
+            turns > 0, windows[..., card.layout.channel_order(1)], windows[..., card.layout.channel_order(-1)]
+        )
         # Neighbouring channels of raw EMG are nearly uncorrelated, so it is their powers that mix.
         exponent = 1.0 if envelope else 0.5
         windows = (1 - np.abs(turns)) ** exponent * windows + np.abs(turns) ** exponent * neighbours

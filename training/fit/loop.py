@@ -78,7 +78,7 @@ def run_network(
     """Return the scores of all the windows, and their codes, which are the inputs of the network's classifier layer."""
     device = next(network.eval().parameters()).device
     with torch.no_grad():
-        pieces = (torch.from_numpy(front(batch)).to(device) for batch in dataset.batches(network.most_at_once))
+        pieces = (torch.from_numpy(front(batch)).to(device) for batch in dataset.batches(network.max_batch))
         logits, codes = zip(*(network(piece)[:2] for piece in pieces), strict=True)
     return task.activate(torch.cat(logits)).cpu().numpy(), torch.cat(codes).cpu().numpy()
 
@@ -171,7 +171,7 @@ class Trainer:
         inputs = torch.from_numpy(data.front(data.augment(data.train.batch(window_indices), random))).to(device)
         targets = torch.from_numpy(data.task.targets(data.train.label_indices[window_indices], data.outputs)).to(device)
         network = self.network.train()
-        pieces = zip(*(torch.split(each, network.most_at_once) for each in (inputs, targets)), strict=True)
+        pieces = zip(*(torch.split(each, network.max_batch) for each in (inputs, targets)), strict=True)
         losses_by_piece = [(len(x) / len(window_indices), network.losses(x, y, data.task.loss)) for x, y in pieces]
         total = 0.0
         for _ in range(network.updates):

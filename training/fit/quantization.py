@@ -23,7 +23,7 @@ def quantize(model: Model, clips: Clips, precision: str) -> Model:
     quantized = converted(model, precision, dataset.batches(_RANGE_BATCH))
     # The converted graph must give the same scores at every batch size as it gives for single windows.
     windows = dataset.thinned(_PARITY_WINDOWS).batch(slice(None))
-    check_parity(quantized, windows, np.array([quantized.run(window)[0] for window in windows]), jumps=True)
+    check_parity(quantized, windows, np.array([quantized.run(window)[0] for window in windows]), discontinuous=True)
     return quantized
 
 

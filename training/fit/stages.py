@@ -51,9 +51,9 @@ class Stages:
     head: Head | None = None
 
     @property
-    def jumps(self) -> bool:
+    def discontinuous(self) -> bool:
         """Whether a stage makes a discrete choice, so that a rounding error can change a score abruptly."""
-        return self.front.method.has_head or bool(self.network and self.network.jumps)
+        return self.front.method.has_head or bool(self.network and self.network.discontinuous)
 
     def head_inputs(self, dataset: WindowDataset) -> Floats:
         """Return windows x values: the network's codes, or the front's outputs if there is no network."""
@@ -81,7 +81,7 @@ class Stages:
         head_input = self.front.add_to(graph)
         if network := self.network:
             logits, head_input, *extra_outputs = add_network(graph, network, head_input, self.front(examples))
-            for (name, size), tensor in zip(network.shows.items(), extra_outputs, strict=True):
+            for (name, size), tensor in zip(network.extra_outputs.items(), extra_outputs, strict=True):
                 output_sizes[graph.op("Identity", tensor, name=name)] = size
             if not self.head:
                 graph.op(self.task.activation, logits, name="scores")

@@ -176,5 +176,5 @@ def _export(stages: Stages, features: Features, card: Card, dataset: WindowDatas
     """Build the model file, and check its scores against those of the stages on evenly spaced windows."""
     checked = dataset.subset(np.linspace(0, len(dataset) - 1, _PARITY_WINDOWS).astype(int))
     model = pack(stages.to_onnx(features, checked.batch(slice(2))), card)
-    check_parity(model, checked.batch(slice(None)), stages.scores(checked), jumps=stages.jumps)
+    check_parity(model, checked.batch(slice(None)), stages.scores(checked), discontinuous=stages.discontinuous)
     return model

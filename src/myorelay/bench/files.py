@@ -28,7 +28,7 @@ def measure(minutes: float) -> list[dict[str, Any]]:
     """
     import_extra("psutil", "bench")
     rows, lengths_s = [], (1, round(60 * minutes), _LENGTH_RATIO * round(60 * minutes))
-    with open_rig(demo_model(), SimulatedArm().tour(2000)[0]) as rig:
+    with open_rig(demo_model(), SimulatedArm().generate_labelled(2000)[0]) as rig:
         for suffix in ".csv", ".xdf":
             files = [_write_recording(rig.folder / f"{i}{suffix}", seconds) for i, seconds in enumerate(lengths_s)]
             for command in ["predict", str(rig.model_path)], ["replay", "--speed", "1000", "--no-wait"]:
@@ -50,7 +50,7 @@ def measure(minutes: float) -> list[dict[str, Any]]:
 def _write_recording(path: Path, seconds: int) -> str:
     arm = SimulatedArm()
     rate_hz = round(arm.info.rate_hz or 0)
-    parts = ((second + np.arange(rate_hz) / rate_hz, arm.make(rate_hz)) for second in range(seconds))
+    parts = ((second + np.arange(rate_hz) / rate_hz, arm.generate(rate_hz)) for second in range(seconds))
     if path.suffix == ".csv":
         with path.open("w") as file:
             print("time_s", *arm.info.channels, sep=",", file=file)
@@ -59,8 +59,10 @@ def _write_recording(path: Path, seconds: int) -> str:
     else:
         with closing(Recorder(path)) as recorder:
             for second, (stamps, samples) in enumerate(parts):
-                recorder.samples(Chunk(samples, stamps), arm.info, ())
-                recorder.note("second", count=second)  # This ends the chunk, as elapsed time does in a live session.
+                recorder.record_samples(Chunk(samples, stamps), arm.info, ())
+                recorder.record_event(
+                    "second", count=second
+                )  # This ends the chunk, as elapsed time does in a live session.
     return str(path)
 
 

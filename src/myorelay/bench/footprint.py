@@ -16,7 +16,7 @@ _SETTLE_S = 2.0
 def measure(seconds: float) -> list[dict[str, Any]]:
     """Return a row for each state of the stream, measured with the demo's model and one connected client."""
     psutil, model = import_extra("psutil", "bench"), demo_model()
-    samples, _ = SimulatedArm().tour(round((seconds + 2 * _SETTLE_S) * model.card.rate_hz))
+    samples, _ = SimulatedArm().generate_labelled(round((seconds + 2 * _SETTLE_S) * model.card.rate_hz))
     rows = []
     with open_rig(model, samples) as rig, rig.service() as service, connect(service.url(), proxy=None, max_queue=None):
         process = psutil.Process(service.process.pid)

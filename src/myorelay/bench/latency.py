@@ -108,7 +108,7 @@ def measure(
 def _load_samples(card: Card, source: str, count: int, config: SourceConfig) -> tuple[Floats, Labels | None]:
     """Return `count` samples, and their labels if there are any. A recording is looped or cut to that length."""
     if source == "sim":
-        return SimulatedArm.like(card).tour(count)
+        return SimulatedArm.for_model(card).generate_labelled(count)
     if source.startswith("lsl:"):
         raise MyorelayError("The benchmark pushes its own stream, from a file or sim. For a live one, see /v1/latency.")
     recording = open_recording(Path(source), card, config)[0].first(count).in_order(card.channels, config.channels)

@@ -39,7 +39,7 @@ class _Client:
 def measure(model: Model, sessions: int, seconds: float, *, adapt: bool) -> dict[str, Any]:
     """Return the report. Each window is timed from when its last sample was due until its client receives it."""
     psutil, card = import_extra("psutil", "bench"), model.card
-    samples, _ = SimulatedArm.like(card).tour(round(_TOUR_S * card.rate_hz) // card.hop * card.hop)
+    samples, _ = SimulatedArm.for_model(card).generate_labelled(round(_TOUR_S * card.rate_hz) // card.hop * card.hop)
     frames = math.ceil(card.window / card.hop) + int(1000 * seconds / card.hop_ms)
     limits = "--max-sessions", str(sessions), "--max-clients", str(sessions)
     with open_rig(model, samples[:0]) as rig, rig.service(*limits, source="push") as service:

@@ -77,7 +77,7 @@ class _Soak:
         self.delays: list[tuple[float, float]] = []  # the fraction of the run that had passed, and the delay in ms
         self.fault_counts = Counter(dict.fromkeys(("outlet_restarts", "nan_bursts", "deaf_clients", "model_swaps"), 0))
         self._every_s = min(20, seconds / 2)
-        self._tour = SimulatedArm().tour(3600)[0].reshape(-1, _HOP, 8).astype("<f4")
+        self._tour = SimulatedArm().generate_labelled(3600)[0].reshape(-1, _HOP, 8).astype("<f4")
 
     async def run(self, service: Any) -> tuple[float, float]:
         """Cause the faults, and return the service's memory in MiB once it has settled, and at the end."""

@@ -17,7 +17,7 @@ from myorelay.stream.errors import MyorelayError
 from myorelay.stream.inference.model import Model
 from myorelay.stream.pipeline import Pipeline
 from myorelay.stream.preprocessing.filter_design import FilterChoices
-from myorelay.stream.sources.simulator import SimulatedArm, usual_profiles
+from myorelay.stream.sources.simulator import SimulatedArm, default_profiles
 from myorelay.training.calibration.fitting import CalibrationSettings, fit
 from myorelay.training.data.clips import Clip, Clips, runs
 
@@ -37,7 +37,7 @@ def measure(libemg: Path | None) -> list[dict[str, Any]]:
 
 def simulated_model(channels: int, rate_hz: int) -> Model:
     """Return a model of the simulated arm, with a high-pass filter and notches at 50 Hz and its harmonics."""
-    training, labels = SimulatedArm(usual_profiles(channels), rate_hz=rate_hz).tour(_TOUR_S * rate_hz)
+    training, labels = SimulatedArm(default_profiles(channels), rate_hz=rate_hz).generate_labelled(_TOUR_S * rate_hz)
     return _fit_model(training, labels, rate_hz, 200, "ring" if channels <= 16 else "free")
 
 
@@ -52,10 +52,10 @@ def _fit_model(samples: Floats, labels: Labels, rate_hz: int, window_ms: int, la
 def _measure_shape(
     libemg: Path | None, channels: int, rate_hz: int, window_ms: int, layout: str, buffer: int
 ) -> dict[str, Any]:
-    arm = SimulatedArm(usual_profiles(channels), rate_hz=rate_hz)
-    training, labels = arm.tour(_TOUR_S * rate_hz)
+    arm = SimulatedArm(default_profiles(channels), rate_hz=rate_hz)
+    training, labels = arm.generate_labelled(_TOUR_S * rate_hz)
     model = _fit_model(training, labels, rate_hz, window_ms, layout)
-    card, (samples, _) = model.card, arm.tour(_TOUR_S * rate_hz)
+    card, (samples, _) = model.card, arm.generate_labelled(_TOUR_S * rate_hz)
     timers = {
         "fixed": partial(_time_round, Pipeline(model, adapt=False), samples, card.hop),
         "adaptive": partial(_time_round, Pipeline(model), samples, card.hop),

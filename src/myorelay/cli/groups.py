@@ -34,8 +34,8 @@ class DataFlags:
     trim_ms: options.TrimMs = 0
     data_dir: options.DataDir = None
 
-    def data_config(self, like: "Card | None" = None) -> "DataConfig":
-        """Return the settings for labelled data. `like` is the card of an existing model that the data must fit."""
+    def data_config(self, card: "Card | None" = None) -> "DataConfig":
+        """Return the settings for labelled data. `card` is the card of an existing model that the data must fit."""
         from myorelay.training.data.corpus import DataConfig
 
         return DataConfig(
@@ -46,7 +46,7 @@ class DataFlags:
             encoding=self.encoding,
             trim_ms=self.trim_ms,
             data_dir=self.data_dir,
-            like=like,
+            card=card,
         )
 
     def source_config(self) -> "SourceConfig":
@@ -139,6 +139,7 @@ class CueFlags:
 
     def plan(self, gestures: str) -> "CuePlan":
         """Return the plan that cues rest and each gesture of a comma-separated list."""
-        from myorelay.cli.guided import plan_of
+        from myorelay.training.calibration.cues import REST, CuePlan
 
-        return plan_of(gestures, self.repetitions, self.hold_s, self.pause_s)
+        names = tuple(name.strip() for name in gestures.split(",") if name.strip().lower() != REST)
+        return CuePlan(names, self.repetitions, self.hold_s, self.pause_s)

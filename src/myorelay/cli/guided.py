@@ -24,12 +24,6 @@ _STALL_S = 1.0
 _POLL_S = 0.05
 
 
-def plan_of(gestures: str, repetitions: int, hold_s: float, pause_s: float) -> CuePlan:
-    """Return the plan for a comma-separated list of gestures. Rest is always cued, so it is dropped from the list."""
-    names = tuple(name.strip() for name in gestures.split(",") if name.strip().lower() != REST)
-    return CuePlan(names, repetitions, hold_s, pause_s)
-
-
 def guide(source: Source, plan: CuePlan, settings: CalibrationSettings, folder: Path) -> CalibrationResult:
     """Cue and record the plan's gestures, fit a model, and keep the recording and the model in `folder`."""
     engine = Engine(source, None)

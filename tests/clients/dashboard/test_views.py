@@ -113,7 +113,7 @@ def test_the_hand_grips_and_turns_as_it_is_mapped(arm, visit):
 
 def test_the_drone_takes_a_ring_and_hovers_whenever_the_signal_or_the_service_is_lost(arm, visit, start, model_path):
     page = visit(arm, "#drone")
-    alarm, doing = page.locator("#alarm"), page.locator("#view-drone .doing")
+    alarm, doing = page.locator("#alarm"), page.locator("#view-drone .present_label")
     expect(page.locator("#arm")).to_be_visible()
     with holding(page, "ArrowUp"):
         expect(page.locator("#rings")).to_have_text("1 of 4")

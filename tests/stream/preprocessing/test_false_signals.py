@@ -47,7 +47,9 @@ def test_noise_after_rest_is_named_and_commands_nothing(data, person):
 def test_at_a_high_rate_one_lead_of_white_noise_is_named_and_left_out(data):
     model = calibrated(data.glob("3dc/Participant1/train/EMG/*_0_?.txt"))
     fist = read_recording(data / "3dc/Participant1/train/EMG/3dc_EMG_gesture_0_7.txt").samples[:3000]
-    assert not any(p.faults for p in Pipeline(model).push(SimulatedArm.like(model.card).tour(4000)[0]))
+    assert not any(
+        p.faults for p in Pipeline(model).push(SimulatedArm.for_model(model.card).generate_labelled(4000)[0])
+    )
     fist[:, 2] = 3 * model.card.levels.scale * noise("white", 3000, 1)[:, 0]
     assert Pipeline(model).push(fist)[-1].faults == {"ch3": "noise"}
 
@@ -139,7 +141,7 @@ def check_faults(messages):
 def test_resampling_hides_neither_clipping_nor_repeats_in_a_file(faulty, model, model_path, tmp_path):
     path = save(tmp_path / "close/1.csv", faulty)
     check_faults(map(json.loads, cli("predict", model_path, path, "--rate", 500, "--resample").stdout.splitlines()))
-    clips = load_clips(tmp_path, rate_hz=500, like=model.card, resample=True)
+    clips = load_clips(tmp_path, rate_hz=500, card=model.card, resample=True)
     score_stream(pipeline := Pipeline(model), clips)
     assert set(pipeline.push(act(("close", 0.025)))[0].faults.values()) == {"repeating"}
 

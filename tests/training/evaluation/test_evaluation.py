@@ -66,7 +66,7 @@ def test_a_rest_between_gestures_joins_their_repetition(tmp_path):
     labels = ["rest", "close", "rest", "open"] * 3
     rows = [f"{','.join(map(str, x))},{k}\n" for i, k in enumerate(labels) for x in act((k, 0.5), seed=i).tolist()]
     (tmp_path / "all.csv").write_text("".join(rows))
-    clips = open_corpus(str(tmp_path / "all.csv"), DATA_CONFIG).everyone("all")
+    clips = open_corpus(str(tmp_path / "all.csv"), DATA_CONFIG).clips("all")
     assert [clip.repetition for clip in clips.items] == [1] * 4 + [2] * 4 + [3] * 4
 
 

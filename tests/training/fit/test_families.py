@@ -140,7 +140,7 @@ def test_the_similarity_network_has_the_papers_layers_and_passes():
 def test_the_factored_similarity_is_the_svrs_on_every_pair(compress):
     random, targets = np.random.default_rng(0), np.arange(150) % 3
     codes, queries = np.eye(3, 5)[targets] + 0.5 * random.standard_normal((150, 5)), random.standard_normal((40, 5))
-    head = fit_pair_vote(codes, targets, pairs=400, most_references=20, k=15, compress=compress, seed=0)
+    head = fit_pair_vote(codes, targets, pairs=400, max_references=20, k=15, compress=compress, seed=0)
     assert np.bincount(head.label_indices).tolist() == [20, 20, 20]
     expected = head.probabilities(queries)
     assert len(np.unique(expected)) > 5

@@ -220,7 +220,7 @@ def test_a_batch_taken_in_pieces_learns_the_same(run_trainer, monkeypatch):
     whole = run_trainer(family="emgttl")
     monkeypatch.setattr("myorelay.models.networks.transformer._MAX_ATTENTION_VALUES", 5 * 8 * 6**2)
     pieces = run_trainer(family="emgttl")
-    assert run_trainer.network.most_at_once == 5
+    assert run_trainer.network.max_batch == 5
     np.testing.assert_allclose(pieces["classifier.weight"], whole["classifier.weight"], atol=1e-4)
 
 

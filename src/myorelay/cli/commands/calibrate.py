@@ -29,7 +29,7 @@ def calibrate(
     output: options.Output,
     data: Annotated[str | None, Argument(metavar="[DATA]", help=options.ANY_DATA)] = None,
     *,
-    reading: DataFlags,
+    data_flags: DataFlags,
     window: WindowFlags,
     signal: SignalFlags,
     blend: Annotated[
@@ -62,7 +62,7 @@ def calibrate(
     if old_model and (given := options.given(context, _FIXED_BY_BLEND)):
         raise MyorelayError(f"A blend keeps the old model's window, layout and filters, so leave out {given}.")
     if data:
-        clips = open_corpus(data, reading.data_config(old_model.card if old_model else None)).everyone("train")
+        clips = open_corpus(data, data_flags.data_config(old_model.card if old_model else None)).clips("train")
         settings = window.calibration_settings(signal, clips.layout)
         result = fit_and_score(
             clips,
@@ -75,7 +75,7 @@ def calibrate(
         from myorelay.stream.sources.registry import open_source
 
         plan = cues.plan(gestures)
-        opened = open_source(source or "", None, reading.source_config())
+        opened = open_source(source or "", None, data_flags.source_config())
         result = guide(opened, plan, window.calibration_settings(signal), options.folder_or_default(folder))
     result.model.save(output)
     _show_result(result, output, as_json)
@@ -131,7 +131,7 @@ def refit(
         ),
     ] = None,
     *,
-    reading: Annotated[DataFlags, Without("rate", "data_dir")],
+    data_flags: Annotated[DataFlags, Without("rate", "data_dir")],
 ) -> None:
     """Estimate the band's rotation from one or two cued gestures, and write a model that starts from it."""
     from myorelay.stream.inference.model import load_model
@@ -142,13 +142,13 @@ def refit(
     old_model = load_model(model)
     clips = load_clips(
         data,
-        channels=reading.channels,
-        label_column=reading.label_column,
-        like=old_model.card,
-        resample=reading.resample,
-        encoding=reading.encoding,
+        channels=data_flags.channels,
+        label_column=data_flags.label_column,
+        card=old_model.card,
+        resample=data_flags.resample,
+        encoding=data_flags.encoding,
     )
-    new_model = revision.refit(old_model, clips.trimmed(reading.trim_ms), mirrored)
+    new_model = revision.refit(old_model, clips.trimmed(data_flags.trim_ms), mirrored)
     new_model.save(output)
     turn_deg, flipped = new_model.card.layout.degrees(new_model.card.adapted.turn), new_model.card.adapted.mirrored
     say(f"Wrote {output}: the band is {'mirrored and ' if flipped else ''}turned by {turn_deg:g} degrees.")

@@ -31,7 +31,7 @@ def demo(
     server_config = ServerConfig(Access.of(host, token=token), port)
     log.info("Calibrating on the simulated arm.")
     model = demo_model()
-    engine = Engine(SimulatedArm.like(model.card), Pipeline(model))
+    engine = Engine(SimulatedArm.for_model(model.card), Pipeline(model))
     # Calibrations go to a temporary folder, so that `serve --restore` never restores one from a demo.
     with TemporaryDirectory(prefix="myorelay-demo-") as folder:
         calibration = GuidedCalibration(engine, CalibrationStore(Path(folder)))

@@ -62,7 +62,7 @@ def evaluate(
         str | None, Option(metavar="ADDRESS", help="Use this Dask scheduler in place of local cores.")
     ] = None,
     *,
-    reading: DataFlags,
+    data_flags: DataFlags,
     window: PresetWindowFlags,
     signal: SignalFlags,
     as_json: options.Json = False,
@@ -71,7 +71,7 @@ def evaluate(
     from myorelay.cli.progress import training_progress
     from myorelay.training.data.corpus import open_corpus
     from myorelay.training.data.splits import Split
-    from myorelay.training.evaluation.entrants import parse_entrant
+    from myorelay.training.evaluation.candidates import parse_candidate
     from myorelay.training.evaluation.page import check_can_render, render
     from myorelay.training.evaluation.report import report_of
     from myorelay.training.evaluation.study import Study
@@ -80,7 +80,7 @@ def evaluate(
     if jobs and cluster:
         raise MyorelayError("Give --jobs or --cluster, not both.")
     check_can_render()
-    data_config = reading.data_config()
+    data_config = data_flags.data_config()
     corpus = open_corpus(
         data, data_config, "person" if split == "person" else "session" if split == "session" else None
     )
@@ -88,11 +88,11 @@ def evaluate(
     chosen_split = Split(kind, _parse_numbers(train_repetitions), _parse_numbers(test_repetitions), seed)
     overrides = window.overrides(signal)
     with training_progress() as progress:
-        entrants = [parse_entrant(spec, overrides, preset, origin, pretrain) for spec in models or ["gaussian"]]
+        candidates = [parse_candidate(spec, overrides, preset, origin, pretrain) for spec in models or ["gaussian"]]
         check_output(output / "report.json", EVALUATION_REPORT)
         check_output(output / "report.html", EVALUATION_PAGE)
         study = Study(
-            corpus, data_config, chosen_split, entrants, sorted({*_parse_numbers(seeds)} or {seed}), adapt, output
+            corpus, data_config, chosen_split, candidates, sorted({*_parse_numbers(seeds)} or {seed}), adapt, output
         )
         with open_workers(jobs, cluster, progress) as workers:
             results = study.run(workers)

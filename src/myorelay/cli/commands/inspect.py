@@ -28,7 +28,7 @@ def inspect(
     ] = None,
     data: Annotated[str | None, Option("--data", metavar="DATA", help="The labelled recordings to draw.")] = None,
     *,
-    reading: Annotated[DataFlags, Without("resample", "trim_ms")],
+    data_flags: Annotated[DataFlags, Without("resample", "trim_ms")],
     as_json: options.Json = False,
 ) -> None:
     """Describe a recording or a model."""
@@ -40,21 +40,21 @@ def inspect(
     if plot:
         check_can_plot(plot)
     if plot and data:
-        _plot_model_inputs(file, data, plot, reading)
+        _plot_model_inputs(file, data, plot, data_flags)
     if is_model:
         _inspect_model(file, as_json)
     else:
-        _inspect_recording(file, reading, plot, as_json)
+        _inspect_recording(file, data_flags, plot, as_json)
 
 
-def _plot_model_inputs(file: Path, data: str, plot: Path, reading: DataFlags) -> None:
+def _plot_model_inputs(file: Path, data: str, plot: Path, data_flags: DataFlags) -> None:
     from myorelay.stream.inference.model import load_model
     from myorelay.training.data.corpus import open_corpus
     from myorelay.viz.portraits import check_has_picture, portraits
 
     check_has_picture(model := load_model(file))
-    data_config = replace(reading, rate=None).data_config(model.card)  # --rate applies to a recording only
-    save_plot(portraits(model, open_corpus(data, data_config).everyone("all")), plot)
+    data_config = replace(data_flags, rate=None).data_config(model.card)  # --rate applies to a recording only
+    save_plot(portraits(model, open_corpus(data, data_config).clips("all")), plot)
     log.info("Wrote %s.", plot)
 
 
@@ -98,7 +98,7 @@ def _inspect_model(file: Path, as_json: bool) -> None:
     show_table(rows.items())
 
 
-def _inspect_recording(file: Path, reading: DataFlags, plot: Path | None, as_json: bool) -> None:
+def _inspect_recording(file: Path, data_flags: DataFlags, plot: Path | None, as_json: bool) -> None:
     import numpy as np
 
     from myorelay.stream.io.reading import open_lazily
@@ -106,8 +106,8 @@ def _inspect_recording(file: Path, reading: DataFlags, plot: Path | None, as_jso
     from myorelay.stream.preprocessing.diagnostics import diagnose
     from myorelay.stream.preprocessing.filter_design import is_envelope
 
-    lazy, labels, missing = open_lazily(file, reading.read_options()), Counter[str](), 0
-    rate_hz = checked_rate(reading.rate, file) if reading.rate else lazy.metadata.rate_hz
+    lazy, labels, missing = open_lazily(file, data_flags.read_options()), Counter[str](), 0
+    rate_hz = checked_rate(data_flags.rate, file) if data_flags.rate else lazy.metadata.rate_hz
     for block in lazy.blocks():
         missing += int(np.count_nonzero(~np.isfinite(block.samples)))
         labels.update(() if block.labels is None else filter(None, block.labels.tolist()))

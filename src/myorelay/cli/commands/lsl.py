@@ -18,7 +18,7 @@ def replay(
     file: Annotated[str, Argument(metavar="FILE|sim", help="A recording, or the simulated arm.")],
     name: Annotated[str, Option(help="The stream's name.")] = "myorelay-replay",
     *,
-    reading: Annotated[DataFlags, Without("resample", "trim_ms", "data_dir")],
+    data_flags: Annotated[DataFlags, Without("resample", "trim_ms", "data_dir")],
     speed: options.Speed = 1,
     loop: options.Loop = False,
     loops: Annotated[int, Option(min=1, metavar="N", help="Replay it this many times.")] = 1,
@@ -41,7 +41,7 @@ def replay(
     chunks = (chunk, chunk) if chunk else None
     source: Source = SimulatedArm(chunks=chunks)
     if file != "sim":
-        lazy, info = open_recording(Path(file), None, reading.source_config())
+        lazy, info = open_recording(Path(file), None, data_flags.source_config())
         source = ReplaySource(lazy, info, chunks=chunks, speed=speed, loops=None if loop else loops)
     log.info("Offering %s as lsl:%s%s.", source.info.name, name, "" if no_wait else ", to begin when someone listens")
     say(f"Pushed {broadcast(source, name, wait=not no_wait)} samples.")

@@ -125,7 +125,7 @@ def score(
 
     pipeline = Pipeline(load_model(model), adapt=not no_adapt, caution=caution)
     card = pipeline.model.card
-    clips = open_corpus(data, data_flags.data_config(card)).everyone("test")
+    clips = open_corpus(data, data_flags.data_config(card)).clips("test")
     if clips.seen_by(card):
         log.warning("The model has learned from some of these clips, which flatters the score.")
     report = score_stream(pipeline, clips).summary()

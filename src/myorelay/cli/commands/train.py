@@ -29,7 +29,7 @@ def train(
     origin: options.Origin = None,
     seed: options.Seed = 0,
     *,
-    reading: DataFlags,
+    data_flags: DataFlags,
     window: PresetWindowFlags,
     signal: SignalFlags,
     as_json: options.Json = False,
@@ -48,7 +48,7 @@ def train(
         config = TrainingConfig.of(
             family, preset, parse_options(changes or ()), window.overrides(signal), seed, initial_model
         )
-        clips = open_corpus(data, reading.data_config()).everyone("train")
+        clips = open_corpus(data, data_flags.data_config()).clips("train")
         log.info("Training %s (%s) on %d clips of %s.", family, config.preset_name, len(clips.items), clips.name)
         model = TrainingJob(clips, config).run(output, progress)
     warn_about(model)
@@ -69,7 +69,7 @@ def export(
         str | None, Option(metavar="DATA", help="The data to measure on. Default: DATA, or a dataset's test part.")
     ] = None,
     *,
-    reading: DataFlags,
+    data_flags: DataFlags,
     as_json: options.Json = False,
 ) -> None:
     """Write a trained network in FP16 or INT8, and measure the change in accuracy, size and time."""
@@ -82,9 +82,9 @@ def export(
         raise MyorelayError(f"{model} is already the ONNX file, as `train` wrote it. Choose fp16 or int8.")
     check_output(output, MODEL, model, Path(data), Path(test) if test else None)
     original = load_model(model)
-    data_config = reading.data_config(original.card)
-    quantized = quantize(original, open_corpus(data, data_config).everyone("train"), precision)
-    clips = open_corpus(test or data, data_config).everyone("test")
+    data_config = data_flags.data_config(original.card)
+    quantized = quantize(original, open_corpus(data, data_config).clips("train"), precision)
+    clips = open_corpus(test or data, data_config).clips("test")
     figures = {"fp32": measure(original, clips), precision: measure(quantized, clips)}
     figures["change"] = {name: round(figures[precision][name] - before, 3) for name, before in figures["fp32"].items()}
     quantized.save(output)
