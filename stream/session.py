@@ -54,6 +54,7 @@ class Session:
         self._driver, self._given_source = driver, source
         self._model_channels: tuple[str, ...] = ()
         self._order: list[int] | None = None
+        self._last_age: WindowAge = "fresh"
         self._match_channels()
 
     def change_source(self, source: SourceInfo) -> None:
@@ -123,6 +124,9 @@ class Session:
             age = driver.age_of(window.sample, filtered)
             if age == "skipped":
                 pipeline.runner.skip(window.filtered)
+                if self._last_age == "stale":
+                    # The decoders will not see the end of a gesture that began in the stale windows.
+                    pipeline.interrupt()
             else:
                 job = GraphJob(pipeline.model, pipeline.runner, window)
                 yield job
@@ -130,7 +134,7 @@ class Session:
                 yield None
                 driver.on_prediction(prediction, age == "stale", began, filtered, perf_counter())
                 yield None
-            began = perf_counter()
+            self._last_age, began = age, perf_counter()
 
     def _reordered(self, samples: Floats, marks: Ints | None) -> tuple[Floats, Ints | None]:
         return samples[:, self._order], None if marks is None else marks[:, self._order]

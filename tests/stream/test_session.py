@@ -9,6 +9,7 @@ from myorelay import Pipeline
 from myorelay.export.model_file import with_card_fields
 from myorelay.stream.engine import Engine
 from myorelay.stream.playback import play_recording
+from myorelay.stream.session import Session
 from myorelay.stream.sources.registry import SourceConfig, open_recording, open_source
 from myorelay.training.data.loading import load_clips
 from myorelay.training.evaluation.scoring import score_stream
@@ -93,3 +94,22 @@ def test_no_command_is_left_waiting_when_the_engine_fails(model):
     statuses = [engine.commands.submit(engine.status) for _ in range(200)]
     until(lambda: engine.failed and all(status.done() for status in statuses))
     assert "the engine failed" in engine.status()["reason"]
+
+
+class Backlogged:
+    """A driver whose early windows are stale, whose later ones are skipped, and whose last is fresh."""
+
+    def __init__(self):
+        self.fresh = []
+
+    def age_of(self, sample, now):
+        return "stale" if sample < 200 else "skipped" if sample < 599 else "fresh"
+
+    def on_prediction(self, prediction, stale, began, filtered, done):
+        self.fresh += [] if stale else [prediction]
+
+
+def test_a_gesture_in_stale_windows_does_not_outlive_the_skipped_ones_in_which_it_ended(model):
+    driver = Backlogged()
+    Session(Fed.info, Pipeline(model), driver).feed(act(("close", 1), ("rest", 2)))
+    assert [(prediction.state, prediction.gesture) for prediction in driver.fresh] == [("rest", None)]
