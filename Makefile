@@ -7,13 +7,21 @@ export ORT_DISABLE_TELEMETRY := 1
 INSTALL := $(BIN)/python -m pip install --quiet --no-compile --editable
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test slow check
+# Many tests wait for a service in real time, so three workers keep two cores busy.
+PYTEST := $(BIN)/python -m pytest --numprocesses 3 --dist worksteal
+OXLINT := DENO_DIR=$(abspath $(VENV))/deno DENO_NO_UPDATE_CHECK=1 \
+	$(BIN)/python -m deno run --quiet --allow-all --no-lock --no-config npm:oxlint@1.89.0
+
+.PHONY: demo test quick slow check docs
 
 demo: $(VENV)/.core
 	$(BIN)/myorelay demo $(ARGS)
 
 test: check
-	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(ARGS)
+	$(PYTEST) $(ARGS)
+
+quick: check
+	$(PYTEST) --quick $(ARGS)
 
 slow: $(VENV)/.dev
 	$(BIN)/python -m pytest --slow -s $(ARGS)
@@ -21,8 +29,12 @@ slow: $(VENV)/.dev
 check: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(OXLINT) clients/dashboard docs/examples
 	$(BIN)/mypy
 	PYTHONPATH=src $(BIN)/lint-imports --no-cache
+
+docs: $(VENV)/.dev
+	$(BIN)/python -m mkdocs build --strict
 
 $(VENV)/pyvenv.cfg:
 	$(PYTHON) -m venv $(VENV)

@@ -1,5 +1,6 @@
 import os
 import signal
+import sys
 import tempfile
 from contextlib import ExitStack, closing
 from pathlib import Path
@@ -29,12 +30,42 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
+# What --quick leaves out. These need torch, a browser or public data, or else start a service.
+_HEAVY_PATHS = (
+    "models/imaging",
+    "training/fit",
+    "tests/bench",
+    "tests/test_deployment.py",
+    "tests/test_extending.py",
+    "server/test_lsl.py",
+    "server/test_service.py",
+    "server/test_sessions.py",
+    "server/routes/test_calibration.py",
+)
+_HEAVY_FIXTURES = {"browser", "data", "hub", "start"}
+
+
 def pytest_addoption(parser):
     parser.addoption("--slow", action="store_true", help="Run the slow suite in place of the usual one.")
+    parser.addoption("--quick", action="store_true", help="Leave out what needs torch, a browser, data or a service.")
+
+
+def pytest_ignore_collect(collection_path, config):
+    return (config.getoption("--quick") and any(map(collection_path.match, _HEAVY_PATHS))) or None
 
 
 def pytest_collection_modifyitems(config, items):
     items[:] = [item for item in items if ("slow" in item.keywords) == config.getoption("--slow")]
+    if config.getoption("--quick"):
+        items[:] = [item for item in items if not ("torch" in item.keywords or _HEAVY_FIXTURES & {*item.fixturenames})]
+
+
+@pytest.fixture(autouse=True)
+def _quick_tests_load_no_torch(request):
+    loaded_before = "torch" in sys.modules
+    yield
+    if request.config.getoption("--quick") and not loaded_before:
+        assert "torch" not in sys.modules, "Mark this test with pytest.mark.torch."
 
 
 @pytest.fixture(scope="session")

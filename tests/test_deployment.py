@@ -13,6 +13,7 @@ from pathlib import Path
 import distributed
 import yaml
 
+from tests import in_process
 from tests.server.test_sessions import FIST, play, pushing
 from tests.support import COMMAND, ROOT, Outlet, Service, act, cli, lacking, save, until
 
@@ -120,7 +121,7 @@ def test_a_study_gives_the_same_on_one_core_on_two_and_on_a_cluster_that_loses_a
         save(tmp_path / f"lab/p{i // 6}/{gesture}/{i}.csv", act((gesture, 1.5), seed=i, effort=0.07))
     study = ["evaluate", tmp_path / "lab", "--rate", 200, "--seeds", "0-1", "--json", "--model", "gaussian"]
     study += ["--model", "similarity epochs=1 steps=5 head=softmax"]
-    serial = json.loads(cli(*study, "--jobs", 1, "-o", tmp_path / "serial").stdout)
+    serial = json.loads(in_process.run(*study, "--jobs", 1, "-o", tmp_path / "serial").stdout)
     assert len({each["macro_f1"] for each in serial["models"][1]["by_seed"]}) == 2
     assert comparable(json.loads(cli(*study, "--jobs", 2, "-o", tmp_path / "local").stdout)) == comparable(serial)
 
@@ -143,6 +144,6 @@ def test_a_study_gives_the_same_on_one_core_on_two_and_on_a_cluster_that_loses_a
 
     for lost in [*(tmp_path / "spread/scores").iterdir()][:2]:
         lost.unlink()
-    resumed = cli(*study, "--jobs", 1, "-o", tmp_path / "spread")
+    resumed = in_process.run(*study, "--jobs", 1, "-o", tmp_path / "spread")
     assert (resumed.stderr.count("tested"), resumed.stderr.count("trained")) == (2, 0)
     assert comparable(json.loads(resumed.stdout)) == comparable(serial)

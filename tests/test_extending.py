@@ -17,14 +17,14 @@ from tests.support import COMMAND, PATIENCE_S, ROOT, act, cli, save_clips
 @pytest.fixture(scope="module")
 def package(tmp_path_factory):
     package = shutil.copytree(ROOT / "src/myorelay", tmp_path_factory.mktemp("copy") / "myorelay")
-    blocks = re.findall(r"^```py\n# (.*?)\n(.*?)^```", (ROOT / "docs/architecture.md").read_text(), re.DOTALL | re.M)
+    blocks = re.findall(r"^```\w+\n# (.*?)\n(.*?)^```", (ROOT / "docs/architecture.md").read_text(), re.DOTALL | re.M)
     assert len(blocks) == 8
     for (new_file, code), (instruction, line) in zip(blocks[::2], blocks[1::2], strict=True):
         with (package / new_file).open("x") as file:
             file.write(code)
         table, path = re.fullmatch(r"Add to (\w+) in (\S+)", instruction).groups()
         text = (package / path).read_text()
-        end = re.search(rf"^{table} = .*?^(?=[)}}])", text, re.DOTALL | re.M).end()
+        end = re.search(rf"^{table} = [({{].*?^(?=[)}}]$)", text, re.DOTALL | re.M).end()
         assert line.count("\n") == 1
         (package / path).write_text(text[:end] + line + text[end:])
     return package
@@ -45,7 +45,6 @@ def test_a_file_format(model_path, tmp_path):
     assert '"gesture":"close"' in cli("predict", model_path, tmp_path / "fist.wav").stdout
 
 
-@pytest.mark.torch
 def test_a_model(tmp_path):
     recordings = save_clips(tmp_path / "recordings", simulated_clips())
     cli("train", recordings, "--rate", 200, "--model", "perceptron", "--set", "width=16", "-o", tmp_path / "x.onnx")

@@ -9,6 +9,7 @@ import pytest
 
 from myorelay import Pipeline, read_recording
 from myorelay.stream.sources.lsl.discovery import load_pylsl
+from tests import in_process
 from tests.support import COMMAND, PATIENCE_S, Outlet, act, cli, save, until
 
 FIST = act(("close", 1.5))
@@ -29,9 +30,9 @@ def timeless(messages):
 
 def test_a_real_recording_is_the_same_live_as_offline_and_survives_faults(data, serve, tmp_path):
     person, model = data / "myo/EvaluationDataset/Male0", tmp_path / "model.onnx"
-    cli("calibrate", person / "training0", "-o", model, "--ring")
+    in_process.run("calibrate", person / "training0", "-o", model, "--ring")
     tour = np.vstack([read_recording(person / f"Test0/classe_{i}.dat").samples[:200] for i in range(7)])
-    offline = map(json.loads, cli("predict", model, save(tmp_path / "tour.csv", tour)).stdout.splitlines())
+    offline = map(json.loads, in_process.run("predict", model, save(tmp_path / "tour.csv", tour)).stdout.splitlines())
     outlet = Outlet()
     _, client = serve(outlet.name, "--stall-ms", 2000, model=model)
     live = in_step(outlet.wait(), client, tour)

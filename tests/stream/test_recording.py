@@ -18,6 +18,7 @@ from myorelay.stream.io.formats.session import FORMAT_VERSION
 from myorelay.stream.playback import SessionPlayback
 from myorelay.stream.recorder import Recorder
 from myorelay.stream.sources.base import SourceInfo
+from tests import in_process
 from tests.stream.test_engine import Fed
 from tests.support import COMMAND, FORMATS, Outlet, act, cli, refusal, until
 
@@ -29,7 +30,7 @@ def told(messages):
 
 
 def predicted(*arguments):
-    return told(map(json.loads, cli("predict", *arguments).stdout.splitlines()))
+    return told(map(json.loads, in_process.run("predict", *arguments).stdout.splitlines()))
 
 
 def streams_of(path):
@@ -60,7 +61,7 @@ def test_a_live_session_replays_as_it_was_sent_and_opens_in_pyxdf(model_path, st
 
     live = told(client.messages)
     assert predicted(path) == predicted(model_path, path, "--caution", 0.3) == live
-    assert "Given alone" in cli("predict", model_path, path, "--no-adapt").stderr
+    assert "Given alone" in in_process.run("predict", model_path, path, "--no-adapt").stderr
     streams, recording = streams_of(path), read_recording(path)
     assert told(json.loads(text) for (text,) in streams["myorelay-predictions"]["time_series"]) == live
     for kept in streams[outlet.name]["time_series"], recording.samples:
@@ -152,7 +153,7 @@ def test_cues_become_labels_that_calibrate(tmp_path):
         == 800
     )
     assert Pipeline(calibrate(path)).push(act(("close", 1)))[-1].gesture == "close"
-    assert "not a session that was recorded with a model" in refusal("predict", path)
+    assert "not a session that was recorded with a model" in in_process.refused("predict", path)
 
 
 def test_a_recording_never_overwrites_and_leaves_no_empty_file(tmp_path):

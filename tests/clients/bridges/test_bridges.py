@@ -16,8 +16,9 @@ import pytest
 from myorelay import read_recording
 from myorelay.clients.bridges import open_device
 from myorelay.clients.bridges.devices.base import FLIGHT, Order
+from tests import in_process
 from tests.clients.bridges.peers import Bridge, Hand, Osc, Recorder, TcpVehicle, Tello, Vehicle
-from tests.support import cli, refusal, save, until
+from tests.support import refusal, save, until
 
 
 @pytest.fixture
@@ -155,7 +156,7 @@ def test_a_stop_gesture_that_is_the_wake_gesture_is_refused_and_another_works_as
 
 def test_a_vehicle_ends_where_a_real_recordings_gestures_said(data, start, own, tmp_path):
     person, model = data / "myo/EvaluationDataset/Male0", tmp_path / "model.onnx"
-    cli("calibrate", person / "training0", "-o", model, "--ring")
+    in_process.run("calibrate", person / "training0", "-o", model, "--ring")
     rest, extension, fist = (read_recording(person / f"Test0/classe_{i}.dat").samples for i in (0, 4, 5))
     flight = save(tmp_path / "flight.csv", np.vstack([rest[:400], fist[:600], rest[:200], extension[:600], rest[:200]]))
     service = start("serve", "--model", model, "--source", flight, "--wait-for-client")

@@ -52,7 +52,7 @@ def test_the_demo_moves_by_itself_until_a_key_takes_over_and_shows_what_is_done_
 
 def test_saving_in_doubt_warns_and_the_page_a_freeze_and_the_file_agree(start, model_path, visit):
     service = start("serve", "--model", model_path, "--source", "sim")
-    service.post("/v1/arm", {"gesture": "flexion", "turn_deg": 180})
+    service.post("/v1/arm", {"gesture": "flexion", "turn_deg": 90})  # At half a turn, the doubt comes and goes.
     page = visit(service)
     expect(page.locator("#turn")).to_contain_text("moved?")
     with page.expect_download() as download:
@@ -113,7 +113,7 @@ def test_the_hand_grips_and_turns_as_it_is_mapped(arm, visit):
 
 def test_the_drone_takes_a_ring_and_hovers_whenever_the_signal_or_the_service_is_lost(arm, visit, start, model_path):
     page = visit(arm, "#drone")
-    alarm, doing = page.locator("#alarm"), page.locator("#view-drone .present_label")
+    alarm, doing = page.locator("#alarm"), page.locator("#view-drone .doing")
     expect(page.locator("#arm")).to_be_visible()
     with holding(page, "ArrowUp"):
         expect(page.locator("#rings")).to_have_text("1 of 4")

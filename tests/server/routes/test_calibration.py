@@ -8,6 +8,7 @@ import subprocess
 import numpy as np
 
 from myorelay import load_model, read_recording
+from tests import in_process
 from tests.support import COMMAND, PATIENCE_S, Outlet, act, cli, refusal, until
 
 QUICK = {"repetitions": 2, "hold_s": 1, "pause_s": 0.5, "layout": "ring"}
@@ -47,7 +48,7 @@ def test_confused_gestures_are_named_and_redone_alone_and_the_result_is_kept(sta
 
     files = [path.name for path in sorted((tmp_path / "kept").rglob("*.*"))]
     assert files == ["draft.onnx", "recording.csv", "model.onnx", "recording.csv"]
-    cli("calibrate", tmp_path / "kept" / second / "recording.csv", "-o", tmp_path / "again.onnx", "--ring")
+    in_process.run("calibrate", tmp_path / "kept" / second / "recording.csv", "-o", tmp_path / "again.onnx", "--ring")
     again, kept = load_model(tmp_path / "again.onnx").card, load_model(tmp_path / "kept" / second / "model.onnx").card
     np.testing.assert_allclose(again.classes.means, kept.classes.means, atol=1e-5)
     assert start("serve", *flags, "--restore").get("/v1/model") == service.get("/v1/model")
@@ -118,7 +119,7 @@ def test_the_terminal_offers_to_redo_what_is_confused(tmp_path):
 def test_mistakes_give_one_message(tmp_path):
     model = tmp_path / "m.onnx"
     assert "either DATA, or --source" in refusal("calibrate", "-o", model)
-    assert "Leave out --gestures" in refusal("calibrate", tmp_path, "-o", model, "--gestures", "a")
+    assert "Leave out --gestures" in in_process.refused("calibrate", tmp_path, "-o", model, "--gestures", "a")
     assert "No calibration has been saved" in refusal("serve", "--source", "sim", "--restore", "--folder", tmp_path)
     (tmp_path / "file").touch()
     assert "Cannot save in" in refusal("calibrate", "--source", "sim", "-o", model, "--folder", tmp_path / "file")

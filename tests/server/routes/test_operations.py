@@ -13,7 +13,8 @@ from prometheus_client.parser import text_string_to_metric_families
 from websockets.sync.client import connect
 
 from myorelay.cli.settings import FORMAT_VERSION
-from tests.support import PATIENCE_S, ROOT, act, cli, lacking, refusal, save, until
+from tests import in_process
+from tests.support import PATIENCE_S, ROOT, act, lacking, refusal, save, until
 
 
 def test_metrics_count_what_happened_and_need_the_token(start, model_path, tmp_path):
@@ -85,7 +86,8 @@ def test_every_message_fits_the_published_schema_and_has_no_other_field(start, m
     with connect(service.url.replace("predictions", "samples"), proxy=None) as refused:
         messages = [json.loads(refused.recv(PATIENCE_S)), *client.messages]
     messages += map(
-        json.loads, cli("predict", model_path, save(tmp_path / "x.csv", act(("close", 1)))).stdout.splitlines()
+        json.loads,
+        in_process.run("predict", model_path, save(tmp_path / "x.csv", act(("close", 1)))).stdout.splitlines(),
     )
     assert {message["type"] for message in messages} == {"hello", "prediction", "event", "status", "closing"}
     for definition in schema["$defs"].values():

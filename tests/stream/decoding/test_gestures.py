@@ -7,7 +7,8 @@ import pytest
 from myorelay import MyorelayError, Pipeline
 from myorelay.stream.decoding.base import Decision, Evidence
 from myorelay.stream.decoding.gestures import HeldGestureDecoder
-from tests.support import act, cli, save
+from tests import in_process
+from tests.support import act, save
 
 REST = Evidence(scores=[1, 0, 0], label=0, effort=0, novelty=0, relative_amplitude=0)
 
@@ -98,5 +99,7 @@ def test_time_without_a_signal_puts_the_lock_to_sleep(model, model_path, tmp_pat
         last = pipeline.push(fist)[-1]
         assert (last.gesture, last.withheld) == (("close", None) if obeyed else (None, "close"))
     seconds = (np.arange(800) + 0.5) / 200 + lost_s * (np.arange(800) >= 400)
-    lines = cli("predict", model_path, save(tmp_path / "x.csv", np.c_[seconds, np.r_[waking, fist]]), "--wake", "open")
+    lines = in_process.run(
+        "predict", model_path, save(tmp_path / "x.csv", np.c_[seconds, np.r_[waking, fist]]), "--wake", "open"
+    )
     assert any(json.loads(line).get("gesture") == "close" for line in lines.stdout.splitlines()) == obeyed

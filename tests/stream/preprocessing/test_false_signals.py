@@ -15,7 +15,8 @@ from myorelay.stream.sources.registry import SourceConfig, open_source
 from myorelay.stream.sources.simulator import SimulatedArm
 from myorelay.training.data.loading import load_clips
 from myorelay.training.evaluation.scoring import score_stream
-from tests.support import NOISES, act, cli, noise, save
+from tests import in_process
+from tests.support import NOISES, act, noise, save
 
 
 def calibrated(paths, **settings):
@@ -140,7 +141,9 @@ def check_faults(messages):
 
 def test_resampling_hides_neither_clipping_nor_repeats_in_a_file(faulty, model, model_path, tmp_path):
     path = save(tmp_path / "close/1.csv", faulty)
-    check_faults(map(json.loads, cli("predict", model_path, path, "--rate", 500, "--resample").stdout.splitlines()))
+    check_faults(
+        map(json.loads, in_process.run("predict", model_path, path, "--rate", 500, "--resample").stdout.splitlines())
+    )
     clips = load_clips(tmp_path, rate_hz=500, card=model.card, resample=True)
     score_stream(pipeline := Pipeline(model), clips)
     assert set(pipeline.push(act(("close", 0.025)))[0].faults.values()) == {"repeating"}

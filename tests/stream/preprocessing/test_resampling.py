@@ -11,7 +11,8 @@ from scipy.signal import resample_poly
 from myorelay import MyorelayError, Pipeline, calibrate, load_model, read_recording
 from myorelay.stream.preprocessing.resampling import Resampler
 from myorelay.training.data.loading import load_clips
-from tests.support import Outlet, act, cli, refusal, save
+from tests import in_process
+from tests.support import Outlet, act, save
 
 RATES = [(1000, 200), (200, 1000), (1259.259, 1000), (2048, 250)]
 
@@ -42,8 +43,8 @@ def test_any_chunking_gives_the_same_and_nothing_waits_for_later_samples(rates, 
 
 def test_a_file_at_another_rate_is_refused_or_resampled(model_path, tmp_path):
     fast = timed(tmp_path / "fast.csv", resample_poly(act(("rest", 1), ("close", 2)), 5, 1), 1000, late_from=2000)
-    assert "at 1000 Hz, but the model takes 200 Hz" in refusal("predict", model_path, fast)
-    hello, *messages = map(json.loads, cli("predict", model_path, fast, "--resample").stdout.splitlines())
+    assert "at 1000 Hz, but the model takes 200 Hz" in in_process.refused("predict", model_path, fast)
+    hello, *messages = map(json.loads, in_process.run("predict", model_path, fast, "--resample").stdout.splitlines())
     assert (hello["source"]["rate_hz"], hello["source"]["resampled_from_hz"]) == (200, 1000)
     said = {m["sample"]: m["gesture"] for m in messages if m["type"] == "prediction"}
     assert (said[199], said[399], said[599]) == (None, "close", "close")
@@ -60,7 +61,7 @@ def test_files_at_several_rates_are_calibrated_on_at_one(tmp_path):
         400,
         600,
     ]
-    cli("calibrate", tmp_path / "data", "--rate", 200, "--resample", "-o", tmp_path / "me.onnx")
+    in_process.run("calibrate", tmp_path / "data", "--rate", 200, "--resample", "-o", tmp_path / "me.onnx")
     assert Pipeline(load_model(tmp_path / "me.onnx")).push(act(("close", 1)))[-1].gesture == "close"
 
 
@@ -96,6 +97,6 @@ def test_another_unit_gives_a_warning_and_no_command(data, calibration, later, f
 
 def test_the_warning_reaches_the_user(model_path, tmp_path, start):
     loud = save(tmp_path / "loud.csv", 1000 * act(("rest", 1), ("close", 1)))
-    assert "warning: The signal is far stronger" in cli("predict", model_path, loud).stderr
+    assert "warning: The signal is far stronger" in in_process.run("predict", model_path, loud).stderr
     client = start("serve", "--model", model_path, "--source", loud, "--loop").listen()
     assert "Check its unit" in client.wait_for_reason("scale is far above")["warnings"][-1]

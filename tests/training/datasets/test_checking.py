@@ -10,7 +10,8 @@ import pytest
 from myorelay import MyorelayError
 from myorelay.training.datasets import select
 from myorelay.training.datasets.checking import check_person
-from tests.support import cli, refusal, save
+from tests import in_process
+from tests.support import save
 from tests.training.datasets.stand_ins import noise, write_ninapro
 
 
@@ -31,10 +32,15 @@ def findings(spec, root):
 
 
 def test_the_list_has_credits_and_local_copies(copy):
-    listed = {entry["name"]: entry for entry in json.loads(cli("datasets", "--data-dir", copy.parent, "--json").stdout)}
+    listed = {
+        entry["name"]: entry
+        for entry in json.loads(in_process.run("datasets", "--data-dir", copy.parent, "--json").stdout)
+    }
     assert (listed["myo"]["people"], listed["myo"]["licence"]) == (["Male0", "Male1", "pre-Male0"], "GPL-3.0")
     assert (listed["emaha-db4"]["people"], listed["emaha-db4"]["downloadable"]) == ([], False)
-    rows = {line.split()[0]: line for line in cli("datasets", "--data-dir", copy.parent).stdout.splitlines()[1:]}
+    rows = {
+        line.split()[0]: line for line in in_process.run("datasets", "--data-dir", copy.parent).stdout.splitlines()[1:]
+    }
     assert rows.keys() == listed.keys()
     assert all(entry["credit"] in rows[name] for name, entry in listed.items())
     assert "3 people" in rows["myo"]
@@ -42,7 +48,7 @@ def test_the_list_has_credits_and_local_copies(copy):
 
 def test_a_short_clip_is_noted_and_does_no_harm(copy):
     noise(60, 8).astype("<i2").tofile(copy / "EvaluationDataset/Male1/Test0/classe_8.dat")
-    note, summary = cli("datasets", "check", "myo", "--data-dir", copy.parent).stdout.splitlines()
+    note, summary = in_process.run("datasets", "check", "myo", "--data-dir", copy.parent).stdout.splitlines()
     assert note.endswith("classe_8.dat: repetition 2 of radial is short: 0.30 s, where 2.00 s is usual.")
     assert summary.endswith("3 of 3 people can be used.")
 
@@ -54,7 +60,7 @@ def test_every_fault_is_listed_at_once(copy):
     for i in 6, 13, 20, 27:
         (person / f"training0/classe_{i}.dat").unlink()
     (copy / "PreTrainingDataset/Male0/training0/classe_0.dat").write_bytes(b"")
-    done = cli("datasets", "check", "myo", "--data-dir", copy.parent, "--json", status=1)
+    done = in_process.run("datasets", "check", "myo", "--data-dir", copy.parent, "--json", status=1)
     report = json.loads(done.stdout)
     assert report["unusable"] == ["Male1", "pre-Male0"]
     assert "cannot be used: Male1, pre-Male0" in done.stderr
@@ -116,9 +122,9 @@ def test_the_one_short_file_of_3dc_is_found(data):
 
 
 def test_mistakes_on_the_command_line(tmp_path):
-    assert "Did you mean 'ninapro-db5'" in refusal("datasets", "check", "ninapro_db5")
-    assert "a file such as" in refusal("datasets", "check", "khushaba", "--data-dir", tmp_path)
-    assert "Put --data-dir after `check`" in refusal("datasets", "--data-dir", tmp_path, "check", "myo")
+    assert "Did you mean 'ninapro-db5'" in in_process.refused("datasets", "check", "ninapro_db5")
+    assert "a file such as" in in_process.refused("datasets", "check", "khushaba", "--data-dir", tmp_path)
+    assert "Put --data-dir after `check`" in in_process.refused("datasets", "--data-dir", tmp_path, "check", "myo")
 
 
 def test_the_warning_of_a_datasets_own_reader_is_a_finding(tmp_path, caplog):

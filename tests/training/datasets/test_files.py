@@ -10,6 +10,7 @@ from scipy.io import loadmat
 
 from myorelay import MyorelayError, read_recording
 from myorelay.training.data.loading import load_clips
+from tests import in_process
 from tests.support import cli, save
 from tests.training.datasets import stand_ins
 from tests.training.datasets.stand_ins import (
@@ -194,7 +195,7 @@ def test_a_table_is_read_without_the_heavy_libraries(tmp_path):
 
 def test_a_record_is_inspected_and_replayed_with_no_flags_for_its_rate(tmp_path):
     header = write_wfdb(tmp_path / f"{GRABMYO}.hea", noise(100, 32))
-    assert json.loads(cli("inspect", header, "--json").stdout)["labels"] == {"close": 100}
+    assert json.loads(in_process.run("inspect", header, "--json").stdout)["labels"] == {"close": 100}
     assert "Pushed 100 samples" in cli("replay", header, "--no-wait", "--name", tmp_path.name).stdout
 
 

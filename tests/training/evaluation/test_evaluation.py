@@ -14,7 +14,8 @@ from myorelay.training.data.windows import ClipWindows
 from myorelay.training.evaluation.accuracy import Accuracy
 from myorelay.training.evaluation.scoring import score_stream
 from myorelay.training.evaluation.significance import paired_tests
-from tests.support import act, cli, refusal, save
+from tests import in_process
+from tests.support import act, save
 
 DATA_CONFIG = DataConfig(rate_hz=200)
 LABELS = ("rest", "close", "<img src=x onerror=alert(1)>")
@@ -71,7 +72,7 @@ def test_a_rest_between_gestures_joins_their_repetition(tmp_path):
 
 
 def test_a_random_split_warns_and_parts_the_windows(lab, model, tmp_path):
-    done = cli("evaluate", lab / "p1/day1", "--rate", 200, "--split", "random-windows", "-o", tmp_path)
+    done = in_process.run("evaluate", lab / "p1/day1", "--rate", 200, "--split", "random-windows", "-o", tmp_path)
     assert done.stderr.count("says nothing of live use") == done.stdout.count("says nothing of live use") == 1
     (fold,) = Split("random-windows").folds(open_corpus(str(lab / "p1/day1"), DATA_CONFIG))
     trained, tested = (len(list(ClipWindows(clips, model.card.filters, 40, 5))) for clips in (fold.train, fold.test))
@@ -125,7 +126,7 @@ def test_a_comparison_is_written_as_json_and_as_a_page(lab, tmp_path, model_path
     shutil.copy(model_path, finished := tmp_path / "$my$ <b>.onnx")
     words = ["evaluate", lab, "--rate", 200, "--split", "session", "-o", tmp_path / "out", "--json"]
     words += ["--model", "gaussian", "--model", "knn features=mav,wl k=3", "--model", finished]
-    report = json.loads(cli(*words).stdout)
+    report = json.loads(in_process.run(*words).stdout)
     assert report == json.loads((tmp_path / "out/report.json").read_text())
     assert report["split"]["folds"][0]["test"]["sessions"] == ["day2"]
     knn = report["models"][1]
@@ -137,7 +138,7 @@ def test_a_comparison_is_written_as_json_and_as_a_page(lab, tmp_path, model_path
 
     kept = {path: path.stat().st_mtime_ns for path in (tmp_path / "out/models").iterdir()}
     assert sorted(load_model(path).card.family for path in kept) == ["gaussian"] * 3 + ["knn"] * 3
-    assert json.loads(cli(*words).stdout)["models"][1]["people"] == knn["people"]
+    assert json.loads(in_process.run(*words).stdout)["models"][1]["people"] == knn["people"]
     assert kept == {path: path.stat().st_mtime_ns for path in (tmp_path / "out/models").iterdir()}
 
     with browser.new_page() as page:
@@ -151,6 +152,7 @@ def test_a_comparison_is_written_as_json_and_as_a_page(lab, tmp_path, model_path
         assert page.eval_on_selector_all("img", "all => all.map(one => one.naturalWidth > 0)") == [True]
 
 
+@pytest.mark.torch
 def test_pretraining_on_the_others_works_and_on_the_tested_is_refused(lab, tmp_path):
     words = [
         "evaluate",
@@ -163,35 +165,39 @@ def test_pretraining_on_the_others_works_and_on_the_tested_is_refused(lab, tmp_p
         "rnn epochs=1 tuning_epochs=1 frames=1",
         "--json",
     ]
-    assert "has learned from clips that p1 is to be tested on" in refusal(*words, "--pretrain", lab)
+    assert "has learned from clips that p1 is to be tested on" in in_process.refused(*words, "--pretrain", lab)
     assert not (tmp_path / "report.json").exists()
-    (rnn,) = json.loads(cli(*words, "--pretrain", "others").stdout)["models"]
+    (rnn,) = json.loads(in_process.run(*words, "--pretrain", "others").stdout)["models"]
     assert rnn["training"]["origin"] == f"{lab.name} but p1"
 
 
 def test_a_calibration_is_not_tested_on_its_own_clips(lab, tmp_path):
     day, model = lab / "p1/day1", tmp_path / "me.onnx"
-    cli("calibrate", day, "--rate", 200, "--trim-ms", 100, "-o", model)
-    assert "has learned from clips" in refusal("evaluate", day, "--rate", 200, "--model", model, "-o", tmp_path)
-    assert "flatters the score" in cli("score", model, day).stderr
-    assert not cli("score", model, lab / "p1/day2").stderr
+    in_process.run("calibrate", day, "--rate", 200, "--trim-ms", 100, "-o", model)
+    assert "has learned from clips" in in_process.refused(
+        "evaluate", day, "--rate", 200, "--model", model, "-o", tmp_path
+    )
+    assert "flatters the score" in in_process.run("score", model, day).stderr
+    assert not in_process.run("score", model, lab / "p1/day2").stderr
 
 
 def test_a_real_person_by_name_on_the_papers_split(data, tmp_path):
     """`evaluate` gives what `calibrate` and `score` give, and the live similarity network holds in later sessions."""
     words = "--window-ms", 260, "--json"
     both = "--model", "gaussian", "--model", "similarity"
-    report = json.loads(cli("evaluate", "myo:Male0", *both, "-o", tmp_path, *words).stdout)
+    report = json.loads(in_process.run("evaluate", "myo:Male0", *both, "-o", tmp_path, *words).stdout)
     (fold,), (gaussian, similarity) = report["split"]["folds"], report["models"]
     assert (fold["train"]["sessions"], fold["test"]["sessions"]) == (["training0"], ["Test0", "Test1"])
     assert similarity["balanced_accuracy"] > 97
     assert similarity["commands"]["missed_gestures"] == 0
-    assert json.loads(cli("calibrate", data / "myo:Male0", "-o", tmp_path / "m.onnx", *words).stdout)["held_out"]
-    scored = json.loads(cli("score", tmp_path / "m.onnx", "myo:Male0", "--no-adapt", "--json").stdout)
+    assert json.loads(in_process.run("calibrate", data / "myo:Male0", "-o", tmp_path / "m.onnx", *words).stdout)[
+        "held_out"
+    ]
+    scored = json.loads(in_process.run("score", tmp_path / "m.onnx", "myo:Male0", "--no-adapt", "--json").stdout)
     assert scored["balanced_accuracy"] == gaussian["balanced_accuracy"]
 
 
 def test_boosting_does_not_run_away_on_classes_that_are_well_apart(data, tmp_path):
     """Without its penalty, it scores 14 % on this person."""
     words = "--split", "repetition", "--model", "boosting", "-o", tmp_path, "--json"
-    assert json.loads(cli("evaluate", "myo:pre-Male4", *words).stdout)["models"][0]["balanced_accuracy"] > 95
+    assert json.loads(in_process.run("evaluate", "myo:pre-Male4", *words).stdout)["models"][0]["balanced_accuracy"] > 95

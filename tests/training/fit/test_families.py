@@ -22,8 +22,9 @@ from myorelay.stream.inference.layout import Layout
 from myorelay.stream.sources.simulator import GESTURES
 from myorelay.training.fit.config import Overrides, TrainingConfig
 from myorelay.training.fit.train import train
+from tests import in_process
 from tests.stream.adaptation.test_adaptation import obeyed
-from tests.support import act, cli, run_graph, save
+from tests.support import act, run_graph, save
 
 MYO = Shape(52, 200, Layout.parse("ring", 8), 7)
 
@@ -39,7 +40,7 @@ def test_every_family_is_trained_exported_served_and_predicts(family, trained, s
     samples = act(*((gesture, 1) for gesture in GESTURES))
     recording = save(tmp_path / "tour.csv", samples)
 
-    hello, *messages = map(json.loads, cli("predict", path, recording, "--no-adapt").stdout.splitlines())
+    hello, *messages = map(json.loads, in_process.run("predict", path, recording, "--no-adapt").stdout.splitlines())
     offline = {m["sample"]: m for m in messages if m["type"] == "prediction"}
     assert hello["model"]["family"] == family
     right = [m["label"] == GESTURES[at // 200] for at, m in offline.items() if at % 200 > 100]
@@ -141,7 +142,7 @@ def test_the_factored_similarity_is_the_svrs_on_every_pair(compress):
     random, targets = np.random.default_rng(0), np.arange(150) % 3
     codes, queries = np.eye(3, 5)[targets] + 0.5 * random.standard_normal((150, 5)), random.standard_normal((40, 5))
     head = fit_pair_vote(codes, targets, pairs=400, max_references=20, k=15, compress=compress, seed=0)
-    assert np.bincount(head.label_indices).tolist() == [20, 20, 20]
+    assert np.bincount(head.targets).tolist() == [20, 20, 20]
     expected = head.probabilities(queries)
     assert len(np.unique(expected)) > 5
     got = run_graph(lambda graph: head.add_to(graph, graph.op("Flatten", "window")), queries[:, None])

@@ -15,7 +15,8 @@ from myorelay.training.fit.config import Overrides, TrainingConfig
 from myorelay.training.fit.quantization import quantize
 from myorelay.training.fit.train import TrainingJob, train
 from myorelay.viz.portraits import portraits, typical_windows
-from tests.support import act, cli, refusal
+from tests import in_process
+from tests.support import act, cli
 
 PUBLISHED = [
     *(("signal-transformer", f"input={kind}") for kind in ("raw", "fft", "cwt")),
@@ -102,9 +103,9 @@ def test_each_gesture_is_drawn_as_the_graph_sees_it(family, panels, trained, cli
 def test_inspect_draws_to_a_file(trained, recordings, model_path, tmp_path):
     trained("xmanet").save(path := tmp_path / "model.onnx")
     plot = tmp_path / "seen.svg"
-    assert "makes no picture" in refusal("inspect", model_path, "--data", recordings, "--plot", plot)
-    assert "--data DATA" in refusal("inspect", path, "--plot", plot)
-    assert ".png" in refusal("inspect", path, "--data", recordings, "--plot", tmp_path / "seen.txt")
+    assert "makes no picture" in in_process.refused("inspect", model_path, "--data", recordings, "--plot", plot)
+    assert "--data DATA" in in_process.refused("inspect", path, "--plot", plot)
+    assert ".png" in in_process.refused("inspect", path, "--data", recordings, "--plot", tmp_path / "seen.txt")
     assert not plot.exists()
-    assert "xmanet" in cli("inspect", path, "--data", recordings, "--plot", plot).stdout
+    assert "xmanet" in in_process.run("inspect", path, "--data", recordings, "--plot", plot).stdout
     assert len(ElementTree.parse(plot).findall(".//{*}image")) == 14

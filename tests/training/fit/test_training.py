@@ -24,6 +24,7 @@ from myorelay.training.fit.config import Overrides, TrainingConfig
 from myorelay.training.fit.loop import Trainer, TrainingData, new_network, sampling_weights, weights_of
 from myorelay.training.fit.quantization import quantize
 from myorelay.training.fit.train import TrainingJob, train
+from tests import in_process
 from tests.support import COMMAND, FORMATS, act, cli, refusal, save, until
 
 BRIEF = Schedule(epochs=4, steps=3, batch=16, tuning_epochs=2)
@@ -253,12 +254,12 @@ def test_an_interrupted_run_keeps_the_old_model_and_goes_on(recordings, model, t
     assert "Going on from" in done.stderr
     assert json.loads(done.stdout)["model"]["training"]["options"]["epochs"] == 60
     assert list(tmp_path.iterdir()) == [output]
-    assert "epochs=60" in cli("inspect", output).stdout
+    assert "epochs=60" in in_process.run("inspect", output).stdout
 
 
 def test_bad_data_and_paths_are_refused_before_training(recordings, tmp_path, monkeypatch):
     def refused(data, *more, output=tmp_path / "model.onnx"):
-        return refusal("train", data, "--model", "svm", "--rate", 200, "-o", output, *more)
+        return in_process.refused("train", data, "--model", "svm", "--rate", 200, "-o", output, *more)
 
     short = shutil.copytree(recordings, tmp_path / "short")
     save(short / "wave/1.csv", act(("close", 0.1)))
@@ -272,7 +273,8 @@ def test_bad_data_and_paths_are_refused_before_training(recordings, tmp_path, mo
 
     (tmp_path / "torch.py").write_text("raise ImportError(name='torch')")
     monkeypatch.setenv("PYTHONPATH", str(tmp_path))
-    assert "needs torch. In the myorelay folder, run: pip install '.[train]'" in refused(recordings, "--model", "gru")
+    message = refusal("train", recordings, "--model", "gru", "--rate", 200, "-o", tmp_path / "model.onnx")
+    assert "needs torch. In the myorelay folder, run: pip install '.[train]'" in message
 
 
 @pytest.mark.parametrize(("precision", "most_size"), [("fp16", 0.75), ("int8", 0.65)])
@@ -292,9 +294,9 @@ def test_export_measures_the_change(trained, recordings, tmp_path):
     trained("emgttl").save(full := tmp_path / "full.onnx")
     trained("tree").save(tree := tmp_path / "tree.onnx")
     output = tmp_path / "small.onnx"
-    assert "no large network layer" in refusal("export", tree, recordings, "-o", output)
-    assert "never overwritten" in refusal("export", full, recordings, "-o", full)
-    report = json.loads(cli("export", full, recordings, "-o", output, "--json").stdout)
+    assert "no large network layer" in in_process.refused("export", tree, recordings, "-o", output)
+    assert "never overwritten" in in_process.refused("export", full, recordings, "-o", full)
+    report = json.loads(in_process.run("export", full, recordings, "-o", output, "--json").stdout)
     assert load_model(output).card.training.precision == "int8"
     assert report["change"]["size_kib"] == pytest.approx((output.stat().st_size - full.stat().st_size) / 1024, abs=0.2)
     assert report["int8"]["balanced_accuracy"] > 80
