@@ -18,7 +18,8 @@ from websockets.sync.client import connect
 
 from myorelay import MyorelayError, Pipeline, calibrate, read_recording
 from myorelay.training.calibration.fitting import CalibrationSettings, fit
-from myorelay.training.data.corpus import DataConfig, open_corpus
+from myorelay.training.data.corpus import open_corpus
+from myorelay.training.data.loading import DataConfig
 from myorelay.training.data.simulated import demo_model
 from myorelay.training.datasets import DATASETS, folder_of, select_all
 from tests.studies import DATA, table

@@ -17,6 +17,7 @@ import pytest
 from websockets.exceptions import ConnectionClosed
 from websockets.sync.client import connect
 
+from myorelay import Pipeline
 from myorelay.models.graph import GraphBuilder
 from myorelay.stream.inference.graph import Graph
 from myorelay.stream.sources.lsl.discovery import load_pylsl
@@ -100,6 +101,18 @@ def save_clips(folder, clips):
     for i, clip in enumerate(clips.items):
         save(folder / clip.label / f"{i}.csv", clip.samples)
     return folder
+
+
+class Watched(Pipeline):
+    """Keeps every prediction that it gives."""
+
+    def __init__(self, model):
+        super().__init__(model)
+        self.given = []
+
+    def predict(self, window, outputs=None):
+        self.given.append(super().predict(window, outputs))
+        return self.given[-1]
 
 
 class Service:

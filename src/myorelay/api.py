@@ -17,7 +17,7 @@ from myorelay.stream.pipeline import Pipeline
 from myorelay.stream.preprocessing.filter_design import FilterChoices
 from myorelay.training.calibration.fitting import CalibrationSettings, fit
 from myorelay.training.data.clips import Clip, Clips
-from myorelay.training.data.loading import load_clips
+from myorelay.training.data.loading import DataConfig, load_clips
 
 log = logging.getLogger(__name__)
 
@@ -68,7 +68,11 @@ def calibrate(
         >>> model.save("me.onnx")
         >>> model = myorelay.calibrate({"rest": [rest_1, rest_2], "fist": [fist_1, fist_2]}, rate_hz=1000)
     """
-    clips = _clips_from_arrays(data, rate_hz) if isinstance(data, Mapping) else load_clips(Path(data), rate_hz=rate_hz)
+    clips = (
+        _clips_from_arrays(data, rate_hz)
+        if isinstance(data, Mapping)
+        else load_clips(Path(data), DataConfig(rate_hz=rate_hz))
+    )
     filters = FilterChoices(highpass_hz, lowpass_hz, mains_hz)
     return fit(clips, CalibrationSettings(window_ms, hop_ms, layout, rest, filters))
 

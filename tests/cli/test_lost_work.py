@@ -10,7 +10,8 @@ import pytest
 
 from myorelay import MyorelayError, load_model, read_recording
 from myorelay.stream.io import output
-from myorelay.training.data.corpus import DataConfig, open_corpus
+from myorelay.training.data.corpus import open_corpus
+from myorelay.training.data.loading import DataConfig
 from tests.in_process import refused, run
 from tests.support import COMMAND, PATIENCE_S, act, cli, refusal, save, until
 

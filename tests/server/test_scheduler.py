@@ -11,16 +11,7 @@ from myorelay.server.scheduler import Scheduler
 from myorelay.stream.engine import Engine
 from myorelay.stream.sources.pushed import PushedSource
 from myorelay.stream.sources.simulator import SimulatedArm, default_profiles
-
-
-class Watched(Pipeline):
-    def __init__(self, model):
-        super().__init__(model)
-        self.given = []
-
-    def predict(self, window, outputs=None):
-        self.given.append(super().predict(window, outputs))
-        return self.given[-1]
+from tests.support import Watched
 
 
 def in_step(pipelines, signals):

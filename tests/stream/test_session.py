@@ -14,17 +14,7 @@ from myorelay.stream.sources.registry import SourceConfig, open_recording, open_
 from myorelay.training.data.loading import load_clips
 from myorelay.training.evaluation.scoring import score_stream
 from tests.stream.test_engine import Fed
-from tests.support import act, until
-
-
-class Watched(Pipeline):
-    def __init__(self, model):
-        super().__init__(model)
-        self.given = []
-
-    def predict(self, window, outputs=None):
-        self.given.append(super().predict(window, outputs))
-        return self.given[-1]
+from tests.support import Watched, act, until
 
 
 def write_table(path, samples, labels, gap_at, channels):

@@ -10,26 +10,11 @@ from typing import Literal
 
 from myorelay.stream.channels import is_order_fixed, pick_channels, reordering
 from myorelay.stream.errors import MyorelayError, unknown_name
-from myorelay.stream.inference.card import Card
 from myorelay.stream.io.recording import same_rate
 from myorelay.training.data.clips import Clip, Clips
 from myorelay.training.data.folders import holds_recordings, members
-from myorelay.training.data.loading import at_rate, load_clips
+from myorelay.training.data.loading import DataConfig, at_rate, load_clips
 from myorelay.training.datasets import DATASETS, Dataset, Selection, folder_of, select
-
-
-@dataclass(frozen=True)
-class DataConfig:
-    """The settings for reading DATA. `card` is the card of an existing model that the data must fit, or None."""
-
-    rate_hz: float | None = None
-    channels: str | None = None
-    label_column: str | None = None
-    trim_ms: float = 0.0
-    data_dir: Path | None = None
-    card: Card | None = None
-    resample: bool = False
-    encoding: str | None = None
 
 
 @dataclass(frozen=True)
@@ -136,17 +121,9 @@ def _read_sessions(paths: dict[str, Path], person: str, config: DataConfig) -> C
     """Load one person's clips from the path of each session, which `paths` holds by the session's name."""
     sessions = []
     for session, path in paths.items():
-        clips = load_clips(
-            path,
-            rate_hz=config.rate_hz,
-            channels=config.channels,
-            label_column=config.label_column,
-            card=config.card,
-            resample=config.resample,
-            encoding=config.encoding,
-        )
+        clips = load_clips(path, config)
         items = (replace(clip, person=person, session=session) for clip in _number_repetitions(clips.items))
-        sessions.append(replace(clips, items=tuple(items)).trimmed(config.trim_ms))
+        sessions.append(replace(clips, items=tuple(items)))
     return joined(person, sessions)
 
 

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -21,21 +21,28 @@ from myorelay.training.data.folders import find_files
 log = logging.getLogger(__name__)
 
 
-def load_clips(
-    data: Path,
-    *,
-    rate_hz: float | None = None,
-    channels: str | None = None,
-    label_column: str | None = None,
-    card: Card | None = None,
-    resample: bool = False,
-    encoding: str | None = None,
-) -> Clips:
+@dataclass(frozen=True)
+class DataConfig:
+    """The settings for reading DATA. `card` is the card of an existing model that the data must fit, or None."""
+
+    rate_hz: float | None = None
+    channels: str | None = None
+    label_column: str | None = None
+    trim_ms: float = 0.0
+    data_dir: Path | None = None
+    card: Card | None = None
+    resample: bool = False
+    encoding: str | None = None
+
+
+def load_clips(data: Path, config: DataConfig | None = None) -> Clips:
     """Read a folder with a subfolder for each label, a labelled recording, or a folder of labelled recordings.
 
-    `card` is the card of an existing model that the data must fit. Data that states no rate is taken to have that
-    model's. With `resample`, every file is converted to the model's rate, or else to `rate_hz` or the first file's.
+    Data that states no rate is taken to have that of the configuration's model. With `resample`, every file is
+    converted to the model's rate, or else to `rate_hz` or the first file's.
     """
+    config = config or DataConfig()
+    card, channels, rate_hz = config.card, config.channels, config.rate_hz
     if not data.exists():
         raise MyorelayError(f"There is no file or folder {data}.")
     files = find_files(data)
@@ -44,16 +51,16 @@ def load_clips(
         read_recording(
             path,
             channels=channels,
-            label_column=label_column,
+            label_column=config.label_column,
             expected_channels=expected_channels,
             guess_labels=not folder_label,
-            encoding=encoding,
+            encoding=config.encoding,
         )
         for path, folder_label in files
     ]
     if card:
         recordings = [recording.in_order(card.channels, channels) for recording in recordings]
-    if resample:
+    if config.resample:
         first_hz = next((recording.rate_hz for recording in recordings if recording.rate_hz), None)
         target_hz = checked_rate(card.rate_hz if card else rate_hz or first_hz, data)
         recordings = [at_rate(each, each.rate_hz or rate_hz or target_hz, target_hz, card) for each in recordings]
@@ -78,7 +85,7 @@ def load_clips(
     clips = replace(clips, fixed_order=is_order_fixed(clips.channels, channels))
     if card:
         clips.check_fits(card)
-    return clips
+    return clips.trimmed(config.trim_ms)
 
 
 def at_rate(recording: Recording, from_hz: float, to_hz: float, card: Card | None) -> Recording:

@@ -11,7 +11,8 @@ from typing import Any, NamedTuple
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.inference.model import Model, load_model
 from myorelay.stream.io.output import write_atomically
-from myorelay.training.data.corpus import Corpus, DataConfig, open_corpus
+from myorelay.training.data.corpus import Corpus, open_corpus
+from myorelay.training.data.loading import DataConfig
 from myorelay.training.data.splits import LEAKAGE_WARNING, Fold, Split
 from myorelay.training.evaluation.candidates import OTHERS, FinishedModel, ModelToTrain
 from myorelay.training.evaluation.parts import ScoringPart, TrainingPart

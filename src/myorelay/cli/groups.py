@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from myorelay.stream.sources.registry import SourceConfig
     from myorelay.training.calibration.cues import CuePlan
     from myorelay.training.calibration.fitting import CalibrationSettings
-    from myorelay.training.data.corpus import DataConfig
+    from myorelay.training.data.loading import DataConfig
     from myorelay.training.fit.config import Overrides
 
 
@@ -36,7 +36,7 @@ class DataFlags:
 
     def data_config(self, card: "Card | None" = None) -> "DataConfig":
         """Return the settings for labelled data. `card` is the card of an existing model that the data must fit."""
-        from myorelay.training.data.corpus import DataConfig
+        from myorelay.training.data.loading import DataConfig
 
         return DataConfig(
             rate_hz=self.rate,

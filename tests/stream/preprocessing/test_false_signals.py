@@ -13,7 +13,7 @@ from myorelay.stream.preprocessing.resampling import MarkingResampler
 from myorelay.stream.recorder import Recorder
 from myorelay.stream.sources.registry import SourceConfig, open_source
 from myorelay.stream.sources.simulator import SimulatedArm
-from myorelay.training.data.loading import load_clips
+from myorelay.training.data.loading import DataConfig, load_clips
 from myorelay.training.evaluation.scoring import score_stream
 from tests import in_process
 from tests.support import NOISES, act, noise, save
@@ -144,7 +144,7 @@ def test_resampling_hides_neither_clipping_nor_repeats_in_a_file(faulty, model, 
     check_faults(
         map(json.loads, in_process.run("predict", model_path, path, "--rate", 500, "--resample").stdout.splitlines())
     )
-    clips = load_clips(tmp_path, rate_hz=500, card=model.card, resample=True)
+    clips = load_clips(tmp_path, DataConfig(rate_hz=500, card=model.card, resample=True))
     score_stream(pipeline := Pipeline(model), clips)
     assert set(pipeline.push(act(("close", 0.025)))[0].faults.values()) == {"repeating"}
 

@@ -10,7 +10,7 @@ from scipy.signal import resample_poly
 
 from myorelay import MyorelayError, Pipeline, calibrate, load_model, read_recording
 from myorelay.stream.preprocessing.resampling import Resampler
-from myorelay.training.data.loading import load_clips
+from myorelay.training.data.loading import DataConfig, load_clips
 from tests import in_process
 from tests.support import Outlet, act, save
 
@@ -56,7 +56,9 @@ def test_files_at_several_rates_are_calibrated_on_at_one(tmp_path):
     timed(tmp_path / "data/close/1.csv", resample_poly(act(("close", 3)), 5, 1), 1000, late_from=1000)
     with pytest.raises(MyorelayError, match=r"at 200 Hz, but .* at 1000 Hz. Give --resample"):
         load_clips(tmp_path / "data")
-    assert [len(clip.samples) for clip in load_clips(tmp_path / "data", rate_hz=200, resample=True).items] == [
+    assert [
+        len(clip.samples) for clip in load_clips(tmp_path / "data", DataConfig(rate_hz=200, resample=True)).items
+    ] == [
         200,
         400,
         600,

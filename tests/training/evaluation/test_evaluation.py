@@ -8,7 +8,8 @@ import pytest
 from sklearn import metrics
 
 from myorelay import MyorelayError, Pipeline, load_model
-from myorelay.training.data.corpus import DataConfig, open_corpus
+from myorelay.training.data.corpus import open_corpus
+from myorelay.training.data.loading import DataConfig
 from myorelay.training.data.splits import Split
 from myorelay.training.data.windows import ClipWindows
 from myorelay.training.evaluation.accuracy import Accuracy

@@ -140,15 +140,8 @@ def refit(
 
     check_output(output, MODEL, model, data)
     old_model = load_model(model)
-    clips = load_clips(
-        data,
-        channels=data_flags.channels,
-        label_column=data_flags.label_column,
-        card=old_model.card,
-        resample=data_flags.resample,
-        encoding=data_flags.encoding,
-    )
-    new_model = revision.refit(old_model, clips.trimmed(data_flags.trim_ms), mirrored)
+    clips = load_clips(data, data_flags.data_config(old_model.card))
+    new_model = revision.refit(old_model, clips, mirrored)
     new_model.save(output)
     turn_deg, flipped = new_model.card.layout.degrees(new_model.card.adapted.turn), new_model.card.adapted.mirrored
     say(f"Wrote {output}: the band is {'mirrored and ' if flipped else ''}turned by {turn_deg:g} degrees.")
