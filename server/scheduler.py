@@ -71,7 +71,7 @@ class Scheduler:
             self.wake()
 
     def _run_commands(self) -> None:
-        """A command takes no samples, so it cannot cut short the gathering of a backlog."""
+        """Run the waiting commands, but take no turn, which could cut short the gathering of a backlog."""
         if not self._in_turn:
             self._engine.commands.run_pending()
 
