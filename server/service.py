@@ -45,9 +45,11 @@ def create_app(
         if start:
             sessions.default.start()
         maintenance = asyncio.create_task(sessions.maintain())
-        yield
-        maintenance.cancel()
-        await sessions.close()
+        try:
+            yield
+        finally:  # A second Ctrl-C only cancels this task, and no command may be left waiting for the event loop.
+            maintenance.cancel()
+            await sessions.close()
 
     # FastAPI's documentation pages load their scripts from the internet.
     app = FastAPI(title="myorelay", version=version("myorelay"), lifespan=lifespan, docs_url=None, redoc_url=None)

@@ -7,11 +7,16 @@ import pytest
 
 from myorelay import Model, Pipeline
 from myorelay.bench.step import simulated_model
+from myorelay.server.access import Access
+from myorelay.server.limits import Limits
+from myorelay.server.registry import ModelRegistry
 from myorelay.server.scheduler import Scheduler
+from myorelay.server.service import create_app
+from myorelay.server.sessions import ServedSession, SessionManager
 from myorelay.stream.engine import Engine
 from myorelay.stream.sources.pushed import PushedSource
 from myorelay.stream.sources.simulator import SimulatedArm, default_profiles
-from tests.support import Watched
+from tests.support import PATIENCE_S, Watched
 
 
 def in_step(pipelines, signals):
@@ -54,3 +59,22 @@ def test_a_graph_that_fails_in_a_round_ends_only_its_own_session(model):
     broken.runner.run = lambda window: np.empty(0)[1]
     engines = in_step([broken, sound], [SimulatedArm().generate_labelled(100)[0]] * 2)
     assert [(engine.failed, engine.messages.predictions) for engine in engines] == [(True, 0), (False, 13)]
+
+
+def test_a_forced_exit_leaves_no_command_waiting_for_the_event_loop(model):
+    """After a second Ctrl-C, uvicorn does not shut the application down, and its tasks are only cancelled."""
+    engine = Engine(PushedSource(), Pipeline(model))
+    app = create_app(SessionManager(ServedSession("default", engine), ModelRegistry(), Limits()), Access())
+
+    async def serve_for_ever():
+        async with app.router.lifespan_context(app):
+            await asyncio.Future()
+
+    async def run():
+        serving = asyncio.create_task(serve_for_ever())
+        while "waiting for a client" not in engine.messages.reason:
+            await asyncio.sleep(0.01)
+        assert not serving.done()
+
+    asyncio.run(run())
+    assert engine.commands.submit(engine.status).result(PATIENCE_S)["reason"] == "the service is stopping"
