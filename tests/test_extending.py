@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from scipy.io import wavfile
 
-from myorelay import load_model
+from myorelay import Pipeline, load_model
 from myorelay.training.data.simulated import simulated_clips
 from tests.support import COMMAND, PATIENCE_S, ROOT, act, cli, save_clips
 
@@ -50,7 +50,7 @@ def test_a_model(tmp_path):
     cli("train", recordings, "--rate", 200, "--model", "perceptron", "--set", "width=16", "-o", tmp_path / "x.onnx")
     model = load_model(tmp_path / "x.onnx")
     assert model.card.training.options["width"] == 16
-    assert '"gesture":"close"' in cli("predict", tmp_path / "x.onnx", next(recordings.glob("close/*"))).stdout
+    assert Pipeline(model).push(act(("close", 1)))[-1].label == "close"
 
 
 def test_a_bridge(start, model_path):

@@ -12,7 +12,8 @@ from myorelay import Model, Pipeline, calibrate, load_model
 from myorelay.server.access import Access
 from myorelay.server.fanout import QUEUE_LENGTH, EncodedMessage, Mailbox
 from myorelay.stream.sources.simulator import GESTURES
-from tests.support import PATIENCE_S, Service, act, refusal, save, until
+from tests import in_process
+from tests.support import PATIENCE_S, Service, act, save, until
 
 
 @pytest.fixture(scope="module")
@@ -141,8 +142,8 @@ def test_a_model_that_cannot_meet_the_budget_gets_a_warning(start, tmp_path):
 def test_mistakes_at_the_start_give_one_message(model_path, tmp_path):
     serve = "serve", "--model", model_path, "--source"
     with socket.create_server(("127.0.0.1", 0)) as busy:
-        assert "is in use" in refusal(*serve, "sim", "--port", busy.getsockname()[1])
-    assert "has 3 channels, but the model takes 8" in refusal(*serve, save(tmp_path / "x.csv", np.eye(3)))
-    assert "lsl:NAME" in refusal(*serve, "Myo")
-    assert "Did you mean 'type'" in refusal(*serve, "lsl:tpye=EMG")
-    assert "never overwritten" in refusal(*serve, "sim", "--save-adapted", model_path)
+        assert "is in use" in in_process.refused(*serve, "sim", "--port", busy.getsockname()[1])
+    assert "has 3 channels, but the model takes 8" in in_process.refused(*serve, save(tmp_path / "x.csv", np.eye(3)))
+    assert "lsl:NAME" in in_process.refused(*serve, "Myo")
+    assert "Did you mean 'type'" in in_process.refused(*serve, "lsl:tpye=EMG")
+    assert "never overwritten" in in_process.refused(*serve, "sim", "--save-adapted", model_path)

@@ -159,7 +159,7 @@ def test_cues_become_labels_that_calibrate(tmp_path):
 def test_a_recording_never_overwrites_and_leaves_no_empty_file(tmp_path):
     (path := tmp_path / "x.xdf").write_bytes(b"mine")
     assert "never overwrites" in refusal("record", "--source", "sim", "-o", path)
-    assert "never overwrites" in refusal("serve", "--source", "sim", "--record", path)
+    assert "never overwrites" in in_process.refused("serve", "--source", "sim", "--record", path)
     assert "must end in .xdf" in refusal("record", "--source", "sim", "-o", tmp_path / "x.csv")
     line = [*COMMAND, "record", "--source", "lsl:absent", "-o", tmp_path / "new.xdf"]
     with subprocess.Popen(line, stderr=subprocess.PIPE, text=True) as process:

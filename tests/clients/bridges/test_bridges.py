@@ -18,7 +18,7 @@ from myorelay.clients.bridges import open_device
 from myorelay.clients.bridges.devices.base import FLIGHT, Order
 from tests import in_process
 from tests.clients.bridges.peers import Bridge, Hand, Osc, Recorder, TcpVehicle, Tello, Vehicle
-from tests.support import refusal, save, until
+from tests.support import save, until
 
 
 @pytest.fixture
@@ -146,7 +146,7 @@ def test_a_calibration_or_a_session_that_is_made_again_disarms(fist, own, tmp_pa
 def test_a_stop_gesture_that_is_the_wake_gesture_is_refused_and_another_works_asleep(start, model_path, own, tmp_path):
     service, peer = start("serve", "--model", model_path, "--source", "sim", "--wake", "flexion"), own(Osc())
     service.post("/v1/arm", {"gesture": ""})
-    assert "wake gesture" in refusal("bridge", peer.target, "--url", service.url, "--map", "flexion=stop")
+    assert "wake gesture" in in_process.refused("bridge", peer.target, "--url", service.url, "--map", "flexion=stop")
     bridge = own(Bridge(tmp_path, peer.target, "--url", service.url, "--map", "open=stop", "--arm"))
     bridge.says("Armed")
     service.post("/v1/arm", {"gesture": "open"})
@@ -190,11 +190,13 @@ def test_a_hand_that_never_reads_or_is_unplugged_does_not_stop_the_bridge(caplog
 
 def test_mistakes_give_one_message(fist, own):
     tello = own(Tello())
-    message = refusal("bridge", tello.target, "--url", fist.url, "--map", "fist=up", "--map", "open=hover", "--arm")
+    message = in_process.refused(
+        "bridge", tello.target, "--url", fist.url, "--map", "fist=up", "--map", "open=hover", "--arm"
+    )
     for words in "no gesture 'fist'", "no action 'hover'", "close, extension, flexion", "yaw_left, takeoff":
         assert words in message
     for target in "tello:", "tello://127.0.0.1", "osc://:9", "mavlink:", "mavlink:udpout:127.0.0.1:99999":
-        assert "no default" in refusal("bridge", target, "--url", fist.url)
-    assert "Cannot open the serial port" in refusal("bridge", "serial:/dev/none", "--url", fist.url)
-    assert "not a target" in refusal("bridge", "drone", "--url", fist.url)
+        assert "no default" in in_process.refused("bridge", target, "--url", fist.url)
+    assert "Cannot open the serial port" in in_process.refused("bridge", "serial:/dev/none", "--url", fist.url)
+    assert "not a target" in in_process.refused("bridge", "drone", "--url", fist.url)
     assert not tello.orders + tello.deeds

@@ -9,7 +9,7 @@ import numpy as np
 
 from myorelay import load_model, read_recording
 from tests import in_process
-from tests.support import COMMAND, PATIENCE_S, Outlet, act, cli, refusal, until
+from tests.support import COMMAND, PATIENCE_S, Outlet, act, cli, until
 
 QUICK = {"repetitions": 2, "hold_s": 1, "pause_s": 0.5, "layout": "ring"}
 
@@ -53,7 +53,7 @@ def test_confused_gestures_are_named_and_redone_alone_and_the_result_is_kept(sta
     np.testing.assert_allclose(again.classes.means, kept.classes.means, atol=1e-5)
     assert start("serve", *flags, "--restore").get("/v1/model") == service.get("/v1/model")
     kept = next(tmp_path.rglob("model.onnx"))
-    assert "never overwritten" in refusal("serve", *flags, "--restore", "--save-adapted", kept)
+    assert "never overwritten" in in_process.refused("serve", *flags, "--restore", "--save-adapted", kept)
 
 
 def test_a_gap_begins_the_cue_again_and_a_flat_signal_gives_no_model_but_keeps_its_recording(start, tmp_path):
@@ -118,8 +118,12 @@ def test_the_terminal_offers_to_redo_what_is_confused(tmp_path):
 
 def test_mistakes_give_one_message(tmp_path):
     model = tmp_path / "m.onnx"
-    assert "either DATA, or --source" in refusal("calibrate", "-o", model)
+    assert "either DATA, or --source" in in_process.refused("calibrate", "-o", model)
     assert "Leave out --gestures" in in_process.refused("calibrate", tmp_path, "-o", model, "--gestures", "a")
-    assert "No calibration has been saved" in refusal("serve", "--source", "sim", "--restore", "--folder", tmp_path)
+    assert "No calibration has been saved" in in_process.refused(
+        "serve", "--source", "sim", "--restore", "--folder", tmp_path
+    )
     (tmp_path / "file").touch()
-    assert "Cannot save in" in refusal("calibrate", "--source", "sim", "-o", model, "--folder", tmp_path / "file")
+    assert "Cannot save in" in in_process.refused(
+        "calibrate", "--source", "sim", "-o", model, "--folder", tmp_path / "file"
+    )

@@ -14,7 +14,7 @@ from websockets.sync.client import connect
 
 from myorelay.cli.settings import FORMAT_VERSION
 from tests import in_process
-from tests.support import PATIENCE_S, ROOT, act, lacking, refusal, save, until
+from tests.support import PATIENCE_S, ROOT, act, lacking, save, until
 
 
 def test_metrics_count_what_happened_and_need_the_token(start, model_path, tmp_path):
@@ -62,7 +62,7 @@ def test_a_flag_comes_before_the_environment_and_that_before_the_file(version, s
 )
 def test_bad_settings_are_refused(text, message, tmp_path):
     (tmp_path / "x.toml").write_text(text)
-    assert message in refusal("serve", "--config", tmp_path / "x.toml")
+    assert message in in_process.refused("serve", "--config", tmp_path / "x.toml")
 
 
 def test_tls(start, model_path, tmp_path):
@@ -70,7 +70,7 @@ def test_tls(start, model_path, tmp_path):
         lacking("this test needs openssl")
     line = "openssl req -x509 -newkey rsa:2048 -nodes -keyout key.pem -out cert.pem -subj /CN=test -addext"
     subprocess.run([*line.split(), "subjectAltName=IP:127.0.0.1"], cwd=tmp_path, check=True, capture_output=True)
-    assert "must be PEM" in refusal("serve", "--source", "sim", "--tls-cert", tmp_path / "cert.pem")
+    assert "must be PEM" in in_process.refused("serve", "--source", "sim", "--tls-cert", tmp_path / "cert.pem")
     service = start("serve", "--model", model_path, "--source", "sim", "--tls-cert", "cert.pem", "--tls-key", "key.pem")
     trust = ssl.create_default_context(cafile=tmp_path / "cert.pem")
     with connect(service.url, ssl=trust, proxy=None, origin=f"https://{service.address}") as client:
