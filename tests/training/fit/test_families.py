@@ -22,9 +22,8 @@ from myorelay.stream.inference.layout import Layout
 from myorelay.stream.sources.simulator import GESTURES
 from myorelay.training.fit.config import Overrides, TrainingConfig
 from myorelay.training.fit.train import train
-from tests import in_process
 from tests.stream.adaptation.test_adaptation import obeyed
-from tests.support import act, run_graph, save
+from tests.support import act, cli, run_graph, save
 
 MYO = Shape(52, 200, Layout.parse("ring", 8), 7)
 
@@ -40,7 +39,7 @@ def test_every_family_is_trained_exported_served_and_predicts(family, trained, s
     samples = act(*((gesture, 1) for gesture in GESTURES))
     recording = save(tmp_path / "tour.csv", samples)
 
-    hello, *messages = map(json.loads, in_process.run("predict", path, recording, "--no-adapt").stdout.splitlines())
+    hello, *messages = map(json.loads, cli("predict", path, recording, "--no-adapt").stdout.splitlines())
     offline = {m["sample"]: m for m in messages if m["type"] == "prediction"}
     assert hello["model"]["family"] == family
     right = [m["label"] == GESTURES[at // 200] for at, m in offline.items() if at % 200 > 100]

@@ -25,7 +25,7 @@ from myorelay.training.fit.loop import Trainer, TrainingData, new_network, sampl
 from myorelay.training.fit.quantization import quantize
 from myorelay.training.fit.train import TrainingJob, train
 from tests import in_process
-from tests.support import COMMAND, FORMATS, act, cli, refusal, save, until
+from tests.support import COMMAND, FORMATS, act, refusal, save, until
 
 BRIEF = Schedule(epochs=4, steps=3, batch=16, tuning_epochs=2)
 
@@ -250,7 +250,7 @@ def test_an_interrupted_run_keeps_the_old_model_and_goes_on(recordings, model, t
         process.send_signal(signal.SIGINT)
         assert "Interrupted" in process.stderr.read().splitlines()[-1]
     assert (process.returncode, output.read_bytes()) == (130, model.content)
-    done = cli(*words)
+    done = in_process.run(*words)
     assert "Going on from" in done.stderr
     assert json.loads(done.stdout)["model"]["training"]["options"]["epochs"] == 60
     assert list(tmp_path.iterdir()) == [output]
