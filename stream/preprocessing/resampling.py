@@ -34,6 +34,10 @@ class Resampler:
         """Return the number of output samples that this many input samples give."""
         return -(-input_samples // self._step)
 
+    def source_rows(self, input_samples: int) -> Ints:
+        """Return, for each output sample of a whole signal of this length, the input sample that completes it."""
+        return np.arange(self.count(input_samples)) * self._step.numerator // self._step.denominator
+
     def reset(self) -> None:
         """Forget the past samples, as after a gap. The count of samples continues."""
         self._past = None
@@ -95,8 +99,11 @@ def resample_recording(
             samples, rows, marks = resampler.process(block.samples, after_gap)
             yield Block(samples, None if block.labels is None else block.labels[rows], marks)
 
-    count = Resampler(from_hz, to_hz).count
+    resampler = Resampler(from_hz, to_hz)
+    count, repetitions = resampler.count, metadata.repetitions
+    if repetitions is not None:
+        repetitions = repetitions[resampler.source_rows(recording.length)]
     gaps = tuple(sorted({count(gap) for gap in metadata.gaps} - {count(recording.length)}))
     gap_seconds = {count(gap): seconds for gap, seconds in metadata.gap_seconds.items()}
-    changed = replace(metadata, rate_hz=to_hz, gaps=gaps, gap_seconds=gap_seconds, repetitions=None)
+    changed = replace(metadata, rate_hz=to_hz, gaps=gaps, gap_seconds=gap_seconds, repetitions=repetitions)
     return LazyRecording(changed, count(recording.length), blocks), to_hz

@@ -98,11 +98,7 @@ def _load_from_dataset(selection: Selection, person: str, config: DataConfig) ->
         raise MyorelayError(
             f"{selection.dataset.name} has its own rate and labels. Leave out --rate and --label-column."
         )
-    resample = (
-        None
-        if same_rate(target_hz, dataset_hz)
-        else partial(at_rate, from_hz=dataset_hz, to_hz=target_hz, card=config.card)
-    )
+    resample = partial(at_rate, from_hz=dataset_hz, to_hz=target_hz, card=config.card)
     clips = replace(selection.load(person, resample), layout=selection.dataset.layout)
     if config.channels:
         clips = _with_channels(clips, pick_channels(config.channels, clips.channels))

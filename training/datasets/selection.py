@@ -4,8 +4,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-import numpy as np
-
 from myorelay.stream.errors import MyorelayError, unknown_name
 from myorelay.stream.io.reading import read_recording
 from myorelay.stream.io.recording import Recording, same_rate
@@ -60,7 +58,7 @@ class Selection:
             raise self._unusable(file, f"it is at {recording.rate_hz:g} Hz, not {dataset.rate_hz:g} Hz.")
         recording = replace(recording, rate_hz=dataset.rate_hz)
         if convert:
-            recording = _with_repetitions_of(recording, convert(recording))
+            recording = convert(recording)
         try:
             clips = list(dataset.cut(recording, file))
         except MyorelayError as error:
@@ -78,16 +76,3 @@ class Selection:
 
     def _unusable(self, file: DatasetFile, reason: str) -> MyorelayError:
         return MyorelayError(f"Cannot use {file.path}: {reason} Get it again from {self.dataset.home}.")
-
-
-def _with_repetitions_of(original: Recording, converted: Recording) -> Recording:
-    """Restore the repetition numbers, which resampling drops and the splits need.
-
-    Each converted sample gets the number of the last original sample at or before it, as it gets its label.
-    """
-    if original.repetitions is None or converted.repetitions is not None:
-        return converted
-    assert original.rate_hz
-    assert converted.rate_hz
-    rows = (np.arange(len(converted.samples)) * original.rate_hz // converted.rate_hz).astype(int)
-    return replace(converted, repetitions=original.repetitions.take(rows, mode="clip"))
