@@ -34,7 +34,6 @@ _MIN_IDLE_S = 1.0  # A shorter pause may only be the wait for the next chunk.
 
 @dataclass
 class Counts:
-    samples: int = 0
     skipped: int = 0  # windows that were passed over for a newer one
     late: int = 0  # windows that were older than the budget allows
     gaps: int = 0  # losses of samples, and reconnections
@@ -87,6 +86,11 @@ class Engine:
     @property
     def pipeline(self) -> Pipeline | None:
         return self.session.pipeline
+
+    @property
+    def totals(self) -> dict[str, int]:
+        """Every count, as a status and the metrics show them."""
+        return {"predictions": self.messages.predictions, "samples": self.session.samples} | asdict(self.counts)
 
     # For any thread.
 
@@ -209,8 +213,6 @@ class Engine:
             self._report(session.incompatibility)
         else:
             self._logged_problem = None
-        if not session.incompatibility:
-            self.counts.samples += len(chunk.samples)
         yield from session.feed_in_stages(chunk.samples, chunk.marks)
 
         self.counts.skipped += len(ages.skipped)
@@ -294,7 +296,7 @@ class Engine:
         return self.messages.status(perf_counter()) | {
             "source": self.session.source.summary() | flow,
             "adaptation": self.pipeline.adapter.summary() if self.pipeline else None,
-            "counts": {"predictions": self.messages.predictions} | asdict(self.counts),
+            "counts": self.totals,
             "warnings": self._warnings(),
             "recording": self.recorder is not None and not self.recorder.problem,
         }

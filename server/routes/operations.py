@@ -1,7 +1,6 @@
 """The routes for an operator's tools: liveness, readiness and Prometheus metrics."""
 
 from collections.abc import Iterator
-from dataclasses import asdict
 from itertools import accumulate
 
 from fastapi import APIRouter, Response
@@ -46,10 +45,7 @@ class _SessionCollector(Collector):
         bounds = [*(f"{ms / 1000:g}" for ms in BOUNDS_MS), "+Inf"]
         for session in sessions:
             engine, hub = session.engine, session.hub
-            values = asdict(engine.counts) | {
-                "predictions": engine.messages.predictions,
-                "dropped_messages": hub.dropped,
-            }
+            values = engine.totals | {"dropped_messages": hub.dropped}
             values |= {"clients": len(hub), "signal": engine.messages.state != "no_signal", "failed": engine.failed}
             for name, family in families.items():
                 family.add_metric([session.id], values[name])

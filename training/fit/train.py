@@ -151,7 +151,7 @@ def _training_data(
         validation.thinned(max_windows),
         stages.front,
         lambda windows, random: augment(windows, preset.augmentation, card, random),
-        card.labels.index(card.rest) if card.rest else None,
+        card.rest_index,
         stages.task,
     )
 
