@@ -15,6 +15,7 @@ from unittest.mock import patch
 import pytest
 
 from myorelay.cli import main
+from tests.support import error_line
 
 
 def run(*arguments, status=0):
@@ -43,7 +44,4 @@ def run(*arguments, status=0):
 
 def refused(*arguments):
     """Run a command that must fail, and return its one error line."""
-    done = run(*arguments, status=1)
-    (line,) = [line for line in done.stderr.splitlines() if line.startswith("error: ")]
-    assert not done.stdout
-    return line
+    return error_line(run(*arguments, status=1))

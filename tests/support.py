@@ -40,7 +40,10 @@ def cli(*arguments, status=0, **more):
 
 def refusal(*arguments):
     """The one line with which the command refuses."""
-    done = cli(*arguments, status=1)
+    return error_line(cli(*arguments, status=1))
+
+
+def error_line(done):
     (line,) = [line for line in done.stderr.splitlines() if line.startswith("error: ")]
     assert not done.stdout
     return line
@@ -113,6 +116,15 @@ class Watched(Pipeline):
     def predict(self, window, outputs=None):
         self.given.append(super().predict(window, outputs))
         return self.given[-1]
+
+
+def run_to_the_end(engine):
+    """Take turns until a replayed file ends. Its samples arrive in the future, so no load can make one late."""
+    source, read = engine.source, engine.source.read
+    source.read = lambda timeout_s: (chunk := read(timeout_s)) and chunk._replace(arrivals=chunk.arrivals + 60)
+    while not source.problem:
+        engine.turn(0.05)
+    engine.stop()
 
 
 class Service:

@@ -14,7 +14,7 @@ from myorelay.stream.sources.registry import SourceConfig, open_recording, open_
 from myorelay.training.data.loading import load_clips
 from myorelay.training.evaluation.scoring import score_stream
 from tests.stream.test_engine import Fed
-from tests.support import Watched, act, until
+from tests.support import Watched, act, run_to_the_end, until
 
 
 def write_table(path, samples, labels, gap_at, channels):
@@ -24,15 +24,6 @@ def write_table(path, samples, labels, gap_at, channels):
     )
     path.write_text("\n".join([f"time_s,{','.join(channels)},label", *rows]))
     return path
-
-
-def run_live(engine):
-    """Take turns until the file ends. Its samples arrive in the future, so no load can make one late."""
-    read = engine.source.read
-    engine.source.read = lambda timeout_s: (c := read(timeout_s)) and c._replace(arrivals=c.arrivals + 60)
-    while not engine.source.problem:
-        engine.turn(0.01)
-    engine.stop()
 
 
 def test_a_gap_and_another_order_of_channels_give_the_same_predictions_everywhere(model, tmp_path):
@@ -45,7 +36,7 @@ def test_a_gap_and_another_order_of_channels_give_the_same_predictions_everywher
 
     list(play_recording(*open_recording(path, model.card, SourceConfig()), played))
     score = score_stream(scored, load_clips(path))
-    run_live(Engine(open_source(str(path), model.card, SourceConfig(), speed=50), live, stall_ms=60_000))
+    run_to_the_end(Engine(open_source(str(path), model.card, SourceConfig(), speed=50), live, stall_ms=60_000))
     assert played.given == scored.given == live.given == expected
     assert expected[-1].gesture == "close"
     assert score.commands["hold_kept_percent"] < 100
@@ -61,7 +52,7 @@ def test_a_replayed_file_follows_the_channel_order_of_each_new_model(model, tmp_
     path = write_table(tmp_path / "x.csv", act(("close", 1))[:, ::-1], ["close"] * 200, 999, model.card.channels)
     engine = Engine(open_source(str(path), model.card, SourceConfig(), speed=50), Pipeline(model), stall_ms=60_000)
     engine.change_model(pipeline := Watched(with_card_fields(model, channels=model.card.channels[::-1])), "a change")
-    run_live(engine)
+    run_to_the_end(engine)
     assert pipeline.given[-1].gesture == "close"
 
 

@@ -16,7 +16,7 @@ from myorelay.stream.sources.simulator import SimulatedArm
 from myorelay.training.data.loading import DataConfig, load_clips
 from myorelay.training.evaluation.scoring import score_stream
 from tests import in_process
-from tests.support import NOISES, act, noise, save
+from tests.support import NOISES, act, noise, run_to_the_end, save
 
 
 def calibrated(paths, **settings):
@@ -152,12 +152,8 @@ def test_resampling_hides_neither_clipping_nor_repeats_in_a_file(faulty, model, 
 def test_nor_does_it_live_or_in_the_recording_of_that(faulty, model, tmp_path):
     source = open_source(str(save(tmp_path / "x.csv", faulty)), model.card, SourceConfig(None, 500, True), speed=10)
     engine, heard = Engine(source, Pipeline(model), recorder=Recorder(tmp_path / "x.xdf")), []
-    engine.publish, read = heard.extend, source.read
-    # They arrive in the future, so that no load on this machine can make one late.
-    source.read = lambda timeout_s: (chunk := read(timeout_s)) and chunk._replace(arrivals=chunk.arrivals + 60)
-    while not source.problem:
-        engine.turn(0.05)
-    engine.stop()
+    engine.publish = heard.extend
+    run_to_the_end(engine)
     check_faults(heard)
     check_faults(SessionPlayback(tmp_path / "x.xdf").play())
 
