@@ -66,7 +66,7 @@ class MessageBuilder:
     ) -> list[Message]:
         """Return a prediction's message, and then its events. A stale window keeps its label, but commands nothing."""
         if stale:
-            prediction = replace(prediction, state="no_signal", gesture=None, strength=0.0, withheld=None)
+            prediction = replace(prediction, state="no_signal", gesture=None, strength=0.0, withheld=None, trigger=None)
         message = {
             "type": "prediction",
             "seq": self.predictions,
@@ -87,6 +87,8 @@ class MessageBuilder:
         self._sample, self.state, self._faults = prediction.sample, prediction.state, prediction.faults
         self.reason = STALE if stale else _fault_reason(self._faults) if self.state == "no_signal" else None
         messages = [message, *self._gesture_events(prediction.gesture, time)]
+        if prediction.trigger is not None:
+            messages.append(self._event("trigger", prediction.trigger, time))
         if self._awake not in (None, prediction.awake):
             messages.append(self._event("wake" if prediction.awake else "sleep", None, time))
         self._awake = prediction.awake

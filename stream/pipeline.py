@@ -41,6 +41,7 @@ class Prediction:
         faults: The fault of each bad channel, by the channel's name.
         awake: False while the wake lock is asleep.
         withheld: The gesture that the wake lock keeps from being a command, or None.
+        trigger: The trigger that has just been made, or None. Each trigger is in one prediction only.
     """
 
     sample: int
@@ -53,6 +54,7 @@ class Prediction:
     faults: dict[str, str]
     awake: bool
     withheld: str | None = None
+    trigger: str | None = None
 
 
 @dataclass(frozen=True)
@@ -233,6 +235,7 @@ class Pipeline:
             faults=quality.faults,
             awake=decision.awake,
             withheld=None if withheld is None else card.labels[withheld],
+            trigger=decision.trigger,
         )
 
     def _without_signal(

@@ -80,10 +80,10 @@ class Prediction(BaseModel):
 
 
 class Event(BaseModel):
-    """Reports a change in what a device should do."""
+    """Reports a change in what a device should do, or a trigger."""
 
     type: Literal["event"]
-    event: Literal["start", "end", "wake", "sleep"]
+    event: Literal["start", "end", "trigger", "wake", "sleep"]
     gesture: str | None
     sample: int | None
     time: float

@@ -57,10 +57,15 @@ class Adapter:
         return None
 
     @property
+    def advice(self) -> str | None:
+        """Why commands are being held back, and what the wearer can do about it. It is None while none are."""
+        return None
+
+    @property
     def standing_in(self) -> bool:
         """Whether the default recogniser answers in place of a trained model."""
         return False
 
     def summary(self) -> dict[str, Any]:
         """Return the `adaptation` field of a status message."""
-        return {"frozen": self.frozen, "band": None, "drift": 0.0, "standing_in": self.standing_in}
+        return {"frozen": self.frozen, "band": None, "drift": 0.0, "standing_in": self.standing_in, "advice": self.advice}

@@ -164,7 +164,7 @@ class GaussianAdapter(Adapter):
             turn, mirrored = self.trusted_placement
             band = {"turn_deg": self._card.layout.degrees(turn), "mirrored": mirrored, "settled": self.settled}
         drift = math.sqrt(max(mean_squares(self._whitened_means - self._whitened_calibrated_means).tolist()))
-        return {"frozen": self.frozen, "band": band, "drift": round(drift, 3), "standing_in": self.standing_in}
+        return super().summary() | {"band": band, "drift": round(drift, 3)}
 
     def _track_rotation(self, tracker: RotationTracker, embedding: Floats, seconds: float) -> bool:
         """Update the placement. Return whether the band has moved or is in doubt, in which case no drift is learned."""

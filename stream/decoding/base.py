@@ -28,6 +28,7 @@ class Decision:
     gesture: int | None = None
     withheld: int | None = None  # a gesture that is being made, but may not be a command
     awake: bool = True
+    trigger: str | None = None  # a trigger that has just been made
 
 
 class Decoder(ABC):

@@ -135,6 +135,7 @@ class Card(_CardPart):
     hop: int = Field(ge=1, le=MAX_WINDOW)
     labels: tuple[str, ...] = Field(min_length=1)  # the name of each score
     rest: str | None
+    triggers: tuple[str, ...] = ()  # short gestures, which are events and are never held
     levels: Levels
     classes: GaussianClasses | None = None
     adapted: AdaptedState = AdaptedState()
@@ -167,8 +168,8 @@ class Card(_CardPart):
 
     @property
     def gestures(self) -> tuple[str, ...]:
-        """The labels other than rest."""
-        return tuple(label for label in self.labels if label != self.rest)
+        """The gestures that can be held: the labels other than rest and the triggers."""
+        return tuple(label for label in self.labels if label != self.rest and label not in self.triggers)
 
     @property
     def rest_index(self) -> int | None:

@@ -27,6 +27,8 @@ class Clip:
         admitted: For each sample, whether a window that begins there is trained on or scored. None admits all.
         marks: The faults that were found before resampling, samples x channels, or None.
         gap_s: The length of a gap since the previous clip, in seconds. It is 0 if unknown, and None without a gap.
+        before: The unlabelled signal that leads up to the clip, or None. It shows how the movement began.
+        after: The unlabelled signal that follows the clip, or None.
     """
 
     samples: Floats
@@ -37,6 +39,8 @@ class Clip:
     admitted: Mask | None = None
     marks: Ints | None = None
     gap_s: float | None = None
+    before: Floats | None = None
+    after: Floats | None = None
 
     def part(self, start: int, end: int | None = None) -> Self:
         """Return the clip from sample `start` up to sample `end`."""
