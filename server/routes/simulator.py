@@ -8,13 +8,15 @@ from pydantic import BaseModel, ConfigDict, Field
 from myorelay.stream.engine import Engine
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.messages import Message
-from myorelay.stream.sources.simulator import SimulatedArm
+from myorelay.stream.sources.bursts import TRIGGERS
+from myorelay.stream.sources.simulator import RELAXED, SimulatedArm
 
 
 class Changes(BaseModel):
     """Changes to the simulated arm's controls. A field that is left out keeps its value.
 
-    An empty `gesture` relaxes the arm, and null makes it tour its gestures. `dead` and `hum` list channels, counted
+    An empty `gesture` relaxes the arm, and null makes it tour its gestures. With a trigger's name, the arm relaxes and
+    makes that movement once. `activity` makes it restless between gestures. `dead` and `hum` list channels, counted
     from 1.
     """
 
@@ -26,10 +28,17 @@ class Changes(BaseModel):
     dead: tuple[int, ...] = ()
     hum: tuple[int, ...] = ()
     unplugged: bool = False
+    activity: bool = False
 
 
 def arm_routes(engine: Engine, arm: SimulatedArm) -> APIRouter:
     router = APIRouter(prefix="/v1/arm")
+
+    def is_trigger(name: str) -> bool:
+        card = engine.pipeline.model.card if engine.pipeline else None
+        if card and name in (*card.triggers, *card.gestures):
+            return name in card.triggers
+        return name in TRIGGERS
 
     @router.get("")
     def state() -> Message:
@@ -44,7 +53,13 @@ def arm_routes(engine: Engine, arm: SimulatedArm) -> APIRouter:
             raise MyorelayError(f"The channels are numbered 1 to {channels}.")
 
         def apply() -> None:
-            arm.controls = replace(arm.controls, **changes.model_dump(exclude_unset=True))
+            changed = changes.model_dump(exclude_unset=True)
+            if changes.activity:
+                changed.setdefault("gesture", RELAXED)
+            if changes.gesture and is_trigger(changes.gesture):
+                arm.make_trigger(changes.gesture)
+                changed["gesture"] = RELAXED
+            arm.controls = replace(arm.controls, **changed)
 
         engine.call(apply)
         return state()

@@ -68,4 +68,10 @@ class Adapter:
 
     def summary(self) -> dict[str, Any]:
         """Return the `adaptation` field of a status message."""
-        return {"frozen": self.frozen, "band": None, "drift": 0.0, "standing_in": self.standing_in, "advice": self.advice}
+        return {
+            "frozen": self.frozen,
+            "band": None,
+            "drift": 0.0,
+            "standing_in": self.standing_in,
+            "advice": self.advice,
+        }

@@ -10,10 +10,12 @@ import numpy as np
 
 from myorelay.stream.arrays import Floats, Labels
 from myorelay.stream.channels import channel_names
+from myorelay.stream.errors import MyorelayError
 from myorelay.stream.inference.card import Card
 from myorelay.stream.preprocessing.filters import CausalFilter
 from myorelay.stream.preprocessing.quality.structure import calibrated_colour
 from myorelay.stream.sources.base import Chunk, SourceInfo
+from myorelay.stream.sources.bursts import Activity, Burst, muscle_gains, trigger_bursts
 from myorelay.stream.sources.pacing import Pacer, default_chunks
 
 # For each gesture, the muscles that it uses: (degrees round the arm, amplitude in units of the resting noise).
@@ -30,7 +32,10 @@ _MUSCLES = {
 GESTURES = tuple(_MUSCLES)
 RELAXED = ""  # the gesture that relaxes the arm, whatever the rest class is named
 _RISE_S = 0.05
+_TINY = 1e-30  # stands in for the amplitude of a flat channel
 _HOLD_S, _PAUSE_S = 2.0, 1.0
+_BETWEEN_TRIGGERS_S = 0.5
+_MAX_WAITING_TRIGGERS = 10
 
 
 @dataclass(frozen=True)
@@ -43,6 +48,7 @@ class Controls:
     dead: tuple[int, ...] = ()  # channels, counted from 1
     hum: tuple[int, ...] = ()
     unplugged: bool = False
+    activity: bool = False  # Whether the arm is restless while it makes no gesture. It then makes none in turn.
 
 
 class SimulatedArm:
@@ -74,6 +80,10 @@ class SimulatedArm:
         self._samples_made = 0
         self._was_unplugged = False
         self.gestures = tuple(name for name in self._profiles if name != rest)
+        self._bursts: list[Burst] = []
+        self._triggers: list[tuple[str, float, float]] = []  # Each that is not over: its name, start and end.
+        gains = [self._profiles[name] / np.maximum(self._rest_amplitudes, _TINY) for name in self.gestures]
+        self._activity = Activity(gains, len(self._rest_amplitudes), seed)
         self.controls = Controls()
         channels = channel_names([""] * len(self._rest_amplitudes))
         self.info = SourceInfo("sim", "simulated arm", rate_hz, channels, simulated=True)
@@ -89,7 +99,7 @@ class SimulatedArm:
         if card.provenance.simulated and not card.incompatibility("", arm._rate_hz, len(arm._rest_amplitudes)):
             arm.gestures = tuple(sorted(card.gestures, key=lambda name: (*GESTURES, name).index(name)))
             return arm
-        return cls(
+        arm = cls(
             dict(zip(card.labels, card.levels.amplitude, strict=True)),
             rest=card.rest,
             rate_hz=card.rate_hz,
@@ -98,28 +108,34 @@ class SimulatedArm:
             smoothness=max(0.0, -math.tanh(calibrated_colour(card))),
             chunks=(card.window, card.hop),
         )
+        arm.gestures = card.gestures
+        return arm
 
     @property
     def present_label(self) -> str | None:
         """The label of what the arm is doing at present."""
-        if self.controls.gesture is not None:
-            return self.controls.gesture
-        cycle, into_cycle_s = divmod(self._samples_made / self._rate_hz, _PAUSE_S + _HOLD_S)
-        return self._rest if into_cycle_s < _PAUSE_S else self.gestures[int(cycle) % len(self.gestures)]
+        return next((name for name, start_s, _ in self._triggers if start_s <= self._now_s), self._held_label)
+
+    def make_trigger(self, name: str) -> float:
+        """Make a short gesture once, after any that are still to be made. Return the seconds until it is over."""
+        if len(self._triggers) >= _MAX_WAITING_TRIGGERS:
+            raise MyorelayError(f"The simulated arm has {len(self._triggers)} triggers still to make.")
+        start_s = self._triggers[-1][2] + _BETWEEN_TRIGGERS_S if self._triggers else self._now_s
+        bursts = trigger_bursts(name, start_s, len(self._rest_amplitudes))
+        end_s = max(burst.end_s for burst in bursts)
+        self._bursts += bursts
+        self._triggers.append((name, start_s, end_s))
+        return end_s - self._now_s
 
     def generate(self, count: int) -> Floats:
         """Return the next samples x channels, without waiting for them to be due."""
         controls, channels = self.controls, len(self._rest_amplitudes)
-        target = self._rest_amplitudes + controls.effort * (
-            self._amplitudes(self.present_label) - self._rest_amplitudes
-        )
-        positions = np.arange(channels)
-        turned = positions + controls.turn_deg / 360 * channels
-        target = np.exp(np.interp(turned, positions, np.log(np.maximum(target, 1e-30)), period=channels))
+        target = self._as_worn(self._amplitudes(self._held_label))
         seconds = np.arange(1, count + 1)[:, None] / self._rate_hz
         levels = target + (self._level - target) * np.exp(-seconds / _RISE_S)
         self._level = levels[-1]
-        seconds += self._samples_made / self._rate_hz
+        seconds += self._now_s
+        levels = levels + self._burst_levels(seconds)
         self._samples_made += count
 
         noise = self._smoothing_filter.process(self._random.standard_normal((count, channels)))
@@ -152,6 +168,41 @@ class SimulatedArm:
     def close(self) -> None:
         """Do nothing, since there is nothing to release."""
 
+    @property
+    def _now_s(self) -> float:
+        return self._samples_made / self._rate_hz
+
+    @property
+    def _held_label(self) -> str | None:
+        if self.controls.gesture is not None:
+            return self.controls.gesture
+        if self.controls.activity:
+            return RELAXED
+        cycle, into_cycle_s = divmod(self._now_s, _PAUSE_S + _HOLD_S)
+        if into_cycle_s < _PAUSE_S or not self.gestures:
+            return self._rest
+        return self.gestures[int(cycle) % len(self.gestures)]
+
+    def _as_worn(self, amplitudes: Floats) -> Floats:
+        """Return what the band picks up of these amplitudes, at the present effort and turn."""
+        controls, channels = self.controls, len(amplitudes)
+        amplitudes = self._rest_amplitudes + controls.effort * (amplitudes - self._rest_amplitudes)
+        positions = np.arange(channels)
+        turned = positions + controls.turn_deg / 360 * channels
+        return np.asarray(np.exp(np.interp(turned, positions, np.log(np.maximum(amplitudes, _TINY)), period=channels)))
+
+    def _burst_levels(self, seconds: Floats) -> Floats | float:
+        """Return what triggers and everyday activity add to the amplitudes at the times of the next samples."""
+        until_s, rest = float(seconds[-1, 0]), self._rest_amplitudes
+        if self.controls.activity and self._held_label in (RELAXED, self._rest):
+            self._bursts += self._activity.bursts(self._triggers[-1][2] if self._triggers else self._now_s, until_s)
+        levels: Floats | float = 0.0
+        for burst in self._bursts:
+            levels += burst.envelope(seconds) * (self._as_worn(rest * burst.gains) - self._as_worn(rest))
+        self._bursts = [burst for burst in self._bursts if burst.end_s > until_s]
+        self._triggers = [trigger for trigger in self._triggers if trigger[2] > until_s]
+        return levels
+
     def _amplitudes(self, gesture: str | None) -> Floats:
         """Return a gesture's amplitudes. An unknown name gets a random profile, which is the same each time."""
         if not gesture:
@@ -165,12 +216,4 @@ class SimulatedArm:
 
 def default_profiles(channels: int) -> dict[str, Floats]:
     """Return the default arm's amplitude on each channel, for each label."""
-    return {name: _profile(muscles, channels) for name, muscles in _MUSCLES.items()}
-
-
-def _profile(muscles: tuple[tuple[int, int], ...], channels: int) -> Floats:
-    angles = 2 * np.pi * np.arange(channels) / channels
-    power = np.ones(channels)
-    for degrees, amplitude in muscles:
-        power += (amplitude * np.exp(2.5 * (np.cos(angles - np.radians(degrees)) - 1))) ** 2
-    return np.sqrt(power)
+    return {name: muscle_gains(muscles, channels) for name, muscles in _MUSCLES.items()}
