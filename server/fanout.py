@@ -33,7 +33,10 @@ class EncodedMessage(NamedTuple):
 
 
 class Mailbox:
-    """One client's queue. When it is full the oldest message is dropped, but a `hello` only if another comes next.
+    """One client's queue. When it is full, predictions and statuses are dropped before events, the oldest first.
+
+    The client is told how many events it has missed before it gets a later one. A `hello` is dropped only if another
+    comes next, so no event is taken for one of another epoch.
 
     A client that is `acknowledging` gets nothing after a prediction until it has replied, and only the newest
     prediction and status are kept for it. So no backlog can build up in the sockets' buffers.
@@ -44,7 +47,7 @@ class Mailbox:
         self._messages: deque[EncodedMessage] = deque()
         self._waiter: asyncio.Future[None] | None = None  # This is lighter than an Event, and each message needs one.
         self._awaiting_ack = False
-        self._dropped_in_a_row = 0
+        self._dropped_in_a_row = self._missed_events = 0
         self.abandoned = asyncio.Event()
 
     def __len__(self) -> int:
@@ -55,14 +58,15 @@ class Mailbox:
         before = len(self._messages)
         if self._acknowledging:
             outdated = {message.kind, "prediction" if message.voids_predictions else ""} - {"event"}
+            if message.kind == "hello" and any(old.kind == "event" for old in self._messages):
+                outdated.remove("hello")
             self._messages = deque(old for old in self._messages if old.kind not in outdated)
-        if len(self._messages) >= QUEUE_LENGTH:
-            keeps_hello = self._messages[0].kind == "hello" and self._messages[1].kind != "hello"
-            del self._messages[1 if keeps_hello else 0]
+        self._messages.append(message)
+        if len(self._messages) > QUEUE_LENGTH:
+            self._drop_one()
             self._dropped_in_a_row += 1
             if self._dropped_in_a_row > _MAX_DROPPED_IN_A_ROW:
                 self.abandoned.set()
-        self._messages.append(message)
         self._wake()
         return before + 1 - len(self._messages)
 
@@ -71,17 +75,34 @@ class Mailbox:
         self._wake()
 
     def drain(self) -> list[str]:
-        """Return the last messages for a client that is being disconnected, without the stale predictions."""
-        return [message.text for message in self._messages if message.kind != "prediction"]
+        """Take the last messages for a client that is being disconnected, without the stale predictions."""
+        return [message.text for message in iter(self._pop, None) if message.kind != "prediction"]
 
     async def take(self) -> str:
-        while self._awaiting_ack or not self._messages:
+        while self._awaiting_ack or not (message := self._pop()):
             loop = self._waiter.get_loop() if self._waiter else asyncio.get_running_loop()
             self._waiter = loop.create_future()
             await self._waiter
-        message, self._dropped_in_a_row = self._messages.popleft(), 0
+        self._dropped_in_a_row = 0
         self._awaiting_ack = self._acknowledging and message.kind == "prediction"
         return message.text
+
+    def _pop(self) -> EncodedMessage | None:
+        if self._missed_events and not (self._messages and self._messages[0].kind == "hello"):
+            missed, self._missed_events = self._missed_events, 0
+            return EncodedMessage.of({"type": "missed", "events": missed})
+        return self._messages.popleft() if self._messages else None
+
+    def _drop_one(self) -> None:
+        previous = None
+        for index, message in enumerate(self._messages):
+            if message.kind not in ("hello", "event") or previous == message.kind == "hello":
+                del self._messages[index - 1 if message.kind == "hello" else index]
+                return
+            previous = message.kind
+        # Only events and their hellos are left, and no two hellos are neighbours.
+        del self._messages[1 if self._messages[0].kind == "hello" else 0]
+        self._missed_events += 1
 
     def _wake(self) -> None:
         if self._waiter and not self._waiter.done():

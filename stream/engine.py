@@ -314,6 +314,8 @@ class Engine:
             by_kind["rate"] = f"{source.name} declares {source.rate_hz:g} Hz, but delivers {measured_hz:.0f} Hz."
         if self.pipeline and self.pipeline.scale_warning:
             by_kind["scale"] = self.pipeline.scale_warning
+        if self.pipeline and (advice := self.pipeline.adapter.advice):
+            by_kind["advice"] = advice
         if self._ages.warning:
             by_kind["delay"] = self._ages.warning
         for kind in by_kind.keys() - self._logged_warnings:

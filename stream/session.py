@@ -149,4 +149,5 @@ class Session:
             log.info("%s names the model's channels in another order, so they are put in the model's.", source.name)
         self._order = order
         self.source = replace(source, channels=tuple(source.channels[i] for i in order)) if order else source
-        self.incompatibility = card and card.incompatibility(source.name, source.rate_hz or 0, len(source.channels))
+        rate_hz, channels = source.rate_hz or 0, len(source.channels)
+        self.incompatibility = card.incompatibility(source.name, rate_hz, channels) if card else None

@@ -104,6 +104,13 @@ class Status(BaseModel):
     recording: bool = False
 
 
+class Missed(BaseModel):
+    """Tells a client that read too slowly how many events it will never get. It comes before any later event."""
+
+    type: Literal["missed"]
+    events: Annotated[int, Field(ge=1)]
+
+
 class Closing(BaseModel):
     """The last message of a connection that the service ends. `code` is the WebSocket close code."""
 
@@ -119,7 +126,7 @@ def schema_routes() -> APIRouter:
     @router.get("/messages")
     def messages() -> dict[str, Any]:
         """Return the JSON Schema of the WebSocket messages that the service sends."""
-        return dialect | TypeAdapter(Hello | Prediction | Event | Status | Closing).json_schema()
+        return dialect | TypeAdapter(Hello | Prediction | Event | Status | Missed | Closing).json_schema()
 
     @router.get("/samples")
     def samples() -> dict[str, Any]:
