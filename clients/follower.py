@@ -1,13 +1,19 @@
 """Works out what a device should do now, from the messages so far and their age."""
 
 import json
+import logging
 import math
-from dataclasses import dataclass, field
-from typing import Any
+import threading
+from collections import deque
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+log = logging.getLogger(__name__)
 
 DEFAULT_URL = "ws://127.0.0.1:8765/v1/predictions"
 DEFAULT_MAX_AGE_MS = 200.0
 _CLOCK_DRIFT = 5e-4  # seconds a second by which two machines' clocks may drift apart
+_MAX_WAITING_TRIGGERS = 1000  # for a program that never asks for a command
 
 
 class ClientError(Exception):
@@ -27,6 +33,15 @@ class ClientError(Exception):
     """
 
 
+class TriggerReport(NamedTuple):
+    """All that is known of one trigger. A bridge needs more than its name, to pair two or to obey a late stop."""
+
+    name: str | None  # None stands for events that the service dropped, any of which may have been a trigger.
+    time: float  # when it was made, on the client's clock
+    after_gap: bool = False  # whether the signal, the messages or the wake lock broke off since the one before
+    stale: bool = False
+
+
 @dataclass(frozen=True, kw_only=True)
 class Command:
     """What a device should do now. Move only while `gesture` is not None.
@@ -38,11 +53,14 @@ class Command:
         strength: How strongly the gesture is made, from 0 to 1. It is 0 unless `state` is `active`.
         reason: Why there is no signal, or None if that is not known or does not apply.
         message: The whole prediction message that the command came from, or an empty dict if there is none.
+        triggers: The names of the triggers made since the previous command, oldest first. Each trigger is in one
+            command only, and in none if it is older than `max_age_ms` by then.
 
     Example:
         ```python
         command = client.latest()
         speed = command.strength if command.gesture == "close" else 0.0
+        clicked = "snap" in command.triggers
         ```
     """
 
@@ -51,14 +69,19 @@ class Command:
     strength: float = 0.0
     reason: str | None = None
     message: dict[str, Any] = field(default_factory=dict)
+    reports: tuple[TriggerReport, ...] = ()  # for the bridges, and not part of the public API
+
+    @property
+    def triggers(self) -> tuple[str, ...]:
+        return tuple(report.name for report in self.reports if report.name is not None and not report.stale)
 
 
 class Follower:
-    """Keeps the command that is in force, and lets it expire.
+    """Keeps the command that is in force and the triggers that have not been taken, and lets both expire.
 
     A message's age comes from the time that it carries, so a backlog in a buffer on the way cannot pass for fresh data.
     The offset between the two clocks is estimated from the quickest message seen. Each `now` is in seconds on the
-    client's monotonic clock.
+    client's monotonic clock. One thread may update it while others take commands.
     """
 
     def __init__(self, max_age_ms: float) -> None:
@@ -68,50 +91,110 @@ class Follower:
         self.hello: dict[str, Any] = {}
         self.source: dict[str, Any] = {}  # as the latest hello or status described it
         self.closing_reason: str | None = None  # why the service ended the connection
+        self.advice: str | None = None  # why the service holds commands back, and what to do
+        self._reports: deque[TriggerReport] = deque(maxlen=_MAX_WAITING_TRIGGERS)
+        self._trigger_sample, self._after_gap = -1, True
+        self._lock = threading.RLock()
         self.disconnect("not connected")
 
     def disconnect(self, reason: str) -> None:
-        """Drop the command and the clock offset, because the connection has ended."""
-        self._newest = Command(state="no_signal", reason=self.closing_reason or reason), math.inf
-        self._offset, self._received_at = math.inf, 0.0
+        """Drop the command, the triggers and the clock offset, because the connection has ended."""
+        with self._lock:
+            self._start_afresh(self.closing_reason or reason)
+            self._offset, self._received_at = math.inf, 0.0
 
     def update(self, text: str | bytes, now: float) -> bool:
         """Read one message, and return whether it affects the command. An unreadable one ends the command."""
-        try:
-            message = json.loads(text)
-            kind, sent = message["type"], float(message.get("time", now))
-            if not math.isfinite(sent):
-                raise ValueError("not a time")
-            self._offset = min(self._offset + _CLOCK_DRIFT * (now - self._received_at), now - sent)
-            self._received_at = now
-            if isinstance(source := message.get("source"), dict):
-                self.source = source
-            if kind == "prediction":
-                self._newest = _command(message), sent + self._offset + self.max_age_s
-            elif kind == "status" and message["state"] == "no_signal":
-                self._newest = Command(state="no_signal", reason=message.get("reason")), math.inf
-            elif kind == "hello":
-                self.hello, self.closing_reason = message, None
-                self._newest = Command(state="no_signal", reason="waiting for a prediction"), math.inf
-            elif kind == "closing":
-                self.closing_reason = str(message["reason"])
-                self.disconnect(self.closing_reason)
-            else:
-                return False
-        except (ValueError, KeyError, TypeError):
-            self._newest = Command(state="no_signal", reason="a message could not be read"), math.inf
-        return True
+        advice_before = self.advice
+        with self._lock:
+            self._after_gap |= self._in_force(now).state == "no_signal"
+            try:
+                affects_command = self._read(json.loads(text), now)
+            except (ValueError, KeyError, TypeError, OverflowError):
+                self._end_command("a message could not be read")
+                affects_command = True
+        if self.advice not in (None, advice_before):
+            log.warning("%s", self.advice)
+        return affects_command
 
     def command(self, now: float) -> Command:
-        command, expires = self._newest
-        if now >= expires:
-            return Command(state="no_signal", reason=f"no fresh prediction for {1000 * self.max_age_s:g} ms")
-        return command
+        """Return the command that is in force, with the triggers that no earlier call has returned."""
+        with self._lock:
+            command = self._in_force(now)
+            reports = tuple(report._replace(stale=now >= report.time + self.max_age_s) for report in self._reports)
+            self._reports.clear()
+        return replace(command, reports=reports) if reports else command
 
     def timeout_s(self, now: float) -> float:
         """Return how many seconds to wait for a message before the consumer must be given a command again."""
         left_s = self._newest[1] - now
         return min(left_s, self.max_age_s) if left_s > 0 else self.max_age_s
+
+    def _in_force(self, now: float) -> Command:
+        command, expires = self._newest
+        if now >= expires:
+            return Command(state="no_signal", reason=f"no fresh prediction for {1000 * self.max_age_s:g} ms")
+        return command
+
+    def _read(self, message: dict[str, Any], now: float) -> bool:
+        kind = message["type"]
+        time = self._client_time(float(message["time"]), now) if "time" in message else now
+        if isinstance(source := message.get("source"), dict):
+            self.source = source
+        if kind == "prediction":
+            self._newest = _command(message), time + self.max_age_s
+        elif kind == "event":
+            return self._read_event(message, time)
+        elif kind == "missed":
+            self._report(None, time)
+        elif kind == "status":
+            adaptation = message.get("adaptation")
+            self.advice = adaptation.get("advice") if isinstance(adaptation, dict) else None
+            if message["state"] != "no_signal":
+                return False
+            self._end_command(message.get("reason"))
+        elif kind == "hello":
+            self.hello, self.closing_reason = message, None
+            self._start_afresh("waiting for a prediction")
+        elif kind == "closing":
+            self.closing_reason = str(message["reason"])
+            self.disconnect(self.closing_reason)
+        else:
+            return False
+        return True
+
+    def _client_time(self, sent: float, now: float) -> float:
+        """Refine the offset between the clocks with a message's time, and return that time on the client's clock."""
+        if not math.isfinite(sent):
+            raise ValueError("not a time")
+        self._offset = min(self._offset + _CLOCK_DRIFT * (now - self._received_at), now - sent)
+        self._received_at = now
+        return sent + self._offset
+
+    def _read_event(self, message: dict[str, Any], time: float) -> bool:
+        self._after_gap |= message["event"] in ("wake", "sleep")
+        if message["event"] != "trigger":
+            return False
+        name, sample = message["gesture"], int(message["sample"])
+        if not isinstance(name, str) or "time" not in message:
+            raise ValueError("not a trigger")
+        if sample <= self._trigger_sample or name == self.hello.get("wake"):
+            return False
+        self._trigger_sample = sample
+        self._report(name, time)
+        return True
+
+    def _report(self, name: str | None, time: float) -> None:
+        self._reports.append(TriggerReport(name, time, self._after_gap))
+        self._after_gap = False
+
+    def _end_command(self, reason: str | None) -> None:
+        self._newest = Command(state="no_signal", reason=reason), math.inf
+
+    def _start_afresh(self, reason: str) -> None:
+        self._end_command(reason)
+        self._reports.clear()
+        self._trigger_sample, self.advice = -1, None
 
 
 def _command(message: dict[str, Any]) -> Command:

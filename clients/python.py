@@ -46,10 +46,16 @@ class _BaseClient:
         """The latest description of the source. For a stream that is found after connecting, `hello` lacks it."""
         return self._follower.source
 
+    @property
+    def advice(self) -> str | None:
+        """Why the service is holding commands back and what the wearer should do, or None. It is also logged."""
+        return self._follower.advice
+
     def latest(self) -> Command:
         """Return the command that is in force, without waiting.
 
         Its state is `no_signal` if there is no connection, or if the newest prediction is older than `max_age_ms`.
+        Its `triggers` are those that no earlier command had, so keep the result rather than call this twice.
         """
         return self._follower.command(monotonic())
 
@@ -72,7 +78,7 @@ class Client(_BaseClient):
     Args:
         url: The WebSocket address of a prediction stream. The default is that of `myorelay serve` on this machine.
         token: The service's access token, or None if it has none.
-        max_age_ms: How long a prediction stays in force, in milliseconds. It must be above 0, and is 200 by default.
+        max_age_ms: How long a prediction or a trigger is fresh, in milliseconds. It is above 0, and 200 by default.
 
     Raises:
         ClientError: If `max_age_ms` is out of range or, on entering the block, if the service cannot be reached.
@@ -145,7 +151,7 @@ class AsyncClient(_BaseClient):
     Args:
         url: The WebSocket address of a prediction stream. The default is that of `myorelay serve` on this machine.
         token: The service's access token, or None if it has none.
-        max_age_ms: How long a prediction stays in force, in milliseconds. It must be above 0, and is 200 by default.
+        max_age_ms: How long a prediction or a trigger is fresh, in milliseconds. It is above 0, and 200 by default.
 
     Raises:
         ClientError: If `max_age_ms` is out of range or, on entering the block, if the service cannot be reached.

@@ -43,6 +43,7 @@ class Device(ABC):
 
     moves: ClassVar[tuple[str, ...] | None] = None  # actions that last while a gesture does; None allows any name
     deeds: ClassVar[tuple[str, ...]] = ()  # one-off actions, such as a take-off
+    clicks: ClassVar[tuple[str, ...]] = ()  # momentary actions, for triggers; any name is one if `moves` is None
 
     handover: str | None = None  # Set to the cause when another device takes the link. The pilot clears it.
 
@@ -53,6 +54,10 @@ class Device(ABC):
     @abstractmethod
     def send(self, order: Order, now: float) -> None:
         """Send an order. The pilot calls this on each change, and 20 times a second."""
+
+    def click(self, action: str, now: float) -> None:
+        """Send a momentary action, once. By default it is an order with no speed, which the next order replaces."""
+        self.send(Order(action), now)
 
     def do(self, deed: str, now: float) -> None:
         """Carry out one of `deeds`, or `kill` on a device that flies."""

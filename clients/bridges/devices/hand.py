@@ -8,6 +8,7 @@ _MOVES = {"close": (1, 0), "open": (-1, 0), "supinate": (0, 1), "pronate": (0, -
 
 class SerialHand(Device):
     moves = tuple(_MOVES)
+    clicks = ("click",)
 
     def __init__(self, address: str) -> None:
         self._link = SerialLink(address, 115200)
@@ -15,6 +16,9 @@ class SerialHand(Device):
     def send(self, order: Order, now: float) -> None:
         grip, wrist = map(round, order.along(_MOVES, 100))
         self._link.write(f"MOVE {grip} {wrist}\n".encode() if grip or wrist else b"HOLD\n")
+
+    def click(self, action: str, now: float) -> None:
+        self._link.write(b"CLICK\n")
 
     def poll(self, now: float) -> None:
         self._link.read()  # a board that prints would otherwise block once its buffer was full

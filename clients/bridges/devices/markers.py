@@ -26,5 +26,9 @@ class Markers(Device):
             self._action, self._sent_at = order.action, now
             self._outlet.push_sample([order.action, f"{order.speed:.2f}"])
 
+    def click(self, action: str, now: float) -> None:
+        self._outlet.push_sample([action, "0.00"])
+        self._sent_at = -math.inf  # so that the order in force follows at once
+
     def close(self) -> None:
         del self._outlet

@@ -1,4 +1,4 @@
-"""Sends each order's action and speed as an Open Sound Control message to `/myorelay/command`."""
+"""Sends Open Sound Control messages: each order to `/myorelay/command`, and each click to `/myorelay/trigger`."""
 
 from pythonosc.osc_message_builder import OscMessageBuilder
 
@@ -14,6 +14,11 @@ class Osc(Device):
         message = OscMessageBuilder("/myorelay/command")
         message.add_arg(order.action, "s")
         message.add_arg(order.speed, "f")
+        self._link.write(message.build().dgram)
+
+    def click(self, action: str, now: float) -> None:
+        message = OscMessageBuilder("/myorelay/trigger")
+        message.add_arg(action, "s")
         self._link.write(message.build().dgram)
 
     def close(self) -> None:

@@ -169,6 +169,9 @@ class Osc(UdpPeer):
 
     def on_data(self, data):
         message = OscMessage(data)
+        if message.address == "/myorelay/trigger":
+            self.deeds += message.params
+            return
         action, speed = message.params
         self.orders.append({"/myorelay/command up": speed, "/myorelay/command hold": 0}[f"{message.address} {action}"])
 
@@ -185,9 +188,11 @@ class Hand(Peer):
     def poll(self):
         if select.select([self.board], [], [], 0.02)[0]:
             *lines, self._text = (self._text + os.read(self.board, 4096)).split(b"\n")
-            self.orders += [
-                0 if line == b"HOLD" else int(line.removeprefix(b"MOVE ").split()[0]) / 100 for line in lines
-            ]
+            for line in lines:
+                if line == b"CLICK":
+                    self.deeds.append("click")
+                else:
+                    self.orders.append(0 if line == b"HOLD" else int(line.removeprefix(b"MOVE ").split()[0]) / 100)
 
     def close(self):
         super().close()
@@ -206,7 +211,9 @@ class Recorder(Peer):
         if self._inlet is None:
             for found in lsl.resolve_bypred(f"name='{self._name}' and type='Markers'", timeout=1):
                 self._inlet = lsl.StreamInlet(found)
-        elif marker := self._inlet.pull_sample(0.1)[0]:
+        elif (marker := self._inlet.pull_sample(0.1)[0]) == ["click", "0.00"]:
+            self.deeds.append("click")
+        elif marker:
             self.orders.append({"up": float(marker[1]), "hold": 0}[marker[0]])
 
 

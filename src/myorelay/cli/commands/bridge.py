@@ -24,7 +24,7 @@ def bridge(
         Option(
             "--map",
             metavar="GESTURE=ACTION|FILE.toml",
-            help="Map a gesture to an action, or read a mapping file. The flag may be repeated.",
+            help="Map a gesture or a trigger to an action, or read a mapping file. The flag may be repeated.",
         ),
     ] = None,
     arm: Annotated[
