@@ -15,13 +15,20 @@ class _Body(BaseModel):
 
 
 class Start(_Body):
-    """The plan of a guided calibration. Each cue is a pause and then a hold, and rest is always added."""
+    """The plan of a guided calibration. Each cue is a pause and then a hold or a trigger, and rest is always added.
+
+    `background_s` is the length of a last step of everyday activity. It is 0 for none, and null for one that goes on
+    until it is finished.
+    """
 
     gestures: tuple[str, ...] = CuePlan.gestures
     repetitions: int = CuePlan.repetitions
     hold_s: float = CuePlan.hold_s
     pause_s: float = CuePlan.pause_s
     layout: str = "free"
+    triggers: tuple[str, ...] = CuePlan.triggers
+    trigger_repetitions: int = CuePlan.trigger_repetitions
+    background_s: float | None = CuePlan.background_s
 
 
 class Redo(_Body):
@@ -51,6 +58,12 @@ def calibration_routes(calibration: GuidedCalibration) -> APIRouter:
         from myorelay.training.calibration.fitting import CalibrationSettings
 
         calibration.start(CuePlan(**body.model_dump(exclude={"layout"})), CalibrationSettings(layout=body.layout))
+        return state()
+
+    @router.post("/finish")
+    def finish() -> Message:
+        """End the step of everyday activity, and fit the model."""
+        calibration.finish()
         return state()
 
     @router.post("/redo")

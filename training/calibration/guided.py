@@ -2,24 +2,28 @@
 
 import logging
 import threading
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
+
+import numpy as np
 
 from myorelay.stream.engine import Engine
 from myorelay.stream.errors import MyorelayError, unknown_name
 from myorelay.stream.inference.layout import Layout
 from myorelay.stream.io.formats.cued import write_cued
 from myorelay.stream.io.output import write_atomically
+from myorelay.stream.io.recording import Recording
 from myorelay.stream.pipeline import Pipeline
 from myorelay.stream.session import NO_MODEL
 from myorelay.stream.sources.base import Chunk, SourceInfo
 from myorelay.stream.sources.simulator import RELAXED, SimulatedArm
 from myorelay.training.calibration.cueing import CueRunner, pose_simulated_arm
-from myorelay.training.calibration.cues import REST, CuedHold, CuePlan, as_recording
-from myorelay.training.calibration.store import DRAFT, RECORDING, CalibrationStore
-from myorelay.training.data.clips import Clip, Clips
+from myorelay.training.calibration.cues import REST, CuedTake, CuePlan, as_recording, with_redone
+from myorelay.training.calibration.store import BACKGROUND, DRAFT, RECORDING, CalibrationStore
+from myorelay.training.data.clips import Clips
 
 if TYPE_CHECKING:
     from myorelay.training.calibration.fitting import CalibrationSettings
@@ -28,6 +32,8 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 Phase: TypeAlias = Literal["idle", "recording", "fitting", "review"]
+
+_MAX_UNSEEN = 0.25  # If no movement was seen on a larger share of a trigger's cues, it is worth recording again.
 
 
 class GuidedCalibration:
@@ -45,7 +51,8 @@ class GuidedCalibration:
         self.problem: str | None = None
         self.entry: Path | None = None  # the folder in which the recording and the model are kept
         self.suspended: Pipeline | None = None  # the pipeline that was live before
-        self._holds: list[CuedHold] = []
+        self._takes: list[CuedTake] = []
+        self._background: Recording | None = None
         engine.taps.append(self._take_chunk)
 
     def start(self, plan: CuePlan, settings: "CalibrationSettings") -> None:
@@ -58,32 +65,45 @@ class GuidedCalibration:
             source, wake = engine.session.source, engine.settings.wake
             if not source.rate_hz or engine.source.problem:
                 raise MyorelayError(f"There is no signal to calibrate on: {engine.source.problem}.")
-            if wake and wake not in plan.gestures:
+            if wake and wake not in (*plan.gestures, *plan.triggers):
                 raise MyorelayError(f"{wake!r} is the wake gesture, so it must be among those that are recorded.")
-            # These two refuse bad settings now, rather than after the recording.
+            # These three refuse bad settings now, rather than after the recording.
             Layout.parse(settings.layout, len(source.channels))
             window_and_hop(settings, source.rate_hz)
-            self._plan, self._settings, self._source, self._holds = plan, replace(settings, rest=REST), source, []
-            self.result = self.entry = None
+            cues = CueRunner(engine, plan, None, source)
+            self._plan, self._settings, self._source, self._takes = plan, replace(settings, rest=REST), source, []
+            self.result = self.entry = self._background = None
             if self.phase == "idle":
                 self.suspended = engine.pipeline
                 engine.change_model(None, "a calibration is under way")
-            self._record(None)
+            self._record(cues)
 
         self.store.prepare()
         self._engine.call(begin)
 
+    def finish(self) -> None:
+        """End the step of everyday activity, and fit the model."""
+
+        def end_step() -> None:
+            self._expect("recording")
+            if not (step := self._cues.background_step):
+                raise MyorelayError("Only the step of everyday activity can be finished, and it is not under way.")
+            step.finish()
+            self._begin_fit()
+
+        self._engine.call(end_step)
+
     def redo(self, labels: Sequence[str]) -> None:
-        """Record these labels again, and keep the others."""
+        """Record these labels again, and keep the others and the background."""
 
         def begin() -> None:
             self._expect("review")
-            known = (REST, *self._plan.gestures)
+            known = self._plan.labels
             if unknown := set(labels) - set(known):
                 raise unknown_name("gesture", unknown.pop(), known)
             if not labels:
                 raise MyorelayError(f"Choose what to record again, from: {', '.join(known)}.")
-            self._record(labels)
+            self._record(CueRunner(self._engine, self._plan, labels, self._source))
 
         self._engine.call(begin)
 
@@ -120,12 +140,25 @@ class GuidedCalibration:
         return self._engine.call(self._state)
 
     def _state(self) -> dict[str, Any]:
-        review: dict[str, Any] | None = None
-        if self.phase == "review":
-            review = {"labels": [REST, *self._plan.gestures], "saved_in": self.entry and str(self.entry)}
-            review |= {"usable": self.result is not None} | (self.result.review() if self.result else {})
+        review = self._review() if self.phase == "review" else None
         cue = self._cues.prompt() if self.phase == "recording" else None
         return {"phase": self.phase, "cue": cue, "review": review, "problem": self.problem}
+
+    def _review(self) -> dict[str, Any]:
+        plan, background = self._plan, self._background
+        unseen = Counter(take.cue.label for take in self._takes if not take.labelled)
+        review: dict[str, Any] = {
+            "labels": list(plan.labels),
+            "triggers": list(plan.triggers),
+            "unseen": dict(unseen),
+            "background_s": round(len(background.samples) / (background.rate_hz or 1), 2) if background else 0,
+            "saved_in": self.entry and str(self.entry),
+            "usable": self.result is not None,
+        }
+        review |= self.result.review() if self.result else {}
+        if seldom_seen := {name for name, count in unseen.items() if count > _MAX_UNSEEN * plan.trigger_repetitions}:
+            review["redo"] = [label for label in plan.labels if label in {*seldom_seen, *review.get("redo", ())}]
+        return review
 
     def _expect(self, *phases: Phase) -> None:
         if self.phase not in phases:
@@ -138,21 +171,21 @@ class GuidedCalibration:
         return self.result
 
     def _cancel(self) -> None:
-        if self.phase == "recording" and self._holds:
+        if self.phase == "recording" and self._takes:
             self.phase = "review"
             pose_simulated_arm(self._engine, RELAXED)
         elif self.phase != "idle":
             self._go_live(self.suspended)
 
     def _go_live(self, pipeline: Pipeline | None) -> None:
-        self.phase, self.problem, self._holds = "idle", None, []
+        self.phase, self.problem, self._takes, self._background = "idle", None, [], None
         self._engine.change_model(pipeline, "the model has changed" if pipeline else NO_MODEL)
         if self._arm and pipeline:
             self._arm.gestures = pipeline.model.card.gestures
         pose_simulated_arm(self._engine, None)
 
-    def _record(self, only: Sequence[str] | None) -> None:
-        self._cues = CueRunner(self._engine, self._plan, only, self._source)
+    def _record(self, cues: CueRunner) -> None:
+        self._cues = cues
         self.phase, self.problem = "recording", None
 
     def _take_chunk(self, chunk: Chunk) -> None:
@@ -163,27 +196,31 @@ class GuidedCalibration:
             self._cancel()
             self.problem = problem
         elif self._cues.done:
-            redone = {hold.cue for hold in self._cues.holds}
-            self._holds = [hold for hold in self._holds if hold.cue not in redone] + self._cues.holds
-            self.phase = "fitting"
-            arguments = self._holds, self._source, self._settings
-            threading.Thread(target=self._fit, args=arguments, name="myorelay-fit").start()
+            self._begin_fit()
 
-    def _fit(self, holds: list[CuedHold], source: SourceInfo, settings: "CalibrationSettings") -> None:
-        """Save the recording and fit a model to it, on a thread of its own."""
-        from myorelay.training.calibration.fitting import fit
-        from myorelay.training.calibration.holdout import fit_and_score
+    def _begin_fit(self) -> None:
+        self._takes = with_redone(self._takes, self._cues.takes)
+        self._background = self._background or self._cues.background()
+        self.phase = "fitting"
+        pose_simulated_arm(self._engine, RELAXED)
+        arguments = self._takes, self._background, self._source, self._settings
+        threading.Thread(target=self._fit, args=arguments, name="myorelay-fit").start()
 
-        items = tuple(Clip(hold.samples[hold.start :], hold.cue.label) for hold in holds)
-        clips = Clips(source.name, source.rate_hz or 0.0, source.channels, items, source.simulated)
+    def _fit(
+        self, takes: list[CuedTake], background: Recording | None, source: SourceInfo, settings: "CalibrationSettings"
+    ) -> None:
+        """Save the recordings and fit a model to them, on a thread of its own."""
+        recording = as_recording(takes, source)
         result, entry, problems = None, None, []
-        try:  # The recording is saved first, since a fit can be repeated from it.
+        try:  # The recordings are saved first, since a fit can be repeated from them.
             entry = self.store.new_entry()
-            write_atomically(entry / RECORDING, write_cued(as_recording(holds, source)))
+            write_atomically(entry / RECORDING, write_cued(recording))
+            if background:
+                write_atomically(entry / BACKGROUND, write_cued(background))
         except MyorelayError as error:
             entry, problems = None, [str(error)]
         try:
-            result = fit_and_score(clips, lambda part: fit(part, settings))
+            result = _calibrate(recording, background, takes, source, settings)
             if entry:
                 result.model.save(entry / DRAFT)
         except MyorelayError as error:
@@ -193,7 +230,28 @@ class GuidedCalibration:
             problems.append("The fit failed; see the service's log.")
 
         def begin_review() -> None:
-            if holds is self._holds:  # Otherwise the calibration was cancelled meanwhile.
+            if takes is self._takes:  # Otherwise the calibration was cancelled meanwhile.
                 self.phase, self.result, self.entry, self.problem = "review", result, entry, " ".join(problems) or None
 
         self._engine.commands.submit(begin_review)
+
+
+def _calibrate(
+    recording: Recording,
+    background: Recording | None,
+    takes: Sequence[CuedTake],
+    source: SourceInfo,
+    settings: "CalibrationSettings",
+) -> "CalibrationResult":
+    """Fit a model just as `calibrate` does from the saved recordings."""
+    from myorelay.training.calibration.recogniser import calibrate_recogniser
+    from myorelay.training.data.loading import labelled_clips
+
+    assert recording.labels is not None
+    items = tuple(labelled_clips(recording, recording.labels, keep_all=False))
+    clips = Clips(source.name, source.rate_hz or 0.0, source.channels, items, source.simulated)
+    triggers = tuple(dict.fromkeys(take.cue.label for take in takes if take.cue.kind == "trigger"))
+    if unseen := [name for name in triggers if name not in clips.labels]:
+        raise MyorelayError(f"No movement was seen on the cues for {', '.join(unseen)}. Redo that, more firmly.")
+    pieces = np.split(background.samples, background.gaps) if background else []
+    return calibrate_recogniser(clips, settings, triggers=triggers, background=pieces)

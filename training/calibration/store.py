@@ -3,7 +3,6 @@
 import logging
 import re
 from datetime import UTC, datetime
-from itertools import count
 from pathlib import Path
 
 from myorelay.stream.errors import MyorelayError
@@ -11,7 +10,7 @@ from myorelay.stream.inference.model import Model, load_model
 
 log = logging.getLogger(__name__)
 
-RECORDING = "recording.csv"
+RECORDING, BACKGROUND = "recording.csv", "background.csv"
 DRAFT, MODEL = "draft.onnx", "model.onnx"  # A draft becomes a model when it is accepted, and only then can be restored.
 _NAME = re.compile(r"(?P<time>\d{4}-\d\d-\d\dT\d\d-\d\d-\d\dZ)(?:-(?P<number>\d+))?")
 
@@ -29,9 +28,11 @@ class CalibrationStore:
     def new_entry(self) -> Path:
         """Create an empty entry, and return its path."""
         stamp = f"{datetime.now(UTC):%Y-%m-%dT%H-%M-%SZ}"
-        entries = (self.folder / (f"{stamp}-{n}" if n > 1 else stamp) for n in count(1))
         try:
-            entry = next(entry for entry in entries if not entry.exists())
+            # It follows the last entry of this second, since an earlier one's name may have become free again.
+            taken = filter(None, (_NAME.fullmatch(path.name) for path in self.folder.glob(f"{stamp}*")))
+            number = 1 + max((int(match["number"] or 1) for match in taken), default=0)
+            entry = self.folder / (f"{stamp}-{number}" if number > 1 else stamp)
             entry.mkdir(parents=True)
         except OSError as error:
             raise MyorelayError(f"Cannot save in {self.folder}: {error.strerror}. Choose another --folder.") from error
@@ -43,6 +44,20 @@ class CalibrationStore:
             (entry / DRAFT).replace(entry / MODEL)
         except OSError as error:
             log.warning("The model could not be kept in %s: %s.", entry, error.strerror)
+
+    def keep(self, model: Model) -> Path:
+        """Save a model that has no recording of its own as the newest, and return its entry."""
+        entry = self.new_entry()
+        model.save(entry / MODEL)
+        return entry
+
+    def discard(self, entry: Path) -> None:
+        """Remove an entry that `keep` made. A failure is only logged."""
+        try:
+            (entry / MODEL).unlink(missing_ok=True)
+            entry.rmdir()
+        except OSError as error:
+            log.warning("%s could not be removed: %s.", entry, error.strerror)
 
     def names(self) -> list[str]:
         """Return the names of the entries that have a model, newest first."""

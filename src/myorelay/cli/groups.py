@@ -4,6 +4,7 @@ A command takes a group as one parameter, and each field becomes a flag of the s
 configuration object that its flags stand for. Those classes need NumPy, so they are imported late.
 """
 
+import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Literal
 
@@ -136,10 +137,17 @@ class CueFlags:
     repetitions: options.Repetitions = 2
     hold_s: options.HoldS = 3
     pause_s: options.PauseS = 2
+    trigger_repetitions: Annotated[int, Option(help="How many times each trigger is cued.")] = 10
+    background_s: Annotated[
+        float, Option(help="End with this many seconds of everyday activity. With inf, it goes on until Enter.")
+    ] = 0
 
-    def plan(self, gestures: str) -> "CuePlan":
-        """Return the plan that cues rest and each gesture of a comma-separated list."""
+    def plan(self, gestures: str, triggers: str | None = None) -> "CuePlan":
+        """Return the plan that cues rest, and the gestures and triggers of two comma-separated lists."""
         from myorelay.training.calibration.cues import REST, CuePlan
 
-        names = tuple(name.strip() for name in gestures.split(",") if name.strip().lower() != REST)
-        return CuePlan(names, self.repetitions, self.hold_s, self.pause_s)
+        short = tuple(name.strip() for name in triggers.split(",")) if triggers else ()
+        named = (name.strip() for name in gestures.split(",")) if gestures else ()
+        held = tuple(name for name in named if name.lower() != REST and name not in short)
+        background_s = None if self.background_s == math.inf else self.background_s
+        return CuePlan(held, self.repetitions, self.hold_s, self.pause_s, short, self.trigger_repetitions, background_s)

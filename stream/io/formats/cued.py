@@ -10,7 +10,8 @@ from myorelay.stream.errors import MyorelayError
 from myorelay.stream.io.input import InputFile
 from myorelay.stream.io.recording import Recording
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # Format 1 has no gaps.
+_GAP_S = 1.0  # A gap is written as a jump of this length in the time column.
 _SIGNATURE = re.compile(rb"# myorelay cued recording (\d{1,9}) at ([0-9.]{1,24}) Hz(?: \(simulated\))?\r?\n")
 # A spreadsheet would run a cell that begins like this. Leading apostrophes match too, so escaping can be undone.
 _FORMULA = re.compile(r"'*\s*[-=+@]")
@@ -31,15 +32,19 @@ def is_simulated(first_line: str) -> bool:
 
 
 def write_cued(recording: Recording) -> bytes:
+    """Return the file's content. It has format 1 unless there are gaps, so that earlier releases can read it."""
     assert recording.rate_hz
-    assert recording.labels is not None
+    count, version = len(recording.samples), FORMAT_VERSION if recording.gaps else 1
+    labels = [""] * count if recording.labels is None else recording.labels.tolist()
+    indices = np.arange(count)
+    times_s = indices / recording.rate_hz + _GAP_S * np.searchsorted(recording.gaps, indices, "right")
     text = io.StringIO()
     remark = " (simulated)" if recording.simulated else ""
-    text.write(f"# myorelay cued recording {FORMAT_VERSION} at {recording.rate_hz:.6f} Hz{remark}\n")
+    text.write(f"# myorelay cued recording {version} at {recording.rate_hz:.6f} Hz{remark}\n")
     rows = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
     rows.writerow(["time_s", *map(escape_formula, recording.channels), "label"])
-    for i, (samples, label) in enumerate(zip(recording.samples.tolist(), recording.labels.tolist(), strict=True)):
-        rows.writerow([round(i / recording.rate_hz, 6), *samples, escape_formula(label)])
+    for time_s, samples, label in zip(times_s.tolist(), recording.samples, labels, strict=True):
+        rows.writerow([round(time_s, 6), *samples.tolist(), escape_formula(label)])
     return text.getvalue().encode(errors="replace")
 
 
@@ -60,12 +65,15 @@ def read_cued(content: bytes) -> Recording | None:
         header, *rows = ([cell.strip() for cell in line] for line in lines if line)
         if not rows or len(header) < 3 or any(len(row) != len(header) for row in rows):
             return None
+        rate_hz = float(signature[2])
+        steps_s = np.diff([float(row[0]) for row in rows] if version > 1 else [0.0])
         return Recording(
             samples=np.array([row[1:-1] for row in rows], dtype=np.float64),
             channels=tuple(map(unescape_formula, header[1:-1])),
-            rate_hz=float(signature[2]),
+            rate_hz=rate_hz,
             labels=np.array([unescape_formula(row[-1]) for row in rows], dtype=str),
             simulated=is_simulated(signature[0].decode()),
+            gaps=tuple((np.flatnonzero(steps_s * rate_hz > 1.5) + 1).tolist()),
         )
     except (ValueError, csv.Error):
         return None  # the general reader either reads it or names the faulty line

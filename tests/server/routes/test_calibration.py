@@ -3,9 +3,11 @@
 import json
 import os
 import pty
+import select
 import subprocess
 
 import numpy as np
+from websockets.sync.client import connect
 
 from myorelay import load_model, read_recording
 from tests import in_process
@@ -127,3 +129,35 @@ def test_mistakes_give_one_message(tmp_path):
     assert "Cannot save in" in in_process.refused(
         "calibrate", "--source", "sim", "-o", model, "--folder", tmp_path / "file"
     )
+
+
+def test_the_routes_cue_a_trigger_and_then_a_background_that_waits_to_be_finished(start):
+    service = start("serve", "--source", "push", "--stall-ms", 30_000)
+    with connect(service.url.replace("predictions", "samples?rate_hz=200&channels=8"), proxy=None) as sender:
+
+        def cue_after(seconds, number):
+            sender.send(act(("rest", seconds)).astype("<f4").tobytes())
+            return until(lambda: (cue := service.get("/v1/calibration")["cue"])["number"] == number and cue)
+
+        until(lambda: service.get("/v1/health")["source"]["rate_hz"])
+        plan = {"gestures": [], "repetitions": 1, "triggers": ["snap"], "trigger_repetitions": 2, "background_s": None}
+        service.post("/v1/calibration/start", QUICK | plan)
+        assert cue_after(1.5, 2)["kind"] == "trigger"
+        assert service.request("/v1/calibration/finish", "POST")[0] == 400
+        assert {"kind": "background", "left_s": None, "length_s": None}.items() <= cue_after(5, 5).items()
+        assert service.post("/v1/calibration/finish")["phase"] in ("fitting", "review")
+
+
+def test_in_the_terminal_enter_finishes_the_background_unless_it_came_before(tmp_path):
+    keyboard, terminal = pty.openpty()
+    flags = "--gestures", "a", "--repetitions", "1", "--hold-s", "1", "--pause-s", "0.5", "--background-s", "inf"
+    line = ["calibrate", "--source", "sim", *flags, "--folder", tmp_path, "-o", tmp_path / "m.onnx"]
+    with subprocess.Popen([*COMMAND, *line], stdin=terminal, stderr=subprocess.PIPE, text=True) as process:
+        os.write(keyboard, b"\n")
+        assert "for up to 1800 s" in next(said for said in process.stderr if "[4/4]" in said)
+        assert not select.select([process.stderr], [], [], 0.5)[0]
+        os.write(keyboard, b"\n")
+        assert process.wait(PATIENCE_S) == 0
+    os.close(keyboard)
+    os.close(terminal)
+    assert "Without a terminal" in in_process.refused(*line)

@@ -1,4 +1,6 @@
 import csv
+from dataclasses import replace
+from itertools import groupby
 
 import numpy as np
 import pytest
@@ -7,7 +9,9 @@ from hypothesis import strategies as st
 
 from myorelay import MyorelayError, Recording, read_recording
 from myorelay.stream.io.formats.cued import FORMAT_VERSION, read_cued, write_cued
-from myorelay.training.calibration.cues import CuePlan, Prompter, find_steady_start
+from myorelay.stream.sources.simulator import RELAXED, Controls, SimulatedArm
+from myorelay.training.calibration.cues import BackgroundStep, CuePlan, Prompter, as_recording, with_redone
+from myorelay.training.calibration.labelling import find_movement, find_steady_start
 from myorelay.training.calibration.store import CalibrationStore
 from tests.support import FORMATS, act
 
@@ -24,8 +28,73 @@ def test_any_chunking_gives_the_same_holds(size):
     prompter = Prompter(plan, plan.cues(), 200)
     for i in range(0, len(samples), size):
         prompter.feed(samples[i : i + size])
-    assert [hold.cue for hold in prompter.holds] == [("rest", 1, False), ("close", 1, False), ("rest", 1, True)]
-    np.testing.assert_array_equal(np.vstack([hold.samples for hold in prompter.holds]), samples[:900])
+    assert [take.cue[:3] for take in prompter.takes] == [("rest", 1, False), ("close", 1, False), ("rest", 1, True)]
+    np.testing.assert_array_equal(np.vstack([take.samples for take in prompter.takes]), samples[:900])
+
+
+@pytest.mark.parametrize("reaction_s", [-0.15, 0.4, 1.3])
+def test_a_triggers_label_covers_both_taps_and_leaves_out_the_gesture_before(reaction_s):
+    arm = SimulatedArm()
+    arm.controls = Controls(RELAXED)
+    arm.make_trigger("double_tap")
+    samples = np.vstack([act(("close", 0.5), ("rest", 1.5 + reaction_s)), arm.generate(round(200 * (2 - reaction_s)))])
+    movement = find_movement(samples + 500, 400, 200)
+    assert np.array([movement.start, movement.stop]) / 200 - 2 - reaction_s == pytest.approx([0, 0.42], abs=0.06)
+
+
+def test_a_trigger_that_was_not_made_gets_no_label():
+    assert not find_movement(act(("close", 0.5), ("rest", 3.5)), 400, 200)
+    assert not find_movement(np.zeros((800, 8)), 400, 200)
+
+
+def test_triggers_are_shared_among_the_rounds_and_rest_comes_last():
+    cues = CuePlan(("close",), 2, triggers=("snap",), trigger_repetitions=5).cues()
+    assert [cue.label for cue in cues] == [
+        "rest",
+        "close",
+        *["snap"] * 3,
+        "rest",
+        "rest",
+        "close",
+        *["snap"] * 2,
+        "rest",
+    ]
+    assert [cue.repetition for cue in cues if cue.kind == "trigger"] == [1, 2, 3, 4, 5]
+
+
+def test_a_gap_or_a_redo_breaks_the_recording_but_keeps_the_end_of_the_gesture_before():
+    plan, ramp = CuePlan(("a", "b"), 1, 1, 0.5), np.arange(5000.0)[:, None] * np.ones(8)
+    first, again = Prompter(plan, plan.cues(), 200), Prompter(plan, plan.cues(["b"]), 200)
+    first.feed(ramp[:340])
+    first.restart_cue()
+    first.feed(ramp[1000:])
+    again.feed(ramp[3000:])
+    recording = as_recording(with_redone(first.takes, again.takes), SimulatedArm().info)
+    stretches = np.split(recording.samples[:, 0], recording.gaps)
+    assert [(each[0], len(each)) for each in stretches] == [(0, 340), (1000, 400), (1600, 300), (3000, 300)]
+    assert [label for label, _ in groupby(recording.labels) if label] == ["rest", "a", "rest", "b"]
+
+
+def test_background_keeps_what_came_before_a_gap_and_ends_at_its_limit():
+    step = BackgroundStep(None, SimulatedArm().info)
+    step.feed(np.ones((900, 8)), after_gap=True)
+    assert step.recording() is None
+    step.feed(np.ones((300, 8)), after_gap=True)
+    assert {"elapsed_s": 6, "left_s": None, "length_s": None, "limit_s": 1800}.items() <= step.prompt().items()
+    step.feed(np.ones((400_000, 8)))
+    assert (step.done, len(step.recording().samples), step.recording().gaps) == (True, 1800 * 200, (900,))
+    with pytest.raises(MyorelayError, match="may last 78 s"):
+        BackgroundStep(100, replace(SimulatedArm().info, rate_hz=2000, channels=tuple(map(str, range(128)))))
+
+
+@pytest.mark.parametrize(
+    "fields",
+    [{"triggers": ("close",)}, {"triggers": ("rest",)}, {"trigger_repetitions": 1}]
+    + [{"background_s": seconds} for seconds in (-30, 1, 1801, float("nan"))],
+)
+def test_a_bad_plan_is_refused(fields):
+    with pytest.raises(MyorelayError):
+        CuePlan(**fields)
 
 
 @pytest.mark.parametrize("gestures", [(), ("a", "a"), ("Rest",), ("",), ("a\nb",), ("x" * 61,)])
@@ -55,6 +124,8 @@ def test_a_recording_of_every_format_opens_whole(version):
     read = read_recording(FORMATS / f"cued-{version}.csv")
     assert (read.samples.shape, read.rate_hz, read.simulated) == ((30, 8), 200, True)
     assert read.labels[::10].tolist() == ["", "rest", "=close"]
+    assert read.gaps == ((), (10, 25))[version - 1]
+    assert write_cued(read) == (FORMATS / f"cued-{version}.csv").read_bytes()
 
 
 def test_a_recording_that_a_spreadsheet_saved_again_keeps_its_names_and_its_mark(tmp_path):
@@ -64,8 +135,8 @@ def test_a_recording_that_a_spreadsheet_saved_again_keeps_its_names_and_its_mark
 
 
 def test_a_newer_recording_is_refused():
-    with pytest.raises(MyorelayError, match="format 2"):
-        read_cued((FORMATS / "cued-1.csv").read_bytes().replace(b"recording 1", b"recording 2"))
+    with pytest.raises(MyorelayError, match="format 3"):
+        read_cued((FORMATS / "cued-1.csv").read_bytes().replace(b"recording 1", b"recording 3"))
 
 
 def test_the_store_never_reuses_a_folder_and_knows_its_newest(model, tmp_path):

@@ -31,8 +31,11 @@ def record(
     gestures: Annotated[
         str | None, Option(metavar="LIST", help="Cue these gestures and rest, and keep the cues as labels.")
     ] = None,
+    triggers: Annotated[
+        str | None, Option(metavar="LIST", help="Cue these short gestures too, such as snap, and label each movement.")
+    ] = None,
     *,
-    cues: CueFlags,
+    cues: Annotated[CueFlags, Without("background_s")],
     data_flags: Annotated[DataFlags, Without("resample", "label_column", "trim_ms", "data_dir")],
 ) -> None:
     """Record a source to a file. To record predictions with it, use `serve --record`."""
@@ -45,7 +48,7 @@ def record(
     from myorelay.stream.termination import on_termination
     from myorelay.training.calibration.cueing import CueRunner
 
-    plan = None if gestures is None else cues.plan(gestures)
+    plan = None if gestures is None and triggers is None else cues.plan(gestures or "", triggers)
     opened = open_source(source, None, data_flags.source_config())
     stopping = threading.Event()
     on_termination(lambda *_: stopping.set())
