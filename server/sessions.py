@@ -8,6 +8,7 @@ from time import monotonic
 from fastapi import HTTPException
 from pydantic import BaseModel, ConfigDict, Field
 
+from myorelay.server.corrections import Corrector
 from myorelay.server.fanout import Hub
 from myorelay.server.ingest import Ingest
 from myorelay.server.limits import Limits
@@ -21,6 +22,7 @@ from myorelay.stream.pipeline import Pipeline
 from myorelay.stream.sources.pushed import PushedSource
 from myorelay.stream.sources.registry import SourceConfig, open_source
 from myorelay.stream.sources.resampling import ResampledSource
+from myorelay.training.calibration.store import CalibrationStore
 
 log = logging.getLogger(__name__)
 
@@ -49,11 +51,13 @@ class ServedSession:
     """One session of the service, with its engine and its clients.
 
     `ingest` is None unless the session's samples are pushed. The model may not be changed while `is_busy` returns True.
+    A corrected model is kept in `store`, if there is one.
     """
 
-    def __init__(self, name: str, engine: Engine, model: str = DEFAULT) -> None:
+    def __init__(self, name: str, engine: Engine, model: str = DEFAULT, store: CalibrationStore | None = None) -> None:
         self.id, self.engine, self.model = name, engine, model
         self.hub = Hub()
+        self.corrector = Corrector(engine, store)
         self.is_busy: Callable[[], bool] = lambda: False
         self.last_client_at = monotonic()
         engine.publish = self.hub.publish

@@ -17,6 +17,7 @@ from myorelay.stream.session import Session, WindowAge
 from myorelay.stream.sources.base import Chunk, Source
 from myorelay.stream.timing.budget import budget_warnings
 from myorelay.stream.timing.latency import LatencyLog, stage_delays
+from myorelay.stream.timing.recent import RecentSignal
 from myorelay.stream.timing.stamps import RateMeter
 from myorelay.stream.timing.window_ages import WindowAges
 
@@ -68,6 +69,7 @@ class Engine:
         self.commands = CommandQueue()
         self.counts = Counts()
         self.latency = LatencyLog()
+        self.recent = RecentSignal()
         self.messages = MessageBuilder("waiting for the source")
         self.running, self.failed = True, False
         self._log = logging.LoggerAdapter(log, {"session": session_id})
@@ -174,10 +176,13 @@ class Engine:
     def on_prediction(self, prediction: Prediction, stale: bool, began: float, filtered: float, done: float) -> None:
         arrived = self._ages.arrived
         latency_ms = stage_delays(arrived, began, filtered, done)
-        self._publish(self.messages.prediction(prediction, arrived, latency_ms, stale=stale))
+        messages = self.messages.prediction(prediction, arrived, latency_ms, stale=stale)
+        self._publish(messages)
         if self._ages.is_newest and self._thread.ident:
             sleep(_YIELD_S)
         self._publish_status_if_due()
+        if prediction.gesture or prediction.withheld or len(messages) > 1:  # Any further message is an event.
+            self.recent.note_command(prediction.sample, self.session.source.rate_hz or 0.0)
         self.latency.add(latency_ms)
         self.counts.late += stale or self._ages.is_late(done)
 
@@ -220,6 +225,10 @@ class Engine:
         chunk = session.in_model_order(chunk)
         if self.recorder:
             self.recorder.record_samples(chunk, session.source, ages.skipped, ages.stale)
+        if card and not session.incompatibility:
+            self.recent.add(chunk, session.source, session.samples)
+        else:
+            self.recent.clear()
         self._rate.add(len(chunk.samples), float(chunk.arrivals[-1]))
         self._last_chunk_at = perf_counter()  # Time that was spent on the model is no silence.
         for tap in self.taps:
@@ -243,6 +252,7 @@ class Engine:
         is_first, self._sender = not self._sender, self.source.info.sender
         if not is_first:
             self._epoch = Epoch("another sender has taken over the source")
+            self.recent.clear()
             self._idle(math.inf)
             self.session.lose_signal(self._epoch.cause)
             self.publish([self.hello()])

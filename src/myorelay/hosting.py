@@ -52,8 +52,9 @@ def host_service(
     """
     access = server_config.access
     http_scheme, socket_scheme = ("https", "wss") if server_config.tls else ("http", "ws")
-    sessions = SessionManager(ServedSession(DEFAULT, engine), server_config.registry, server_config.limits)
-    sessions.default.is_busy = lambda: calibration.phase != "idle"
+    default = ServedSession(DEFAULT, engine, store=calibration.store)
+    sessions = SessionManager(default, server_config.registry, server_config.limits)
+    default.is_busy = lambda: calibration.phase != "idle"
     routers = [page_routes(_DASHBOARD), scope_routes(engine), calibration_routes(calibration)]
     if isinstance(engine.source, SimulatedArm):
         routers.append(arm_routes(engine, engine.source))

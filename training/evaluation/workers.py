@@ -5,7 +5,6 @@ import multiprocessing
 import os
 import pickle
 import queue
-import signal
 import threading
 import warnings
 from collections.abc import Callable, Iterable, Iterator
@@ -19,6 +18,7 @@ from typing import Any, Protocol
 
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.extras import import_extra
+from myorelay.stream.termination import end_with_parent
 from myorelay.training.fit.progress import Progress, ignore_progress
 
 log = logging.getLogger(__name__)
@@ -81,7 +81,7 @@ def open_workers(jobs: int | None, cluster: str | None, progress: Progress) -> I
     if count == 1:
         yield Workers(progress)
         return
-    with ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _init_local_worker) as pool:
+    with ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), end_with_parent) as pool:
         try:
             yield Workers(progress, pool.submit, lambda: count)
         except BrokenProcessPool as error:
@@ -112,17 +112,6 @@ def _on_cluster(address: str, progress: Progress) -> Iterator[Workers]:
             yield Workers(progress, submit, lambda: max(1, len(client.nthreads())), local=False)
         except (distributed.KilledWorker, CancelledError, distributed.comm.CommClosedError) as error:
             raise MyorelayError(f"The cluster gave up: {error} The same command goes on from here.") from error
-
-
-def _init_local_worker() -> None:
-    """Make this worker ignore Ctrl-C, which the command handles, and exit when the command ends in any way."""
-
-    def exit_with_parent() -> None:
-        multiprocessing.parent_process().join()  # type: ignore[union-attr]
-        os._exit(1)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=exit_with_parent, daemon=True).start()
 
 
 def _run_pickled(pickled: bytes, release: str, local: bool) -> bytes:
