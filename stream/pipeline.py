@@ -1,4 +1,4 @@
-"""The one path from samples to predictions: filters, windows, runner, adapter and decoders."""
+"""The one path from samples to predictions: filters, windows, runner, adapter, memory and decoders."""
 
 import math
 from collections.abc import Iterator
@@ -18,6 +18,7 @@ from myorelay.stream.decoding.wake import WakeLock
 from myorelay.stream.errors import MyorelayError, unknown_name
 from myorelay.stream.inference.model import Model
 from myorelay.stream.inference.runners import Outputs
+from myorelay.stream.memory.network import MemoryNetwork
 from myorelay.stream.preprocessing.quality.monitor import QualityMonitor, scale_warning
 from myorelay.stream.preprocessing.windows import Frontend, Window
 
@@ -78,7 +79,8 @@ class Pipeline:
         model: The model. Samples must have its sampling rate, its unit, and its channels in its order.
         adapt: Whether to track the band's rotation and to follow drift.
         caution: From 0, which obeys a gesture quickly, to 1, which waits for more evidence.
-        wake: A gesture that must be held before any command is given. None gives commands from the start.
+        wake: A gesture that must be held, or a trigger that must be made, before any command is given. None gives
+            commands from the start.
 
     Example:
         >>> pipeline = myorelay.Pipeline(myorelay.load_model("me.onnx"))
@@ -90,8 +92,8 @@ class Pipeline:
         self, model: Model, *, adapt: bool = True, caution: float = DEFAULT_CAUTION, wake: str | None = None
     ) -> None:
         card = model.card
-        if wake is not None and wake not in card.gestures:
-            raise unknown_name("gesture", wake, card.gestures)
+        if wake is not None and wake not in card.commands:
+            raise unknown_name("gesture", wake, card.commands)
         if not 0 <= caution <= 1:
             raise MyorelayError(f"Caution must be from 0 to 1, not {caution:g}.")
         self.model, self._card = model, card
@@ -99,13 +101,14 @@ class Pipeline:
         self._frontend = Frontend(card.filters.sections, len(card.channels), card.window, card.hop)
         self._quality = QualityMonitor(card)
         self._effort = EffortMeter(card)
-        self._last_sample = -1
+        self._memory = MemoryNetwork(card, card.memory) if card.memory else None
+        self._last_sample, self._is_held = -1, False
         # The card names the kind of each seam.
         self.runner = model.new_runner()
         self.adapter = ADAPTERS[card.adapter](model, not adapt)
         self._decoders = model.task.decoders(card, caution)
         if wake is not None:
-            self._decoders.append(WakeLock(card.labels.index(wake)))
+            self._decoders.append(WakeLock(wake if wake in card.triggers else card.labels.index(wake)))
 
     def push(self, samples: ArrayLike) -> list[Prediction]:
         """Take any number of samples x channels, and return a prediction for each window that they complete.
@@ -135,6 +138,8 @@ class Pipeline:
         self._frontend.reset()
         self._quality.reset()
         self.runner.reset()
+        if self._memory:
+            self._memory.reset()
         self.interrupt()
 
     @property
@@ -183,7 +188,7 @@ class Pipeline:
             decoder.reset()
 
     def windows(self, samples: Floats, marks: Ints | None = None) -> Iterator[Window]:
-        """Filter samples and yield their windows. Give each to `predict`, or else to the runner's `skip`.
+        """Filter samples and yield their windows. Give each to `predict`, or else to `skip`.
 
         `marks` are the faults that were found before the samples were resampled.
         """
@@ -191,9 +196,15 @@ class Pipeline:
             self._quality.expect(self.received, marks)
         return self._frontend.push(samples)
 
+    def skip(self, window: Window) -> None:
+        """Take note of a window that gets no prediction, because a newer one is waiting."""
+        self.runner.skip(window.filtered)
+        if self._memory:
+            self._memory.add(window.filtered)
+
     def predict(self, window: Window, outputs: Outputs | None = None) -> Prediction:
         """Return the prediction for the next window. `outputs` are the runner's, if it has already been called."""
-        card, quality, meter = self._card, self._quality, self._effort
+        card, quality, meter, memory = self._card, self._quality, self._effort, self._memory
         # Skipped windows are no evidence, or else one slow window could start a command alone.
         elapsed_ms = min(2 * card.hop, window.sample - self._last_sample) * 1000 / card.rate_hz
         self._last_sample = window.sample
@@ -202,6 +213,8 @@ class Pipeline:
         if quality.update(window, embedding):
             self.adapter.use_channels(quality.channels_in_use)
             meter.use_channels(quality.channels_in_use)
+            if memory:
+                memory.use_channels(quality.channels_in_use)
         enough_channels = quality.enough_channels
         if (window.nonfinite is not None and not enough_channels) or not math.isfinite(sum(graph_scores.tolist())):
             return self._without_signal(window, None, {}, elapsed_ms)
@@ -213,15 +226,19 @@ class Pipeline:
             return self._without_signal(window, label, scores, elapsed_ms)
         level = meter.level(window.filtered)
         effort = meter.relative(level, best)
-        self.adapter.update(embedding, best, effort)
-
         could_be_noise = partial(quality.could_be_noise, window.filtered, embedding)
         evidence, decision = Evidence(values, best, effort, novelty, meter.relative(level), could_be_noise), Decision()
+        if memory:
+            memory.add(window.filtered)
+            evidence.log_odds = memory.log_odds(self.adapter.placement)
+        self.adapter.update(embedding, best, effort, self._is_deliberate)
+
         for decoder in self._decoders:
             decoder.decode(evidence, elapsed_ms, decision)
 
         gesture, withheld = decision.gesture, decision.withheld
         held = withheld if gesture is None else gesture
+        self._is_held = held is not None
         if held is not None and held != best:
             effort = meter.relative(level, held)
         return Prediction(
@@ -238,10 +255,16 @@ class Pipeline:
             trigger=decision.trigger,
         )
 
+    def _is_deliberate(self) -> bool:
+        """Return whether the present movement may be learned from. Without a memory, every movement may."""
+        return self._memory is None or self._is_held or self._memory.sees_held_gesture(self.adapter.placement)
+
     def _without_signal(
         self, window: Window, label: str | None, scores: dict[str, float], elapsed_ms: float
     ) -> Prediction:
         self.interrupt()
+        if self._memory:
+            self._memory.reset()
         return Prediction(
             sample=window.sample,
             label=label,

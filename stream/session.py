@@ -22,7 +22,7 @@ log = logging.getLogger(__name__)
 GAP = "a gap in the samples"
 NO_MODEL = "there is no model yet"
 
-# A stale window is classified but commands nothing. A skipped window only updates the runner's state.
+# A stale window is classified but commands nothing. A skipped window only updates the state of the runner and the memory.
 WindowAge: TypeAlias = Literal["fresh", "stale", "skipped"]
 
 
@@ -123,7 +123,7 @@ class Session:
             filtered = perf_counter()
             age = driver.age_of(window.sample, filtered)
             if age == "skipped":
-                pipeline.runner.skip(window.filtered)
+                pipeline.skip(window)
                 if self._last_age == "stale":
                     # The decoders will not see the end of a gesture that began in the stale windows.
                     pipeline.interrupt()

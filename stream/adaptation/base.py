@@ -1,7 +1,9 @@
 """The Adapter seam: what a session learns about its wearer without labels."""
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from myorelay.stream.adaptation.geometry import Placement
 from myorelay.stream.arrays import Floats, Mask
 from myorelay.stream.inference.card import AdaptedState
 
@@ -27,12 +29,16 @@ class Adapter:
     def __init__(self, model: "Model", frozen: bool) -> None:
         self._card = model.card
         self.frozen = frozen
+        self.placement = Placement(model.card.adapted.turn, model.card.adapted.mirrored)  # the best guess
 
     def predict(self, scores: Floats, embedding: Floats) -> Estimate:
         return Estimate(scores.tolist(), int(scores.argmax()), 0.0)
 
-    def update(self, embedding: Floats, label: int, effort: float) -> None:
-        """Learn from the window that `predict` has just seen. An effort of 1 is that of the label's calibration."""
+    def update(self, embedding: Floats, label: int, effort: float, is_deliberate: Callable[[], bool]) -> None:
+        """Learn from the window that `predict` has just seen. An effort of 1 is that of the label's calibration.
+
+        `is_deliberate` returns False for everyday activity, which must teach nothing. It is slow.
+        """
 
     def use_channels(self, good_channels: Mask) -> None:
         """Rely on these channels alone from now on."""

@@ -6,6 +6,7 @@ failed. The model has seen nothing else, so otherwise the Gaussian classes stand
 """
 
 import math
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 from weakref import WeakKeyDictionary
 
@@ -121,8 +122,7 @@ class GaussianAdapter(Adapter):
         label, total = logits.index(max_logit), sum(weights)
         return Estimate([weight / total for weight in weights], label, self._novelty(whitened, label))
 
-    def update(self, embedding: Floats, label: int, effort: float) -> None:
-        """Learn from the window that `predict` has just seen. `effort` is relative to the label's calibration."""
+    def update(self, embedding: Floats, label: int, effort: float, is_deliberate: Callable[[], bool]) -> None:
         if self.frozen or label == self._rest or effort < _MIN_EFFORT:
             self._stretch.clear()
             return
@@ -131,6 +131,8 @@ class GaussianAdapter(Adapter):
             return
         embeddings, labels = zip(*self._stretch, strict=True)
         self._stretch.clear()
+        if not is_deliberate():
+            return
         mean = np.add.reduce(embeddings, dtype=np.float64) / len(embeddings)
         seconds = len(embeddings) * self._card.hop_ms / 1000
         if self._rotation and self._track_rotation(self._rotation, mean, seconds):

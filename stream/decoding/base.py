@@ -1,7 +1,7 @@
 """The Decoder seam: from what a window shows to what a device should do."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
@@ -18,6 +18,7 @@ class Evidence:
     novelty: float  # Above 1, the movement is unlike the label's calibration.
     relative_amplitude: float  # 0 at rest, and 1 at the amplitude of the median calibrated gesture
     could_be_noise: Callable[[], bool] = lambda: False  # This test is slow, so call it only to start a command.
+    log_odds: Sequence[float] = ()  # of each of the card's commands, if the model has a memory
 
 
 @dataclass(slots=True)

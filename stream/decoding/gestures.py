@@ -48,17 +48,11 @@ class HeldGestureDecoder(Decoder):
         self._since_gesture_ms += elapsed_ms
         if self._gesture is not None:
             self._hold_or_release(evidence, moving, elapsed_ms)
-        steady = moving and confident
-        if steady and label != self._candidate:
-            self._candidate, self._start_progress, self._steady_ms = label, 0.0, 0.0
-        self._steady_ms = self._steady_ms + elapsed_ms if steady else 0.0
-        if not steady or label == self._gesture:
-            self._start_progress = max(0.0, self._start_progress - elapsed_ms / self._dwell_ms)
-        elif self._accumulate(evidence, elapsed_ms):
+        if (starting := self._gesture_to_start(evidence, moving, elapsed_ms)) is not None:
             if evidence.could_be_noise():
                 novel = True
             else:
-                self._gesture = self._last_gesture = label
+                self._gesture = self._last_gesture = starting
                 self._start_progress = self._release_progress = 0.0
 
         unrecognised = self._gesture is None and (novel or not confident)
@@ -73,6 +67,17 @@ class HeldGestureDecoder(Decoder):
         elif self._state == "active" or not self._unknown_ms:
             self._state = "rest"
         decision.state, decision.gesture = self._state, self._gesture
+
+    def _gesture_to_start(self, evidence: Evidence, moving: bool, elapsed_ms: float) -> int | None:
+        label = evidence.label
+        steady = moving and evidence.scores[label] >= _MIN_CONFIDENCE
+        if steady and label != self._candidate:
+            self._candidate, self._start_progress, self._steady_ms = label, 0.0, 0.0
+        self._steady_ms = self._steady_ms + elapsed_ms if steady else 0.0
+        if not steady or label == self._gesture:
+            self._start_progress = max(0.0, self._start_progress - elapsed_ms / self._dwell_ms)
+            return None
+        return label if self._accumulate(evidence, elapsed_ms) else None
 
     def _hold_or_release(self, evidence: Evidence, moving: bool, elapsed_ms: float) -> None:
         self._since_gesture_ms = 0.0

@@ -1,4 +1,4 @@
-"""An optional lock on commands, which a held gesture opens and closes."""
+"""An optional lock on commands, which a held gesture or a trigger opens and closes."""
 
 from myorelay.stream.decoding.base import Decision, Decoder, Evidence
 
@@ -7,20 +7,24 @@ _IDLE_MS = 30_000
 
 
 class WakeLock(Decoder):
-    """Withholds the gestures of the decoders before it while it is asleep, as it is at first.
+    """Withholds the gestures and triggers of the decoders before it while it is asleep, as it is at first.
 
-    Holding the wake gesture wakes it or puts it to sleep, and it falls asleep when it is left idle. The wake gesture
-    is never a command itself.
+    Holding the wake gesture, or making the wake trigger, wakes it or puts it to sleep. It also falls asleep when it is
+    left idle. `wake` is a gesture's index or a trigger's name, and is never a command itself.
     """
 
-    def __init__(self, wake_gesture: int) -> None:
-        self._wake_gesture = wake_gesture
+    def __init__(self, wake: int | str) -> None:
+        self._wake = wake
         self._held_ms = self._idle_ms = 0.0
         self._awake = False
 
     def decode(self, evidence: Evidence, elapsed_ms: float, decision: Decision) -> None:
+        if decision.trigger == self._wake:
+            self._awake, self._idle_ms, decision.trigger = not self._awake, 0.0, None
+        elif decision.trigger is not None:
+            self._idle_ms, decision.trigger = 0.0, decision.trigger if self._awake else None
         gesture = decision.gesture
-        if gesture == self._wake_gesture:
+        if gesture == self._wake:
             if self._held_ms < _HOLD_MS <= self._held_ms + elapsed_ms:
                 self._awake = not self._awake
             self._held_ms += elapsed_ms
@@ -30,7 +34,7 @@ class WakeLock(Decoder):
             self.idle(elapsed_ms, decision)
             return
         self._idle_ms, decision.awake = 0.0, self._awake
-        if gesture == self._wake_gesture or not self._awake:
+        if gesture == self._wake or not self._awake:
             decision.state, decision.gesture, decision.withheld = "rest", None, gesture
 
     def reset(self) -> None:

@@ -1,49 +1,26 @@
 """The model card, which describes a model and is stored as JSON in the metadata of its ONNX file."""
 
-import base64
-from typing import Annotated, Any, Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, PlainSerializer, PlainValidator, model_validator
+from pydantic import Field, model_validator
 
-from myorelay.stream.arrays import Floats, Mask
+from myorelay.stream.arrays import Mask
 from myorelay.stream.channels import MAX_CHANNELS
 from myorelay.stream.errors import MyorelayError
+from myorelay.stream.inference.card_fields import Array, CardPart
 from myorelay.stream.inference.layout import Layout
 from myorelay.stream.io.recording import MAX_RATE_HZ, same_rate
+from myorelay.stream.memory.stored import Examples, Memory
 from myorelay.stream.preprocessing.filters import Section, is_stable
 
-FORMAT_VERSION = 2  # Format 1 lacks `training` and the provenance's `clips`.
+# Format 2 lacks `triggers`, `examples` and `memory`. Format 1 also lacks `training` and the provenance's `clips`.
+FORMAT_VERSION = 3
 METADATA_KEY = "myorelay"
 MAX_WINDOW = 20_000  # samples
 
 
-def _decode_array(value: Any) -> Floats:
-    try:
-        if isinstance(value, dict):
-            value = np.frombuffer(base64.b64decode(value["float32"]), "<f4").reshape(value["shape"])
-        # An array that was never saved is rounded too, so that a card behaves the same before and after saving.
-        array = np.asarray(value, dtype=np.float32).astype(np.float64)
-    except (KeyError, TypeError) as error:
-        raise ValueError("not an array") from error
-    if not np.isfinite(array).all():
-        raise ValueError("holds NaN or infinite values")
-    array.flags.writeable = False
-    return array
-
-
-def _encode_array(array: Floats) -> dict[str, Any]:
-    return {"shape": array.shape, "float32": base64.b64encode(array.astype("<f4").tobytes()).decode()}
-
-
-Array = Annotated[Floats, PlainValidator(_decode_array), PlainSerializer(_encode_array)]
-
-
-class _CardPart(BaseModel):
-    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
-
-
-class Filters(_CardPart):
+class Filters(CardPart):
     """The filters that run before the graph. Only `sections` is applied; the other fields describe it."""
 
     envelope: bool
@@ -60,7 +37,7 @@ class Filters(_CardPart):
         return f"{'envelope' if self.envelope else 'raw EMG'}; {'; '.join(parts) or 'no filters'}"
 
 
-class Levels(_CardPart):
+class Levels(CardPart):
     """The calibration's signal levels, in the signal's unit. Quality checks and effort are measured against them."""
 
     scale: float = Field(gt=0)  # the mean amplitude by which the graph divides its input
@@ -74,7 +51,7 @@ class Levels(_CardPart):
         return np.asarray(self.amplitude.max(axis=0) >= 1e-4 * self.scale)
 
 
-class GaussianClasses(_CardPart):
+class GaussianClasses(CardPart):
     """The calibration's classes, as Gaussians with a shared covariance in the space of the graph's `embedding`."""
 
     means: Array  # labels x features
@@ -91,7 +68,7 @@ class GaussianClasses(_CardPart):
         return labels >= 2 and shapes == ((labels, size), (size, size), (labels,)) and bool(self.spread.min() > 0)
 
 
-class AdaptedState(_CardPart):
+class AdaptedState(CardPart):
     """What was learned after calibration. It is stored separately, so the calibration itself is never lost."""
 
     turn: float = 0.0  # the band's rotation, in electrodes
@@ -99,7 +76,7 @@ class AdaptedState(_CardPart):
     drift: Array | None = None  # labels x features, added to the turned means
 
 
-class Provenance(_CardPart):
+class Provenance(CardPart):
     """A record of where a model came from."""
 
     myorelay: str
@@ -112,7 +89,7 @@ class Provenance(_CardPart):
     clips: tuple[str, ...] = ()  # the digest of each training clip, so that none is later used as test data
 
 
-class TrainingRecord(_CardPart):
+class TrainingRecord(CardPart):
     """A record of how a model was trained. The default recogniser has none."""
 
     preset: str
@@ -122,7 +99,7 @@ class TrainingRecord(_CardPart):
     precision: Literal["fp32", "fp16", "int8"] = "fp32"
 
 
-class Card(_CardPart):
+class Card(CardPart):
     """Holds everything that is needed to run a model's graph on a stream."""
 
     format_version: int = FORMAT_VERSION
@@ -138,11 +115,13 @@ class Card(_CardPart):
     triggers: tuple[str, ...] = ()  # short gestures, which are events and are never held
     levels: Levels
     classes: GaussianClasses | None = None
+    examples: Examples | None = None  # They let a memory be fitted, or fitted again, without the recordings.
+    memory: Memory | None = None
     adapted: AdaptedState = AdaptedState()
     provenance: Provenance
     training: TrainingRecord | None = None  # If it is set, the graph's `scores` do not come from `classes`.
 
-    # The kind of each seam. These defaults are the only kinds in format 2, and are left out of the stored JSON.
+    # The kind of each seam. These defaults are the only kinds so far, and are left out of the stored JSON.
     task: str = "classes"
     runner: str = "stateless"
     adapter: str = "gaussian"
@@ -172,6 +151,11 @@ class Card(_CardPart):
         return tuple(label for label in self.labels if label != self.rest and label not in self.triggers)
 
     @property
+    def commands(self) -> tuple[str, ...]:
+        """The gestures and then the triggers. The memory has an output for each, in this order."""
+        return *self.gestures, *self.triggers
+
+    @property
     def rest_index(self) -> int | None:
         return None if self.rest is None else self.labels.index(self.rest)
 
@@ -191,8 +175,13 @@ class Card(_CardPart):
     def summary(self) -> dict[str, Any]:
         """Return the card without its arrays, as `inspect` and the service show it."""
         hidden_within = {"filters": {"sections"}, "adapted": {"drift"}, "provenance": {"clips"}}
-        hidden: dict[str, Any] = dict.fromkeys(("levels", "classes", *self._default_seams), True)
+        hidden: dict[str, Any] = dict.fromkeys(("levels", "classes", "examples", "memory"), True)
+        hidden |= dict.fromkeys(self._default_seams, True)
         shown = self.model_dump(mode="json", exclude=hidden | hidden_within)
+        shown["memory"] = None
+        if self.memory and self.examples:
+            background_s = round(self.examples.background_frames * self.hop_ms / 1000, 1)
+            shown["memory"] = {"reach_ms": self.memory.span_edges[-1] * self.hop_ms, "background_s": background_s}
         return shown | {"window_ms": self.window_ms, "hop_ms": self.hop_ms}
 
     def to_json(self) -> str:
@@ -210,7 +199,11 @@ class Card(_CardPart):
         labels, channels, classes, levels = len(self.labels), len(self.channels), self.classes, self.levels
         size = self.embedding_size
         checks = {
-            "labels": len(set(self.labels)) == labels and self.rest in (None, *self.labels) and bool(self.gestures),
+            "labels": len(set(self.labels)) == labels and self.rest in (None, *self.labels) and bool(self.commands),
+            "triggers": len({*self.commands, self.rest}) == len(self.commands) + 1
+            and (self.memory is not None or not self.triggers),
+            "examples": self.examples is None or self.examples.is_consistent(channels, {*self.labels, *self.triggers}),
+            "memory weights": self.memory is None or self.memory.is_consistent(channels, len(self.commands)),
             "channels": len(set(self.channels)) == channels == self.layout.rows * self.layout.columns,
             "filters": is_stable(self.filters.sections),
             "levels": levels.amplitude.shape == (labels, channels)

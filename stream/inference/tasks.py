@@ -6,7 +6,9 @@ import numpy as np
 
 from myorelay.stream.arrays import Floats, Ints
 from myorelay.stream.decoding.base import Decoder
+from myorelay.stream.decoding.deliberate import DeliberateGestureDecoder
 from myorelay.stream.decoding.gestures import HeldGestureDecoder
+from myorelay.stream.decoding.triggers import TriggerDecoder
 from myorelay.stream.inference.card import Card
 
 if TYPE_CHECKING:
@@ -61,7 +63,10 @@ class Classification:
         return float(np.mean([of_true_class[targets == k].mean() for k in np.unique(targets)]))
 
     def decoders(self, card: Card, caution: float) -> list[Decoder]:
-        return [HeldGestureDecoder(card.rest_index, caution)]
+        if card.memory is None:
+            return [HeldGestureDecoder(card.rest_index, caution)]
+        needed = (DeliberateGestureDecoder, card.gestures), (TriggerDecoder, card.triggers)
+        return [decoder(card, caution) for decoder, names in needed if names]
 
 
 TASKS: dict[str, Task] = {"classes": Classification()}

@@ -9,7 +9,7 @@ from myorelay.stream.adaptation.geometry import Placement, RingGeometry
 from myorelay.stream.adaptation.space import ClassSpace, whitening_matrix
 from myorelay.stream.arrays import Floats
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.inference.card import AdaptedState, Card, GaussianClasses, Levels
+from myorelay.stream.inference.card import FORMAT_VERSION, AdaptedState, Card, GaussianClasses, Levels
 from myorelay.stream.inference.model import Model
 from myorelay.training.calibration.fitting import export, find_rest, provenance
 from myorelay.training.calibration.measuring import embed, measure_levels
@@ -27,13 +27,11 @@ def refit(model: Model, clips: Clips, mirrored: bool | None = None) -> Model:
 
     `mirrored` states whether the band is upside down or on the other arm. With None, that is estimated too.
     """
-    card, space = model.card, ClassSpace(model.card)
-    if space.geometry is None:
+    card = model.card
+    if ClassSpace(card).geometry is None:
         raise MyorelayError("Only a model of a ring can be re-fitted. Calibrate with --ring, or use --blend.")
     clips.check_fits(card)
-    embeddings, label_indices = embed(ClipWindows.for_model(card, clips), model.graph)
-    mean_embeddings = {clips.labels[k]: embeddings[label_indices == k].mean(axis=0) for k in np.unique(label_indices)}
-    placement = _best_placement(card, space, mean_embeddings, mirrored)
+    placement = _best_placement(model, clips, mirrored)
     if placement is None:
         raise MyorelayError(f"{clips.name} must hold a whole window of at least one of: {', '.join(card.gestures)}.")
     return with_card_fields(model, adapted=AdaptedState(turn=placement.turn, mirrored=placement.mirrored))
@@ -43,7 +41,7 @@ def blend(model: Model, clips: Clips, weight: float = 0.5, rest: str | None = No
     """Return a calibration that mixes a model's classes with those of the clips.
 
     In a class that both have, the clips count for `weight`, from above 0 to 1. A class that only one has is kept whole.
-    The model's classes are first rotated to the band's placement in the clips.
+    The model's classes are first rotated to the band's placement in the clips. The result has no memory.
     """
     old = model.card
     clips.check_fits(old)
@@ -60,9 +58,7 @@ def blend(model: Model, clips: Clips, weight: float = 0.5, rest: str | None = No
     embeddings, label_indices = embed(windows, model.graph)
     new = gaussian.fit_classes(embeddings, label_indices, features, old.layout)
 
-    space = ClassSpace(old)
-    placement = _best_placement(old, space, dict(zip(clips.labels, new.means, strict=True)), None)
-    placement = placement or Placement(old.adapted.turn, old.adapted.mirrored)
+    space, placement = ClassSpace(old), placement_in(model, clips)
     amplitude = old.levels.amplitude
     if space.geometry:
         by_channel = RingGeometry(old.layout, [(0, c, c) for c in range(len(old.channels))])
@@ -85,6 +81,10 @@ def blend(model: Model, clips: Clips, weight: float = 0.5, rest: str | None = No
         "labels": labels,
         "rest": find_rest(labels, rest or old.rest),
         "adapted": AdaptedState(),
+        "format_version": FORMAT_VERSION,
+        "triggers": (),
+        "examples": None,
+        "memory": None,
         "classes": GaussianClasses(
             means=means,
             covariance=covariance,
@@ -105,15 +105,22 @@ def blend(model: Model, clips: Clips, weight: float = 0.5, rest: str | None = No
     return export(Card.model_validate(dict(old) | changes), features, windows)
 
 
-def _best_placement(
-    card: Card, space: ClassSpace, mean_embeddings: dict[str, Floats], mirrored: bool | None
-) -> Placement | None:
+def placement_in(model: Model, clips: Clips) -> Placement:
+    """Return the band's placement in the clips. If they cannot show it, it is the one that the model starts from."""
+    return _best_placement(model, clips, None) or Placement(model.card.adapted.turn, model.card.adapted.mirrored)
+
+
+def _best_placement(model: Model, clips: Clips, mirrored: bool | None) -> Placement | None:
     """Return the placement of the band at which the model's class means are nearest to each label's mean embedding.
 
     Return None if the electrodes form no ring, or if none of the labels is a gesture of the model.
     """
-    known = [label for label in mean_embeddings if label in card.gestures]
-    if space.geometry is None or not known:
+    card, space = model.card, ClassSpace(model.card)
+    if space.geometry is None:
+        return None
+    embeddings, label_indices = embed(ClipWindows.for_model(card, clips), model.graph)
+    mean_embeddings = {clips.labels[k]: embeddings[label_indices == k].mean(axis=0) for k in np.unique(label_indices)}
+    if not (known := [label for label in mean_embeddings if label in card.gestures]):
         return None
     rows = [card.labels.index(label) for label in known]
     means = np.array([mean_embeddings[label] for label in known])

@@ -43,15 +43,31 @@ class Clip:
     after: Floats | None = None
 
     def part(self, start: int, end: int | None = None) -> Self:
-        """Return the clip from sample `start` up to sample `end`."""
+        """Return the clip from sample `start` up to sample `end`. A side that is cut has no surroundings."""
         admitted = None if self.admitted is None else self.admitted[start:end]
         marks = None if self.marks is None else self.marks[start:end]
-        return replace(self, samples=self.samples[start:end], admitted=admitted, marks=marks)
+        before, after = None if start else self.before, self.after if end is None else None
+        samples = self.samples[start:end]
+        return replace(self, samples=samples, admitted=admitted, marks=marks, before=before, after=after)
+
+    def with_surroundings(self) -> tuple[Floats, slice]:
+        """Return the clip's signal with `before` and `after` joined to it, and where the clip lies in that."""
+        start = 0 if self.before is None else len(self.before)
+        parts = [part for part in (self.before, self.samples, self.after) if part is not None]
+        return np.concatenate(parts), slice(start, start + len(self.samples))
+
+    def trimmed(self, count: int) -> Self:
+        """Return the clip with its first `count` samples moved to `before`."""
+        if not count:
+            return self
+        signal, labelled = self.with_surroundings()
+        return replace(self.part(count), before=signal[: min(labelled.start + count, labelled.stop)].copy())
 
     def select(self, channel_indices: list[int]) -> Self:
         """Return the clip with only these channels, in this order."""
         marks = None if self.marks is None else self.marks[:, channel_indices]
-        return replace(self, samples=self.samples[:, channel_indices], marks=marks)
+        before, after = (None if side is None else side[:, channel_indices] for side in (self.before, self.after))
+        return replace(self, samples=self.samples[:, channel_indices], marks=marks, before=before, after=after)
 
     @property
     def digest(self) -> str | None:
@@ -103,7 +119,7 @@ class Clips:
     def trimmed(self, ms: float) -> Self:
         """Return the clips without the first `ms` of each, in which the muscle has not yet followed the cue."""
         count = round(ms * self.rate_hz / 1000)
-        return replace(self, items=tuple(clip.part(count) for clip in self.items))
+        return replace(self, items=tuple(clip.trimmed(count) for clip in self.items))
 
     def check_fits(self, card: Card) -> None:
         """Raise an error unless the clips have the model's sampling rate and number of channels."""

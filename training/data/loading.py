@@ -75,7 +75,7 @@ def load_clips(data: Path, config: DataConfig | None = None) -> Clips:
                 f"{path} has no labels. Name their column with --label-column, "
                 "or put each gesture's files in a subfolder of that name."
             )
-        items += _labelled_clips(recording, labels, keep_all=bool(folder_label))
+        items += labelled_clips(recording, labels, keep_all=bool(folder_label))
     if not items:
         raise MyorelayError(f"No sample in {data} has a label.")
     stated_hz = {path: each.rate_hz for (path, _), each in zip(files, recordings, strict=True) if each.rate_hz}
@@ -98,16 +98,27 @@ def at_rate(recording: Recording, from_hz: float, to_hz: float, card: Card | Non
     return resample_recording(LazyRecording.of(recording), from_hz, to_hz, envelope=envelope)[0].whole()
 
 
-def _labelled_clips(recording: Recording, labels: Labels, *, keep_all: bool) -> Iterator[Clip]:
-    """Yield each stretch of one label. A gap in an unlabelled stretch counts as coming before the next clip."""
+def labelled_clips(recording: Recording, labels: Labels, *, keep_all: bool) -> Iterator[Clip]:
+    """Yield each stretch of one label. A gap in an unlabelled stretch counts as coming before the next clip.
+
+    Each clip has the nearer half of any unlabelled stretch that it touches, as its `before` or `after`.
+    """
     whole, gaps = Clip(recording.samples, "", marks=recording.marks), set(recording.gaps)
+    stretches = runs(labels, gaps)
+    unlabelled = [(start, end) for start, end in stretches if not keep_all and str(labels[start]) in ("", "nan")]
+    edges = gaps | {0, len(labels)}
+    before, after = {}, {}
+    for start, end in unlabelled:
+        middle = start if start in edges else end if end in edges else (start + end) // 2
+        after[start] = None if start in edges else recording.samples[start:middle]
+        before[end] = None if end in edges else recording.samples[middle:end]
     gap_s: float | None = None
-    for start, end in runs(labels, gaps):
+    for start, end in stretches:
         if start in gaps:
             gap_s = (gap_s or 0.0) + recording.gap_seconds.get(start, 0.0)
-        label = str(labels[start])
-        if keep_all or label not in ("", "nan"):
-            yield replace(whole.part(start, end), label=label, gap_s=gap_s)
+        if start not in after:
+            clip = replace(whole.part(start, end), before=before.get(start), after=after.get(end))
+            yield replace(clip, label=str(labels[start]), gap_s=gap_s)
             gap_s = None
 
 

@@ -98,4 +98,4 @@ def calibrated_colour(card: Card) -> float:
 
 def gesture_means(card: Card) -> Floats:
     """Return the calibrated class means without that of rest, as gestures x features."""
-    return card.gaussian_classes.means[[card.labels.index(name) for name in card.gestures]]
+    return card.gaussian_classes.means[[k for k, name in enumerate(card.labels) if name != card.rest]]

@@ -1,0 +1,41 @@
+"""Decoding triggers: short gestures, such as a snap, each of which is one event just after it ends."""
+
+import math
+
+from myorelay.stream.decoding.base import Decision, Decoder, Evidence
+from myorelay.stream.decoding.gestures import MIN_RELATIVE_AMPLITUDE
+from myorelay.stream.inference.card import Card
+
+_MIN_LOG_ODDS, _LOG_ODDS_PER_CAUTION = -0.5, 6.0  # at the default caution
+_DWELL_MS = 75
+_REFRACTORY_MS = 250  # The memory must see no trigger for this long before there can be another.
+_MOVEMENT_MS = 600  # Some window this recent must have been EMG, rather than noise.
+
+
+class TriggerDecoder(Decoder):
+    def __init__(self, card: Card, caution: float) -> None:
+        self._names, self._first = card.triggers, len(card.gestures)
+        self._min_log_odds = _MIN_LOG_ODDS + _LOG_ODDS_PER_CAUTION * (caution - 0.5)
+        self._refractory_ms = 0.0  # It outlasts a reset, so that one movement is never two events.
+        self.reset()
+
+    def reset(self) -> None:
+        self._seen, self._seen_ms = -1, 0.0
+        self._since_emg_ms = math.inf
+
+    def decode(self, evidence: Evidence, elapsed_ms: float, decision: Decision) -> None:
+        self._since_emg_ms += elapsed_ms
+        is_moving = evidence.relative_amplitude >= MIN_RELATIVE_AMPLITUDE
+        if is_moving and self._since_emg_ms > _MOVEMENT_MS / 3 and not evidence.could_be_noise():
+            self._since_emg_ms = 0.0
+        log_odds = evidence.log_odds[self._first :]
+        best = max(log_odds)
+        if best <= self._min_log_odds or evidence.novelty == math.inf:
+            self._seen_ms, self._refractory_ms = 0.0, self._refractory_ms - elapsed_ms
+            return
+        seen = log_odds.index(best)
+        self._seen, self._seen_ms = seen, (self._seen_ms if seen == self._seen else 0) + elapsed_ms
+        if self._refractory_ms > 0:
+            self._refractory_ms = _REFRACTORY_MS
+        elif self._seen_ms >= _DWELL_MS and self._since_emg_ms <= _MOVEMENT_MS:
+            decision.trigger, self._refractory_ms = self._names[seen], _REFRACTORY_MS

@@ -1,0 +1,50 @@
+"""The memory's view of the signal. Each hop is one frame, which holds two amplitudes of each channel."""
+
+import numpy as np
+
+from myorelay.stream.adaptation.geometry import Placement, RingGeometry
+from myorelay.stream.arrays import Floats, Mask
+from myorelay.stream.inference.layout import Layout
+
+# What came before a gap is unknown. It counts as strong activity, so that nothing can seem to have begun from rest.
+UNKNOWN_LEVEL = 2.0
+_FLOOR = 0.05  # relative to the calibration's scale; differences below it are noise
+_RIDGE = 0.02
+
+
+def measure_frames(filtered: Floats, hop: int) -> Floats:
+    """Return the mean absolute value and the waveform length of each hop, as frames x measures x channels.
+
+    The last frame ends with the signal. One sample before the first frame is needed, for the first difference.
+    """
+    count = (len(filtered) - 1) // hop
+    signal = filtered[len(filtered) - count * hop - 1 :]
+    measures = np.abs(np.stack((signal[1:], signal[1:] - signal[:-1]), axis=1))
+    return np.asarray(measures.reshape(count, hop, *measures.shape[1:]).mean(axis=1))
+
+
+def network_input(span_means: Floats) -> Floats:
+    """Return a row for each of batch x spans x measures x channels."""
+    return np.log(np.maximum(span_means, 0) + np.float32(_FLOOR)).reshape(len(span_means), -1)
+
+
+def turning_matrices(layout: Layout, placements: list[Placement]) -> Floats:
+    """Return a matrix for each placement. `frames @ matrix` moves frames from the calibration's placement to that.
+
+    Its transpose moves them back. Electrodes that form no ring stay where they are.
+    """
+    channels = layout.rows * layout.columns
+    if layout.kind != "ring":
+        return np.array([np.eye(channels) for _ in placements], np.float32)
+    geometry = RingGeometry(layout, [(0, channel, channel) for channel in range(channels)])
+    return np.array([geometry.move_means(np.eye(channels), placement) for placement in placements], np.float32)
+
+
+def filling_matrix(moments: Floats, good_channels: Mask) -> Floats:
+    """Return the matrix by which `frames @ matrix` has each bad channel estimated from the good, by ridge regression."""
+    good, bad = np.flatnonzero(good_channels), np.flatnonzero(~good_channels)
+    matrix = np.diag(good_channels.astype(np.float32))
+    if len(good) and len(bad):
+        ridge = _RIDGE * np.trace(moments) / len(moments) * np.eye(len(good))
+        matrix[np.ix_(good, bad)] = np.linalg.solve(moments[np.ix_(good, good)] + ridge, moments[np.ix_(good, bad)])
+    return matrix

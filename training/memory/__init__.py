@@ -1,0 +1,1 @@
+"""Fits a model's memory to its gestures and to everyday activity, with NumPy alone."""
