@@ -5,7 +5,7 @@ import onnx
 
 from myorelay.stream.arrays import Floats
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.inference.card import METADATA_KEY, Card
+from myorelay.stream.inference.card import FORMAT_VERSION, METADATA_KEY, Card
 from myorelay.stream.inference.model import Model
 
 _TOLERANCE = 0.01  # the largest difference between two probabilities that counts as agreement
@@ -24,7 +24,8 @@ def pack(graph: onnx.ModelProto, card: Card) -> Model:
 
 def with_card_fields(model: Model, **changes: object) -> Model:
     """Return a model with the same graph, and with some fields of its card replaced."""
-    return pack(onnx.load_from_string(model.content), model.card.model_copy(update=changes))
+    card = model.card.model_copy(update=changes | {"format_version": FORMAT_VERSION})
+    return pack(onnx.load_from_string(model.content), card)
 
 
 def check_parity(model: Model, windows: Floats, expected_scores: Floats, *, discontinuous: bool = False) -> None:

@@ -22,7 +22,7 @@ log = logging.getLogger(__name__)
 GAP = "a gap in the samples"
 NO_MODEL = "there is no model yet"
 
-# A stale window is classified but commands nothing. A skipped window only updates the state of the runner and the memory.
+# A stale window is classified but commands nothing. A skipped window only updates the runner and the memory.
 WindowAge: TypeAlias = Literal["fresh", "stale", "skipped"]
 
 

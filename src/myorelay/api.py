@@ -9,15 +9,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from myorelay.export.model_file import with_card_fields
+from myorelay.stream.arrays import Floats
 from myorelay.stream.channels import channel_names
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.inference.model import Model
 from myorelay.stream.io.recording import checked_rate
 from myorelay.stream.pipeline import Pipeline
 from myorelay.stream.preprocessing.filter_design import FilterChoices
-from myorelay.training.calibration.fitting import CalibrationSettings, fit
+from myorelay.training.calibration.fitting import CalibrationSettings
+from myorelay.training.calibration.recogniser import calibrate_recogniser, find_commands
 from myorelay.training.data.clips import Clip, Clips
-from myorelay.training.data.loading import DataConfig, load_clips
+from myorelay.training.data.loading import DataConfig, load_background, load_clips
 
 log = logging.getLogger(__name__)
 
@@ -33,11 +35,14 @@ def calibrate(
     highpass_hz: float | None = None,
     lowpass_hz: float | None = None,
     mains_hz: float | None = None,
+    background: str | os.PathLike[str] | Sequence[ArrayLike] = (),
+    triggers: Sequence[str] = (),
 ) -> Model:
     """Fit the default recogniser to one person, as `myorelay calibrate` does.
 
     The default recogniser is shrinkage LDA (linear discriminant analysis) on the log amplitudes of the channels and the
-    correlations between them. It is fitted to all of the data, and no held-out score is computed.
+    correlations between them. It is fitted to all of the data, and no held-out score is computed. With
+    background or triggers it also gets a memory of the last 1.5 s, which takes up to a minute to fit.
 
     Args:
         data: The labelled EMG, with at least two labels. It is either a path or a mapping. The path is that of a folder
@@ -55,6 +60,9 @@ def calibrate(
         lowpass_hz: The low-pass cutoff in Hz. With 0 or None there is no low-pass filter.
         mains_hz: The mains frequency in Hz, which is notched out with its harmonics, or 0 for none. None notches any
             hum of 50 or 60 Hz that is found in raw EMG.
+        background: Everyday activity, which must command nothing. It is the path of a recording or of a folder of them,
+            or a list of arrays of samples x channels. It has the rate, unit and channels of `data`, which needs rest.
+        triggers: The labels that are short gestures, such as a snap. Each is an event, and is never held.
 
     Returns:
         The model, which `Pipeline` runs and `Model.save` writes as one ONNX file.
@@ -68,13 +76,16 @@ def calibrate(
         >>> model.save("me.onnx")
         >>> model = myorelay.calibrate({"rest": [rest_1, rest_2], "fist": [fist_1, fist_2]}, rate_hz=1000)
     """
-    clips = (
-        _clips_from_arrays(data, rate_hz)
-        if isinstance(data, Mapping)
-        else load_clips(Path(data), DataConfig(rate_hz=rate_hz))
-    )
+    config = DataConfig(rate_hz=rate_hz)
+    clips = _clips_from_arrays(data, rate_hz) if isinstance(data, Mapping) else load_clips(Path(data), config)
     filters = FilterChoices(highpass_hz, lowpass_hz, mains_hz)
-    return fit(clips, CalibrationSettings(window_ms, hop_ms, layout, rest, filters))
+    if isinstance(background, str | os.PathLike):
+        activity = load_background(Path(background), config, clips.channels, clips.rate_hz, find_commands(clips, rest))
+    else:
+        activity = _background_from_arrays(background, len(clips.channels))
+    settings = CalibrationSettings(window_ms, hop_ms, layout, rest, filters)
+    triggers = (triggers,) if isinstance(triggers, str) else triggers
+    return calibrate_recogniser(clips, settings, triggers=triggers, background=activity, score=False).model
 
 
 def adapted_model(pipeline: Pipeline) -> Model:
@@ -98,6 +109,17 @@ def adapted_model(pipeline: Pipeline) -> Model:
     if warning := pipeline.adapter.saving_warning:
         log.warning("%s", warning)
     return with_card_fields(pipeline.model, adapted=pipeline.adapter.adapted())
+
+
+def _background_from_arrays(background: Sequence[ArrayLike], channels: int) -> list[Floats]:
+    bad_arrays = MyorelayError(f"Background must be a path, or a list of arrays of samples x {channels} channels.")
+    try:
+        arrays = [np.asarray(samples, dtype=float) for samples in background]
+    except (TypeError, ValueError) as error:
+        raise bad_arrays from error
+    if any(samples.shape[1:] != (channels,) for samples in arrays):
+        raise bad_arrays
+    return arrays
 
 
 def _clips_from_arrays(data: Mapping[str, Sequence[ArrayLike]], rate_hz: float | None) -> Clips:

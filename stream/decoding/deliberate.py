@@ -8,7 +8,6 @@ from myorelay.stream.inference.card import Card
 
 _MIN_LOG_ODDS, _LOG_ODDS_PER_CAUTION = 0.5, 6.0  # at the default caution
 _DISAGREEMENT = 3.0  # The memory needs this much more for a gesture that is not the window's label.
-_PER_NOVELTY = 0.0
 _DWELL_MS = 100
 _CHANGE_MS = 800  # The arm has this long to get from one gesture to the next.
 _RELAXED_MS = 300
@@ -47,7 +46,7 @@ class DeliberateGestureDecoder(HeldGestureDecoder):
         label = self._labels[log_odds.index(best)]
         if label != self._spent or best < self._min_log_odds - _DISAGREEMENT:
             self._spent = -1
-        best -= _DISAGREEMENT * (label != evidence.label) + _PER_NOVELTY * math.log(max(1, evidence.novelty))
+        best -= _DISAGREEMENT * (label != evidence.label)
         is_seen = best > self._min_log_odds and evidence.novelty < math.inf
         self._seen_ms = (self._seen_ms if label == self._seen else 0) + elapsed_ms if is_seen else 0.0
         self._seen = label

@@ -41,7 +41,7 @@ def turning_matrices(layout: Layout, placements: list[Placement]) -> Floats:
 
 
 def filling_matrix(moments: Floats, good_channels: Mask) -> Floats:
-    """Return the matrix by which `frames @ matrix` has each bad channel estimated from the good, by ridge regression."""
+    """Return a matrix such that `frames @ matrix` estimates each bad channel from the good, by ridge regression."""
     good, bad = np.flatnonzero(good_channels), np.flatnonzero(~good_channels)
     matrix = np.diag(good_channels.astype(np.float32))
     if len(good) and len(bad):

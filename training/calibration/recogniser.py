@@ -66,6 +66,12 @@ def blend_recogniser(
     return CalibrationResult(_completed(model, examples, triggers, background), held_out)
 
 
+def find_commands(clips: Clips, rest: str | None, old: Model | None = None) -> set[str]:
+    """Return the gestures and triggers that a model of these clips will have, if they are blended into `old` or not."""
+    labels = (*clips.labels, *old.card.labels, *old.card.triggers) if old else clips.labels
+    return set(labels) - {find_rest(tuple(dict.fromkeys(labels)), rest or (old.card.rest if old else None))}
+
+
 def _check(labels: tuple[str, ...], rest: str | None, triggers: Sequence[str], background: Sequence[Floats]) -> None:
     for name in triggers:
         if name not in labels:

@@ -9,7 +9,7 @@ from myorelay.stream.adaptation.geometry import Placement, RingGeometry
 from myorelay.stream.adaptation.space import ClassSpace, whitening_matrix
 from myorelay.stream.arrays import Floats
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.inference.card import FORMAT_VERSION, AdaptedState, Card, GaussianClasses, Levels
+from myorelay.stream.inference.card import AdaptedState, Card, GaussianClasses, Levels
 from myorelay.stream.inference.model import Model
 from myorelay.training.calibration.fitting import export, find_rest, provenance
 from myorelay.training.calibration.measuring import embed, measure_levels
@@ -81,7 +81,6 @@ def blend(model: Model, clips: Clips, weight: float = 0.5, rest: str | None = No
         "labels": labels,
         "rest": find_rest(labels, rest or old.rest),
         "adapted": AdaptedState(),
-        "format_version": FORMAT_VERSION,
         "triggers": (),
         "examples": None,
         "memory": None,

@@ -14,6 +14,7 @@ from myorelay.stream.errors import MyorelayError
 from myorelay.stream.inference.card import Card
 from myorelay.training.data.folders import natural_order
 
+UNLABELLED = ""  # the label of signal in which nothing is known to have been made
 _DIGEST_SAMPLES = 100  # A digest is made from this many samples at the end of a clip.
 
 

@@ -35,6 +35,17 @@ def find_files(data: Path) -> list[tuple[Path, str | None]]:
     raise MyorelayError(f"{data} holds no recordings. It needs one subfolder a gesture, as in fist/001.csv.")
 
 
+def all_recordings(path: Path) -> list[Path]:
+    """Return one file, or the recordings in a folder and in its subfolders, whose names then mean nothing."""
+    if not path.exists():
+        raise MyorelayError(f"There is no file or folder {path}.")
+    if not path.is_dir():
+        return [path]
+    if found := [file for folder in (path, *_listed(path)) if folder.is_dir() for file in _recordings(folder)]:
+        return found
+    raise MyorelayError(f"{path} holds no recordings.")
+
+
 def holds_recordings(path: Path) -> bool:
     """Return whether `find_files` finds any recording here, as it does in one session of one person."""
     return not path.is_dir() or any(_recordings(folder) for folder in (path, *_listed(path)) if folder.is_dir())

@@ -1,13 +1,13 @@
-"""Loads a user's own labelled files as clips."""
+"""Loads a user's own files as clips, or as background."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
-from myorelay.stream.arrays import Labels
+from myorelay.stream.arrays import Floats, Labels
 from myorelay.stream.channels import is_order_fixed
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.inference.card import Card
@@ -15,15 +15,20 @@ from myorelay.stream.io.lazy import LazyRecording
 from myorelay.stream.io.reading import read_recording
 from myorelay.stream.io.recording import Recording, checked_rate, same_rate
 from myorelay.stream.preprocessing.resampling import resample_recording
-from myorelay.training.data.clips import Clip, Clips, runs
-from myorelay.training.data.folders import find_files
+from myorelay.training.data.clips import UNLABELLED, Clip, Clips, runs
+from myorelay.training.data.folders import all_recordings, find_files
 
 log = logging.getLogger(__name__)
+
+_NO_LABEL = UNLABELLED, "nan"
 
 
 @dataclass(frozen=True)
 class DataConfig:
-    """The settings for reading DATA. `card` is the card of an existing model that the data must fit, or None."""
+    """The settings for reading DATA. `card` is the card of an existing model that the data must fit, or None.
+
+    With `allow_unlabelled`, data that has no labels at all is one clip for each unbroken stretch.
+    """
 
     rate_hz: float | None = None
     channels: str | None = None
@@ -33,6 +38,7 @@ class DataConfig:
     card: Card | None = None
     resample: bool = False
     encoding: str | None = None
+    allow_unlabelled: bool = False
 
 
 def load_clips(data: Path, config: DataConfig | None = None) -> Clips:
@@ -67,8 +73,13 @@ def load_clips(data: Path, config: DataConfig | None = None) -> Clips:
         rate_hz = target_hz
     first, first_path = recordings[0], files[0][0]
     items: list[Clip] = []
+    is_unlabelled = config.allow_unlabelled and not files[0][1] and not any(map(_labels_in, recordings))
     for (path, folder_label), recording in zip(files, recordings, strict=True):
         recording = _in_order_of(first, first_path, recording, path)
+        if is_unlabelled:
+            stretches = labelled_clips(recording, np.broadcast_to(UNLABELLED, len(recording.samples)), keep_all=True)
+            items += (replace(clip, gap_s=clip.gap_s or 0.0) for clip in stretches)
+            continue
         labels = np.broadcast_to(folder_label, len(recording.samples)) if folder_label else recording.labels
         if labels is None:
             raise MyorelayError(
@@ -88,6 +99,38 @@ def load_clips(data: Path, config: DataConfig | None = None) -> Clips:
     return clips.trimmed(config.trim_ms)
 
 
+def load_background(
+    path: Path, config: DataConfig, channels: tuple[str, ...], rate_hz: float, commands: Collection[str]
+) -> list[Floats]:
+    """Return each unbroken stretch of the recordings of everyday activity, with these channels and at this rate.
+
+    Labels are ignored, but one of the `commands` is refused: the model would learn never to obey it.
+    """
+    stretches = []
+    for file in all_recordings(path):
+        expected = None if config.channels else len(channels)
+        recording = read_recording(file, channels=config.channels, expected_channels=expected, encoding=config.encoding)
+        names = _labels_in(recording) | ({file.parent.name} if path not in (file, file.parent) else set())
+        if made := sorted(names.intersection(commands)):
+            raise MyorelayError(f"{file} is labelled {made[0]!r}, but background must hold none of the gestures.")
+        if len(recording.channels) != len(channels):
+            raise MyorelayError(f"{file} has {len(recording.channels)} channels, but the model takes {len(channels)}.")
+        recording, file_hz = (
+            recording.in_order(channels, config.channels),
+            recording.rate_hz or config.rate_hz or rate_hz,
+        )
+        if config.resample:
+            recording = at_rate(recording, file_hz, rate_hz, config.card)
+        elif config.rate_hz is None and not same_rate(file_hz, rate_hz):
+            raise MyorelayError(f"{file} is at {file_hz:g} Hz, but the model takes {rate_hz:g} Hz. Give --resample.")
+        stretches += np.split(recording.samples, recording.gaps)
+    return stretches
+
+
+def _labels_in(recording: Recording) -> set[str]:
+    return set() if recording.labels is None else {*map(str, np.unique(recording.labels))} - {*_NO_LABEL}
+
+
 def at_rate(recording: Recording, from_hz: float, to_hz: float, card: Card | None) -> Recording:
     """Resample a recording. Whether it is an envelope is taken from a model's `card`, or else detected."""
     from myorelay.stream.preprocessing.filter_design import is_envelope  # The service must start without SciPy.
@@ -105,7 +148,7 @@ def labelled_clips(recording: Recording, labels: Labels, *, keep_all: bool) -> I
     """
     whole, gaps = Clip(recording.samples, "", marks=recording.marks), set(recording.gaps)
     stretches = runs(labels, gaps)
-    unlabelled = [(start, end) for start, end in stretches if not keep_all and str(labels[start]) in ("", "nan")]
+    unlabelled = [(start, end) for start, end in stretches if not keep_all and str(labels[start]) in _NO_LABEL]
     edges = gaps | {0, len(labels)}
     before, after = {}, {}
     for start, end in unlabelled:

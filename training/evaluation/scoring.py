@@ -1,7 +1,8 @@
 """Scores a model as it will be used, by running its exported file through the session loop."""
 
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,9 +13,9 @@ from myorelay.stream.inference.model import Model
 from myorelay.stream.pipeline import Pipeline, Prediction
 from myorelay.stream.session import Session, WindowAge
 from myorelay.stream.sources.base import SourceInfo
-from myorelay.training.data.clips import Clip, Clips
+from myorelay.training.data.clips import UNLABELLED, Clip, Clips
 from myorelay.training.evaluation.accuracy import Accuracy
-from myorelay.training.evaluation.stream_metrics import stream_metrics
+from myorelay.training.evaluation.stream_metrics import stream_metrics, trigger_metrics
 
 
 @dataclass(frozen=True)
@@ -46,23 +47,25 @@ def score_stream(pipeline: Pipeline, clips: Clips, *, align: bool = False) -> St
     With `align`, each clip is cut to whole hops, so that its windows are those that training cuts.
     """
     card, run = pipeline.model.card, _LabelledRun(pipeline, clips)
-    items = clips.items
-    if align:
-        items = tuple(clip.part(0, len(clip.samples) // card.hop * card.hop) for clip in items)
-    for clip in items:
-        if clip.gap_s is not None:
-            run.session.gap(clip.gap_s)
-        run.feed(clip)
-    accuracy, lengths = run.accuracy(), [len(clip.samples) for clip in items]
-    samples = np.concatenate([clip.samples for clip in items])
-    labels = np.repeat([clip.label for clip in items], lengths)
+    commands = run.stream([c.part(0, len(c.samples) // card.hop * card.hop) if align else c for c in clips.items])
+    untaught = [label for label in clips.labels if label not in (*card.labels, *card.triggers)]
     return StreamScore(
-        accuracy,
-        stream_metrics(samples, labels, run.commands, card, np.cumsum([0, *lengths])),
-        [label for label in clips.labels if label not in card.labels],
-        1000 * np.array(run.steps_s),
-        run.stood_in / len(run.steps_s),
+        run.accuracy(), commands, untaught, 1000 * np.array(run.steps_s), run.stood_in / len(run.steps_s)
     )
+
+
+def score_commands(pipeline: Pipeline, clips: Clips) -> dict[str, float | None]:
+    """Return the stream metrics alone, which need no window of a known label. So everyday activity can be scored."""
+    return _LabelledRun(pipeline, clips).stream(clips.items)
+
+
+def _in_context(clip: Clip) -> Iterator[Clip]:
+    """Yield the clip between its unlabelled surroundings. Any gap comes before the first of them."""
+    gap_s = clip.gap_s
+    for samples in clip.before, clip.samples, clip.after:
+        if samples is not None and len(samples):
+            yield replace(clip if samples is clip.samples else Clip(samples, UNLABELLED), gap_s=gap_s)
+            gap_s = None
 
 
 class _LabelledRun:
@@ -76,8 +79,24 @@ class _LabelledRun:
             raise MyorelayError(self.session.incompatibility)
         self._counts: Counter[tuple[str, str | None]] = Counter()
         self.commands: list[tuple[int, str | None]] = []  # a sample, and the gesture from then on
+        self._triggers: list[tuple[int, str]] = []
         self.steps_s: list[float] = []
         self.stood_in = 0
+
+    def stream(self, items: Sequence[Clip]) -> dict[str, float | None]:
+        """Feed the clips as one stream, and return its metrics."""
+        card = self._card
+        if card.memory:  # A memory knows a gesture by how it begins, which is before its label.
+            items = [part for clip in items for part in _in_context(clip)]
+        for clip in items:
+            if clip.gap_s is not None:
+                self.session.gap(clip.gap_s)
+            self.feed(clip)
+        lengths = [len(clip.samples) for clip in items]
+        samples, boundaries = np.concatenate([clip.samples for clip in items]), np.cumsum([0, *lengths])
+        labels = np.repeat([clip.label for clip in items], lengths)
+        of_triggers = trigger_metrics(labels, self._triggers, card, boundaries) if card.triggers else {}
+        return stream_metrics(samples, labels, self.commands, card, boundaries) | of_triggers
 
     def feed(self, clip: Clip) -> None:
         self._clip, self._clip_start = clip, self.session.samples
@@ -97,6 +116,8 @@ class _LabelledRun:
     def on_prediction(self, prediction: Prediction, stale: bool, began: float, filtered: float, done: float) -> None:
         self.steps_s.append(done - began)
         self.commands.append((prediction.sample, prediction.gesture))
+        if prediction.trigger:
+            self._triggers.append((prediction.sample, prediction.trigger))
         self.stood_in += self._pipeline.adapter.standing_in
         clip, first = self._clip, prediction.sample - self._card.window + 1 - self._clip_start
         if first >= 0 and clip.label in self._card.labels and clip.admits(first):

@@ -17,6 +17,7 @@ _SETTLED_S = 1.0  # A hold should be commanded without a break from this time on
 _FRAGMENT_S = 0.5  # A shorter label is only a fragment of a gesture, too brief for any model to detect.
 _LINGERING_S = 0.3  # One clip's command may last this long after the window has moved wholly into the next clip.
 _ONSET_SHARE = 0.3
+_TRIGGER_LATE_S = 0.5  # An event this long after a trigger's label still belongs to it.
 
 
 def stream_metrics(
@@ -69,9 +70,35 @@ def stream_metrics(
         "wrong_starts": wrong_starts,
         "false_starts": false_starts,
         "idle_minutes": round(float(idle_minutes), 2),
-        "false_starts_per_minute": round(float(false_starts / idle_minutes), 2) if idle_minutes else None,
+        **_false_start_rates(false_starts, float(idle_minutes)),
         "hold_kept_percent": round(100 * float(np.mean(kept)), 2) if kept else None,
         "median_onset_delay_ms": round(float(np.median(delays_ms)), 1) if delays_ms else None,
+    }
+
+
+def trigger_metrics(
+    labels: Labels, events: Sequence[tuple[int, str]], card: Card, clip_boundaries: Iterable[int] = ()
+) -> dict[str, float | None]:
+    """Return the counts of missed, wrong and false triggers, and the delay from the end of a movement to its event.
+
+    `events` holds the sample and the name of each trigger that was given. A repeated event counts as wrong.
+    """
+    late, stretches = round(_TRIGGER_LATE_S * card.rate_hz), runs(labels, {*clip_boundaries} - {0, len(labels)})
+    made = [(start, end) for start, end in stretches if labels[start] in card.triggers]
+    idle, unclaimed, delays_ms = np.ones(len(labels), dtype=bool), list(events), []
+    for start, end in made:
+        idle[start : end + late] = False
+        if right := [(at, name) for at, name in unclaimed if start <= at < end + late and name == labels[start]]:
+            unclaimed.remove(right[0])
+            delays_ms.append(1000 * (right[0][0] - end) / card.rate_hz)
+    false, idle_hours = sum(bool(idle[at]) for at, _ in unclaimed), np.count_nonzero(idle) / card.rate_hz / 3600
+    return {
+        "triggers": len(made),
+        "missed_triggers": len(made) - len(delays_ms),
+        "wrong_triggers": len(unclaimed) - false,
+        "false_triggers": false,
+        "false_triggers_per_hour": round(float(false / idle_hours), 1) if idle_hours else None,
+        "median_trigger_delay_ms": round(float(np.median(delays_ms)), 1) if delays_ms else None,
     }
 
 
@@ -81,9 +108,16 @@ def pooled(streams: Sequence[dict[str, float | None]]) -> dict[str, float | None
     sums = {name: round(sum(values), 2) for name, values in measured.items()}
     kept, delays_ms, idle = measured["hold_kept_percent"], measured["median_onset_delay_ms"], sums["idle_minutes"]
     return sums | {
-        "false_starts_per_minute": round(sums["false_starts"] / idle, 2) if idle else None,
+        **_false_start_rates(sums["false_starts"], idle),
         "hold_kept_percent": round(float(np.mean(kept)), 2) if kept else None,
         "median_onset_delay_ms": round(float(np.median(delays_ms)), 1) if delays_ms else None,
+    }
+
+
+def _false_start_rates(count: float, minutes: float) -> dict[str, float | None]:
+    return {
+        "false_starts_per_minute": round(count / minutes, 2) if minutes else None,
+        "false_starts_per_hour": round(60 * count / minutes, 1) if minutes else None,
     }
 
 

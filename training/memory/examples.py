@@ -75,7 +75,7 @@ def turned_examples(card: Card, examples: Examples, placement: Placement) -> Exa
 
 
 def _finite_stretches(samples: Floats) -> Iterator[tuple[int, int]]:
-    finite = (np.abs(samples) < LARGEST_VALUE).all(axis=1)
+    finite = np.asarray((np.abs(samples) < LARGEST_VALUE).all(axis=1))
     return ((first, last) for first, last in runs(finite) if last > first and finite[first])
 
 

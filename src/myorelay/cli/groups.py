@@ -146,8 +146,7 @@ class CueFlags:
         """Return the plan that cues rest, and the gestures and triggers of two comma-separated lists."""
         from myorelay.training.calibration.cues import REST, CuePlan
 
-        short = tuple(name.strip() for name in triggers.split(",")) if triggers else ()
-        named = (name.strip() for name in gestures.split(",")) if gestures else ()
-        held = tuple(name for name in named if name.lower() != REST and name not in short)
+        short = options.names_in(triggers)
+        held = tuple(name for name in options.names_in(gestures) if name.lower() != REST and name not in short)
         background_s = None if self.background_s == math.inf else self.background_s
         return CuePlan(held, self.repetitions, self.hold_s, self.pause_s, short, self.trigger_repetitions, background_s)

@@ -80,7 +80,7 @@ Caution = Annotated[
         help="How much evidence a command needs, from 0 (quick) to 1 (slow and sure).",
     ),
 ]
-Wake = Annotated[str | None, Option(metavar="GESTURE", help="Give commands only after this gesture has been held.")]
+Wake = Annotated[str | None, Option(metavar="GESTURE", help="Give commands only after this held gesture or trigger.")]
 
 Speed = Annotated[float, Option(callback=positive, help="Replay a file this many times faster.")]
 Loop = Annotated[bool, Option("--loop", help="Replay a file without end.")]
@@ -116,6 +116,11 @@ DEFAULT_SOURCE = "lsl:type=EMG"
 
 def folder_or_default(folder: Path | None) -> Path:
     return folder or Path(get_app_dir("myorelay"), "calibrations")
+
+
+def names_in(text: str | None) -> tuple[str, ...]:
+    """Return the names in a comma-separated list."""
+    return tuple(name.strip() for name in text.split(",")) if text else ()
 
 
 def given(context: Context, names: Iterable[str]) -> str:

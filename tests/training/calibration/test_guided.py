@@ -1,4 +1,4 @@
-"""A guided calibration with triggers and everyday activity, on a simulated arm that follows the cues without waiting."""
+"""A guided calibration with triggers and everyday activity, on a simulated arm that follows the cues at once."""
 
 import time
 from dataclasses import replace

@@ -16,12 +16,14 @@ from myorelay.stream.io.output import MODEL, check_output
 if TYPE_CHECKING:
     from myorelay.stream.inference.model import Model
     from myorelay.training.calibration.holdout import CalibrationResult
+    from myorelay.training.data.loading import DataConfig
 
 log = logging.getLogger(__name__)
 
 _FIXED_BY_BLEND = ("window_ms", "hop_ms", "ring", "layout", "highpass", "lowpass", "mains", "signal")
-_ONLY_WITH_DATA = ("rest", "label_column", "trim_ms", "blend", "weight", "resample")
-_ONLY_WITH_CUES = ("gestures", "repetitions", "hold_s", "pause_s", "folder")
+_ONLY_WITH_DATA = ("rest", "label_column", "trim_ms", "blend", "weight", "resample", "background")
+_ONLY_WITH_LABELS = ("rest", "label_column", "trim_ms", "weight", "triggers")
+_ONLY_WITH_CUES = ("gestures", "repetitions", "hold_s", "pause_s", "trigger_repetitions", "background_s", "folder")
 
 
 def calibrate(
@@ -32,8 +34,15 @@ def calibrate(
     data_flags: DataFlags,
     window: WindowFlags,
     signal: SignalFlags,
+    background: Annotated[
+        Path | None, Option(metavar="PATH", help="A file or folder of everyday activity, which must command nothing.")
+    ] = None,
+    triggers: Annotated[
+        str | None, Option(metavar="LIST", help="These labels are short gestures, such as snap: events, never holds.")
+    ] = None,
     blend: Annotated[
-        Path | None, Option(metavar="MODEL", help="Blend DATA into this model, which can also add gestures.")
+        Path | None,
+        Option(metavar="MODEL", help="Add DATA, which may have new gestures, or --background to this model."),
     ] = None,
     weight: Annotated[float, Option(help="The weight of the new data in a blend, above 0 and at most 1.")] = 0.5,
     source: Annotated[
@@ -47,47 +56,72 @@ def calibrate(
     folder: options.Folder = None,
     as_json: options.Json = False,
 ) -> None:
-    """Fit the default recogniser (shrinkage LDA) to one person, and write it as one ONNX file."""
-    from myorelay.stream.inference.model import load_model
-    from myorelay.training.calibration import fitting, revision
-    from myorelay.training.calibration.holdout import fit_and_score
-    from myorelay.training.data.corpus import open_corpus
+    """Fit the default recogniser (shrinkage LDA) to one person, and write it as one ONNX file.
 
-    if (data is None) == (source is None):
-        raise MyorelayError("Give either DATA, or --source to record to cues.")
+    With background or triggers it also gets a memory, which takes up to a minute to fit.
+    """
+    from myorelay.stream.inference.model import load_model
+    from myorelay.training.calibration.recogniser import blend_recogniser, calibrate_recogniser, find_commands
+    from myorelay.training.data.corpus import open_corpus
+    from myorelay.training.data.loading import load_background
+
+    adds_background_alone = bool(blend and background and data is None and source is None)
+    if (data is None) == (source is None) and not adds_background_alone:
+        raise MyorelayError("Give either DATA, or --source to record to cues, or --blend MODEL with --background.")
     if given := options.given(context, _ONLY_WITH_DATA if source else _ONLY_WITH_CUES):
         raise MyorelayError(f"Leave out {given}: that is for {'DATA' if source else '--source'}.")
-    check_output(output, MODEL, Path(data) if data else None, blend)
+    if adds_background_alone and (given := options.given(context, _ONLY_WITH_LABELS)):
+        raise MyorelayError(f"Leave out {given}: that is for DATA.")
+    check_output(output, MODEL, Path(data) if data else None, blend, background)
     old_model = load_model(blend) if blend else None
     if old_model and (given := options.given(context, _FIXED_BY_BLEND)):
         raise MyorelayError(f"A blend keeps the old model's window, layout and filters, so leave out {given}.")
+    config = data_flags.data_config(old_model.card if old_model else None)
     if data:
-        clips = open_corpus(data, data_flags.data_config(old_model.card if old_model else None)).clips("train")
+        clips, short = open_corpus(data, config).clips("train"), options.names_in(triggers)
         settings = window.calibration_settings(signal, clips.layout)
-        result = fit_and_score(
-            clips,
-            lambda part: (
-                revision.blend(old_model, part, weight, signal.rest) if old_model else fitting.fit(part, settings)
-            ),
-        )
+        commands = find_commands(clips, signal.rest, old_model)
+        activity = load_background(background, config, clips.channels, clips.rate_hz, commands) if background else []
+        if old_model:
+            result = blend_recogniser(old_model, clips, weight, signal.rest, triggers=short, background=activity)
+        else:
+            result = calibrate_recogniser(clips, settings, triggers=short, background=activity)
+    elif old_model and background:
+        result = _with_background(old_model, background, config)
     else:
         from myorelay.cli.guided import guide
         from myorelay.stream.sources.registry import open_source
 
-        plan = cues.plan(gestures)
+        plan = cues.plan(gestures, triggers)
         opened = open_source(source or "", None, data_flags.source_config())
         result = guide(opened, plan, window.calibration_settings(signal), options.folder_or_default(folder))
     result.model.save(output)
-    _show_result(result, output, as_json)
+    _show_result(result, output, as_json, scored=not adds_background_alone)
 
 
-def _show_result(result: "CalibrationResult", output: Path, as_json: bool) -> None:
+def _with_background(model: "Model", background: Path, config: "DataConfig") -> "CalibrationResult":
+    from myorelay.training.calibration.holdout import CalibrationResult
+    from myorelay.training.data.loading import load_background
+    from myorelay.training.memory.fitting import add_background
+
+    card = model.card
+    if not config.resample and (
+        reason := card.incompatibility(str(background), config.rate_hz or card.rate_hz, len(card.channels))
+    ):
+        raise MyorelayError(reason)
+    activity = load_background(background, config, card.channels, card.rate_hz, card.commands)
+    return CalibrationResult(add_background(model, activity), None)
+
+
+def _show_result(result: "CalibrationResult", output: Path, as_json: bool, *, scored: bool) -> None:
     card, held_out = result.model.card, result.held_out
     warn_about(result.model)
     if as_json:
         show_json({"model": card.summary(), "held_out": held_out.summary() if held_out else None})
         return
     describe_model(result.model, output)
+    if not scored:
+        return
     if held_out is None:
         say("No held-out score: that needs a second repetition.")
         return
@@ -107,6 +141,8 @@ def warn_about(model: "Model") -> None:
 
     if model.card.rest is None:
         log.warning("No class is rest, so only effort tells rest from a gesture. If one is, name it with --rest.")
+    if model.card.triggers and model.card.examples and not model.card.examples.background_frames:
+        log.warning("Without background, everyday activity will often be taken for a trigger. Add some.")
     for label in CalibrationResult(model, None).too_quiet:
         log.warning("%s is hardly louder than rest, so it will seldom be commanded. Make it more firmly.", label)
     for warning in budget_warnings(model):
@@ -115,9 +151,12 @@ def warn_about(model: "Model") -> None:
 
 def describe_model(model: "Model", output: Path) -> None:
     card = model.card
-    say(f"Wrote {output}: {', '.join(card.labels)}.")
+    say(f"Wrote {output}: {', '.join(dict.fromkeys((*card.labels, *card.triggers)))}.")
     say(f"Signal: {len(card.channels)} channels ({card.layout}) at {card.rate_hz:g} Hz; {card.filters}.")
     say(f"Windows: {card.window_ms:g} ms, every {card.hop_ms:g} ms.")
+    if memory := card.summary()["memory"]:
+        triggers = f"; triggers: {', '.join(card.triggers)}" if card.triggers else ""
+        say(f"Memory: {memory['reach_ms']:g} ms, with {memory['background_s']:g} s of background{triggers}.")
 
 
 def refit(

@@ -2,8 +2,9 @@
 
 import logging
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Context, Option
 
@@ -117,26 +118,37 @@ def score(
     data_flags: Annotated[DataFlags, Without("rate", "trim_ms")],
     as_json: options.Json = False,
 ) -> None:
-    """Run labelled data as one stream, and report the accuracy and the commands that a device would get."""
+    """Run data as one stream, and report the accuracy and the commands that a device would get.
+
+    A recording without labels is taken to hold no gesture, so every command in it is a false start.
+    """
     from myorelay.stream.inference.model import load_model
     from myorelay.stream.pipeline import Pipeline
+    from myorelay.training.data.clips import UNLABELLED
     from myorelay.training.data.corpus import open_corpus
-    from myorelay.training.evaluation.scoring import score_stream
+    from myorelay.training.evaluation.scoring import score_commands, score_stream
 
     pipeline = Pipeline(load_model(model), adapt=not no_adapt, caution=caution)
     card = pipeline.model.card
-    clips = open_corpus(data, data_flags.data_config(card)).clips("test")
+    clips = open_corpus(data, replace(data_flags.data_config(card), allow_unlabelled=True)).clips("test")
     if clips.seen_by(card):
         log.warning("The model has learned from some of these clips, which flatters the score.")
-    report = score_stream(pipeline, clips).summary()
+    has_labels = clips.labels != (UNLABELLED,)
+    if not has_labels:
+        log.warning("%s has no labels, so every command counts as false. If it has some, give --label-column.", data)
+    report: dict[str, Any]
+    report = score_stream(pipeline, clips).summary() if has_labels else {"commands": score_commands(pipeline, clips)}
     if as_json:
         split = {"calibrated_on": card.provenance.data, "scored_on": clips.name}
         show_json(report | {"split": split, "adapt": not no_adapt, "caution": caution, "model": card.summary()})
         return
     say(f"Calibrated on {card.provenance.data}, scored on {clips.name}; {card.filters}.")
-    figures = {"balanced_accuracy_percent": report["balanced_accuracy"]} | report["commands"]
+    if has_labels:
+        figures = {"balanced_accuracy_percent": report["balanced_accuracy"]} | report["commands"]
+    else:
+        figures = {name: value for name, value in report["commands"].items() if name.startswith(("false", "idle"))}
     show_table((name.replace("_", " "), "not measured" if value is None else value) for name, value in figures.items())
-    for confusion in report["confusions"][:10]:
+    for confusion in report.get("confusions", [])[:10]:
         say("Confused: {true} is taken for {taken_for} in {percent:.0f} % of its windows.".format(**confusion))
-    if report["untaught_labels"]:
+    if report.get("untaught_labels"):
         say(f"Untaught, so any command there is a false start: {', '.join(report['untaught_labels'])}.")
