@@ -175,7 +175,8 @@ class Pipeline:
         return self._frontend.received
 
     def idle(self, seconds: float) -> Decision:
-        """Tell the decoders of time without a usable signal. An infinite time always puts the wake lock to sleep."""
+        """Count time without a usable signal. An infinite time always puts the wake lock to sleep."""
+        self.adapter.idle(seconds)
         decision = Decision("no_signal")
         for decoder in self._decoders:
             decoder.idle(1000 * seconds, decision)

@@ -46,6 +46,9 @@ class Adapter:
     def interrupt(self) -> None:
         """Note that the next window does not follow on from the last. What has been learned stays."""
 
+    def idle(self, seconds: float) -> None:
+        """Count time that passed without a usable signal, in which the band may have been taken off."""
+
     def freeze(self) -> None:
         """Stop learning until `frozen` is set to False."""
         self.frozen = True

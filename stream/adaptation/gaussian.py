@@ -6,16 +6,20 @@ failed. The model has seen nothing else, so otherwise the Gaussian classes stand
 """
 
 import math
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from myorelay.stream.adaptation.ambiguity import AmbiguityCheck
 from myorelay.stream.adaptation.base import Adapter, Estimate
 from myorelay.stream.adaptation.drift import DriftTracker
+from myorelay.stream.adaptation.fit import FitMonitor
 from myorelay.stream.adaptation.geometry import Placement
 from myorelay.stream.adaptation.novelty import NoveltyLimit
+from myorelay.stream.adaptation.rest import RestTracker
 from myorelay.stream.adaptation.rotation import RotationTracker
 from myorelay.stream.adaptation.space import ClassSpace, DerivedMatrices, mean_squares
 from myorelay.stream.arrays import Floats, Mask
@@ -28,9 +32,16 @@ _STRETCH_MS = 250  # Learning takes the mean of this much movement at a time.
 _SMOOTHING_MS = 250  # Novelty is measured on a running mean, since one window is too noisy.
 _MIN_EFFORT = 0.3  # Nothing is learned from a weaker movement.
 _MIN_AGREEMENT = 0.8  # the share of a stretch that must have one label
-
+_HOLD_STRETCHES = 6  # A hold is judged by the mean of its newest stretches, less the oldest, which may be its onset.
+_MIN_FIT_EFFORT = 0.5  # A weaker hold fits badly on anyone.
+_BAND_OFF_S = 2.0  # After this long without a signal, the band may have been taken off.
+_GENTLE = 0
 
 _SHARED_MATRICES: WeakKeyDictionary["Model", DerivedMatrices] = WeakKeyDictionary()
+
+
+def _mean(embeddings: Sequence[Floats]) -> Floats:
+    return np.asarray(np.add.reduce(embeddings, dtype=np.float64) / len(embeddings))
 
 
 class GaussianAdapter(Adapter):
@@ -47,10 +58,15 @@ class GaussianAdapter(Adapter):
         self._space = ClassSpace(card, _SHARED_MATRICES.setdefault(model, DerivedMatrices()))
         self._spread: list[float] = card.gaussian_classes.spread.tolist()
         self._stretch_windows = max(1, round(_STRETCH_MS / card.hop_ms))
+        self._stretch_s = self._stretch_windows * card.hop_ms / 1000
         self._smoothing_windows = max(1.0, _SMOOTHING_MS / card.hop_ms)
         self._hop_share = card.hop / card.window
         self._novelty_limit = NoveltyLimit()
+        self._gestures = [k for k in range(len(card.labels)) if k != self._rest]
+        self._resting = None if self._rest is None else RestTracker(card, self._space, self._rest)
+        self._ambiguity, self._fit = AmbiguityCheck(), FitMonitor()
         self._lacks_channels = False
+        self._silent_s: float | None = None  # the time since the last window, or None before the first
         self.reset()
         if self._rotation and not frozen:
             self._rotation.candidates()  # This fills a cache, so that the stream's first movement does not wait.
@@ -59,20 +75,22 @@ class GaussianAdapter(Adapter):
         """Return to the state in which the model file was saved."""
         card, space = self._card, self._space
         self.placement = self._drift_placement = Placement(card.adapted.turn, card.adapted.mirrored)
-        gestures = [k for k in range(len(card.labels)) if k != self._rest]
-        self._rotation = RotationTracker(space, space.geometry, gestures, self.placement) if space.geometry else None
+        self._rotation = space.geometry and RotationTracker(space, space.geometry, self._gestures, self.placement)
         self._drift = DriftTracker(
             card.gaussian_classes.means, space.whitener(Placement()), self._rest, card.gaussian_classes.separability
         )
         if card.adapted.drift is not None:
             self._drift.offsets = card.adapted.drift
         self._novelty_limit.reset()
+        self._forget_wearer(is_in_place=True)
         self.interrupt()
         self._apply_placement()
 
     def freeze(self) -> None:
         """Stop learning, and keep the trusted placement rather than a guess."""
         self.frozen = True
+        self._ambiguity.reset(is_clear=True)
+        self._fit.reset()
         if self._rotation:
             self._rotation.return_to_trusted()
             if (trusted := self._rotation.trusted) != self.placement or trusted != self._drift_placement:
@@ -82,21 +100,45 @@ class GaussianAdapter(Adapter):
     def interrupt(self) -> None:
         """End the present stretch and run, since the next window does not follow on from the last."""
         self._stretch: list[tuple[Floats, int]] = []
+        self._recent: list[Floats] = []
+        self._hold: deque[Floats] = deque(maxlen=_HOLD_STRETCHES)
+        self._hold_label = -1
         self._run_label, self._run_length = -1, 0
         self._run_mean: Floats = np.empty(0)
+
+    def idle(self, seconds: float) -> None:
+        if self._silent_s is None or self.frozen:
+            return
+        if self._silent_s < _BAND_OFF_S <= self._silent_s + seconds:
+            self._forget_wearer(is_in_place=self._rotation is None)
+        self._silent_s += seconds
 
     def use_channels(self, good_channels: Mask) -> None:
         self._space.use_channels(good_channels)
         self._lacks_channels = bool((~good_channels & self._card.levels.active_channels).any())
         if self._rotation:
             self._rotation.clear_patterns()
+        if self._resting:
+            self._resting.reset()
         self.interrupt()
         self._apply_placement()
 
     @property
     def settled(self) -> bool:
         """False while the band seems to have moved, and no second gesture has confirmed that."""
-        return self._rotation is None or self._rotation.settled
+        return self._rotation is None or (self._rotation.settled and self._ambiguity.is_clear)
+
+    @property
+    def advice(self) -> str | None:
+        if not self._fit.fits:
+            return (
+                "This model does not fit these movements, so it commands nothing. It may be another person's. "
+                "Calibrate, or hold each gesture in turn to show that it does fit."
+            )
+        if self._rotation is None or self.settled:
+            return None
+        telling = " and then ".join(self._card.labels[k] for k in self._rotation.telling_gestures)
+        return f"The band may have moved, so nothing is commanded. Hold {telling} for a second, to show where it is."
 
     @property
     def trusted_placement(self) -> Placement:
@@ -118,12 +160,21 @@ class GaussianAdapter(Adapter):
         discriminants = self._whitened_means.dot(whitened) + self._bias
         logits: list[float] = discriminants.tolist()  # On so few values, Python is quicker than NumPy.
         max_logit = max(logits)
+        if self._resting and (louder_rest := self._resting.logit(embedding, whitened, max_logit)) is not None:
+            logits[self._resting.label] = max_logit = louder_rest
         weights = [math.exp(value - max_logit) for value in logits]
         label, total = logits.index(max_logit), sum(weights)
         return Estimate([weight / total for weight in weights], label, self._novelty(whitened, label))
 
     def update(self, embedding: Floats, label: int, effort: float, is_deliberate: Callable[[], bool]) -> None:
+        self._silent_s = 0.0
+        if self._resting and not self.frozen:
+            self._recent.append(embedding)
+            if len(self._recent) == self._stretch_windows:
+                self._resting.update(_mean(self._recent), self._stretch_s)
+                self._recent.clear()
         if self.frozen or label == self._rest or effort < _MIN_EFFORT:
+            self._hold.clear()
             self._stretch.clear()
             return
         self._stretch.append((embedding, label))
@@ -133,8 +184,8 @@ class GaussianAdapter(Adapter):
         self._stretch.clear()
         if not is_deliberate():
             return
-        mean = np.add.reduce(embeddings, dtype=np.float64) / len(embeddings)
-        seconds = len(embeddings) * self._card.hop_ms / 1000
+        mean, seconds = _mean(embeddings), self._stretch_s
+        self._check_hold(mean, label, effort)
         if self._rotation and self._track_rotation(self._rotation, mean, seconds):
             return
         if labels.count(label) >= _MIN_AGREEMENT * len(labels):
@@ -168,9 +219,37 @@ class GaussianAdapter(Adapter):
         drift = math.sqrt(max(mean_squares(self._whitened_means - self._whitened_calibrated_means).tolist()))
         return super().summary() | {"band": band, "drift": round(drift, 3)}
 
+    def _forget_wearer(self, *, is_in_place: bool) -> None:
+        """Drop what held only while the band stayed on one arm. The placement and the drift stay, as first guesses."""
+        self._ambiguity.reset(is_clear=is_in_place)
+        self._fit.reset()
+        if self._resting:
+            self._resting.reset()
+        if self._rotation:
+            self._rotation.clear_patterns()
+
+    def _check_hold(self, stretch: Floats, label: int, effort: float) -> None:
+        """Judge whether a turned band would explain the present hold better, and whether the model fits it at all."""
+        if label != self._hold_label:
+            self._hold.clear()
+        self._hold_label = label
+        self._hold.append(stretch)
+        hold = _mean(list(self._hold)[1:] or [stretch])
+        if self._rotation:
+            distances = self._rotation.candidates().mahalanobis_sq(hold)
+            self._ambiguity.update(distances[:, self._gestures], self._rotation.far, len(self._hold) * self._stretch_s)
+        if self._fit.is_proven or len(self._hold) == 1 or effort < _MIN_FIT_EFFORT:
+            return
+        if not self._rotation:
+            distances = mean_squares(hold @ self._whitener_f32 - self._whitened_calibrated_means)[None]
+        self._fit.update(distances[:, self._gestures] if len(self._gestures) > 1 else distances, self._stretch_s)
+
     def _track_rotation(self, tracker: RotationTracker, embedding: Floats, seconds: float) -> bool:
         """Update the placement. Return whether the band has moved or is in doubt, in which case no drift is learned."""
+        trusted = tracker.trusted
         tracker.update(embedding, seconds)
+        if tracker.trusted != trusted and not tracker.is_near(trusted):  # Two gestures have confirmed a move.
+            self._ambiguity.reset(is_clear=True)
         if tracker.placement == self.placement and (not tracker.settled or tracker.placement == self._drift_placement):
             return not tracker.settled
         self.placement = tracker.placement
@@ -188,6 +267,8 @@ class GaussianAdapter(Adapter):
         self._calibrated_means = self._space.means(self.placement)
         self._whitened_calibrated_means = self._calibrated_means @ whitener
         self._run_label = -1
+        if self._resting:
+            self._resting.place(self._calibrated_means, self._whitener_f32)
         self._apply_drift()
 
     def _apply_drift(self) -> None:
@@ -196,6 +277,8 @@ class GaussianAdapter(Adapter):
             self._whitened_means = self._whitened_means + self._drift.whitened(self._whitener_f32)
         self._drifted = bool(np.count_nonzero(self._whitened_means != self._whitened_calibrated_means))
         self._bias = -0.5 * np.vecdot(self._whitened_means, self._whitened_means)
+        if self._rest is not None:
+            self._gentle_means = _GENTLE * self._whitened_means + (1 - _GENTLE) * self._whitened_means[self._rest]
         self._limits = [self._novelty_limit.limit(self._drift.uncertainty(k)) for k in range(len(self._bias))]
 
     def _novelty(self, whitened: Floats, label: int) -> float:
@@ -208,7 +291,9 @@ class GaussianAdapter(Adapter):
         distance_sq = self._mahalanobis_sq(self._whitened_means, label)
         if self._drifted and distance_sq > self._limits[label]:
             distance_sq = min(distance_sq, self._mahalanobis_sq(self._whitened_calibrated_means, label))
-        self._run_novelty = distance_sq / self._limits[label] if self.settled else math.inf
+        if _GENTLE and self._rest is not None and distance_sq > self._limits[label]:
+            distance_sq = min(distance_sq, self._mahalanobis_sq(self._gentle_means, label))
+        self._run_novelty = distance_sq / self._limits[label] if self.settled and self._fit.fits else math.inf
         return self._run_novelty
 
     def _mahalanobis_sq(self, means: Floats, label: int) -> float:

@@ -6,6 +6,7 @@ vote however long it is held, and a move is trusted only when two different gest
 """
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -63,6 +64,21 @@ class RotationTracker:
     @property
     def trusted(self) -> Placement:
         return self._placements[self._trusted]
+
+    @property
+    def far(self) -> Mask:
+        """Which of the candidate placements would be a move, rather than a refinement of the trusted one."""
+        return self._relative_to_origin[0]
+
+    @cached_property
+    def telling_gestures(self) -> list[int]:
+        """The two gestures that show the placement best, since no move makes them look like another gesture."""
+
+        def distinctness(gesture: int) -> float:
+            distances = self.candidates().mahalanobis_sq(self._space.means(self.trusted)[gesture])
+            return float(distances[self.far][:, self._gestures].min())
+
+        return sorted(self._gestures, key=distinctness, reverse=True)[:2]
 
     def return_to_trusted(self) -> None:
         """Drop the best guess, any doubt, and the movements that caused them."""

@@ -22,6 +22,8 @@ _ONSET_NOVELTY, _ONSET_MS = 1.7, 150  # The first burst of a taught gesture is u
 _RELEASE_NOVELTY = 1.3
 _RELEASE_MS = {"relaxed": 150, "novel": 200, "other label": 300}
 _UNKNOWN_MS = 150
+_START_MS = 0.0
+_SLOW_EFFORT, _SLOW_MS = .35, 1500
 
 
 class HeldGestureDecoder(Decoder):
@@ -29,6 +31,7 @@ class HeldGestureDecoder(Decoder):
 
     def __init__(self, rest: int | None, caution: float = DEFAULT_CAUTION) -> None:
         self._rest = rest
+        self._last_gesture = -1
         self._dwell_ms = 30 * 8 ** (2 * caution - 1)
         self._start_effort = 0.4 + 0.4 * caution
         self.reset()
@@ -36,10 +39,10 @@ class HeldGestureDecoder(Decoder):
     def reset(self) -> None:
         self._state: State = "rest"
         self._gesture: int | None = None
-        self._candidate = self._last_gesture = -1
+        self._candidate = -1
         self._start_progress = self._release_progress = 0.0  # Each runs from 0 to 1.
         self._steady_ms = self._unknown_ms = 0.0
-        self._since_gesture_ms = float(_REBOUND_MS)
+        self._since_gesture_ms = _REBOUND_MS - _START_MS
 
     def decode(self, evidence: Evidence, elapsed_ms: float, decision: Decision) -> None:
         label, novel = evidence.label, evidence.novelty > 1
@@ -102,4 +105,6 @@ class HeldGestureDecoder(Decoder):
         self._start_progress = min(1.0, self._start_progress + rate * elapsed_ms / self._dwell_ms)
         familiar = evidence.novelty <= (_ONSET_NOVELTY if self._steady_ms <= _ONSET_MS else 1)
         min_effort = _GENTLE_EFFORT if self._steady_ms >= _GENTLE_MS else self._start_effort
+        if self._steady_ms >= _SLOW_MS:
+            min_effort = _SLOW_EFFORT
         return self._start_progress >= 1 and effort >= min_effort and amplitude >= MIN_RELATIVE_AMPLITUDE and familiar

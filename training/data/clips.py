@@ -128,7 +128,7 @@ class Clips:
             raise MyorelayError(reason)
 
 
-def runs(labels: Labels, gaps: Iterable[int] = ()) -> list[tuple[int, int]]:
+def runs(labels: Labels | Mask, gaps: Iterable[int] = ()) -> list[tuple[int, int]]:
     """Return the start and end of each stretch of one label. A stretch also ends at each sample index in `gaps`."""
     label_changes = (np.flatnonzero(labels[1:] != labels[:-1]) + 1).tolist()
     return list(pairwise([0, *sorted({*label_changes, *gaps}), len(labels)]))

@@ -1,0 +1,47 @@
+"""Noticing that a model does not fit its wearer, as when it is another person's."""
+
+import math
+
+import numpy as np
+
+from myorelay.stream.arrays import Floats
+
+_FIRST_VERDICT_S = 7.0  # of movement
+_MEMORY_S = 20.0
+_MAX_MISFIT = 1.5  # One stretch counts for at most this, so that a few good gestures outweigh it.
+_LIMIT_AT_FIRST, _LIMIT_LATER = 0.75, 0.6  # The limit falls as the evidence grows to `_MEMORY_S`.
+_RECOVERY = 0.85  # A model fits again under this share of the limit.
+_PROVEN = 0.4
+
+
+class FitMonitor:
+    """Judges the fit from the movements since the band was put on, until they have shown it to be good.
+
+    On another day a wearer's own gestures lie as far from their classes as a stranger's do, but each is still clearly
+    nearest to one class. So a movement's misfit is its squared distance from the nearest gesture, times the ratio of
+    that to the second nearest. It is averaged geometrically, under the placement of the band that gives the least.
+
+    Attributes:
+        fits: False while the model seems not to fit.
+        is_proven: Whether the fit has been so good that it needs no more checking.
+    """
+
+    def __init__(self) -> None:
+        self.reset()
+
+    def reset(self) -> None:
+        self.fits, self.is_proven = True, False
+        self._seconds, self._log_misfits = 0.0, np.zeros(1)
+
+    def update(self, distances: Floats, seconds: float) -> None:
+        """Take a stretch's squared Mahalanobis distances per feature, as placements x at least two classes."""
+        nearest, second = np.maximum(np.partition(distances, 1)[:, :2].T, 1e-6)
+        self._seconds = min(self._seconds + seconds, _MEMORY_S)
+        log_misfits = np.log(np.minimum(nearest**2 / second, _MAX_MISFIT))
+        self._log_misfits = self._log_misfits + (log_misfits - self._log_misfits) * seconds / self._seconds
+        self.last = math.exp(self._log_misfits.min())
+        if self._seconds >= _FIRST_VERDICT_S:
+            misfit = math.exp(self._log_misfits.min())
+            limit = np.interp(self._seconds, (_FIRST_VERDICT_S, _MEMORY_S), (_LIMIT_AT_FIRST, _LIMIT_LATER))
+            self.fits = bool(misfit < limit * (1 if self.fits else _RECOVERY))
+            self.is_proven = self._seconds == _MEMORY_S and misfit < _PROVEN
