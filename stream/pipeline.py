@@ -25,6 +25,7 @@ from myorelay.stream.preprocessing.windows import Frontend, Window
 AdaptationAction: TypeAlias = Literal["freeze", "resume", "reset"]
 
 _STRENGTH_SLOPE = 0.7  # A gesture at its calibrated effort has strength 0.6, which leaves room to push harder.
+_MAX_GENTLE_EFFORT = 0.6  # A firmer window speaks for itself.
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -102,7 +103,8 @@ class Pipeline:
         self._quality = QualityMonitor(card)
         self._effort = EffortMeter(card)
         self._memory = MemoryNetwork(card, card.memory) if card.memory else None
-        self._last_sample, self._is_held = -1, False
+        self._last_sample = -1
+        self._held: int | None = None  # the gesture that is commanded or withheld
         # The card names the kind of each seam.
         self.runner = model.new_runner()
         self.adapter = ADAPTERS[card.adapter](model, not adapt)
@@ -229,6 +231,8 @@ class Pipeline:
         effort = meter.relative(level, best)
         could_be_noise = partial(quality.could_be_noise, window.filtered, embedding)
         evidence, decision = Evidence(values, best, effort, novelty, meter.relative(level), could_be_noise), Decision()
+        if (gentle := self.adapter.gentle_label) is not None and best != card.rest_index:
+            self._consider_gentle_hold(evidence, gentle, meter.relative(level, gentle))
         if memory:
             memory.add(window.filtered)
             evidence.log_odds = memory.log_odds(self.adapter.placement)
@@ -238,8 +242,7 @@ class Pipeline:
             decoder.decode(evidence, elapsed_ms, decision)
 
         gesture, withheld = decision.gesture, decision.withheld
-        held = withheld if gesture is None else gesture
-        self._is_held = held is not None
+        held = self._held = withheld if gesture is None else gesture
         if held is not None and held != best:
             effort = meter.relative(level, held)
         return Prediction(
@@ -256,9 +259,16 @@ class Pipeline:
             trigger=decision.trigger,
         )
 
+    def _consider_gentle_hold(self, evidence: Evidence, label: int, effort: float) -> None:
+        """Let a gentle hold stand in for the window's label. It never displaces another gesture that is fading."""
+        if effort < _MAX_GENTLE_EFFORT and self._held in (None, label):
+            evidence.scores = [float(k == label) for k in range(len(evidence.scores))]
+            evidence.label, evidence.effort, evidence.novelty, evidence.is_gentle = label, effort, 0.0, True
+
     def _is_deliberate(self) -> bool:
         """Return whether the present movement may be learned from. Without a memory, every movement may."""
-        return self._memory is None or self._is_held or self._memory.sees_held_gesture(self.adapter.placement)
+        memory = self._memory
+        return memory is None or self._held is not None or memory.sees_held_gesture(self.adapter.placement)
 
     def _without_signal(
         self, window: Window, label: str | None, scores: dict[str, float], elapsed_ms: float

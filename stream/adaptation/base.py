@@ -71,6 +71,11 @@ class Adapter:
         return None
 
     @property
+    def gentle_label(self) -> int | None:
+        """The gesture of which the present hold is a weaker form, whatever its windows are labelled, or None."""
+        return None
+
+    @property
     def standing_in(self) -> bool:
         """Whether the default recogniser answers in place of a trained model."""
         return False

@@ -6,12 +6,13 @@ import numpy as np
 
 from myorelay.stream.arrays import Floats
 
-_FIRST_VERDICT_S = 7.0  # of movement
-_MEMORY_S = 20.0
+_FIRST_VERDICT_S = 6.0  # of holds
+_HORIZON_S = 20.0  # Older holds are forgotten.
 _MAX_MISFIT = 1.5  # One stretch counts for at most this, so that a few good gestures outweigh it.
-_LIMIT_AT_FIRST, _LIMIT_LATER = 0.75, 0.6  # The limit falls as the evidence grows to `_MEMORY_S`.
+_LIMIT = 0.5
+_LIMIT_WITH_MEMORY = 0.8  # A memory must also recognise each gesture before it starts, so less depends on this check.
 _RECOVERY = 0.85  # A model fits again under this share of the limit.
-_PROVEN = 0.4
+_PROVEN = 0.3
 
 
 class FitMonitor:
@@ -26,7 +27,8 @@ class FitMonitor:
         is_proven: Whether the fit has been so good that it needs no more checking.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, *, has_memory: bool) -> None:
+        self._limit = _LIMIT_WITH_MEMORY if has_memory else _LIMIT
         self.reset()
 
     def reset(self) -> None:
@@ -36,12 +38,10 @@ class FitMonitor:
     def update(self, distances: Floats, seconds: float) -> None:
         """Take a stretch's squared Mahalanobis distances per feature, as placements x at least two classes."""
         nearest, second = np.maximum(np.partition(distances, 1)[:, :2].T, 1e-6)
-        self._seconds = min(self._seconds + seconds, _MEMORY_S)
+        self._seconds = min(self._seconds + seconds, _HORIZON_S)
         log_misfits = np.log(np.minimum(nearest**2 / second, _MAX_MISFIT))
         self._log_misfits = self._log_misfits + (log_misfits - self._log_misfits) * seconds / self._seconds
-        self.last = math.exp(self._log_misfits.min())
         if self._seconds >= _FIRST_VERDICT_S:
             misfit = math.exp(self._log_misfits.min())
-            limit = np.interp(self._seconds, (_FIRST_VERDICT_S, _MEMORY_S), (_LIMIT_AT_FIRST, _LIMIT_LATER))
-            self.fits = bool(misfit < limit * (1 if self.fits else _RECOVERY))
-            self.is_proven = self._seconds == _MEMORY_S and misfit < _PROVEN
+            self.fits = misfit < self._limit * (1 if self.fits else _RECOVERY)
+            self.is_proven = self._seconds == _HORIZON_S and misfit < _PROVEN

@@ -17,6 +17,7 @@ from myorelay.stream.adaptation.ambiguity import AmbiguityCheck
 from myorelay.stream.adaptation.base import Adapter, Estimate
 from myorelay.stream.adaptation.drift import DriftTracker
 from myorelay.stream.adaptation.fit import FitMonitor
+from myorelay.stream.adaptation.gentle import GentleHoldFinder
 from myorelay.stream.adaptation.geometry import Placement
 from myorelay.stream.adaptation.novelty import NoveltyLimit
 from myorelay.stream.adaptation.rest import RestTracker
@@ -35,7 +36,6 @@ _MIN_AGREEMENT = 0.8  # the share of a stretch that must have one label
 _HOLD_STRETCHES = 6  # A hold is judged by the mean of its newest stretches, less the oldest, which may be its onset.
 _MIN_FIT_EFFORT = 0.5  # A weaker hold fits badly on anyone.
 _BAND_OFF_S = 2.0  # After this long without a signal, the band may have been taken off.
-_GENTLE = 0
 
 _SHARED_MATRICES: WeakKeyDictionary["Model", DerivedMatrices] = WeakKeyDictionary()
 
@@ -64,7 +64,8 @@ class GaussianAdapter(Adapter):
         self._novelty_limit = NoveltyLimit()
         self._gestures = [k for k in range(len(card.labels)) if k != self._rest]
         self._resting = None if self._rest is None else RestTracker(card, self._space, self._rest)
-        self._ambiguity, self._fit = AmbiguityCheck(), FitMonitor()
+        self._gentle = None if self._rest is None else GentleHoldFinder(self._rest, self._gestures)
+        self._ambiguity, self._fit = AmbiguityCheck(), FitMonitor(has_memory=card.memory is not None)
         self._lacks_channels = False
         self._silent_s: float | None = None  # the time since the last window, or None before the first
         self.reset()
@@ -100,9 +101,11 @@ class GaussianAdapter(Adapter):
     def interrupt(self) -> None:
         """End the present stretch and run, since the next window does not follow on from the last."""
         self._stretch: list[tuple[Floats, int]] = []
-        self._recent: list[Floats] = []
+        self._recent: list[tuple[Floats, int]] = []
         self._hold: deque[Floats] = deque(maxlen=_HOLD_STRETCHES)
         self._hold_label = -1
+        if self._gentle:
+            self._gentle.reset()
         self._run_label, self._run_length = -1, 0
         self._run_mean: Floats = np.empty(0)
 
@@ -141,6 +144,10 @@ class GaussianAdapter(Adapter):
         return f"The band may have moved, so nothing is commanded. Hold {telling} for a second, to show where it is."
 
     @property
+    def gentle_label(self) -> int | None:
+        return self._gentle.label if self._gentle and self._run_novelty < math.inf else None
+
+    @property
     def trusted_placement(self) -> Placement:
         """The placement that status messages show, that a freeze keeps and that a saved model holds."""
         return self._rotation.trusted if self._rotation else self.placement
@@ -168,11 +175,9 @@ class GaussianAdapter(Adapter):
 
     def update(self, embedding: Floats, label: int, effort: float, is_deliberate: Callable[[], bool]) -> None:
         self._silent_s = 0.0
-        if self._resting and not self.frozen:
-            self._recent.append(embedding)
-            if len(self._recent) == self._stretch_windows:
-                self._resting.update(_mean(self._recent), self._stretch_s)
-                self._recent.clear()
+        self._recent.append((embedding, label))
+        if len(self._recent) == self._stretch_windows:
+            self._follow_quiet_signal()
         if self.frozen or label == self._rest or effort < _MIN_EFFORT:
             self._hold.clear()
             self._stretch.clear()
@@ -182,7 +187,7 @@ class GaussianAdapter(Adapter):
             return
         embeddings, labels = zip(*self._stretch, strict=True)
         self._stretch.clear()
-        if not is_deliberate():
+        if self.gentle_label not in (None, label) or not is_deliberate():
             return
         mean, seconds = _mean(embeddings), self._stretch_s
         self._check_hold(mean, label, effort)
@@ -228,6 +233,20 @@ class GaussianAdapter(Adapter):
         if self._rotation:
             self._rotation.clear_patterns()
 
+    def _follow_quiet_signal(self) -> None:
+        """Give the newest windows, whatever their labels and effort, to the trackers of rest and of gentle holds."""
+        embeddings, labels = zip(*self._recent, strict=True)
+        self._recent.clear()
+        if not (self._resting and self._gentle):
+            return
+        mean = _mean(embeddings)
+        if not self.frozen:
+            self._resting.update(mean, self._stretch_s)
+        if len(labels) - labels.count(self._rest) >= _MIN_AGREEMENT * len(labels):
+            self._gentle.update(mean @ self._whitener_f32, self._whitened_means)
+        else:
+            self._gentle.reset()
+
     def _check_hold(self, stretch: Floats, label: int, effort: float) -> None:
         """Judge whether a turned band would explain the present hold better, and whether the model fits it at all."""
         if label != self._hold_label:
@@ -238,7 +257,12 @@ class GaussianAdapter(Adapter):
         if self._rotation:
             distances = self._rotation.candidates().mahalanobis_sq(hold)
             self._ambiguity.update(distances[:, self._gestures], self._rotation.far, len(self._hold) * self._stretch_s)
-        if self._fit.is_proven or len(self._hold) == 1 or effort < _MIN_FIT_EFFORT:
+        if (
+            self._fit.is_proven
+            or len(self._hold) == 1
+            or effort < _MIN_FIT_EFFORT
+            or (self._gentle and self._gentle.is_gentle)
+        ):
             return
         if not self._rotation:
             distances = mean_squares(hold @ self._whitener_f32 - self._whitened_calibrated_means)[None]
@@ -277,8 +301,6 @@ class GaussianAdapter(Adapter):
             self._whitened_means = self._whitened_means + self._drift.whitened(self._whitener_f32)
         self._drifted = bool(np.count_nonzero(self._whitened_means != self._whitened_calibrated_means))
         self._bias = -0.5 * np.vecdot(self._whitened_means, self._whitened_means)
-        if self._rest is not None:
-            self._gentle_means = _GENTLE * self._whitened_means + (1 - _GENTLE) * self._whitened_means[self._rest]
         self._limits = [self._novelty_limit.limit(self._drift.uncertainty(k)) for k in range(len(self._bias))]
 
     def _novelty(self, whitened: Floats, label: int) -> float:
@@ -291,8 +313,6 @@ class GaussianAdapter(Adapter):
         distance_sq = self._mahalanobis_sq(self._whitened_means, label)
         if self._drifted and distance_sq > self._limits[label]:
             distance_sq = min(distance_sq, self._mahalanobis_sq(self._whitened_calibrated_means, label))
-        if _GENTLE and self._rest is not None and distance_sq > self._limits[label]:
-            distance_sq = min(distance_sq, self._mahalanobis_sq(self._gentle_means, label))
         self._run_novelty = distance_sq / self._limits[label] if self.settled and self._fit.fits else math.inf
         return self._run_novelty
 

@@ -15,15 +15,15 @@ _MIN_WEIGHT, _MAX_WEIGHT = (
     0.2,
     2.0,
 )  # limits on the amplitude that counts; without a floor, a quiet gesture never starts
-_GENTLE_EFFORT, _GENTLE_MS = 0.35, 1000  # An effort that is too low to start at once does so if it is held this long.
+_LOW_EFFORT, _LOW_EFFORT_MS = 0.35, 1000  # An effort that is too low to start at once does so if it is held this long.
+_GENTLE_EFFORT, _GENTLE_MS = 0.2, 750  # the same for a gentle hold, counted from when it was recognised as one
 _REBOUND_MS, _REBOUND_RATE = 800, 0.08  # Letting go of a gesture briefly looks like its opposite.
 _RELEASE_EFFORT = 0.15
 _ONSET_NOVELTY, _ONSET_MS = 1.7, 150  # The first burst of a taught gesture is unlike its hold.
 _RELEASE_NOVELTY = 1.3
 _RELEASE_MS = {"relaxed": 150, "novel": 200, "other label": 300}
 _UNKNOWN_MS = 150
-_START_MS = 0.0
-_SLOW_EFFORT, _SLOW_MS = .35, 1500
+_WARM_UP_MS = 500  # An arm that is already moving when the signal begins may not know that it is heard.
 
 
 class HeldGestureDecoder(Decoder):
@@ -41,14 +41,15 @@ class HeldGestureDecoder(Decoder):
         self._gesture: int | None = None
         self._candidate = -1
         self._start_progress = self._release_progress = 0.0  # Each runs from 0 to 1.
-        self._steady_ms = self._unknown_ms = 0.0
-        self._since_gesture_ms = _REBOUND_MS - _START_MS
+        self._steady_ms = self._gentle_ms = self._unknown_ms = self._signal_ms = 0.0
+        self._since_gesture_ms = float(_REBOUND_MS)
 
     def decode(self, evidence: Evidence, elapsed_ms: float, decision: Decision) -> None:
         label, novel = evidence.label, evidence.novelty > 1
         confident = evidence.scores[label] >= _MIN_CONFIDENCE
         moving = label != self._rest and evidence.effort >= _RELEASE_EFFORT
         self._since_gesture_ms += elapsed_ms
+        self._signal_ms += elapsed_ms
         if self._gesture is not None:
             self._hold_or_release(evidence, moving, elapsed_ms)
         if (starting := self._gesture_to_start(evidence, moving, elapsed_ms)) is not None:
@@ -59,7 +60,7 @@ class HeldGestureDecoder(Decoder):
                 self._start_progress = self._release_progress = 0.0
 
         unrecognised = self._gesture is None and (novel or not confident)
-        if unrecognised and evidence.relative_amplitude >= _GENTLE_EFFORT:
+        if unrecognised and evidence.relative_amplitude >= _LOW_EFFORT:
             self._unknown_ms = min(self._unknown_ms + elapsed_ms, _UNKNOWN_MS)
         elif self._unknown_ms:
             self._unknown_ms = max(self._unknown_ms - elapsed_ms, 0)
@@ -73,10 +74,13 @@ class HeldGestureDecoder(Decoder):
 
     def _gesture_to_start(self, evidence: Evidence, moving: bool, elapsed_ms: float) -> int | None:
         label = evidence.label
-        steady = moving and evidence.scores[label] >= _MIN_CONFIDENCE
+        may_start = self._signal_ms > _WARM_UP_MS or label == self._last_gesture  # An interrupted command resumes.
+        steady = moving and may_start and evidence.scores[label] >= _MIN_CONFIDENCE
         if steady and label != self._candidate:
             self._candidate, self._start_progress, self._steady_ms = label, 0.0, 0.0
+            self._gentle_ms = 0.0
         self._steady_ms = self._steady_ms + elapsed_ms if steady else 0.0
+        self._gentle_ms = self._gentle_ms + elapsed_ms if steady and evidence.is_gentle else 0.0
         if not steady or label == self._gesture:
             self._start_progress = max(0.0, self._start_progress - elapsed_ms / self._dwell_ms)
             return None
@@ -104,7 +108,8 @@ class HeldGestureDecoder(Decoder):
             rate *= _REBOUND_RATE
         self._start_progress = min(1.0, self._start_progress + rate * elapsed_ms / self._dwell_ms)
         familiar = evidence.novelty <= (_ONSET_NOVELTY if self._steady_ms <= _ONSET_MS else 1)
-        min_effort = _GENTLE_EFFORT if self._steady_ms >= _GENTLE_MS else self._start_effort
-        if self._steady_ms >= _SLOW_MS:
-            min_effort = _SLOW_EFFORT
+        if evidence.is_gentle:
+            min_effort = _GENTLE_EFFORT if self._gentle_ms >= _GENTLE_MS else self._start_effort
+        else:
+            min_effort = _LOW_EFFORT if self._steady_ms >= _LOW_EFFORT_MS else self._start_effort
         return self._start_progress >= 1 and effort >= min_effort and amplitude >= MIN_RELATIVE_AMPLITUDE and familiar
