@@ -1,7 +1,7 @@
 // The simulated arm's controls. They change the signal that goes into the pipeline, and nothing after it.
 
 import { $, make, percent, show } from "./dom.js";
-import { gestures, onHello, post, request, service } from "./service.js";
+import { gestures, onHello, post, request, service, triggers } from "./service.js";
 
 const UNTAUGHT = "an untaught movement";
 const RELAXED = "";
@@ -43,7 +43,10 @@ function poseButton(name, i) {
   return button;
 }
 
+const triggerButton = (name) => make("button", { onclick: () => change({ gesture: name }) }, name);
+
 onHello(async ({ source }) => {
+  $("trigger-poses").replaceChildren(...triggers().map(triggerButton));
   $("poses").replaceChildren(...[...gestures(), UNTAUGHT].map(poseButton));
   controls = source.kind === "sim" ? await request("arm").catch(() => null) : null;
   if (controls) [$("effort").value, $("twist").value] = [controls.effort, controls.turn_deg];
@@ -63,6 +66,7 @@ addEventListener("blur", () => release(held));
 
 const toggle = (fault, channel) => change({ [fault]: controls[fault].length ? [] : [Math.min(channel, service.source.channels.length)] });
 $("tour").onclick = () => change({ gesture: controls.gesture === null ? RELAXED : null });
+$("activity").onclick = () => change({ activity: !controls.activity, gesture: RELAXED });
 $("effort").oninput = () => change({ effort: $("effort").valueAsNumber });
 $("twist").oninput = () => change({ turn_deg: $("twist").valueAsNumber });
 $("dead").onclick = () => toggle("dead", 3);
@@ -77,6 +81,6 @@ export function showArm(visible) {
   show($("twist-text"), `${controls.turn_deg}°`);
   for (const button of poses()) button.ariaPressed = button.value === controls.gesture;
   $("tour").ariaPressed = controls.gesture === null;
-  $("unplugged").ariaPressed = controls.unplugged;
+  for (const control of ["unplugged", "activity"]) $(control).ariaPressed = controls[control];
   for (const fault of ["dead", "hum"]) $(fault).ariaPressed = controls[fault].length > 0;
 }

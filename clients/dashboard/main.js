@@ -1,8 +1,9 @@
 // Shows one view at a time, and draws it.
 
 import { showArm, steerWith } from "./arm.js";
+import { showCorrections } from "./corrections.js";
 import { $, show, showOrHide } from "./dom.js";
-import { connect, currentCommand, onHello, origin, service } from "./service.js";
+import { connect, currentCommand, onHello, onTrigger, origin, service } from "./service.js";
 import { calibrate } from "./views/calibrate.js";
 import { drone } from "./views/drone.js";
 import { fitts } from "./views/fitts.js";
@@ -11,9 +12,10 @@ import { live } from "./views/live.js";
 
 const VIEWS = { live, calibrate, hand, drone, fitts };
 const FRAME_MS = 30; // drawing faster than predictions arrive would only take time from the service
+const FLASH_MS = 900;
 const MAX_STEP_S = 0.1; // so that a page that was hidden does not jump when it is shown again
 
-let view, drawnAt = 0;
+let view, drawnAt = 0, flashUntil = 0;
 
 function route() {
   const name = Object.hasOwn(VIEWS, location.hash.slice(1)) ? location.hash.slice(1) : "live";
@@ -44,12 +46,20 @@ function frame(now) {
   const seconds = Math.min((now - drawnAt) / 1000, MAX_STEP_S), command = currentCommand();
   drawnAt = now;
   showHeader(command);
+  $("flash").hidden = now > flashUntil;
+  showCorrections(view !== calibrate);
   showArm(view !== calibrate);
   view.draw(command, seconds);
 }
 
 onHello(({ model }) => {
   if (!model && !location.hash) location.hash = "calibrate";
+});
+onTrigger((name) => {
+  view.mapping?.obey(name);
+  if (name === null) return;
+  show($("flash"), name);
+  flashUntil = performance.now() + FLASH_MS;
 });
 addEventListener("hashchange", route);
 route();

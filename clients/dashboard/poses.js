@@ -13,7 +13,10 @@ export const POSES = new Map([
   ["pronation", pose("Turn the palm down, as far as it goes.", { curl: [0.2, 0.2, 0.2, 0.2], roll: 115 }, { tilt: 85, roll: 0 })],
   ["supination", pose("Turn the palm up, as far as it goes.", { curl: [0.2, 0.2, 0.2, 0.2], roll: -65 }, { tilt: 85, roll: 0 })],
 ]);
+const TRIGGER_HINTS = new Map([["snap", "Snap your fingers once."], ["double_tap", "Tap your thumb and a finger together twice."]]);
 const ALIASES = new Map([["fist", "close"], ["hand_close", "close"], ["hand_open", "open"]]);
+
+export const triggerHint = (name) => `${TRIGGER_HINTS.get(name.toLowerCase()) ?? "Make it once."} Then relax.`;
 
 export function poseOf(name) {
   const known = name?.toLowerCase();

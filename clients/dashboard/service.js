@@ -14,7 +14,10 @@ let connected = false, refusal = null, receivedAt = 0, offset = Infinity, expire
 export const service = { model: null, source: null, status: null, prediction: null, budgetMs: 300 };
 
 export const onHello = (listener) => events.addEventListener("hello", (event) => listener(event.detail));
-export const gestures = () => service.model?.labels.filter((label) => label !== service.model.rest) ?? [];
+/** Listen for each fresh trigger's name. The name is null whenever triggers may have gone unseen. */
+export const onTrigger = (listener) => events.addEventListener("trigger", (event) => listener(event.detail));
+export const triggers = () => service.model?.triggers ?? [];
+export const gestures = () => service.model?.labels.filter((label) => ![service.model.rest, ...triggers()].includes(label)) ?? [];
 export const origin = () => (service.source?.simulated ? "simulated" : service.source?.replayed ? "replay" : "live");
 
 export function address(path) {
@@ -54,9 +57,13 @@ export function currentCommand() {
   return lost(alarm, status?.reason ?? "no fresh prediction");
 }
 
+const announceTrigger = (name) => events.dispatchEvent(new CustomEvent("trigger", { detail: name }));
+
 function receive(message) {
+  if (message.type === "missed") return announceTrigger(null);
   // As in the Python client, age is measured against the quickest message seen, so a backlog cannot pass for fresh data.
   const now = performance.now(), sent = 1000 * message.time;
+  if (Number.isNaN(sent)) return;
   offset = Math.min(offset + CLOCK_DRIFT * (now - receivedAt), now - sent);
   receivedAt = now;
   if (message.type === "prediction") {
@@ -64,11 +71,17 @@ function receive(message) {
     expires = sent + offset + MAX_AGE_MS + service.model.hop_ms;
   } else if (message.type === "status") {
     Object.assign(service, { status: message, source: message.source });
-    if (message.state === "no_signal") service.prediction = null;
+    if (message.state === "no_signal") {
+      service.prediction = null;
+      announceTrigger(null);
+    }
+  } else if (message.type === "event" && message.event === "trigger") {
+    announceTrigger(now < sent + offset + MAX_AGE_MS + service.model.hop_ms ? message.gesture : null);
   } else if (message.type === "hello") {
     const { model, source, budget_ms: budgetMs } = message;
     Object.assign(service, { model, source, budgetMs, status: null, prediction: null });
     [connected, refusal] = [true, null];
+    announceTrigger(null);
     events.dispatchEvent(new CustomEvent("hello", { detail: message }));
   }
 }

@@ -11,17 +11,23 @@ export const TARGETS = Array.from({ length: 12 }, (_, i) => {
   return { x: distance * Math.cos(angle), y: distance * Math.sin(angle), width: [0.28, 0.16][(i >> 1) % 2] };
 });
 
-/** One attempt to reach a target from the centre. */
+/** One attempt to reach a target from the centre, and to select it by dwelling in it or else by a click. */
 export class Trial {
   x = 0; y = 0; seconds = 0; dwellSeconds = 0; path = 0; overshoots = 0; lostSeconds = 0; trail = [[0, 0]];
+  clicked = false; missedClicks = 0;
 
-  constructor(target) {
-    this.target = target;
+  constructor(target, byClick = false) {
+    [this.target, this.byClick] = [target, byClick];
   }
 
   get inside() { return Math.hypot(this.x - this.target.x, this.y - this.target.y) <= this.target.width / 2; }
-  get reached() { return this.dwellSeconds >= DWELL_S; }
-  get over() { return this.reached || (this.seconds >= TIMEOUT_S && !this.inside); }
+  get reached() { return this.byClick ? this.clicked : this.dwellSeconds >= DWELL_S; }
+  get over() { return this.reached || (this.seconds >= TIMEOUT_S && (this.byClick || !this.inside)); }
+
+  click() {
+    if (this.inside) this.clicked = true;
+    else this.missedClicks++;
+  }
 
   /** Move the cursor. Time without a signal is counted separately, since standing still is then not the user's doing. */
   step(velocity, seconds, lost = false) {
@@ -51,6 +57,7 @@ export class Trial {
       path_efficiency: ifReached(Math.hypot(this.x, this.y) / this.path),
       overshoots: this.overshoots,
       no_signal_s: this.lostSeconds,
+      ...(this.byClick && { missed_clicks: this.missedClicks }),
     };
   }
 }

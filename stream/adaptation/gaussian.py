@@ -76,7 +76,8 @@ class GaussianAdapter(Adapter):
         """Return to the state in which the model file was saved."""
         card, space = self._card, self._space
         self.placement = self._drift_placement = Placement(card.adapted.turn, card.adapted.mirrored)
-        self._rotation = space.geometry and RotationTracker(space, space.geometry, self._gestures, self.placement)
+        geometry = space.geometry
+        self._rotation = RotationTracker(space, geometry, self._gestures, self.placement) if geometry else None
         self._drift = DriftTracker(
             card.gaussian_classes.means, space.whitener(Placement()), self._rest, card.gaussian_classes.separability
         )

@@ -29,6 +29,8 @@ class RestTracker:
         self._space, self.label = space, rest
         self._is_amplitude = kinds == 0  # The first kind of feature is each channel's log amplitude.
         self._gains = np.array([(channels == c) & (others == c) for c in range(len(card.channels))], dtype=float)
+        self._mean: Floats | None = None
+        self._learned_s = self._mean_level = 0.0
         self.reset()
         self.place(card.gaussian_classes.means, space.whitener(Placement()))
 
@@ -65,8 +67,7 @@ class RestTracker:
             self._mean_level, self._whitened_mean = self._level(self._mean), self._mean @ self._whitener
 
     def _forget_mean(self) -> None:
-        self._mean: Floats | None = None
-        self._learned_s = self._mean_level = 0.0
+        self._mean, self._learned_s, self._mean_level = None, 0.0, 0.0
 
     def _is_like_rest(self, embedding: Floats, level: float) -> bool:
         """Return whether a stretch is louder than rest, but fits it best once each channel's gain is set aside."""

@@ -2,11 +2,13 @@
 
 import { $, clamp, make, show, showOrHide } from "../dom.js";
 import { LOOSE, drawHand, interpolate } from "../figure.js";
-import { POSES, poseOf } from "../poses.js";
+import { POSES, poseOf, triggerHint } from "../poses.js";
 import { onHello, post, request, service } from "../service.js";
 
 const DEFAULT_GESTURES = ["close", "open", "flexion", "extension"];
 const BUSY_MS = 100, IDLE_MS = 1000;
+const TRIGGER_REPETITIONS = 10, MAX_TRIGGER_S = 2;
+const BACKGROUND_HINT = "Type, write, use your phone or walk about, as you usually do. Make none of your gestures.";
 
 let state = null, polledAt = 0, polling = false, actionCount = 0, channels = null, clock = 0, drawnAtWidth = 0;
 
@@ -18,6 +20,9 @@ const plan = () => ({
   hold_s: $("hold").valueAsNumber,
   pause_s: $("pause").valueAsNumber,
   layout: $("layout").value || "free",
+  triggers: $("trigger-names").value.split(",").map((name) => name.trim()).filter(Boolean),
+  trigger_repetitions: TRIGGER_REPETITIONS,
+  background_s: $("background").value ? Number($("background").value) : null,
 });
 
 function addChoice(name, checked) {
@@ -57,25 +62,29 @@ function showState(next) {
   drawnAtWidth = 0;
 }
 
-function showReview({ labels, usable, saved_in: folder, held_out: score, redo = labels, too_quiet: faint = [] }) {
+function showReview({ labels, usable, saved_in: folder, held_out: score, redo = labels, too_quiet: faint = [], unseen, background_s: background }) {
   const unscored = usable ? "No score: that needs a second repetition" : "No model could be fitted";
   show($("accuracy"), score ? `${score.balanced_accuracy.toFixed(0)} % on a repetition that was held out` : unscored);
   const rows = labels.map((label) => {
     const mixed = (score?.confusions ?? []).filter((each) => each.true === label);
     const notes = mixed.map((each) => `Taken for ${each.taken_for} in ${Math.round(each.percent)} %.`);
     if (faint.includes(label)) notes.push("Hardly louder than rest: make it more firmly.");
+    if (Object.hasOwn(unseen, label)) notes.push(`No movement was seen on ${unseen[label]} of its cues.`);
     const recall = score && Object.hasOwn(score.recalls, label) ? `${Math.round(score.recalls[label])} %` : "";
     const name = make("label", {}, checkbox(label, redo.includes(label)), label);
     return make("tr", {}, make("td", {}, name), make("td", {}, recall), make("td", { className: "unknown" }, notes.join(" ")));
   });
   $("findings").replaceChildren(...rows);
   $("accept").disabled = !usable;
+  showOrHide($("review-background"), background && `It has ${Math.round(background)} s of everyday activity to ignore.`);
   showOrHide($("saved-in"), folder && `Saved in ${folder}`);
 }
 
 function showPlan() {
-  const { gestures, repetitions, hold_s: hold, pause_s: pause } = plan(), count = service.source?.channels.length ?? 0;
-  show($("duration"), `${Math.round((gestures.length + 2) * repetitions * (hold + pause)) || 0} s. Devices hold still meanwhile.`);
+  const { gestures, repetitions, hold_s: hold, pause_s: pause, triggers, background_s: background } = plan();
+  const holds = (gestures.length + 2) * repetitions * (hold + pause), count = service.source?.channels.length ?? 0;
+  const seconds = holds + triggers.length * TRIGGER_REPETITIONS * (Math.min(hold, MAX_TRIGGER_S) + pause) + background;
+  show($("duration"), `${Math.round(seconds) || 0} s${background === null ? " and more" : ""}. Devices hold still meanwhile.`);
   if (count !== channels) {
     channels = count;
     const rings = [1, 2].filter((rows) => count % rows === 0 && count / rows >= (rows === 1 ? 3 : 6));
@@ -88,16 +97,22 @@ function showPlan() {
   }
 }
 
+/** Return a cue's place, phase, name and hint. Without a cue, the model is being fitted. */
+function describe(cue) {
+  if (!cue) return ["All recorded", "Relax", "Fitting…", "With triggers or everyday activity, this takes up to a minute."];
+  if (cue.kind === "background") return ["Last step", "Now", "go about your business", BACKGROUND_HINT];
+  const resting = cue.moving ? "Lift and swing it, with the hand loose." : "Keep still, with the hand loose.";
+  const hint = cue.kind === "trigger" ? triggerHint(cue.label) : cue.label === "rest" ? resting : poseOf(cue.label).hint;
+  return [`Cue ${cue.number} of ${cue.of}`, cue.holding ? "Now" : "Relax. Next:", cue.moving ? "move your arm" : cue.label, hint];
+}
+
 function showCue(cue) {
   $("cue").classList.toggle("holding", Boolean(cue?.holding));
-  show($("cue-place"), cue ? `Cue ${cue.number} of ${cue.of}` : "All recorded");
-  show($("cue-phase"), !cue ? "Relax" : cue.holding ? "Now" : "Relax. Next:");
-  show($("cue-name"), !cue ? "Fitting…" : cue.moving ? "move your arm" : cue.label);
-  const { hint, from, to } = poseOf(cue?.label);
-  const resting = cue?.moving ? "Lift and swing it, with the hand loose." : "Keep still, with the hand loose.";
-  show($("cue-hint"), !cue ? "" : cue.label === "rest" ? resting : hint);
-  show($("cue-count"), cue ? String(Math.ceil(cue.left_s)) : "");
-  $("cue-bar").value = cue ? cue.left_s / cue.length_s : 0;
+  describe(cue).forEach((text, i) => show($(["cue-place", "cue-phase", "cue-name", "cue-hint"][i]), text));
+  $("finish").hidden = cue?.kind !== "background";
+  show($("cue-count"), cue ? String(Math.ceil(cue.left_s ?? cue.elapsed_s)) : "");
+  $("cue-bar").value = cue?.length_s ? cue.left_s / cue.length_s : 0;
+  const { from, to } = poseOf(cue?.label);
   // The picture animates the movement during the pause, and shows its final pose during the hold.
   const shown = !cue ? 0 : cue.holding ? 1 : clamp(0.5 - 0.8 * Math.cos(4 * clock), 0, 1);
   const pose = cue?.moving ? { ...LOOSE, tilt: 30 * Math.sin(3 * clock) } : interpolate(from, to, shown);
@@ -126,6 +141,7 @@ for (const [form, submit] of [["plan", () => act("start", plan())], ["saved", ()
     submit();
   };
 }
+$("finish").onclick = () => act("finish");
 $("redo").onclick = () => act("redo", { gestures: ticked($("findings")) });
 $("accept").onclick = () => act("accept");
 $("cancel").onclick = $("discard").onclick = () => act("cancel");

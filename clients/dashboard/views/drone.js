@@ -8,16 +8,27 @@ const BODY = [0.55, 0.25], RING = 0.85;
 const RINGS = [[2, 4], [6.5, 6.5], [8.2, 2], [13.5, 5.5]];
 const BLOCKS = [[4.2, 1.6, 3.6], [10.2, 1.5, 4.4]]; // left, width, height
 const PADS = [2, 13.5];
+const TAKEOFF_M = 1.5, AUTOPILOT_SPEED = 0.4;
 
-const mapping = new Mapping("drone", FOUR_WAYS);
-let x, y, vx, vy, passed, elapsed, trail, spin = 0;
+const mapping = new Mapping("drone", FOUR_WAYS, {
+  takeoff: { run: () => y === BODY[1] && (deed = "takeoff"), twice: true },
+  land: { run: () => (deed = "land") },
+});
+let x, y, vx, vy, passed, elapsed, trail, deed, spin = 0;
 
 function restart() {
-  [x, y, vx, vy, passed, elapsed, trail] = [PADS[0], BODY[1], 0, 0, 0, 0, []];
+  [x, y, vx, vy, passed, elapsed, trail, deed] = [PADS[0], BODY[1], 0, 0, 0, 0, [], null];
 }
 
 const blocked = (x, y) => BLOCKS.some(([left, width, height]) => x > left - BODY[0] && x < left + width + BODY[0] && y < height + BODY[1]);
 const finished = () => passed === RINGS.length && y === BODY[1] && Math.abs(x - PADS[1]) < 1;
+
+/** Return the velocity of a take-off or a landing that is under way. A gesture or a lost signal ends it. */
+function autopilot(command) {
+  const isDone = deed === "land" ? y === BODY[1] || blocked(x, y - 0.1) : y >= BODY[1] + TAKEOFF_M;
+  if (isDone || command.gesture || command.alarm) deed = null;
+  return deed && [0, deed === "land" ? -AUTOPILOT_SPEED : AUTOPILOT_SPEED];
+}
 
 function fly([right, up], seconds) {
   if (finished()) return;
@@ -78,7 +89,8 @@ $("restart").onclick = restart;
 export const drone = {
   mapping,
   draw(command, seconds) {
-    fly(mapping.follow(command), seconds);
+    const steered = mapping.follow(command);
+    fly(autopilot(command) ?? steered, seconds);
     const { pen, width, height } = clear($("course")), unit = Math.min(width / WIDTH, height / (HEIGHT + 0.6));
     pen.translate((width - unit * WIDTH) / 2, Math.min(height - 0.6 * unit, (height + unit * HEIGHT) / 2));
     pen.scale(unit, unit);

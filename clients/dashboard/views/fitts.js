@@ -5,12 +5,13 @@ import { FOUR_WAYS, Mapping } from "../mapping.js";
 import { origin, service } from "../service.js";
 import { DWELL_S, TARGETS, TIMEOUT_S, Trial, asCsv, mean } from "../trials.js";
 
-const mapping = new Mapping("fitts", FOUR_WAYS);
-let rows = [], trial = null, began = null, signalKind = "live";
+const mapping = new Mapping("fitts", FOUR_WAYS, { click: { run: () => trial?.click() } });
+let rows = [], trial = null, began = null, click = null, signalKind = "live";
 
 $("fitts-start").onclick = () => {
+  click = mapping.triggerFor("click");
   if (trial) trial = null;
-  else [rows, trial, began, signalKind] = [[], new Trial(TARGETS[0]), new Date().toISOString(), origin()];
+  else [rows, trial, began, signalKind] = [[], new Trial(TARGETS[0], Boolean(click)), new Date().toISOString(), origin()];
 };
 $("fitts-save").onclick = () => {
   const href = URL.createObjectURL(new Blob(["\ufeff", asCsv(rows)], { type: "text/csv" }));
@@ -22,11 +23,11 @@ function advance(command, seconds) {
   const velocity = mapping.follow(command);
   if (!trial) return;
   if (signalKind === "live") signalKind = origin();
-  trial.step(velocity, seconds, Boolean(command.alarm));
+  if (!trial.over) trial.step(velocity, seconds, Boolean(command.alarm));
   if (!trial.over) return;
   const gestures = Object.fromEntries(Object.keys(FOUR_WAYS).map((action) => [action, Object.fromEntries(mapping.pairs)[action] ?? ""]));
-  rows.push({ format: 1, began, signal: signalKind, source: service.source.name, trial: rows.length + 1, ...trial.metrics, ...gestures });
-  trial = rows.length < TARGETS.length ? new Trial(TARGETS[rows.length]) : null;
+  rows.push({ format: 1, began, signal: signalKind, source: service.source.name, trial: rows.length + 1, ...trial.metrics, ...gestures, ...(click && { click }) });
+  trial = rows.length < TARGETS.length ? new Trial(TARGETS[rows.length], Boolean(click)) : null;
 }
 
 function drawField() {
@@ -41,7 +42,7 @@ function drawField() {
     disc(pen, x, y, across / 2, trial.inside ? COLOURS.good : COLOURS.doubt);
     pen.beginPath();
     pen.arc(x, y, across / 2 + 0.03, 0, (2 * Math.PI * trial.dwellSeconds) / DWELL_S);
-    if (trial.dwellSeconds) Object.assign(pen, { strokeStyle: COLOURS.good, lineWidth: 0.02 }).stroke();
+    if (trial.dwellSeconds && !trial.byClick) Object.assign(pen, { strokeStyle: COLOURS.good, lineWidth: 0.02 }).stroke();
     line(pen, trial.trail, COLOURS.quiet, 0.008);
   } else {
     for (const target of TARGETS) disc(pen, target.x, target.y, target.width / 2, "#3b4e7388");
@@ -57,7 +58,8 @@ function showMetrics() {
   showMean("efficiency", "path_efficiency", percent);
   showMean("overshoots", "overshoots", (value) => `${value.toFixed(2)} a target`);
   showOrHide($("fitts-origin"), { simulated: "Simulated run", replay: "Replayed run" }[began ? signalKind : origin()]);
-  const rules = `${TARGETS.length} targets, ${TIMEOUT_S} s for each. Stay inside one for ${DWELL_S} s.`;
+  const select = mapping.triggerFor("click") ? "Click inside one." : `Stay inside one for ${DWELL_S} s.`;
+  const rules = `${TARGETS.length} targets, ${TIMEOUT_S} s for each. ${select}`;
   show($("fitts-task"), trial ? `Target ${rows.length + 1} of ${TARGETS.length}.` : rules);
   show($("fitts-start"), trial ? "Stop" : "Start");
   $("fitts-save").disabled = !rows.length;
