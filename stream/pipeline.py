@@ -236,7 +236,8 @@ class Pipeline:
         if memory:
             memory.add(window.filtered)
             evidence.log_odds = memory.log_odds(self.adapter.placement)
-        self.adapter.update(embedding, best, effort, self._is_deliberate)
+            self.adapter.is_deliberate = memory.sees_held_gesture if self._held is None else None
+        self.adapter.update(embedding, best, effort)
 
         for decoder in self._decoders:
             decoder.decode(evidence, elapsed_ms, decision)
@@ -264,11 +265,6 @@ class Pipeline:
         if effort < _MAX_GENTLE_EFFORT and self._held in (None, label):
             evidence.scores = [float(k == label) for k in range(len(evidence.scores))]
             evidence.label, evidence.effort, evidence.novelty, evidence.is_gentle = label, effort, 0.0, True
-
-    def _is_deliberate(self) -> bool:
-        """Return whether the present movement may be learned from. Without a memory, every movement may."""
-        memory = self._memory
-        return memory is None or self._held is not None or memory.sees_held_gesture(self.adapter.placement)
 
     def _without_signal(
         self, window: Window, label: str | None, scores: dict[str, float], elapsed_ms: float

@@ -4,6 +4,7 @@ import sys
 import tempfile
 from contextlib import ExitStack, closing
 from pathlib import Path
+from unittest.mock import patch
 
 import pytest
 from hypothesis import settings
@@ -11,7 +12,10 @@ from playwright.sync_api import sync_playwright
 
 from myorelay.bench.browser import QUIET_FLAGS, find_browser
 from myorelay.bench.rig import write_loopback_config
-from myorelay.training.data.simulated import demo_model
+from myorelay.training.calibration.fitting import CalibrationSettings
+from myorelay.training.calibration.recogniser import calibrate_recogniser
+from myorelay.training.data.simulated import demo_model, simulated_background, simulated_movements
+from myorelay.training.memory import fitting
 from tests.support import Service, lacking
 
 # Set before liblsl loads, and inherited by every service that a test starts: discovery stays on this machine.
@@ -78,6 +82,20 @@ def model_path(model, tmp_path_factory):
     path = tmp_path_factory.mktemp("model") / "model.onnx"
     model.save(path)
     return path
+
+
+@pytest.fixture(scope="session")
+def memory_model():
+    """A model with a memory of simulated activity, and the triggers snap and double_tap."""
+    with patch.object(fitting, "STEPS", 1500):
+        more = {"triggers": ("snap", "double_tap"), "background": [simulated_background(60)], "score": False}
+        return calibrate_recogniser(simulated_movements(), CalibrationSettings(layout="ring"), **more).model
+
+
+@pytest.fixture
+def brief_fits(monkeypatch):
+    """Fit each memory for a tenth of the usual steps, which is enough for the simulated arm."""
+    monkeypatch.setattr(fitting, "STEPS", 600)
 
 
 @pytest.fixture(scope="session")

@@ -20,8 +20,9 @@ from websockets.sync.client import connect
 from myorelay import Pipeline
 from myorelay.models.graph import GraphBuilder
 from myorelay.stream.inference.graph import Graph
+from myorelay.stream.sources.bursts import TRIGGERS
 from myorelay.stream.sources.lsl.discovery import load_pylsl
-from myorelay.stream.sources.simulator import Controls, SimulatedArm
+from myorelay.stream.sources.simulator import RELAXED, Controls, SimulatedArm
 
 ROOT = Path(__file__).parents[1]
 FORMATS = ROOT / "tests/formats"  # a stored file of each released format
@@ -63,10 +64,12 @@ def until(condition):
 
 
 def act(*steps, seed=5, **controls):
-    """Simulated samples at 200 Hz, for steps of (gesture, seconds)."""
+    """Simulated samples at 200 Hz, for steps of (gesture, seconds). A trigger is made once, at its step's start."""
     arm, parts = SimulatedArm(seed=seed), []
     for gesture, seconds in steps:
-        arm.controls = Controls(gesture, **controls)
+        arm.controls = Controls(RELAXED if gesture in TRIGGERS else gesture, **controls)
+        if gesture in TRIGGERS:
+            arm.make_trigger(gesture)
         parts.append(arm.generate(round(200 * seconds)))
     return np.concatenate(parts)
 

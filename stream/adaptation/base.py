@@ -30,15 +30,14 @@ class Adapter:
         self._card = model.card
         self.frozen = frozen
         self.placement = Placement(model.card.adapted.turn, model.card.adapted.mirrored)  # the best guess
+        # A slow test, which returns False for everyday activity, since that must teach nothing. None passes everything.
+        self.is_deliberate: Callable[[Placement], bool] | None = None
 
     def predict(self, scores: Floats, embedding: Floats) -> Estimate:
         return Estimate(scores.tolist(), int(scores.argmax()), 0.0)
 
-    def update(self, embedding: Floats, label: int, effort: float, is_deliberate: Callable[[], bool]) -> None:
-        """Learn from the window that `predict` has just seen. An effort of 1 is that of the label's calibration.
-
-        `is_deliberate` returns False for everyday activity, which must teach nothing. It is slow.
-        """
+    def update(self, embedding: Floats, label: int, effort: float) -> None:
+        """Learn from the window that `predict` has just seen. An effort of 1 is that of the label's calibration."""
 
     def use_channels(self, good_channels: Mask) -> None:
         """Rely on these channels alone from now on."""

@@ -7,7 +7,7 @@ failed. The model has seen nothing else, so otherwise the Gaussian classes stand
 
 import math
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 from weakref import WeakKeyDictionary
 
@@ -174,7 +174,7 @@ class GaussianAdapter(Adapter):
         label, total = logits.index(max_logit), sum(weights)
         return Estimate([weight / total for weight in weights], label, self._novelty(whitened, label))
 
-    def update(self, embedding: Floats, label: int, effort: float, is_deliberate: Callable[[], bool]) -> None:
+    def update(self, embedding: Floats, label: int, effort: float) -> None:
         self._silent_s = 0.0
         self._recent.append((embedding, label))
         if len(self._recent) == self._stretch_windows:
@@ -188,7 +188,7 @@ class GaussianAdapter(Adapter):
             return
         embeddings, labels = zip(*self._stretch, strict=True)
         self._stretch.clear()
-        if self.gentle_label not in (None, label) or not is_deliberate():
+        if self.gentle_label not in (None, label) or (self.is_deliberate and not self.is_deliberate(self.placement)):
             return
         mean, seconds = _mean(embeddings), self._stretch_s
         self._check_hold(mean, label, effort)

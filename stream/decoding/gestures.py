@@ -11,10 +11,7 @@ DEFAULT_CAUTION = 0.5
 MIN_RELATIVE_AMPLITUDE = 0.1  # An arm that is no more active than at rest starts nothing, whatever it looks like.
 
 _MIN_CONFIDENCE = 0.98
-_MIN_WEIGHT, _MAX_WEIGHT = (
-    0.2,
-    2.0,
-)  # limits on the amplitude that counts; without a floor, a quiet gesture never starts
+_MIN_WEIGHT, _MAX_WEIGHT = 0.2, 2.0  # on the amplitude that counts; without a floor, a quiet gesture never starts
 _LOW_EFFORT, _LOW_EFFORT_MS = 0.35, 1000  # An effort that is too low to start at once does so if it is held this long.
 _GENTLE_EFFORT, _GENTLE_MS = 0.2, 750  # the same for a gentle hold, counted from when it was recognised as one
 _REBOUND_MS, _REBOUND_RATE = 800, 0.08  # Letting go of a gesture briefly looks like its opposite.
@@ -23,7 +20,6 @@ _ONSET_NOVELTY, _ONSET_MS = 1.7, 150  # The first burst of a taught gesture is u
 _RELEASE_NOVELTY = 1.3
 _RELEASE_MS = {"relaxed": 150, "novel": 200, "other label": 300}
 _UNKNOWN_MS = 150
-_WARM_UP_MS = 500  # An arm that is already moving when the signal begins may not know that it is heard.
 
 
 class HeldGestureDecoder(Decoder):
@@ -31,7 +27,6 @@ class HeldGestureDecoder(Decoder):
 
     def __init__(self, rest: int | None, caution: float = DEFAULT_CAUTION) -> None:
         self._rest = rest
-        self._last_gesture = -1
         self._dwell_ms = 30 * 8 ** (2 * caution - 1)
         self._start_effort = 0.4 + 0.4 * caution
         self.reset()
@@ -39,9 +34,9 @@ class HeldGestureDecoder(Decoder):
     def reset(self) -> None:
         self._state: State = "rest"
         self._gesture: int | None = None
-        self._candidate = -1
+        self._candidate = self._last_gesture = -1
         self._start_progress = self._release_progress = 0.0  # Each runs from 0 to 1.
-        self._steady_ms = self._gentle_ms = self._unknown_ms = self._signal_ms = 0.0
+        self._steady_ms = self._gentle_ms = self._unknown_ms = 0.0
         self._since_gesture_ms = float(_REBOUND_MS)
 
     def decode(self, evidence: Evidence, elapsed_ms: float, decision: Decision) -> None:
@@ -49,7 +44,6 @@ class HeldGestureDecoder(Decoder):
         confident = evidence.scores[label] >= _MIN_CONFIDENCE
         moving = label != self._rest and evidence.effort >= _RELEASE_EFFORT
         self._since_gesture_ms += elapsed_ms
-        self._signal_ms += elapsed_ms
         if self._gesture is not None:
             self._hold_or_release(evidence, moving, elapsed_ms)
         if (starting := self._gesture_to_start(evidence, moving, elapsed_ms)) is not None:
@@ -74,8 +68,7 @@ class HeldGestureDecoder(Decoder):
 
     def _gesture_to_start(self, evidence: Evidence, moving: bool, elapsed_ms: float) -> int | None:
         label = evidence.label
-        may_start = self._signal_ms > _WARM_UP_MS or label == self._last_gesture  # An interrupted command resumes.
-        steady = moving and may_start and evidence.scores[label] >= _MIN_CONFIDENCE
+        steady = moving and evidence.scores[label] >= _MIN_CONFIDENCE
         if steady and label != self._candidate:
             self._candidate, self._start_progress, self._steady_ms = label, 0.0, 0.0
             self._gentle_ms = 0.0

@@ -8,7 +8,8 @@ from myorelay.stream.arrays import Floats
 from myorelay.stream.inference.model import Model
 from myorelay.stream.sources.bursts import TRIGGERS
 from myorelay.stream.sources.simulator import GESTURES, RELAXED, Controls, SimulatedArm
-from myorelay.training.calibration.fitting import CalibrationSettings, fit
+from myorelay.training.calibration.fitting import CalibrationSettings
+from myorelay.training.calibration.recogniser import calibrate_recogniser
 from myorelay.training.data.clips import Clip, Clips
 
 _EFFORTS = (0.7, 1.3, 1.0)
@@ -74,4 +75,4 @@ def simulated_background(seconds: float = 30.0, *, seed: int = 2) -> Floats:
 
 def demo_model() -> Model:
     """Return the default recogniser, calibrated on the simulated arm."""
-    return fit(simulated_clips(), CalibrationSettings(layout="ring"))
+    return calibrate_recogniser(simulated_clips(), CalibrationSettings(layout="ring"), score=False).model

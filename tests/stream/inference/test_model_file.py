@@ -29,6 +29,32 @@ def test_a_model_of_every_format_opens_whole(version):
     assert [p.gesture for p in predictions[::-40][::-1]] == [None, "close", "open"]
 
 
+def test_the_stored_memory_keeps_its_trigger_and_all_that_it_was_fitted_to():
+    card = load_model(FORMATS / "model-3.onnx").card
+    assert (card.triggers, card.summary()["memory"]["reach_ms"]) == (("snap",), 1500)
+    assert [len(part) for part in (card.examples.labelled, card.examples.background, card.examples.corrections)] == [
+        17,
+        1,
+        1,
+    ]
+
+
+@pytest.mark.parametrize("damage", ["a trigger more", "no memory", "no layer", "a short example", "a stray label"])
+def test_a_damaged_memory_is_refused(tmp_path, damage):
+    model = load_model(FORMATS / "model-3.onnx")
+    memory, examples = (part.model_dump(mode="json") for part in (model.card.memory, model.card.examples))
+    first = examples["labelled"][0]
+    changes = {
+        "a trigger more": {"triggers": ["snap", "tap"]},
+        "no memory": {"memory": None},
+        "no layer": {"memory": memory | {"layers": memory["layers"][1:]}},
+        "a short example": {"examples": examples | {"labelled": [first | {"frames": {"count": 500, "codes": "AAAA"}}]}},
+        "a stray label": {"examples": examples | {"labelled": [first | {"label": "wave"}]}},
+    }
+    with pytest.raises(MyorelayError, match="damaged"):
+        load_model(with_card(model, tmp_path / "bad.onnx", **changes[damage]))
+
+
 def test_the_stored_network_still_gives_its_own_scores():
     model = load_model(FORMATS / "model-2.onnx")
     assert (model.card.family, model.card.training.options["references"]) == ("similarity", 15)

@@ -74,7 +74,7 @@ def test_background_outlives_a_gap_and_a_redo_and_the_saved_files_repeat_the_fit
     signal = act(("rest", 2), ("close", 1))
     kept, again = (PipelineSettings().pipeline(each).push(signal) for each in (live, load_model(flags[-1])))
     assert kept == again
-    assert load_model(flags[-1]).card.memory == live.card.memory
+    assert load_model(flags[-1]).card.memory.model_dump() == live.card.memory.model_dump()
 
 
 def test_a_trigger_that_was_never_made_gives_no_model_and_is_offered_again(tmp_path):

@@ -26,6 +26,7 @@ def test_each_kind_of_mistake_is_counted(model):
         "false_starts": 1,
         "idle_minutes": 0.37,
         "false_starts_per_minute": round(60 / 22, 2),
+        "false_starts_per_hour": round(3600 / 22, 1),
         "hold_kept_percent": 37.5,
         "median_onset_delay_ms": pytest.approx(200, abs=30),
     }

@@ -96,16 +96,21 @@ def _play_with_model(file: Path, model: Path, settings: "PipelineSettings", data
 
 
 def _print_messages(messages: Iterable["Message"]) -> None:
-    """Print JSON Lines, and warn once if the signal's scale is far from the calibration's."""
+    """Print JSON Lines. Warn once if the scale is far from the calibration's, and give each piece of advice once."""
     from myorelay.stream.messages import encode
     from myorelay.stream.preprocessing.quality.monitor import scale_warning
 
-    output, warned = standard_output().buffer, False
+    output, warned, advised = standard_output().buffer, False, {None}
     for message in messages:
         output.write(f"{encode(message)}\n".encode())
-        if message["type"] == "status" and not warned and (warning := scale_warning(message["faults"])):
+        if message["type"] != "status":
+            continue
+        if not warned and (warning := scale_warning(message["faults"])):
             warned = True
             log.warning("%s", warning)
+        if (advice := (message.get("adaptation") or {}).get("advice")) not in advised:
+            advised.add(advice)
+            log.warning("%s", advice)
     output.flush()
 
 
@@ -138,6 +143,8 @@ def score(
         log.warning("%s has no labels, so every command counts as false. If it has some, give --label-column.", data)
     report: dict[str, Any]
     report = score_stream(pipeline, clips).summary() if has_labels else {"commands": score_commands(pipeline, clips)}
+    if advice := pipeline.adapter.advice:
+        log.warning("At the end of the data: %s", advice)
     if as_json:
         split = {"calibrated_on": card.provenance.data, "scored_on": clips.name}
         show_json(report | {"split": split, "adapt": not no_adapt, "caution": caution, "model": card.summary()})

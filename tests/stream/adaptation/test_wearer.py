@@ -1,0 +1,118 @@
+"""What changes with the wearer: a half turn, a band that was off, a louder rest, gentle holds and another person."""
+
+import numpy as np
+import pytest
+
+from myorelay import Pipeline, calibrate
+from myorelay.stream.sources.simulator import GESTURES
+from tests.stream.adaptation.test_adaptation import TOUR, band, obeyed
+from tests.support import act
+
+OPPOSITES = [("flexion", "extension"), ("extension", "flexion")]
+
+
+@pytest.mark.parametrize("turn_deg", [165, 180, -165])
+@pytest.mark.parametrize(("made", "opposite"), OPPOSITES)
+def test_a_half_turn_is_not_obeyed_backwards_for_long(model, turn_deg, made, opposite):
+    pipeline = Pipeline(model)
+    obeyed(pipeline)
+    steps = ("rest", 1), (made, 3), ("rest", 1), (made, 3)
+    predictions = pipeline.push(act(*steps, turn_deg=turn_deg))
+    assert opposite not in {p.gesture for p in predictions[90:]}
+    assert not band(pipeline)["settled"]
+    assert "Hold " in pipeline.adapter.advice
+    obeyed(pipeline, turn_deg=turn_deg)
+    assert (obeyed(pipeline, turn_deg=turn_deg), pipeline.adapter.advice) == (6, None)
+
+
+@pytest.mark.parametrize("turn_deg", [0, 165, 180])
+@pytest.mark.parametrize(("made", "opposite"), OPPOSITES)
+def test_after_the_band_was_off_nothing_is_obeyed_backwards_and_the_advice_works(model, turn_deg, made, opposite):
+    pipeline = Pipeline(model)
+    obeyed(pipeline)
+    pipeline.gap(seconds=5)
+    assert opposite not in {p.gesture for p in pipeline.push(act(("rest", 1), (made, 3), turn_deg=turn_deg))}
+    if advice := pipeline.adapter.advice:
+        for name in sorted((name for name in GESTURES if f" {name} " in advice), key=advice.index):
+            pipeline.push(act(("rest", 0.5), (name, 1.2), turn_deg=turn_deg))
+    assert pipeline.push(act(("rest", 1), (made, 1.5), turn_deg=turn_deg))[-1].gesture == made
+
+
+def test_a_short_gap_or_a_freeze_asks_for_nothing(model):
+    for adapt, seconds in (True, 1), (False, 60):
+        pipeline = Pipeline(model, adapt=adapt)
+        pipeline.push(act(("rest", 1)))
+        pipeline.gap(seconds=seconds)
+        assert pipeline.adapter.advice is None
+
+
+def shift_clips(folder):
+    names = ["close", "open", "rest", "extension", "flexion"]
+    return [(np.loadtxt(path, delimiter=","), names[int(path.stem[-1])]) for path in sorted(folder.rglob("R_*.csv"))]
+
+
+def myo_clips(folder):
+    names = ["rest", "radial", "flexion", "ulnar", "extension", "close", "open"]
+    return [(np.fromfile(folder / f"classe_{i}.dat", "<i2").reshape(-1, 8), names[i % 7]) for i in range(28)]
+
+
+def fitted(clips, **settings):
+    return calibrate({label: [x for x, other in clips if other == label] for _, label in clips}, **settings)
+
+
+def share(pipeline, clips, is_counted):
+    return np.mean([is_counted(p, label) for samples, label in clips for p in pipeline.push(samples)])
+
+
+def test_a_louder_rest_is_rest_again(data, monkeypatch):
+    def rest_recall():
+        recalls = []
+        for model, louder in cases:
+            pipeline = Pipeline(model)
+            recalls += [p.label == "rest" for x, label in louder for p in pipeline.push(x) if label == "rest"]
+        return np.mean(recalls)
+
+    cases, random = [], np.random.default_rng(0)
+    for person in sorted(data.glob("ciil/ElectrodeShift/subject*"))[:4]:
+        clips = shift_clips(person / "training")
+        level = np.vstack([x for x, label in clips if label == "rest"]).std()
+        louder = [(x + 2 * level * random.standard_normal(x.shape), label) for x, label in clips]
+        cases.append((fitted(clips, rate_hz=200, layout="ring"), louder))
+    following = rest_recall()
+    monkeypatch.setattr("myorelay.stream.adaptation.rest.RestTracker.update", lambda *arguments: None)
+    assert following > rest_recall() + 0.1
+
+
+def test_a_long_gentle_gesture_never_becomes_rest_for_the_usual_one(model):
+    pipeline = Pipeline(model)
+    pipeline.push(act(*TOUR))
+    pipeline.push(act(("close", 90), effort=0.3))
+    assert obeyed(pipeline) == 6
+
+
+def test_a_gentle_hold_is_commanded_though_its_windows_look_like_a_quieter_gesture(data):
+    def clip(effort, number, repetition):
+        return np.loadtxt(data / f"intensity/S1/S1_{effort}P_C{number}_R{repetition}.csv", delimiter=",")
+
+    names = dict(enumerate(["rest", "flexion", "extension", "pronation", "supination", "chuck", "open"], 1))
+    model = calibrate({name: [clip(50, n, r) for r in (1, 2)] for n, name in names.items()}, rate_hz=1000)
+    despite_label = 0
+    for number in range(2, 8):
+        for repetition in 3, 4:
+            pipeline = Pipeline(model)
+            last = pipeline.push(np.vstack([clip(20, 1, repetition), clip(20, number, repetition)]))[-10]
+            despite_label += last.gesture == names[number] != last.label
+    assert despite_label >= 2
+
+
+def test_another_persons_model_says_so_and_holds_still_until_its_owner_returns(data):
+    owner, stranger = (data / "myo/EvaluationDataset" / name for name in ("Male0", "Male3"))
+    pipeline = Pipeline(fitted(myo_clips(owner / "training0"), rate_hz=200, layout="ring"))
+    assert share(pipeline, myo_clips(owner / "Test0"), lambda p, label: p.gesture == label) > 0.7
+    pipeline.gap(seconds=10)
+    clips = myo_clips(stranger / "Test0")
+    pipeline.push(np.vstack([samples for samples, _ in clips[:7]]))
+    assert "does not fit" in pipeline.adapter.advice
+    assert share(pipeline, clips[7:], lambda p, label: p.gesture is not None) == 0
+    pipeline.gap(seconds=10)
+    assert share(pipeline, myo_clips(owner / "Test1"), lambda p, label: p.gesture == label) > 0.7
