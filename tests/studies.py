@@ -1,4 +1,4 @@
-"""Figures for the docs: python -m tests.studies turn|strength|caution|hold
+"""Figures for the docs: python -m tests.studies turn|strength|stranger|caution|hold
 
 They take minutes, so pytest does not run them. MYORELAY_DATA names the folder of recordings.
 """
@@ -84,6 +84,39 @@ def strength():
     print(f"rank correlation over all {len(holds)} holds: {spearmanr(efforts, strengths).statistic:.3f}")
     each = [spearmanr(efforts[numbers == n], strengths[numbers == n]).statistic for n in range(2, 8)]
     print("for each gesture:", np.round(each, 2))
+
+    pipeline, right, wrong = Pipeline(model), 0, 0
+    for repetition in 1, 2, 3, 4:
+        for effort in 20, 50, 80:
+            for number in range(2, 8):
+                pipeline.push(clip(effort, 1, repetition))
+                commanded = {prediction.gesture for prediction in pipeline.push(clip(effort, number, repetition))}
+                right += effort == 20 and names[number] in commanded
+                wrong += effort == 20 and bool(commanded - {None, names[number]})
+    print(f"of 24 holds at 20 %, {right} were commanded, and {wrong} gave a wrong command")
+
+
+def myo_clips(folder):
+    names = ["rest", "radial", "flexion", "ulnar", "extension", "close", "open"]
+    return [(np.fromfile(folder / f"classe_{i}.dat", "<i2").reshape(-1, 8), names[i % 7]) for i in range(28)]
+
+
+def stranger():
+    """Each Myo person's model runs on their own later session, and on those of the next two people."""
+    people, rows = sorted(DATA.glob("myo/EvaluationDataset/*")), {"own": [], "another's": []}
+    for i, person in enumerate(people):
+        model = calibrate(by_label(myo_clips(person / "training0")), rate_hz=200, layout="ring")
+        for step in range(3):
+            pipeline, active_s, told_s, wrong = Pipeline(model), 0, np.inf, []
+            for samples, label in myo_clips(people[(i + step) % len(people)] / "Test0"):
+                for chunk in np.array_split(samples, 20):
+                    wrong += [prediction.gesture not in (None, label) for prediction in pipeline.push(chunk)]
+                    active_s += (label != "rest") * len(chunk) / 200
+                    told_s = min(told_s, active_s if "does not fit" in (pipeline.adapter.advice or "") else np.inf)
+            rows["another's" if step else "own"].append((told_s <= 10, told_s < np.inf, np.mean(wrong)))
+    for name, each in rows.items():
+        soon, ever, wrong = np.sum(each, axis=0)
+        print(f"{name}: of {len(each)}, {soon:.0f} told within 10 s, {ever:.0f} ever; wrong {wrong / len(each):.1%}")
 
 
 def readings_session(folder):
@@ -176,4 +209,4 @@ def times_to_hold(tello, service, bridge):
 
 
 if __name__ == "__main__":
-    {"turn": turn, "strength": strength, "caution": caution, "hold": hold}[sys.argv[1]]()
+    {"turn": turn, "strength": strength, "stranger": stranger, "caution": caution, "hold": hold}[sys.argv[1]]()

@@ -114,7 +114,8 @@ class GaussianAdapter(Adapter):
         if self._silent_s is None or self.frozen:
             return
         if self._silent_s < _BAND_OFF_S <= self._silent_s + seconds:
-            self._forget_wearer(is_in_place=self._rotation is None)
+            # Only a held gesture can show where the band is, so a model that has none must assume that it is in place.
+            self._forget_wearer(is_in_place=self._rotation is None or not self._card.gestures)
         self._silent_s += seconds
 
     def use_channels(self, good_channels: Mask) -> None:

@@ -5,6 +5,8 @@ ends at a far lower one. Evidence is time weighted by relative amplitude, so a f
 faint ones that fidgeting resembles must be held.
 """
 
+import math
+
 from myorelay.stream.decoding.base import Decision, Decoder, Evidence, State
 
 DEFAULT_CAUTION = 0.5
@@ -81,7 +83,9 @@ class HeldGestureDecoder(Decoder):
 
     def _hold_or_release(self, evidence: Evidence, moving: bool, elapsed_ms: float) -> None:
         self._since_gesture_ms = 0.0
-        if not moving:
+        if evidence.novelty == math.inf:  # The band or the wearer is in doubt, so the gesture may be another.
+            self._release_progress = 1.0
+        elif not moving:
             self._release_progress += elapsed_ms / _RELEASE_MS["relaxed"]
         elif evidence.label != self._gesture:
             self._release_progress += elapsed_ms / _RELEASE_MS["other label"]

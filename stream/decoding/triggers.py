@@ -9,7 +9,8 @@ from myorelay.stream.inference.card import Card
 _MIN_LOG_ODDS, _LOG_ODDS_PER_CAUTION = -0.5, 6.0  # at the default caution
 _DWELL_MS = 75
 _REFRACTORY_MS = 250  # The memory must see no trigger for this long before there can be another.
-_MOVEMENT_MS = 600  # Some window this recent must have been EMG, rather than noise.
+_MOVEMENT_MS = 300  # The windows of a movement are forgotten over this time.
+_MIN_EMG_SHARE = 0.5  # So much of its power must have been in windows of EMG, rather than of noise.
 
 
 class TriggerDecoder(Decoder):
@@ -21,13 +22,14 @@ class TriggerDecoder(Decoder):
 
     def reset(self) -> None:
         self._seen, self._seen_ms = -1, 0.0
-        self._since_emg_ms = math.inf
+        self._power = self._emg_power = 0.0
 
     def decode(self, evidence: Evidence, elapsed_ms: float, decision: Decision) -> None:
-        self._since_emg_ms += elapsed_ms
-        is_moving = evidence.relative_amplitude >= MIN_RELATIVE_AMPLITUDE
-        if is_moving and self._since_emg_ms > _MOVEMENT_MS / 3 and not evidence.could_be_noise():
-            self._since_emg_ms = 0.0
+        kept = math.exp(-elapsed_ms / _MOVEMENT_MS)
+        self._power, self._emg_power = kept * self._power, kept * self._emg_power
+        if evidence.relative_amplitude >= MIN_RELATIVE_AMPLITUDE:
+            self._power += evidence.relative_amplitude**2
+            self._emg_power += 0 if evidence.could_be_noise() else evidence.relative_amplitude**2
         log_odds = evidence.log_odds[self._first :]
         best = max(log_odds)
         if best <= self._min_log_odds or evidence.novelty == math.inf:
@@ -37,5 +39,5 @@ class TriggerDecoder(Decoder):
         self._seen, self._seen_ms = seen, (self._seen_ms if seen == self._seen else 0) + elapsed_ms
         if self._refractory_ms > 0:
             self._refractory_ms = _REFRACTORY_MS
-        elif self._seen_ms >= _DWELL_MS and self._since_emg_ms <= _MOVEMENT_MS:
+        elif self._seen_ms >= _DWELL_MS and self._emg_power > _MIN_EMG_SHARE * self._power:
             decision.trigger, self._refractory_ms = self._names[seen], _REFRACTORY_MS

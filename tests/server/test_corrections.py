@@ -106,7 +106,7 @@ def test_only_the_fresh_signal_of_the_present_sender_is_taken(rig):
         rig.corrector.correct()
     for sender in 1, 2:
         rig.engine.source.info = replace(Fed.info, sender=sender)
-        samples = rig.feed(("rest", 2))
+        samples = rig.feed(("rest", 1), ("open", 1))  # A new sender must show where its band is.
     rig.corrector.correct()
     rig.settled()
     np.testing.assert_array_equal(rig.taken[0].stretches, [samples])
@@ -191,7 +191,7 @@ def test_a_calibration_drops_the_fit_and_only_a_new_model_drops_the_history(rig,
 
 def test_a_model_of_an_earlier_release_cannot_be_corrected_but_its_command_ends(rig):
     rig.engine.change_model(Pipeline(load_model(FORMATS / "model-1.onnx")), "the model has changed")
-    rig.feed(("close", 2))
+    rig.feed(("close", 2), turn_deg=90)
     with pytest.raises(MyorelayError) as refusal:
         rig.corrector.correct()
     assert rig.corrector.state()["unavailable"] == str(refusal.value)

@@ -44,7 +44,8 @@ def train_memory(card: Card, examples: Examples, steps: int, start: Memory | Non
 
     sample = Batch.of(*(batch for _ in range(4) for batch in draw())).inputs
     centre, spread = sample.mean(axis=0), float(sample.std(axis=0).mean())
-    network = Perceptron([len(centre), *_HIDDEN_UNITS, 1 + len(card.commands)], random)
+    hidden_units = [layer.biases.size for layer in start.layers[:-1]] if start else _HIDDEN_UNITS
+    network = Perceptron([len(centre), *hidden_units, 1 + len(card.commands)], random)
     if start:
         network.weights = [layer.weights.astype(np.float32) for layer in start.layers]
         network.biases = [layer.biases.astype(np.float32) for layer in start.layers]

@@ -54,7 +54,7 @@ def test_one_gesture_leads_straight_to_another_and_strength_follows_effort(memor
 def test_chunking_changes_nothing_and_the_future_is_never_used(memory_model, size):
     samples = np.vstack([simulated_background(2), act(*BOTH_TRIGGERS, ("close", 1))])
     whole, pipeline = Pipeline(memory_model).push(samples), Pipeline(memory_model)
-    assert triggers(whole) and starts(whole)
+    assert (triggers(whole), starts(whole)) == (["snap", "double_tap"], ["close"])
     assert [p for i in range(0, len(samples), size) for p in pipeline.push(samples[i : i + size])] == whole
 
 
@@ -93,7 +93,7 @@ def test_a_trigger_opens_and_closes_the_wake_lock_and_is_then_no_event(memory_mo
     pipeline = Pipeline(memory_model, wake="snap")
 
     def given(*steps):
-        predictions = pipeline.push(act(("rest", 1.5), *steps, ("double_tap", 2), ("close", 1)))
+        predictions = pipeline.push(act(("rest", 1.5), *steps, ("double_tap", 2), ("close", 1), ("rest", 1)))
         return triggers(predictions) + starts(predictions)
 
     assert given() == []

@@ -64,18 +64,20 @@ def test_background_is_added_later_and_outlives_a_blend(tmp_path):
 
 def test_a_model_may_have_only_triggers(tmp_path):
     data = cued(tmp_path / "cued.csv", ["rest"])
-    model = calibrate(data, rate_hz=200, triggers=["snap"], background=[simulated_background()])
-    predictions = Pipeline(model).push(act(("rest", 2), ("snap", 2), ("close", 2)))
-    assert (triggers(predictions), starts(predictions)) == (["snap"], [])
+    pipeline = Pipeline(
+        calibrate(data, rate_hz=200, layout="ring", triggers=["snap"], background=[simulated_background()])
+    )
+    for _ in range(2):
+        predictions = pipeline.push(act(("rest", 2), ("snap", 2), ("close", 2)))
+        assert (triggers(predictions), starts(predictions)) == (["snap"], [])
+        pipeline.gap(seconds=60)  # as if the band had been off
 
 
 def test_a_correction_ends_one_false_command_and_keeps_the_gestures(memory_model):
-    def twitch(seed):
-        return act(("rest", 2), ("close", 0.25), ("open", 0.25), ("rest", 1), effort=0.6, seed=seed)
-
-    assert starts(Pipeline(memory_model).push(twitch(1)))
-    corrected = add_background(memory_model, [twitch(1)], correction=True)
-    assert not starts(Pipeline(corrected).push(twitch(1)))
+    first, again = (act(("rest", 2), ("movement 6", 1), ("rest", 1), seed=seed) for seed in (1, 2))
+    assert starts(Pipeline(memory_model).push(again))
+    corrected = add_background(memory_model, [first], correction=True)
+    assert not starts(Pipeline(corrected).push(again))
     assert starts(Pipeline(corrected).push(act(("rest", 2), ("close", 1), ("rest", 1), ("open", 1)))) == [
         "close",
         "open",
