@@ -19,6 +19,7 @@ class Evidence:
     relative_amplitude: float  # 0 at rest, and 1 at the amplitude of the median calibrated gesture
     could_be_noise: Callable[[], bool] = lambda: False  # This test is slow, so call it only to start a command.
     log_odds: Sequence[float] = ()  # of each of the card's commands, if the model has a memory
+    is_common_mode: Callable[[], bool] = lambda: False  # It is given only if the model has a memory.
     is_gentle: bool = False  # If so, the scores and the label are those of a gentle hold, rather than of this window.
 
 

@@ -128,6 +128,10 @@ class QualityMonitor:
         """Return whether this window shows too little of EMG's structure to start a command."""
         return self._noise is not None and self._noise.could_be_noise(filtered, embedding)
 
+    def is_common_mode(self, embedding: Floats) -> bool:
+        """Return whether every channel of this window carries the same signal, as it does when the band is jolted."""
+        return self._noise is not None and self._noise.is_common_mode(embedding)
+
     def _inspect(self, window: Window, embedding: Floats) -> dict[int, str]:
         """Return the faults that this window shows, by channel index."""
         raw = window.raw

@@ -96,7 +96,7 @@ class NoiseDetector:
         structure = self._structure
         if len(structure.neighbours) < _MIN_NEIGHBOURS:
             return False
-        if self._is_common_mode(embedding):
+        if self.is_common_mode(embedding):
             return True
         independent = self._independent_samples(filtered, embedding)
         if self._tests_sum and self._is_within_chance(embedding, independent):
@@ -116,10 +116,10 @@ class NoiseDetector:
         structure = self._structure
         if len(structure.neighbours) < _MIN_NEIGHBOURS:
             return False
-        if structure.correlation(newest) > _ENOUGH_CORRELATION and not self._is_common_mode(newest):
+        if structure.correlation(newest) > _ENOUGH_CORRELATION and not self.is_common_mode(newest):
             return False  # Most windows end here, which keeps the check cheap.
         mean, samples = self._recent_mean(_QUICK_CHECKS)
-        if self._is_common_mode(mean):
+        if self.is_common_mode(mean):
             return True
         if self._tests_sum and self._weighted_sum(mean) - self._chance_crosstalk(mean, samples) < _MIN_SUM:
             return True
@@ -148,7 +148,7 @@ class NoiseDetector:
         chi_squared = channels * independent_samples * deviation
         return chi_squared < degrees_of_freedom + _CHANCE_SIGMAS * math.sqrt(2 * degrees_of_freedom)
 
-    def _is_common_mode(self, embedding: Floats) -> bool:
+    def is_common_mode(self, embedding: Floats) -> bool:
         """Return whether every channel carries the same signal, as it does with a loose reference lead."""
         return self._tests_common_mode and self._structure.is_correlated_throughout(embedding, _COMMON_MODE)
 

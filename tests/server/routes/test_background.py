@@ -25,7 +25,8 @@ def test_a_correction_goes_live_and_is_saved_everywhere_but_in_the_users_file(st
     until(lambda: service.request("/v1/background/recent", "POST")[0] == 200)  # It needs a second of signal.
     client.wait("hello", lambda hello: hello["epoch"]["cause"] == "the model was corrected")
     assert service.get("/v1/background") == idle | {"corrections": 1, "can_undo": True}
-    assert service.get(f"/v1/sessions/{service.post('/v1/sessions')['id']}/background") == idle
+    _, other = service.request("/v1/sessions", "POST")
+    assert service.get(f"/v1/sessions/{other['id']}/background") == idle
     downloaded = Model(service.get("/v1/adaptation/model"))
 
     until(lambda: service.request("/v1/background/recent", "POST")[1].get("phase") == "fitting")
