@@ -22,6 +22,7 @@ nav:
       - walkthrough.md
   - How-to guides:
       - calibration.md
+      - everyday.md
       - dashboard.md
       - recording.md
       - training.md

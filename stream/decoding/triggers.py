@@ -11,6 +11,7 @@ _DWELL_MS = 100
 _REFRACTORY_MS = 250  # The memory must see no trigger for this long before there can be another.
 _MOVEMENT_MS = 300  # The windows of a movement are forgotten over this time.
 _MIN_EMG_SHARE = 0.1  # So much of its power must have been in windows of EMG, rather than of noise.
+_CHECK_MS = 75  # That test is slow, and windows overlap, so it is made only this often.
 _JOLT_MS = 600  # There is no trigger for this long after a jolt of the band.
 
 
@@ -24,7 +25,7 @@ class TriggerDecoder(Decoder):
     def reset(self) -> None:
         self._seen, self._seen_ms = -1, 0.0
         self._power = self._emg_power = 0.0
-        self._since_jolt_ms = math.inf
+        self._since_jolt_ms = self._since_check_ms = math.inf
 
     def decode(self, evidence: Evidence, elapsed_ms: float, decision: Decision) -> None:
         self._follow_signal(evidence, elapsed_ms)
@@ -49,8 +50,10 @@ class TriggerDecoder(Decoder):
         kept = math.exp(-elapsed_ms / _MOVEMENT_MS)
         self._power, self._emg_power = kept * self._power, kept * self._emg_power
         self._since_jolt_ms += elapsed_ms
-        if (amplitude := evidence.relative_amplitude) < MIN_RELATIVE_AMPLITUDE:
+        self._since_check_ms += elapsed_ms
+        if (amplitude := evidence.relative_amplitude) < MIN_RELATIVE_AMPLITUDE or self._since_check_ms < _CHECK_MS:
             return
+        self._since_check_ms = 0.0
         self._power += amplitude**2
         if not evidence.could_be_noise():
             self._emg_power += amplitude**2
