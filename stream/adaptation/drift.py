@@ -6,7 +6,7 @@ from myorelay.stream.adaptation.space import mean_squares
 from myorelay.stream.arrays import Floats
 
 _SHARED_DRIFT = 0.4  # the fraction of a gesture's drift that the others share, as when an electrode's contact changes
-_HALF_WAY_S = 1.5  # After this much of a gesture, its mean has moved half of the way.
+_HALF_WAY_S = 2.0  # After this much of a gesture, its mean has moved half of the way.
 _MEMORY_S = 100.0  # Over this much learning, the uncertainty returns towards its prior.
 _MAX_OFFSET = 1.5  # in standard deviations, as the root mean square over the features
 

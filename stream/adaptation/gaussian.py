@@ -147,7 +147,8 @@ class GaussianAdapter(Adapter):
 
     @property
     def gentle_label(self) -> int | None:
-        return self._gentle.label if self._gentle and self._run_novelty < math.inf else None
+        label = self._gentle.label if self._gentle else None
+        return label if label is not None and self.settled and self._fit.fits else None
 
     @property
     def trusted_placement(self) -> Placement:
@@ -315,8 +316,9 @@ class GaussianAdapter(Adapter):
         distance_sq = self._mahalanobis_sq(self._whitened_means, label)
         if self._drifted and distance_sq > self._limits[label]:
             distance_sq = min(distance_sq, self._mahalanobis_sq(self._whitened_calibrated_means, label))
-        self._run_novelty = distance_sq / self._limits[label] if self.settled and self._fit.fits else math.inf
-        return self._run_novelty
+        self._run_novelty = distance_sq / self._limits[label] if self.settled else math.inf
+        # Drift is still learned while the model does not fit, since it may be the owner's on a bad day.
+        return self._run_novelty if self._fit.fits else math.inf
 
     def _mahalanobis_sq(self, means: Floats, label: int) -> float:
         """Return the squared Mahalanobis distance per feature from the run's mean to a class mean.
