@@ -33,7 +33,10 @@ class AmbiguityCheck:
 
     def update(self, distances: Floats, far: Mask, held_s: float) -> None:
         """Take a hold's squared distances, as placements x gestures. `far` marks the placements that are a move."""
-        gesture, nearest = int(distances[~far].min(axis=0).argmin()), _DISTANCE_FLOOR + distances.min(axis=1)
+        nearest = _DISTANCE_FLOOR + distances.min(axis=1)
+        if self.is_clear and not far[nearest.argmin()]:  # This is the usual case, in which no rival has a vote.
+            return
+        gesture = int(distances[~far].min(axis=0).argmin())
         votes = held_s / (held_s + _HALF_VOTE_S) * np.log(nearest[~far].min() / nearest)
         rivals = far & (distances.argmin(axis=1) != gesture)
         strongest = votes.max(where=rivals & (nearest < _GOOD_FIT), initial=-np.inf)

@@ -260,12 +260,8 @@ class GaussianAdapter(Adapter):
         if self._rotation:
             distances = self._rotation.candidates().mahalanobis_sq(hold)
             self._ambiguity.update(distances[:, self._gestures], self._rotation.far, len(self._hold) * self._stretch_s)
-        if (
-            self._fit.is_proven
-            or len(self._hold) == 1
-            or effort < _MIN_FIT_EFFORT
-            or (self._gentle and self._gentle.is_gentle)
-        ):
+        is_weak = effort < _MIN_FIT_EFFORT or (self._gentle is not None and self._gentle.is_gentle)
+        if self._fit.is_proven or len(self._hold) == 1 or is_weak:
             return
         if not self._rotation:
             distances = mean_squares(hold @ self._whitener_f32 - self._whitened_calibrated_means)[None]

@@ -43,12 +43,13 @@ class GentleHoldFinder:
         if len(self._stretches) < _MIN_STRETCHES:
             return
         stretches, lines = np.array(self._stretches), means[self._gestures] - means[self._rest]
-        hold = stretches.mean(axis=0)
-        shares = np.clip(lines @ hold / np.maximum(np.vecdot(lines, lines), 1e-9), 0, 1)
+        hold = np.add.reduce(stretches) / len(stretches)
+        shares = np.minimum(np.maximum(lines.dot(hold) / (np.vecdot(lines, lines) + 1e-9), 0), 1)
         distances = mean_squares(hold - shares[:, None] * lines)
         best = int(distances.argmin())
-        label = self._gestures[best]
-        is_clear = label == self.label or np.count_nonzero(distances < _MIN_MARGIN * distances[best]) == 1
-        is_steady = mean_squares(stretches - hold).max() <= _MAX_UNSTEADINESS
         self.is_gentle = bool(_MIN_SHARE <= shares[best] <= _MAX_SHARE and distances[best] <= _MAX_DISTANCE)
-        self.label = label if self.is_gentle and is_clear and is_steady else None
+        if not self.is_gentle or mean_squares(stretches - hold).max() > _MAX_UNSTEADINESS:
+            self.label = None
+        elif self.label != self._gestures[best]:
+            is_clear = np.count_nonzero(distances < _MIN_MARGIN * distances[best]) == 1
+            self.label = self._gestures[best] if is_clear else None

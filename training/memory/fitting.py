@@ -2,18 +2,21 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from myorelay.export.model_file import with_card_fields
 from myorelay.stream.arrays import Floats
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.inference.card import Card
 from myorelay.stream.inference.model import Model
-from myorelay.stream.memory.stored import Examples
+from myorelay.stream.memory.stored import Examples, Frames
 from myorelay.training.memory.examples import background_frames
 from myorelay.training.memory.training import train_memory
 
 STEPS = 6000
 _CORRECTION_SHARE = 0.25  # A correction goes on from the present weights, so it needs only this share of the steps.
 _MAX_BACKGROUND_VALUES = 8 * 40 * 3600 * 8  # frames x channels: eight hours of 8 channels at the default hop
+_MAX_SCALE_RATIO = 10.0
 
 NEEDS_REST = "Background and triggers need a rest class. Record rest, and name it with --rest if it has another name."
 
@@ -53,6 +56,7 @@ def with_background(
         raise MyorelayError(f"This model can hold at most {longest * card.hop_ms / 60_000:.0f} minutes of background.")
     if not (frames := background_frames(card, recordings)):
         raise MyorelayError("The background has no unbroken stretch of signal. Record at least 30 s of activity.")
+    _check_scale(card, frames)
     field = "corrections" if correction else "background"
     return examples.model_copy(update={field: (*getattr(examples, field), *frames)})
 
@@ -65,3 +69,15 @@ def with_memory(model: Model, examples: Examples, triggers: tuple[str, ...]) -> 
     if missing := [name for name in card.commands if all(example.label != name for example in examples.labelled)]:
         raise MyorelayError(f"There is no usable repetition of {', '.join(missing)}. Record that again.")
     return with_card_fields(model, examples=examples, triggers=triggers, memory=train_memory(card, examples, STEPS))
+
+
+def _check_scale(card: Card, background: Sequence[Frames]) -> None:
+    """Refuse background in another unit, from which the memory would learn nothing."""
+    calibrated = card.levels.amplitude.mean(axis=1) / card.levels.scale
+    for frames in background:
+        level = np.quantile(frames.values()[:, 0].mean(axis=1), 0.9)
+        if not calibrated.min() / _MAX_SCALE_RATIO < level < calibrated.max() * _MAX_SCALE_RATIO:
+            raise MyorelayError(
+                "Some of the background is far fainter than rest, or far louder than any gesture. "
+                "Check that it has the calibration's unit, and that the band was worn throughout."
+            )

@@ -94,6 +94,8 @@ def test_mistakes_are_refused_with_their_cause(tmp_path):
         ((data, *RATE, "--background", tmp_path / "empty"), "empty"),
         ((data, *RATE, "--background", save(tmp_path / "six.csv", act(("rest", 5))[:, :6])), "6 channels"),
         ((data, *RATE, "--background", save(tmp_path / "short.csv", act(("rest", 0.1)))), "no unbroken stretch"),
+        ((data, *RATE, "--background", save(tmp_path / "volts.csv", 1e-6 * act(("rest", 5)))), "calibration's unit"),
+        ((data, *RATE, "--background", save(tmp_path / "loud.csv", 1e3 * act(("rest", 5)))), "calibration's unit"),
         ((cued(tmp_path / "no rest.csv", ("close", "open")), *RATE, "--background", day), "need a rest class"),
         (("--blend", FORMATS / "model-1.onnx", "--background", day), "Calibrate again"),
     ):
