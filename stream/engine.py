@@ -204,7 +204,7 @@ class Engine:
         session, ages = self.session, self._ages
         self._last_chunk_at = perf_counter()
         card = session.pipeline.model.card if session.pipeline else None
-        pause_s = ages.begin_chunk(chunk, session.source, card, session.samples)
+        pause_s = max(chunk.gap_s, ages.begin_chunk(chunk, session.source, card, session.samples))
         if pause_s > _MIN_IDLE_S:
             self._idle(pause_s)
         if chunk.after_gap:

@@ -42,6 +42,7 @@ class Chunk(NamedTuple):
     repeated: bool = False  # whether the stamps went backwards; exact copies of earlier samples are left out
     stamps: Floats | None = None  # each sample's time on the sender's clock, if it has one
     marks: Ints | None = None  # faults that were found before resampling
+    gap_s: float = 0.0  # the true length of the loss, if a replay has shortened it
 
 
 class Backlog:

@@ -48,6 +48,7 @@ class ReplaySource:
         self._marks: Ints = np.empty(self._ready.shape, np.int8)
         self._block_after_gap: Block | None = None
         self._after_gap, self._end_reason = False, ENDED
+        self._gap_s = self._next_gap_s = 0.0
 
     def read(self, timeout_s: float) -> Chunk | None:
         self._read_ahead()
@@ -62,7 +63,8 @@ class ReplaySource:
         samples, self._ready = self._ready[: len(due)], self._ready[len(due) :]
         marks, self._marks = self._marks[: len(due)], self._marks[len(due) :]
         after_gap, self._after_gap = self._after_gap, False
-        return Chunk(samples, due, after_gap, marks=marks if np.count_nonzero(marks) else None)
+        gap_s = self._gap_s if after_gap else 0.0
+        return Chunk(samples, due, after_gap, marks=marks if np.count_nonzero(marks) else None, gap_s=gap_s)
 
     def close(self) -> None:
         self._segments.close()
@@ -71,19 +73,19 @@ class ReplaySource:
         """Read enough of the recording for all the samples that may be due, but not past the next gap."""
         if not len(self._ready) and self._block_after_gap is not None:
             self._append(self._block_after_gap)
-            self._block_after_gap, self._after_gap = None, True
+            self._block_after_gap, self._after_gap, self._gap_s = None, True, self._next_gap_s
             self._pacer.pause(_GAP_S / self.info.speed)
         needed = min(self._pacer.overdue, _MAX_READ_AHEAD_VALUES // self._ready.shape[1]) + self._chunk_size
         while len(self._ready) < needed and self._block_after_gap is None:
             try:
-                block, after_gap = next(self._segments)
+                block, gap_s = next(self._segments)
             except StopIteration:
                 return
             except MyorelayError as error:  # The file has changed since it was opened.
                 self._end_reason = str(error)
                 return
-            if after_gap:
-                self._block_after_gap = block
+            if gap_s is not None:
+                self._block_after_gap, self._next_gap_s = block, gap_s
                 self._read_ahead()
                 return
             self._append(block)
@@ -93,12 +95,17 @@ class ReplaySource:
         self._ready, self._marks = np.concatenate((self._ready, block.samples)), np.concatenate((self._marks, marks))
 
 
-def _laps(recording: LazyRecording, loops: int | None) -> Generator[tuple[Block, bool], None, None]:
-    """Yield the recording's segments for each lap. The first sample of every later lap is marked `NEW_LAP`."""
+def _laps(recording: LazyRecording, loops: int | None) -> Generator[tuple[Block, float | None], None, None]:
+    """Yield the recording's segments for each lap, each with the seconds of the gap before it, or None.
+
+    The first sample of every later lap is marked `NEW_LAP`.
+    """
     for lap in count() if loops is None else range(loops):
+        position = 0
         for number, (block, after_gap) in enumerate(recording.segments()):
             if lap and not number:
                 marks = np.zeros(block.samples.shape, np.int8) if block.marks is None else block.marks.copy()
                 marks[0] |= NEW_LAP
                 block = block._replace(marks=marks)
-            yield block, after_gap
+            yield block, recording.metadata.gap_seconds.get(position, 0.0) if after_gap else None
+            position += len(block.samples)

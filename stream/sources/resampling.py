@@ -33,7 +33,7 @@ class ResampledSource:
         after_gap = chunk.after_gap or self._gap_pending
         self._gap_pending = after_gap and not len(samples)
         stamps = None if chunk.stamps is None else chunk.stamps[rows]
-        return Chunk(samples, chunk.arrivals[rows], after_gap, chunk.repeated, stamps, marks)
+        return Chunk(samples, chunk.arrivals[rows], after_gap, chunk.repeated, stamps, marks, chunk.gap_s)
 
     def close(self) -> None:
         self.source.close()

@@ -31,7 +31,7 @@ def test_a_gap_and_another_order_of_channels_give_the_same_predictions_everywher
     path = write_table(tmp_path / "x.csv", samples[:, ::-1], labels, 403, model.card.channels[::-1])
     by_hand, played, scored, live = Pipeline(model), Watched(model), Watched(model), Watched(model)
     expected = by_hand.push(samples[:403])
-    by_hand.gap()
+    by_hand.gap(seconds=2)
     expected += by_hand.push(samples[403:])
 
     list(play_recording(*open_recording(path, model.card, SourceConfig()), played))
