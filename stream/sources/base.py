@@ -65,9 +65,9 @@ class Backlog:
         first, *later = run = self._runs.popleft()
         if not later:
             return first
-        samples, arrivals, _, _, stamps, _ = zip(*run, strict=True)
-        joined = first._replace(samples=np.concatenate(samples), arrivals=np.concatenate(arrivals))
-        return joined if first.stamps is None else joined._replace(stamps=np.concatenate(stamps))
+        fields = ("samples", "arrivals") if first.stamps is None else ("samples", "arrivals", "stamps")
+        joined: dict[str, Any] = {name: np.concatenate([getattr(chunk, name) for chunk in run]) for name in fields}
+        return first._replace(**joined)
 
 
 class Source(Protocol):
