@@ -10,9 +10,8 @@ from myorelay.stream.arrays import Floats, Mask
 
 _HALF_VOTE_S = 0.25  # A hold of this length has half a vote.
 _DISTANCE_FLOOR = 0.02  # All squared Mahalanobis distances per feature below this count as about equally good.
-_GOOD_FIT = (
-    0.25  # Only a rival that fits this well raises doubt, since some rival always fits an untaught movement best.
-)
+# Some rival always fits an untaught movement best, so only one that fits this well raises doubt.
+_GOOD_FIT = 0.25
 # A vote is the log of a ratio of two squared distances.
 _DOUBT, _PROOF = 0.25, 0.1  # A rival raises doubt with this many votes for it, and is ruled out by this many against.
 

@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from myorelay.stream.adaptation.geometry import Placement
 from myorelay.stream.adaptation.space import ClassSpace, mean_squares
 from myorelay.stream.arrays import Floats
 from myorelay.stream.inference.card import Card
@@ -32,7 +31,6 @@ class RestTracker:
         self._mean: Floats | None = None
         self._learned_s = self._mean_level = 0.0
         self.reset()
-        self.place(card.gaussian_classes.means, space.whitener(Placement()))
 
     def reset(self) -> None:
         """Forget what has been heard, because the band or its good channels may have changed."""
@@ -41,7 +39,7 @@ class RestTracker:
         self._forget_mean()
 
     def place(self, means: Floats, whitener: Floats) -> None:
-        """Take the calibrated means and the whitener at the band's placement."""
+        """Take the calibrated means and the whitener at the band's placement. Call it before `update`."""
         self._means, self._whitener = means, whitener
         if self._mean is not None:
             self._whitened_mean = self._mean @ whitener

@@ -7,7 +7,7 @@ from myorelay import Pipeline, calibrate
 from myorelay.stream.adaptation.rest import RestTracker
 from myorelay.stream.sources.simulator import GESTURES
 from tests.stream.adaptation.test_adaptation import TOUR, band, obeyed
-from tests.studies import myo_clips
+from tests.studies import by_label, myo_clips
 from tests.support import act
 
 OPPOSITES = [("flexion", "extension"), ("extension", "flexion")]
@@ -54,7 +54,7 @@ def shift_clips(folder):
 
 
 def fitted(clips, **settings):
-    return calibrate({label: [x for x, other in clips if other == label] for _, label in clips}, **settings)
+    return calibrate(by_label(clips), **settings)
 
 
 def share(pipeline, clips, is_counted):
