@@ -1,7 +1,7 @@
 """Building the messages of /v1/predictions, which `predict` prints too. docs/wire.md is their reference."""
 
 import uuid
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from importlib.metadata import version
 from typing import Any, TypeAlias
 
@@ -42,6 +42,7 @@ def hello_message(pipeline: Pipeline | None, source: SourceInfo, time: float, wa
         "model": pipeline.model.card.summary() if pipeline else None,
         "source": source.summary(),
         "wake": wake,
+        "axes": list(pipeline.model.card.axes) if pipeline else [],
     }
 
 
@@ -66,7 +67,7 @@ class MessageBuilder:
     ) -> list[Message]:
         """Return a prediction's message, and then its events. A stale window keeps its label, but commands nothing."""
         if stale:
-            prediction = replace(prediction, state="no_signal", gesture=None, strength=0.0, withheld=None, trigger=None)
+            prediction = prediction.without_command()
         message = {
             "type": "prediction",
             "seq": self.predictions,
@@ -78,6 +79,7 @@ class MessageBuilder:
             "state": prediction.state,
             "gesture": prediction.gesture,
             "strength": _rounded(prediction.strength),
+            "values": {name: _significant(value) for name, value in prediction.values.items()},
             "faults": prediction.faults,
             "awake": prediction.awake,
             "withheld": prediction.withheld,
@@ -136,6 +138,11 @@ class MessageBuilder:
 def _rounded(value: float, steps: float = 1e4) -> float:
     """Round to a multiple of 1 / `steps`. This is several times quicker than `round` with digits."""
     return round(value * steps) / steps
+
+
+def _significant(value: float) -> float:
+    """Round to five significant digits, since a target's unit may make all of its values tiny."""
+    return float(f"{value:.5g}") if value else 0.0
 
 
 def _fault_reason(faults: dict[str, str]) -> str:

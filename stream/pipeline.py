@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Literal, TypeAlias
 
@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from myorelay.stream.adaptation.registry import ADAPTERS
 from myorelay.stream.arrays import Floats, Ints
+from myorelay.stream.decoding.axes import AxisMeter
 from myorelay.stream.decoding.base import Decision, Evidence, State
 from myorelay.stream.decoding.effort import EffortMeter
 from myorelay.stream.decoding.gestures import DEFAULT_CAUTION
@@ -44,6 +45,8 @@ class Prediction:
         awake: False while the wake lock is asleep.
         withheld: The gesture that the wake lock keeps from being a command, or None.
         trigger: The trigger that has just been made, or None. Each trigger is in one prediction only.
+        values: The value of each axis or target, by its name. An axis runs from -1 to 1, and is exactly 0 when it is
+            idle. A target has its own unit, and must not be trusted while `state` is `no_signal`.
     """
 
     sample: int
@@ -57,6 +60,12 @@ class Prediction:
     awake: bool
     withheld: str | None = None
     trigger: str | None = None
+    values: dict[str, float] = field(default_factory=dict)
+
+    def without_command(self) -> "Prediction":
+        """Return the prediction as one that must move nothing. Its label stays, and so do the values of targets."""
+        values = self.values if self.label is None else dict.fromkeys(self.values, 0.0)
+        return replace(self, state="no_signal", gesture=None, strength=0.0, withheld=None, trigger=None, values=values)
 
 
 @dataclass(frozen=True)
@@ -103,6 +112,7 @@ class Pipeline:
         self._quality = QualityMonitor(card)
         self._effort = EffortMeter(card)
         self._memory = MemoryNetwork(card, card.memory) if card.memory else None
+        self._axes = AxisMeter(card) if card.axes else None
         self._last_sample = -1
         self._held: int | None = None  # the gesture that is commanded or withheld
         # The card names the kind of each seam.
@@ -110,7 +120,8 @@ class Pipeline:
         self.adapter = ADAPTERS[card.adapter](model, not adapt)
         self._decoders = model.task.decoders(card, caution)
         if wake is not None:
-            self._decoders.append(WakeLock(wake if wake in card.triggers else card.labels.index(wake)))
+            pairs = {card.labels.index(label) for label, parts in card.pairs.items() if wake in parts}
+            self._decoders.append(WakeLock(wake if wake in card.triggers else card.labels.index(wake), pairs))
 
     def push(self, samples: ArrayLike) -> list[Prediction]:
         """Take any number of samples x channels, and return a prediction for each window that they complete.
@@ -259,6 +270,7 @@ class Pipeline:
             awake=decision.awake,
             withheld=None if withheld is None else card.labels[withheld],
             trigger=decision.trigger,
+            values=self._axes.values(gesture, effort, values) if self._axes else {},
         )
 
     def _consider_gentle_hold(self, evidence: Evidence, label: int, effort: float) -> None:
@@ -283,4 +295,5 @@ class Pipeline:
             strength=0.0,
             faults=self._quality.faults,
             awake=self.idle(elapsed_ms / 1000).awake,
+            values=dict.fromkeys(self._card.axes, 0.0),
         )

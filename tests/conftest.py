@@ -85,6 +85,19 @@ def model_path(model, tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
+def axes_model():
+    """A model with the axes wrist=extension,flexion, grip=close,open and turn=pronation,supination."""
+    return demo_model(axes=True)
+
+
+@pytest.fixture(scope="session")
+def axes_model_path(axes_model, tmp_path_factory):
+    path = tmp_path_factory.mktemp("model") / "axes.onnx"
+    axes_model.save(path)
+    return path
+
+
+@pytest.fixture(scope="session")
 def memory_model():
     """A model with a memory of simulated activity, and the triggers snap and double_tap."""
     with patch.object(fitting, "STEPS", 1500):

@@ -67,16 +67,16 @@ def separability(embeddings: Floats, targets: Ints, means: Floats, whitener: Flo
     return float(np.mean([np.mean(nearest[targets == k] == k) for k in np.unique(targets)]))
 
 
-def linear_form(classes: GaussianClasses) -> tuple[Floats, Floats, Floats]:
+def linear_form(classes: GaussianClasses, log_priors: Floats) -> tuple[Floats, Floats, Floats]:
     """Return the centre, weights and bias with which the logits are `(embedding - centre) @ weights + bias`."""
     centre = classes.means.mean(axis=0)  # keeps the sums small enough for float32
     weights = np.linalg.solve(classes.covariance, (classes.means - centre).T)
-    return centre, weights, -0.5 * np.sum((classes.means - centre).T * weights, axis=0)
+    return centre, weights, log_priors - 0.5 * np.sum((classes.means - centre).T * weights, axis=0)
 
 
-def build_graph(features: Features, classes: GaussianClasses) -> onnx.ModelProto:
+def build_graph(features: Features, classes: GaussianClasses, log_priors: Floats) -> onnx.ModelProto:
     """Return a graph that computes the features, and then the LDA's posterior probabilities."""
     graph = copy.deepcopy(features.graph)
-    centre, weights, bias = linear_form(classes)
+    centre, weights, bias = linear_form(classes, log_priors)
     graph.op("Softmax", graph.op("Gemm", graph.op("Sub", "embedding", centre), weights, bias), name="scores")
     return graph.model({"scores": len(bias), "embedding": len(centre)})

@@ -48,6 +48,7 @@ class Hello(BaseModel):
     model: dict[str, Any] | None
     source: Source
     wake: str | None = None
+    axes: list[str] = []
     epoch: Epoch | None = None
 
 
@@ -73,6 +74,7 @@ class Prediction(BaseModel):
     state: State
     gesture: str | None
     strength: Share
+    values: dict[str, float] = {}
     faults: Faults
     awake: bool
     withheld: str | None = None

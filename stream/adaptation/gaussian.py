@@ -57,6 +57,7 @@ class GaussianAdapter(Adapter):
         self._rest = card.rest_index
         self._space = ClassSpace(card, _SHARED_MATRICES.setdefault(model, DerivedMatrices()))
         self._spread: list[float] = card.gaussian_classes.spread.tolist()
+        self._log_priors = card.log_priors
         self._stretch_windows = max(1, round(_STRETCH_MS / card.hop_ms))
         self._stretch_s = self._stretch_windows * card.hop_ms / 1000
         self._smoothing_windows = max(1.0, _SMOOTHING_MS / card.hop_ms)
@@ -299,7 +300,7 @@ class GaussianAdapter(Adapter):
         if self._rotation is None or self._rotation.is_near(self._drift_placement):
             self._whitened_means = self._whitened_means + self._drift.whitened(self._whitener_f32)
         self._drifted = bool(np.count_nonzero(self._whitened_means != self._whitened_calibrated_means))
-        self._bias = -0.5 * np.vecdot(self._whitened_means, self._whitened_means)
+        self._bias = self._log_priors - 0.5 * np.vecdot(self._whitened_means, self._whitened_means)
         self._limits = [self._novelty_limit.limit(self._drift.uncertainty(k)) for k in range(len(self._bias))]
 
     def _novelty(self, whitened: Floats, label: int) -> float:

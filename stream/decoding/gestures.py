@@ -11,13 +11,13 @@ from myorelay.stream.decoding.base import Decision, Decoder, Evidence, State
 
 DEFAULT_CAUTION = 0.5
 MIN_RELATIVE_AMPLITUDE = 0.1  # An arm that is no more active than at rest starts nothing, whatever it looks like.
+RELEASE_EFFORT = 0.15
 
 _MIN_CONFIDENCE = 0.98
 _MIN_WEIGHT, _MAX_WEIGHT = 0.2, 2.0  # on the amplitude that counts; without a floor, a quiet gesture never starts
 _LOW_EFFORT, _LOW_EFFORT_MS = 0.35, 1000  # An effort that is too low to start at once does so if it is held this long.
 _GENTLE_EFFORT, _GENTLE_MS = 0.2, 750  # the same for a gentle hold, counted from when it was recognised as one
 _REBOUND_MS, _REBOUND_RATE = 800, 0.08  # Letting go of a gesture briefly looks like its opposite.
-_RELEASE_EFFORT = 0.15
 _ONSET_NOVELTY, _ONSET_MS = 1.7, 150  # The first burst of a taught gesture is unlike its hold.
 _RELEASE_NOVELTY = 1.3
 _RELEASE_MS = {"relaxed": 150, "novel": 200, "other label": 300}
@@ -41,10 +41,19 @@ class HeldGestureDecoder(Decoder):
         self._steady_ms = self._gentle_ms = self._unknown_ms = 0.0
         self._since_gesture_ms = float(_REBOUND_MS)
 
+    @property
+    def gesture(self) -> int | None:
+        """The gesture that is being held."""
+        return self._gesture
+
+    def hand_over(self, gesture: int) -> None:
+        """Let another gesture carry on the present hold."""
+        self._gesture = self._last_gesture = gesture
+
     def decode(self, evidence: Evidence, elapsed_ms: float, decision: Decision) -> None:
         label, novel = evidence.label, evidence.novelty > 1
         confident = evidence.scores[label] >= _MIN_CONFIDENCE
-        moving = label != self._rest and evidence.effort >= _RELEASE_EFFORT
+        moving = label != self._rest and evidence.effort >= RELEASE_EFFORT
         self._since_gesture_ms += elapsed_ms
         if self._gesture is not None:
             self._hold_or_release(evidence, moving, elapsed_ms)

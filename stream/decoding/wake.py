@@ -1,5 +1,7 @@
 """An optional lock on commands, which a held gesture or a trigger opens and closes."""
 
+from collections.abc import Collection
+
 from myorelay.stream.decoding.base import Decision, Decoder, Evidence
 
 _HOLD_MS = 700
@@ -10,11 +12,12 @@ class WakeLock(Decoder):
     """Withholds the gestures and triggers of the decoders before it while it is asleep, as it is at first.
 
     Holding the wake gesture, or making the wake trigger, wakes it or puts it to sleep. It also falls asleep when it is
-    left idle. `wake` is a gesture's index or a trigger's name, and is never a command itself.
+    left idle. `wake` is a gesture's index or a trigger's name, and is never a command itself. Neither are
+    `pairs`, which are the labels that include it.
     """
 
-    def __init__(self, wake: int | str) -> None:
-        self._wake = wake
+    def __init__(self, wake: int | str, pairs: Collection[int] = ()) -> None:
+        self._wake, self._pairs = wake, pairs
         self._held_ms = self._idle_ms = 0.0
         self._awake = False
 
@@ -34,7 +37,7 @@ class WakeLock(Decoder):
             self.idle(elapsed_ms, decision)
             return
         self._idle_ms, decision.awake = 0.0, self._awake
-        if gesture == self._wake or not self._awake:
+        if gesture == self._wake or gesture in self._pairs or not self._awake:
             decision.state, decision.gesture, decision.withheld = "rest", None, gesture
 
     def reset(self) -> None:

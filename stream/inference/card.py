@@ -5,19 +5,22 @@ from typing import Any, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from myorelay.stream.arrays import Mask
+from myorelay.stream.arrays import Floats, Mask
 from myorelay.stream.channels import MAX_CHANNELS
 from myorelay.stream.errors import MyorelayError
+from myorelay.stream.inference.axes import Axes, check_axes, pairs_among, possible_pairs
 from myorelay.stream.inference.card_fields import Array, CardPart
 from myorelay.stream.inference.layout import Layout
 from myorelay.stream.io.recording import MAX_RATE_HZ, same_rate
 from myorelay.stream.memory.stored import Examples, Memory
 from myorelay.stream.preprocessing.filters import Section, is_stable
 
-# Format 2 lacks `triggers`, `examples` and `memory`. Format 1 also lacks `training` and the provenance's `clips`.
-FORMAT_VERSION = 3
+# Format 3 lacks axes, targets and separate bands. Format 2 also lacks `triggers`, `examples` and `memory`. Format 1
+# also lacks `training` and the provenance's `clips`.
+FORMAT_VERSION = 4
 METADATA_KEY = "myorelay"
 MAX_WINDOW = 20_000  # samples
+_INFERRED_LOG_PRIOR = -1.5  # A pair that was never recorded needs more evidence than a class that was.
 
 
 class Filters(CardPart):
@@ -113,6 +116,9 @@ class Card(CardPart):
     labels: tuple[str, ...] = Field(min_length=1)  # the name of each score
     rest: str | None
     triggers: tuple[str, ...] = ()  # short gestures, which are events and are never held
+    axes: Axes = Field(default_factory=dict)  # Each pair of gestures on two of them is among the labels.
+    inferred_pairs: tuple[str, ...] = ()  # those that were not recorded, but made up from their gestures
+    targets: dict[str, tuple[float, float]] = Field(default_factory=dict)  # the range of each in the calibration
     levels: Levels
     classes: GaussianClasses | None = None
     examples: Examples | None = None  # They let a memory be fitted, or fitted again, without the recordings.
@@ -147,8 +153,19 @@ class Card(CardPart):
 
     @property
     def gestures(self) -> tuple[str, ...]:
-        """The gestures that can be held: the labels other than rest and the triggers."""
-        return tuple(label for label in self.labels if label != self.rest and label not in self.triggers)
+        """The single gestures that can be held: the labels other than rest, the triggers and the pairs."""
+        others = {self.rest, *self.triggers, *self.pairs}
+        return tuple(label for label in self.labels if label not in others)
+
+    @property
+    def pairs(self) -> dict[str, tuple[str, ...]]:
+        """The labels that drive two axes at once, each with its two gestures."""
+        return pairs_among(self.labels, self.axes) if self.axes else {}
+
+    @property
+    def log_priors(self) -> Floats:
+        """What is added to the log likelihood of each label."""
+        return np.array([_INFERRED_LOG_PRIOR * (label in self.inferred_pairs) for label in self.labels])
 
     @property
     def commands(self) -> tuple[str, ...]:
@@ -182,7 +199,8 @@ class Card(CardPart):
         if self.memory and self.examples:
             background_s = round(self.examples.background_frames * self.hop_ms / 1000, 1)
             shown["memory"] = {"reach_ms": self.memory.span_edges[-1] * self.hop_ms, "background_s": background_s}
-        return shown | {"window_ms": self.window_ms, "hop_ms": self.hop_ms}
+        pairs = {label: list(parts) for label, parts in self.pairs.items()}
+        return shown | {"pairs": pairs, "window_ms": self.window_ms, "hop_ms": self.hop_ms}
 
     def to_json(self) -> str:
         """Return the card as a model file stores it."""
@@ -194,6 +212,14 @@ class Card(CardPart):
             seam for seam in ("task", "runner", "adapter") if getattr(self, seam) == Card.model_fields[seam].default
         }
 
+    def _has_consistent_axes(self) -> bool:
+        try:
+            check_axes(self.axes, self.gestures)
+        except MyorelayError:
+            return False
+        has_each_pair = len(self.pairs) == len(possible_pairs(self.axes)) and {*self.inferred_pairs} <= {*self.pairs}
+        return has_each_pair and not (self.axes and (self.classes is None or self.training))
+
     @model_validator(mode="after")
     def _check_consistency(self) -> Self:
         labels, channels, classes, levels = len(self.labels), len(self.channels), self.classes, self.levels
@@ -202,6 +228,7 @@ class Card(CardPart):
             "labels": len(set(self.labels)) == labels and self.rest in (None, *self.labels) and bool(self.commands),
             "triggers": len({*self.commands, self.rest}) == len(self.commands) + 1
             and (self.memory is not None or not self.triggers),
+            "axes": self._has_consistent_axes(),
             "examples": self.examples is None or self.examples.is_consistent(channels, {*self.labels, *self.triggers}),
             "memory weights": self.memory is None or self.memory.is_consistent(channels, len(self.commands)),
             "channels": len(set(self.channels)) == channels == self.layout.rows * self.layout.columns,

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Protocol
 import numpy as np
 
 from myorelay.stream.arrays import Floats, Ints
+from myorelay.stream.decoding.axes import AxisDecoder
 from myorelay.stream.decoding.base import Decoder
 from myorelay.stream.decoding.deliberate import DeliberateGestureDecoder
 from myorelay.stream.decoding.gestures import HeldGestureDecoder
@@ -63,10 +64,15 @@ class Classification:
         return float(np.mean([of_true_class[targets == k].mean() for k in np.unique(targets)]))
 
     def decoders(self, card: Card, caution: float) -> list[Decoder]:
-        if card.memory is None:
-            return [HeldGestureDecoder(card.rest_index, caution)]
-        needed = (DeliberateGestureDecoder, card.gestures), (TriggerDecoder, card.triggers)
-        return [decoder(card, caution) for decoder, names in needed if names]
+        decoders: list[Decoder] = []
+        if card.gestures:
+            held = (
+                DeliberateGestureDecoder(card, caution) if card.memory else HeldGestureDecoder(card.rest_index, caution)
+            )
+            decoders.append(AxisDecoder(card, held) if card.pairs else held)
+        if card.triggers:
+            decoders.append(TriggerDecoder(card, caution))
+        return decoders
 
 
 TASKS: dict[str, Task] = {"classes": Classification()}

@@ -11,6 +11,7 @@ import numpy as np
 from myorelay.stream.arrays import Floats, Labels
 from myorelay.stream.channels import channel_names
 from myorelay.stream.errors import MyorelayError
+from myorelay.stream.inference.axes import parts_of
 from myorelay.stream.inference.card import Card
 from myorelay.stream.preprocessing.filters import CausalFilter
 from myorelay.stream.preprocessing.quality.structure import calibrated_colour
@@ -32,6 +33,7 @@ _MUSCLES = {
 GESTURES = tuple(_MUSCLES)
 RELAXED = ""  # the gesture that relaxes the arm, whatever the rest class is named
 _RISE_S = 0.05
+_SHARE_IN_PAIR = 0.65
 _TINY = 1e-30  # stands in for the amplitude of a flat channel
 _HOLD_S, _PAUSE_S = 2.0, 1.0
 _BETWEEN_TRIGGERS_S = 0.5
@@ -209,6 +211,8 @@ class SimulatedArm:
             return self._rest_amplitudes
         if gesture in self._profiles:
             return self._profiles[gesture]
+        if len(parts := parts_of(gesture)) > 1:  # Neither gesture of a pair is made as firmly as it is alone.
+            return np.asarray(_SHARE_IN_PAIR * np.sum([self._amplitudes(part) for part in parts], axis=0))
         random = np.random.default_rng(zlib.crc32(gesture.encode(errors="replace")))
         activations = random.permutation(np.linspace(0, 1, len(self._rest_amplitudes)))
         return np.asarray(self._rest_amplitudes * (1 + 24 * activations**2))

@@ -12,12 +12,14 @@ from myorelay.export.model_file import check_parity, pack
 from myorelay.models.classical import gaussian
 from myorelay.models.features.default import Features, build_features
 from myorelay.stream.errors import MyorelayError, unknown_name
+from myorelay.stream.inference.axes import Axes
 from myorelay.stream.inference.card import MAX_WINDOW, Card, Provenance
 from myorelay.stream.inference.graph import Graph
 from myorelay.stream.inference.layout import Layout
 from myorelay.stream.inference.model import Model
 from myorelay.stream.preprocessing.filter_design import FilterChoices, choose_filters
 from myorelay.training.calibration.measuring import embed, measure_levels
+from myorelay.training.calibration.pairs import with_axes
 from myorelay.training.data.clips import Clips
 from myorelay.training.data.windows import ClipWindows
 
@@ -27,18 +29,22 @@ _MIN_WINDOW = 4  # samples
 
 @dataclass(frozen=True)
 class CalibrationSettings:
-    """The windows, electrode layout, rest label and filters of a model. With `rest` None, it is found by its name."""
+    """The windows, electrode layout, rest label, filters and axes of a model. A `rest` of None is found by name."""
 
     window_ms: float = 200.0
     hop_ms: float = 25.0
     layout: str = "free"
     rest: str | None = None
     filters: FilterChoices = field(default_factory=FilterChoices)
+    axes: Axes = field(default_factory=dict)
 
 
 def fit(clips: Clips, settings: CalibrationSettings) -> Model:
     """Return the default recogniser, fitted to all of these clips."""
-    return export(*fit_card(clips, settings))
+    card, features, windows = fit_card(clips, settings)
+    if settings.axes:
+        card = with_axes(card, settings.axes, features_graph(features), windows)
+    return export(card, features, windows)
 
 
 def fit_card(
@@ -86,9 +92,9 @@ def features_graph(features: Features) -> Graph:
 
 def export(card: Card, features: Features, windows: ClipWindows) -> Model:
     """Build the model file, and check its scores against the fitted classes on a sample of the windows."""
-    model = pack(gaussian.build_graph(features, card.gaussian_classes), card)
+    model = pack(gaussian.build_graph(features, card.gaussian_classes, card.log_priors), card)
     checked = np.array([window.filtered.copy() for window, *_ in islice(windows, 0, None, 20)])
-    centre, weights, bias = gaussian.linear_form(card.gaussian_classes)
+    centre, weights, bias = gaussian.linear_form(card.gaussian_classes, card.log_priors)
     runner = model.new_runner()
     embeddings = np.array([runner.run(window)[1] for window in checked])
     check_parity(model, checked, softmax((embeddings - centre) @ weights + bias, axis=1))

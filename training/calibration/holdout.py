@@ -40,7 +40,9 @@ class CalibrationResult(NamedTuple):
         return {
             "held_out": self.held_out.summary() if self.held_out else None,
             "too_quiet": too_quiet,
-            "redo": [label for label in self.model.card.labels if label in doubtful],
+            "redo": [
+                label for label in self.model.card.labels if label in doubtful - {*self.model.card.inferred_pairs}
+            ],
         }
 
 
@@ -57,7 +59,9 @@ def fit_and_score(clips: Clips, fit: Callable[[Clips], Model]) -> CalibrationRes
         log.warning("There is no held-out score, since the data is too little without its last repetition. %s", error)
         return CalibrationResult(model, None)
     split = _SPLIT_DESCRIPTION
-    if unscored := [label for label in model.card.labels if label not in held_out.labels]:
+    if unscored := [
+        label for label in model.card.labels if label not in (*held_out.labels, *model.card.inferred_pairs)
+    ]:
         split += f" (not scored: {', '.join(unscored)})"
     score = {"split": split, "held_out_accuracy": round(accuracy.balanced, 2)}
     provenance = model.card.provenance.model_copy(update=score)

@@ -6,11 +6,13 @@ from dataclasses import replace
 from myorelay.export.model_file import with_card_fields
 from myorelay.stream.arrays import Floats
 from myorelay.stream.errors import MyorelayError, unknown_name
+from myorelay.stream.inference.axes import check_axes
 from myorelay.stream.inference.model import Model
 from myorelay.stream.memory.stored import Examples
 from myorelay.training.calibration import revision
 from myorelay.training.calibration.fitting import CalibrationSettings, find_rest, fit
 from myorelay.training.calibration.holdout import CalibrationResult, fit_and_score
+from myorelay.training.calibration.pairs import with_pairs_named_once
 from myorelay.training.data.clips import Clip, Clips
 from myorelay.training.memory.examples import labelled_examples, newest_examples, turned_examples
 from myorelay.training.memory.fitting import NEEDS_REST, can_add_background, with_background, with_memory
@@ -27,6 +29,8 @@ def calibrate_recogniser(
     """Fit the default recogniser. The held-out score, if it is wanted, is that of the Gaussian classes."""
     rest = find_rest(clips.labels, settings.rest)
     _check(clips.labels, rest, triggers, background)
+    check_axes(settings.axes, [label for label in clips.labels if label not in (rest, *triggers)])
+    clips = with_pairs_named_once(clips, settings.axes)
     held = _without(clips, triggers)
     if triggers and held.labels == (rest,):  # The Gaussian needs two classes, so the triggers stand in for gestures.
         margin = round(settings.window_ms * clips.rate_hz / 2000)

@@ -5,12 +5,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from myorelay.stream.arrays import Floats
+from myorelay.stream.inference.axes import Axes
 from myorelay.stream.inference.model import Model
 from myorelay.stream.sources.bursts import TRIGGERS
 from myorelay.stream.sources.simulator import GESTURES, RELAXED, Controls, SimulatedArm
 from myorelay.training.calibration.fitting import CalibrationSettings
 from myorelay.training.calibration.recogniser import calibrate_recogniser
 from myorelay.training.data.clips import Clip, Clips
+
+DEMO_AXES: Axes = {"wrist": ("extension", "flexion"), "grip": ("close", "open"), "turn": ("pronation", "supination")}
 
 _EFFORTS = (0.7, 1.3, 1.0)
 _HOLD_S = 2.0
@@ -73,6 +76,7 @@ def simulated_background(seconds: float = 30.0, *, seed: int = 2) -> Floats:
     return arm.generate_labelled(round(seconds * (arm.info.rate_hz or 0.0)))[0]
 
 
-def demo_model() -> Model:
-    """Return the default recogniser, calibrated on the simulated arm."""
-    return calibrate_recogniser(simulated_clips(), CalibrationSettings(layout="ring"), score=False).model
+def demo_model(*, axes: bool = False) -> Model:
+    """Return the default recogniser, calibrated on the simulated arm. With `axes`, its gestures drive three."""
+    settings = CalibrationSettings(layout="ring", axes=DEMO_AXES if axes else {})
+    return calibrate_recogniser(simulated_clips(), settings, score=False).model

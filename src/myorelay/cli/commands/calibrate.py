@@ -1,6 +1,7 @@
 """The `calibrate` and `refit` commands, which fit the default recogniser and correct a model for band rotation."""
 
 import logging
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -40,6 +41,10 @@ def calibrate(
     triggers: Annotated[
         str | None, Option(metavar="LIST", help="These labels are short gestures, such as snap: events, never holds.")
     ] = None,
+    axis: Annotated[
+        list[str] | None,
+        Option(metavar="NAME=GESTURE[,OPPOSITE]", help="An axis for proportional control. Repeat it for each axis."),
+    ] = None,
     blend: Annotated[
         Path | None,
         Option(metavar="MODEL", help="Add DATA, which may have new gestures, or --background to this model."),
@@ -60,6 +65,7 @@ def calibrate(
 
     With background or triggers it also gets a memory, which takes up to a minute to fit.
     """
+    from myorelay.stream.inference.axes import parse_axes
     from myorelay.stream.inference.model import load_model
     from myorelay.training.calibration.recogniser import blend_recogniser, calibrate_recogniser, find_commands
     from myorelay.training.data.corpus import open_corpus
@@ -76,10 +82,10 @@ def calibrate(
     old_model = load_model(blend) if blend else None
     if old_model and (given := options.given(context, _FIXED_BY_BLEND)):
         raise MyorelayError(f"A blend keeps the old model's window, layout and filters, so leave out {given}.")
-    config = data_flags.data_config(old_model.card if old_model else None)
+    config, axes = data_flags.data_config(old_model.card if old_model else None), parse_axes(axis or ())
     if data:
         clips, short = open_corpus(data, config).clips("train"), options.names_in(triggers)
-        settings = window.calibration_settings(signal, clips.layout)
+        settings = replace(window.calibration_settings(signal, clips.layout), axes=axes)
         commands = find_commands(clips, signal.rest, old_model)
         activity = load_background(background, config, clips.channels, clips.rate_hz, commands) if background else []
         if old_model:
@@ -125,7 +131,7 @@ def _show_result(result: "CalibrationResult", output: Path, as_json: bool, *, sc
     if held_out is None:
         say("No held-out score: that needs a second repetition.")
         return
-    unscored = [label for label in card.labels if label not in held_out.recalls]
+    unscored = [label for label in card.labels if label not in (*held_out.recalls, *card.inferred_pairs)]
     note = f" (not scored: {', '.join(unscored)})" if unscored else ""
     say(f"Held-out repetition: {held_out.balanced:.1f} % balanced accuracy{note}.")
     for true, predicted, percent in held_out.confusions[:10]:
@@ -151,7 +157,11 @@ def warn_about(model: "Model") -> None:
 
 def describe_model(model: "Model", output: Path) -> None:
     card = model.card
-    say(f"Wrote {output}: {', '.join(dict.fromkeys((*card.labels, *card.triggers)))}.")
+    recorded = [label for label in dict.fromkeys((*card.labels, *card.triggers)) if label not in card.inferred_pairs]
+    say(f"Wrote {output}: {', '.join(recorded)}.")
+    if card.axes:
+        axes = "; ".join(f"{name} ({', '.join(ends)})" for name, ends in card.axes.items())
+        say(f"Axes: {axes}. Of {len(card.pairs)} pairs, {len(card.inferred_pairs)} are inferred and not recorded.")
     say(f"Signal: {len(card.channels)} channels ({card.layout}) at {card.rate_hz:g} Hz; {card.filters}.")
     say(f"Windows: {card.window_ms:g} ms, every {card.hop_ms:g} ms.")
     if memory := card.summary()["memory"]:

@@ -17,6 +17,7 @@ def demo(
     no_browser: Annotated[bool, Option("--no-browser", help="Do not open the dashboard.")] = False,
     host: options.Host = "127.0.0.1",
     token: options.Token = None,
+    axes: Annotated[bool, Option("--axes", help="Let the gestures drive three axes, any two at once.")] = False,
 ) -> None:
     """Serve a simulated arm through the real pipeline. It needs no hardware and no download."""
     from myorelay.hosting import ServerConfig, host_service
@@ -30,7 +31,7 @@ def demo(
 
     server_config = ServerConfig(Access.of(host, token=token), port)
     log.info("Calibrating on the simulated arm.")
-    model = demo_model()
+    model = demo_model(axes=axes)
     engine = Engine(SimulatedArm.for_model(model.card), Pipeline(model))
     # Calibrations go to a temporary folder, so that `serve --restore` never restores one from a demo.
     with TemporaryDirectory(prefix="myorelay-demo-") as folder:
