@@ -7,6 +7,7 @@ from myorelay.stream.channels import pick_channels
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.io.column_names import is_auxiliary, is_emg
 from myorelay.stream.io.limits import check_channels
+from myorelay.stream.io.targets import find_targets, series_of
 
 
 @dataclass(frozen=True)
@@ -18,22 +19,26 @@ class ReadOptions:
     expected_channels: int | None = None
     guess_labels: bool = True
     encoding: str | None = None
+    targets: tuple[str, ...] = ()  # The columns that these patterns name are read too, after the signal's channels.
 
     def choose(self, names: Sequence[str], kinds: Sequence[str] | None = None) -> list[int]:
         """Return the indices of the signal's channels.
 
         By default they are the EMG channels or, if none is named so, all but an IMU and the like. `channels` can also
         pick the others, which are numbered after those. `kinds` are the file's own words for what each channel holds,
-        where it has any.
+        where it has any. Any targets come last, and are never among the signal's channels.
         """
-        indices, kinds = range(len(names)), kinds or names
-        signal = [i for i in indices if not is_auxiliary(kinds[i])]
+        targets = find_targets(names, self.targets)
+        indices, kinds = [i for i in range(len(names)) if i not in targets], kinds or names
+        # Beside the target `angle1`, a column `angle2` would give the answer away.
+        series = {series_of(names[i]) for i in targets} - {"ch", ""}
+        signal = [i for i in indices if not is_auxiliary(kinds[i]) and series_of(names[i]) not in series]
         chosen = [i for i in signal if is_emg(kinds[i])] or signal or list(indices)
         if self.channels:
             order = chosen + sorted(set(indices) - set(chosen))
             chosen = [order[i] for i in pick_channels(self.channels, [names[i] for i in order])]
         check_channels(len(chosen))
-        return chosen
+        return chosen + targets
 
 
 def choose_part(

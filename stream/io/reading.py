@@ -18,7 +18,7 @@ from myorelay.stream.io.options import ReadOptions
 from myorelay.stream.io.recording import MAX_RATE_HZ, Recording
 from myorelay.stream.io.registry import FORMATS, FileFormat
 
-__all__ = ["SUFFIXES", "TEXT", "open_lazily", "read_recording"]
+__all__ = ["SUFFIXES", "TEXT", "open_lazily", "read_recording", "read_whole"]
 
 log = logging.getLogger(__name__)
 
@@ -66,8 +66,12 @@ def read_recording(
         >>> recording.samples.shape, recording.rate_hz
         ((12000, 4), 200.0)
     """
-    options = ReadOptions(channels, label_column, expected_channels, guess_labels, encoding)
-    with naming_file(path := Path(path)):
+    return read_whole(Path(path), ReadOptions(channels, label_column, expected_channels, guess_labels, encoding))
+
+
+def read_whole(path: Path, options: ReadOptions) -> Recording:
+    """Do as `read_recording` does, with options that are not all public."""
+    with naming_file(path):
         recording = _open(InputFile(path, options))
         return recording if isinstance(recording, Recording) else recording.whole()
 

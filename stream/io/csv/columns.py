@@ -14,6 +14,7 @@ from myorelay.stream.io.csv.cells import Sheet
 from myorelay.stream.io.csv.vendors import MARKERS, Legend
 from myorelay.stream.io.formats.cued import unescape_formula
 from myorelay.stream.io.options import ReadOptions
+from myorelay.stream.io.targets import is_target
 from myorelay.stream.io.timestamps import implied_unit_s
 
 _NOT_LABELS = re.compile("note|comment|remark|descr|status|device|file|user|participant", re.IGNORECASE)
@@ -39,20 +40,21 @@ class Columns:
     def of(cls, sheet: Sheet, legend: Legend, options: ReadOptions) -> Self:
         indices, first = range(sheet.width), sheet.first
         names = [unescape_formula(name) for name in legend.header or [""] * sheet.width]
-        all_signal = legend.header is None and sheet.width == options.expected_channels
+        all_signal = legend.header is None and sheet.width == options.expected_channels and not options.targets
         options = replace(options, guess_labels=options.guess_labels and not all_signal)
         text_columns = [i for i in indices if first.is_text(i)]
         labels, remarks = _labels(sheet, names, text_columns, options)
 
-        clocks = [
-            i for i in indices if i != labels and i not in text_columns and (is_clock(names[i]) or first.is_time(i))
-        ]
+        # A target may rise steadily, or be named like a counter, so it is exempt from those guesses.
+        targets = {i for i in indices if names[i] and is_target(without_unit(names[i]), options.targets)}
+        numeric = [i for i in indices if i != labels and i not in text_columns and i not in targets]
+        clocks = [i for i in numeric if is_clock(names[i]) or first.is_time(i)]
         known = {labels, *clocks, *(i for i in indices if LABEL.fullmatch(names[i]) or COUNTER.fullmatch(names[i]))}
         candidates = []
-        for i in (i for i in indices if i not in known):
+        for i in (i for i in indices if i not in known or i in targets):
             if i in text_columns:
                 remarks.append(f"column {i + 1} is text, and is left out.")
-            elif all_signal or i in legend.kinds or i in legend.rates_and_lengths:
+            elif all_signal or i in targets or i in legend.kinds or i in legend.rates_and_lengths:
                 candidates.append(i)
             elif not names[i] and first.texts and not any(first.texts[i]):
                 remarks.append(f"column {i + 1} is empty, and is left out.")

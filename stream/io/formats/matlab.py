@@ -67,9 +67,20 @@ def _list_variables(file: InputFile) -> frozenset[str]:
             with import_extra("h5py", "formats").File(file.path) as opened:
                 arrays_in(opened)
                 return frozenset(opened)
-        shapes = {name: shape for name, shape, _ in whosmat(str(file.path))}
+        try:
+            shapes = {name: shape for name, shape, _ in whosmat(str(file.path))}
+        except TypeError:  # SciPy cannot list an object, such as a serial port that was saved with the workspace.
+            shapes = _shapes_beside_objects(file)
         check_size(sum(map(math.prod, shapes.values())))
         return frozenset(shapes)
+
+
+def _shapes_beside_objects(file: InputFile) -> dict[str, tuple[int, ...]]:
+    from scipy.io.matlab import varmats_from_mat, whosmat
+
+    with file.path.open("rb") as opened:
+        variables = [variable for name, variable in varmats_from_mat(opened) if name != "None"]
+    return {name: shape for variable in variables for name, shape, _ in whosmat(variable)}
 
 
 def _load_variables(file: InputFile) -> dict[str, Any]:

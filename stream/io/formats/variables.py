@@ -16,6 +16,7 @@ from myorelay.stream.io.column_names import COUNTER, LABEL, is_clock, is_emg, ti
 from myorelay.stream.io.labels import as_labels, common_length
 from myorelay.stream.io.options import ReadOptions, choose_part
 from myorelay.stream.io.recording import Recording
+from myorelay.stream.io.targets import is_target
 from myorelay.stream.io.timestamps import analyse_stamps
 
 _RATE = re.compile(
@@ -34,10 +35,14 @@ def from_variables(path: Path, variables: Mapping[str, Any], options: ReadOption
     label_name = options.label_column or next((n for n in arrays if LABEL.fullmatch(_leaf(n)) or _leaf(n) == "y"), None)
     if label_name is not None and label_name not in arrays:
         raise unknown_name("variable", label_name, arrays)
+    targets = {name: array for name, array in numeric.items() if _holds_target(name, array, options)}
     candidates = {
         name: array
         for name, array in numeric.items()
-        if array.ndim and name != label_name and not (is_clock(_leaf(name)) or COUNTER.fullmatch(_leaf(name)))
+        if array.ndim
+        and name not in targets
+        and name != label_name
+        and not (is_clock(_leaf(name)) or COUNTER.fullmatch(_leaf(name)))
     }
     longest = max((max(array.shape) for array in candidates.values() if array.ndim < 3), default=0)
     matrices = {n: a for n, a in candidates.items() if a.ndim == 2 and (is_emg(n) or 10 * max(a.shape) > longest)}
@@ -55,6 +60,10 @@ def from_variables(path: Path, variables: Mapping[str, Any], options: ReadOption
         shapes = ", ".join(f"{name} {array.shape}" for name, array in list(arrays.items())[:8]) or "none"
         raise MyorelayError(f"it has no matrix of samples x channels. Its variables are: {shapes}.")
     names = channel_names(stated_names)
+    for name, array in targets.items():
+        samples, names = with_target(path, samples, names, _leaf(name), array)
+    if options.targets and not any(is_target(name, options.targets) for name in names):
+        raise unknown_name("target", options.targets[0], [*map(_leaf, numeric), *filter(None, stated_names)])
     recording = Recording(samples, names).select(options.choose(names))
 
     length, labels = len(samples), None
@@ -74,6 +83,26 @@ def from_variables(path: Path, variables: Mapping[str, Any], options: ReadOption
         gap_seconds=clock.gap_seconds if clock else {},
         notes=notes,
     )
+
+
+def with_target(
+    path: Path, samples: NDArray[Any], names: tuple[str, ...], name: str, target: NDArray[Any]
+) -> tuple[NDArray[Any], tuple[str, ...]]:
+    """Return the samples and their names with a vector or a matrix of targets as further columns."""
+    columns = samples_by_channels(np.atleast_2d(target), None)
+    length = common_length(path, len(samples), len(columns), f"values of `{name}`")
+    return np.hstack([samples[:length], columns[:length]]), (*names, *_column_names(name, target))
+
+
+def _column_names(name: str, array: NDArray[Any]) -> list[str]:
+    count = min(array.shape) if array.ndim > 1 else 1
+    return [name] if count == 1 else [f"{name}{i}" for i in range(1, count + 1)]
+
+
+def _holds_target(name: str, array: NDArray[Any], options: ReadOptions) -> bool:
+    if not options.targets or array.ndim not in (1, 2):
+        return False
+    return any(is_target(column, options.targets) for column in _column_names(_leaf(name), array))
 
 
 def samples_by_channels(matrix: NDArray[Any], expected_channels: int | None) -> NDArray[Any]:

@@ -58,7 +58,8 @@ def read_xdf(file: InputFile) -> Recording | LazyRecording:
     """Read a recorded session lazily, whatever its size, and any other XDF file whole."""
     options = file.options
     if is_session(file.path) and (session := read_session(file.path)):
-        return session.select(options.choose(session.metadata.channels)) if options.channels else session
+        is_picked = options.channels or options.targets
+        return session.select(options.choose(session.metadata.channels)) if is_picked else session
     check_bytes(file.path.stat().st_size)
     return _read_streams(file.path, options)
 

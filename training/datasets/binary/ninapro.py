@@ -10,6 +10,7 @@ import numpy as np
 from myorelay.stream.channels import channel_names
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.io.formats import matlab
+from myorelay.stream.io.formats.variables import with_target
 from myorelay.stream.io.input import InputFile
 from myorelay.stream.io.labels import common_length, label_codes
 from myorelay.stream.io.recording import Recording
@@ -19,6 +20,7 @@ from myorelay.training.datasets.dataset import Dataset, DatasetFile, names_in, r
 from myorelay.training.datasets.origin import Origin, placing
 
 _VARIABLES = ("emg", "restimulus", "rerepetition", "stimulus", "repetition", "frequency")
+_TARGETS = ("glove", "force")
 _MOVEMENTS = {"e1": 12, "e2": 17, "e3": 23}
 
 
@@ -27,9 +29,19 @@ def _read_file(file: InputFile) -> Recording | None:
     names = matlab.variable_names(file)
     if "emg" not in names or names.isdisjoint(("restimulus", "stimulus")) or file.options.label_column:
         return None
-    variables = matlab.load_arrays(file, _VARIABLES)
+    options = file.options
+    variables = matlab.load_arrays(file, _VARIABLES + (_TARGETS if options.targets else ()))
     with refusing_contents("NinaPro"):
-        return _recording(file.path, variables).pick(file.options.channels)
+        recording = _recording(file.path, variables)
+        if not options.targets:
+            return recording.pick(options.channels)
+        samples, channels, signal = recording.samples, recording.channels, len(recording.channels)
+        for name in filter(names.__contains__, _TARGETS):
+            samples, channels = with_target(file.path, samples, channels, name, variables[name])
+    # The columns that are not wanted as targets must not pass for EMG.
+    chosen = options.choose(channels, ["EMG" if i < signal else "other" for i in range(len(channels))])
+    labels, repetitions = (None if a is None else a[: len(samples)] for a in (recording.labels, recording.repetitions))
+    return replace(recording, samples=samples, channels=channels, labels=labels, repetitions=repetitions).select(chosen)
 
 
 def _recording(path: Path, variables: Mapping[str, Any]) -> Recording:
