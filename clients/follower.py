@@ -5,6 +5,7 @@ import logging
 import math
 import threading
 from collections import deque
+from collections.abc import Container
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -14,6 +15,9 @@ DEFAULT_URL = "ws://127.0.0.1:8765/v1/predictions"
 DEFAULT_MAX_AGE_MS = 200.0
 _CLOCK_DRIFT = 5e-4  # seconds a second by which two machines' clocks may drift apart
 _MAX_WAITING_TRIGGERS = 1000  # for a program that never asks for a command
+_MAX_WAITING_AUXILIARY = 1000  # messages
+
+CERTAIN_STATES = ("rest", "active")  # In any other state, no device may move.
 
 
 class ClientError(Exception):
@@ -44,13 +48,16 @@ class TriggerReport(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Command:
-    """What a device should do now. Move only while `gesture` is not None.
+    """What a device should do now. Move only while `gesture` is not None, or by `values`.
 
     Attributes:
         state: `active` while a gesture is commanded, `rest` while none is, `unknown` when the arm is working but the
             model is in doubt, and `no_signal` when there is no usable signal or no fresh prediction.
         gesture: The gesture's name, or None unless `state` is `active`.
         strength: How strongly the gesture is made, from 0 to 1. It is 0 unless `state` is `active`.
+        values: The number of each axis and regression target, by name. An axis runs from -1 to 1. It is always
+            present, and is exactly 0 unless `state` is `rest` or `active`. A target has its own unit, and is present
+            only in those two states.
         reason: Why there is no signal, or None if that is not known or does not apply.
         message: The whole prediction message that the command came from, or an empty dict if there is none.
         triggers: The names of the triggers made since the previous command, oldest first. Each trigger is in one
@@ -60,6 +67,7 @@ class Command:
         ```python
         command = client.latest()
         speed = command.strength if command.gesture == "close" else 0.0
+        turn = command.values["wrist"]
         clicked = "snap" in command.triggers
         ```
     """
@@ -67,6 +75,7 @@ class Command:
     state: str
     gesture: str | None = None
     strength: float = 0.0
+    values: dict[str, float] = field(default_factory=dict)
     reason: str | None = None
     message: dict[str, Any] = field(default_factory=dict)
     reports: tuple[TriggerReport, ...] = ()  # for the bridges, and not part of the public API
@@ -93,6 +102,8 @@ class Follower:
         self.closing_reason: str | None = None  # why the service ended the connection
         self.advice: str | None = None  # why the service holds commands back, and what to do
         self._reports: deque[TriggerReport] = deque(maxlen=_MAX_WAITING_TRIGGERS)
+        self._auxiliary: deque[dict[str, Any]] = deque(maxlen=_MAX_WAITING_AUXILIARY)
+        self._idle_axes: dict[str, float] = {}
         self._trigger_sample, self._after_gap = -1, True
         self._lock = threading.RLock()
         self.disconnect("not connected")
@@ -123,7 +134,14 @@ class Follower:
             command = self._in_force(now)
             reports = tuple(report._replace(stale=now >= report.time + self.max_age_s) for report in self._reports)
             self._reports.clear()
-        return replace(command, reports=reports) if reports else command
+            return replace(command, values=self._idle_axes | command.values, reports=reports)
+
+    def read_auxiliary(self) -> list[dict[str, Any]]:
+        """Return the `auxiliary` messages that no earlier call has returned."""
+        with self._lock:
+            messages = list(self._auxiliary)
+            self._auxiliary.clear()
+        return messages
 
     def timeout_s(self, now: float) -> float:
         """Return how many seconds to wait for a message before the consumer must be given a command again."""
@@ -138,11 +156,14 @@ class Follower:
 
     def _read(self, message: dict[str, Any], now: float) -> bool:
         kind = message["type"]
+        if kind == "auxiliary":  # Its time comes from a sensor's stamps, which must not shift the clock offset.
+            self._auxiliary.append(message)
+            return False
         time = self._client_time(float(message["time"]), now) if "time" in message else now
         if isinstance(source := message.get("source"), dict):
             self.source = source
         if kind == "prediction":
-            self._newest = _command(message), time + self.max_age_s
+            self._newest = _command(message, self._idle_axes), time + self.max_age_s
         elif kind == "event":
             return self._read_event(message, time)
         elif kind == "missed":
@@ -156,6 +177,7 @@ class Follower:
         elif kind == "hello":
             self.hello, self.closing_reason = message, None
             self._start_afresh("waiting for a prediction")
+            self._idle_axes = dict.fromkeys(message.get("axes") or (), 0.0)
         elif kind == "closing":
             self.closing_reason = str(message["reason"])
             self.disconnect(self.closing_reason)
@@ -197,10 +219,22 @@ class Follower:
         self._trigger_sample, self.advice = -1, None
 
 
-def _command(message: dict[str, Any]) -> Command:
-    if message["state"] != "active":
+def _command(message: dict[str, Any], axes: Container[str]) -> Command:
+    if message["state"] not in CERTAIN_STATES:
         return Command(state=message["state"], message=message)
+    values = _checked_values(message.get("values", {}), axes)
+    if message["state"] == "rest":
+        return Command(state="rest", values=values, message=message)
     strength = float(message["strength"])
     if not 0 <= strength <= 1 or not isinstance(message["gesture"], str):
         raise ValueError("not a command")
-    return Command(state="active", gesture=message["gesture"], strength=strength, message=message)
+    return Command(state="active", gesture=message["gesture"], strength=strength, values=values, message=message)
+
+
+def _checked_values(values: object, axes: Container[str]) -> dict[str, float]:
+    if not isinstance(values, dict):
+        raise ValueError("not values")
+    for name, value in values.items():
+        if type(value) not in (int, float) or not math.isfinite(value) or (name in axes and abs(value) > 1):
+            raise ValueError("not a value")
+    return {name: float(value) for name, value in values.items()}

@@ -21,9 +21,15 @@ _LOST = "the connection to the service is lost"
 
 class _BaseClient:
     def __init__(
-        self, url: str = DEFAULT_URL, *, token: str | None = None, max_age_ms: float = DEFAULT_MAX_AGE_MS
+        self,
+        url: str = DEFAULT_URL,
+        *,
+        token: str | None = None,
+        max_age_ms: float = DEFAULT_MAX_AGE_MS,
+        auxiliary: bool = False,
     ) -> None:
-        self._url = url
+        self._url = f"{url}{'&' if '?' in url else '?'}auxiliary=1" if auxiliary else url
+        self._wants_auxiliary = auxiliary
         self._follower = Follower(max_age_ms)
         self._closed = True
         self._options: dict[str, Any] = {
@@ -59,6 +65,19 @@ class _BaseClient:
         """
         return self._follower.command(monotonic())
 
+    def read_auxiliary(self) -> list[dict[str, Any]]:
+        """Return the `auxiliary` messages that have come since the previous call, oldest first, without waiting.
+
+        Each has the names of its `channels`, its `samples` as a list of rows, and the `time` of its newest row on the
+        service's clock. They are measurements rather than commands, so they do not expire. The newest 1,000 are kept.
+
+        Raises:
+            ClientError: If the client was not made with `auxiliary=True`.
+        """
+        if not self._wants_auxiliary:
+            raise ClientError("The service sends auxiliary channels only on request. Give the client auxiliary=True.")
+        return self._follower.read_auxiliary()
+
     def _connection_error(self, error: Exception) -> ClientError:
         url = self._url.partition("?")[0]  # the query may hold a token
         if isinstance(error, InvalidURI | ValueError):
@@ -79,6 +98,7 @@ class Client(_BaseClient):
         url: The WebSocket address of a prediction stream. The default is that of `myorelay serve` on this machine.
         token: The service's access token, or None if it has none.
         max_age_ms: How long a prediction or a trigger is fresh, in milliseconds. It is above 0, and 200 by default.
+        auxiliary: Whether to ask for the source's auxiliary channels, such as an IMU's, for `read_auxiliary()`.
 
     Raises:
         ClientError: If `max_age_ms` is out of range or, on entering the block, if the service cannot be reached.
@@ -152,6 +172,7 @@ class AsyncClient(_BaseClient):
         url: The WebSocket address of a prediction stream. The default is that of `myorelay serve` on this machine.
         token: The service's access token, or None if it has none.
         max_age_ms: How long a prediction or a trigger is fresh, in milliseconds. It is above 0, and 200 by default.
+        auxiliary: Whether to ask for the source's auxiliary channels, such as an IMU's, for `read_auxiliary()`.
 
     Raises:
         ClientError: If `max_age_ms` is out of range or, on entering the block, if the service cannot be reached.

@@ -55,6 +55,53 @@ def test_anything_but_a_valid_active_prediction_ends_the_command(text):
     assert (follower.command(0).gesture, follower.command(0).strength) == (None, 0)
 
 
+def following_values():
+    follower = Follower(200)
+    hello = {"type": "hello", "axes": ["wrist", "roll"], "model": {"targets": {"force": [0, 40]}}}
+    follower.update(json.dumps(hello), now=0)
+    return follower
+
+
+@pytest.mark.parametrize("state", ["rest", "active"])
+def test_every_axis_is_always_there_and_a_target_only_while_it_can_be_trusted(state):
+    follower, idle, values = following_values(), {"wrist": 0, "roll": 0}, {"wrist": -1, "force": 31.5}
+    assert follower.command(0).values == idle
+    follower.update(prediction(0, state=state, values=values), now=0)
+    follower.command(0).values["roll"] = 1  # What a program does with one command must not reach the next.
+    assert follower.command(0).values == idle | values
+    assert follower.command(0.21).values == idle
+    for doubt in "unknown", "no_signal":
+        follower.update(prediction(0, state=doubt, values=values), now=0)
+        assert (follower.command(0).state, follower.command(0).values) == (doubt, idle)
+    follower.update(prediction(0, state=state, values=values), now=0)
+    follower.disconnect("lost")
+    assert follower.command(0).values == idle
+    follower.update('{"type": "hello"}', now=0)
+    assert follower.command(0).values == {}
+
+
+@pytest.mark.parametrize(
+    "values",
+    [{"roll": 1.01}, {"roll": -2}, {"roll": True}, {"roll": "0.5"}, {"force": None}, {"force": 10**400}, [0.5]]
+    + [{name: float(text)} for name in ("roll", "force") for text in ("nan", "-inf")],
+)
+def test_a_bad_value_ends_the_command(values):
+    follower = following_values()
+    follower.update(prediction(0, values={"wrist": 0.5}), now=0)
+    follower.update(prediction(0, values=values), now=0)
+    command = follower.command(0)
+    assert (command.state, command.gesture, command.values) == ("no_signal", None, {"wrist": 0, "roll": 0})
+
+
+def test_an_auxiliary_message_is_given_once_and_its_time_neither_ages_nor_ends_a_command():
+    follower = Follower(200)
+    messages = [{"type": "auxiliary", "channels": ["x"], "time": time, "samples": [[1]]} for time in (99, None)]
+    for text in *map(json.dumps, messages), prediction(0), json.dumps(messages[1]):
+        follower.update(text, now=0)
+    assert follower.command(0.1).gesture == "close"
+    assert (follower.read_auxiliary(), follower.read_auxiliary()) == ([*messages, messages[1]], [])
+
+
 def test_a_slow_consumer_gets_the_newest_and_acquisition_loses_nothing(fist):
     service = fist()
     with Client(service.url) as client:
