@@ -1,45 +1,89 @@
-"""Checks a mapping from gestures and triggers to actions against the service's model and the device."""
+"""Checks a mapping of gestures, triggers and axes against the service's model and the device."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterator, Mapping
 
+from myorelay.clients.bridges.axes import AxisMapping
 from myorelay.clients.bridges.devices.base import HOLD, STOP, Device
+from myorelay.clients.bridges.outputs import ServiceOutputs
 
 
-def triggers_of(hello: Mapping[str, Any]) -> list[str]:
-    """Return the triggers in a hello message. A service of an earlier release names none."""
-    model = hello.get("model")
-    return list(model.get("triggers") or ()) if isinstance(model, dict) else []
-
-
-def gestures_of(hello: Mapping[str, Any]) -> list[str] | None:
-    """Return the held gestures in a hello message, without rest, or None if the service has no model."""
-    model = hello.get("model")
-    if not isinstance(model, dict) or "labels" not in model:
-        return None
-    return [label for label in model["labels"] if label not in (model.get("rest"), *triggers_of(hello))]
-
-
-def mapping_fault(mapping: Mapping[str, str], device: Device, hello: Mapping[str, Any]) -> str | None:
+def mapping_fault(
+    mapping: Mapping[str, str], axes: Mapping[str, AxisMapping], device: Device, outputs: ServiceOutputs
+) -> str | None:
     """Return a message that lists the faults of a mapping and the valid names, or None if it has no fault."""
-    gestures, triggers = gestures_of(hello), triggers_of(hello)
-    unknown = [] if gestures is None else [name for name in mapping if name not in (*gestures, *triggers)]
-    faults = [f"There is no gesture {name!r}." for name in unknown]
-    actions = trigger_actions = "any name"
-    if device.moves is not None:
-        actions = ", ".join((*device.moves, *device.deeds, HOLD, STOP))
-        trigger_actions = ", ".join((*device.clicks, *device.deeds, HOLD, STOP))
-        for name, action in mapping.items():
-            if action not in (*device.moves, *device.clicks, *device.deeds, HOLD, STOP):
-                faults.append(f"There is no action {action!r}.")
-            elif action in device.moves and name in triggers:
-                faults.append(f"{name!r} is a trigger, which is over at once, but {action!r} needs a held gesture.")
-            elif action in device.clicks and name in (gestures or ()):
-                faults.append(f"{name!r} is a held gesture, but {action!r} needs a trigger.")
-        if not mapping:
-            faults.append("Nothing is mapped. Give --map GESTURE=ACTION.")
-    if not faults:
-        return None
-    known = "not known until the service has a model" if gestures is None else ", ".join(gestures) or "none"
-    of_triggers = f" Triggers: {', '.join(triggers)}. Their actions: {trigger_actions}." if triggers else ""
-    return f"{' '.join(faults)} Gestures: {known}. Actions: {actions}.{of_triggers}"
+    faults = [*_action_faults(mapping, device, outputs), *_direction_faults(axes, device)]
+    if outputs.gestures is not None:
+        faults = [*_gesture_faults(mapping, axes, outputs), *_axis_faults(axes, outputs), *faults]
+    if device.moves is not None and not mapping and not axes:
+        or_axis = ", or --axis AXIS=DIRECTION" if outputs.axes or outputs.targets else ""
+        faults.append(f"Nothing is mapped. Give --map GESTURE=ACTION{or_axis}.")
+    return " ".join([*faults, *_valid_names(bool(axes), device, outputs)]) if faults else None
+
+
+def mapping_warnings(mapping: Mapping[str, str], outputs: ServiceOutputs) -> Iterator[str]:
+    """Yield what the wake lock will keep a mapping from doing."""
+    if outputs.wake is None:
+        return
+    if outputs.wake in mapping:
+        yield f"{outputs.wake!r} is the service's wake gesture, so it will never command {mapping[outputs.wake]}."
+    for name in outputs.triggers:
+        if mapping.get(name) == STOP:
+            yield f"{name!r} is a trigger, so it cannot stop while the service is asleep. A held gesture can."
+
+
+def _gesture_faults(
+    mapping: Mapping[str, str], axes: Mapping[str, AxisMapping], outputs: ServiceOutputs
+) -> Iterator[str]:
+    for name, action in mapping.items():
+        steered = [axis for axis in outputs.axes_moved_by(name) if axis in axes]
+        if name not in (*(outputs.gestures or ()), *outputs.triggers):
+            is_value = name in (*outputs.axes, *outputs.targets)
+            yield f"There is no gesture {name!r}." + (f" Give --axis {name}={action}." if is_value else "")
+        elif steered and action not in (HOLD, STOP):
+            yield f"{name!r} steers by the axis {steered[0]!r}, so it cannot also command {action}."
+
+
+def _axis_faults(axes: Mapping[str, AxisMapping], outputs: ServiceOutputs) -> Iterator[str]:
+    for name, axis in axes.items():
+        if name not in (*outputs.axes, *outputs.targets):
+            yield f"There is no axis or target {name!r}."
+        elif fault := axis.fault(name, outputs.targets.get(name)):
+            yield fault
+
+
+def _action_faults(mapping: Mapping[str, str], device: Device, outputs: ServiceOutputs) -> Iterator[str]:
+    if device.moves is None:
+        return
+    for name, action in mapping.items():
+        if action not in (*device.moves, *device.clicks, *device.deeds, HOLD, STOP):
+            yield f"There is no action {action!r}."
+        elif action in device.moves and name in outputs.triggers:
+            yield f"{name!r} is a trigger, which is over at once, but {action!r} needs a held gesture."
+        elif action in device.clicks and name in (outputs.gestures or ()):
+            yield f"{name!r} is a held gesture, but {action!r} needs a trigger."
+        elif action in device.deeds and name in outputs.pairs:
+            yield f"{name!r} is a pair, but {action!r} needs a single gesture or a trigger."
+
+
+def _direction_faults(axes: Mapping[str, AxisMapping], device: Device) -> Iterator[str]:
+    for axis in axes.values():
+        if axis.direction in (HOLD, STOP) or (device.moves is not None and axis.direction not in device.moves):
+            yield f"There is no direction {axis.direction!r}."
+
+
+def _valid_names(maps_axes: bool, device: Device, outputs: ServiceOutputs) -> Iterator[str]:
+    def of_device(*names: str) -> str:
+        return "any name" if device.moves is None else ", ".join(names)
+
+    moves, others = device.moves or (), (*device.deeds, HOLD, STOP)
+    if outputs.gestures is None:
+        yield "Gestures: not known until the service has a model."
+    else:
+        yield f"Gestures: {', '.join(outputs.gestures) or 'none'}."
+    yield f"Actions: {of_device(*moves, *others)}."
+    if outputs.triggers:
+        yield f"Triggers: {', '.join(outputs.triggers)}. Their actions: {of_device(*device.clicks, *others)}."
+    if outputs.targets:
+        yield f"Targets: {', '.join(outputs.targets)}."
+    if maps_axes or outputs.axes or outputs.targets:
+        yield f"Axes: {', '.join(outputs.axes) or 'none'}. Directions: {of_device(*moves)}."

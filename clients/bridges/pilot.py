@@ -5,9 +5,13 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+from myorelay.clients.bridges.axes import AxisMapping
 from myorelay.clients.bridges.devices.base import HOLD, STOP, Device, Drone, Order
-from myorelay.clients.bridges.mapping import mapping_fault, triggers_of
-from myorelay.clients.follower import ClientError, Command, TriggerReport
+from myorelay.clients.bridges.mapping import mapping_fault, mapping_warnings
+from myorelay.clients.bridges.outputs import ServiceOutputs
+from myorelay.clients.bridges.steering import Steering
+from myorelay.clients.bridges.values import ValuePublisher
+from myorelay.clients.follower import CERTAIN_STATES, ClientError, Command, TriggerReport
 
 log = logging.getLogger(__name__)
 
@@ -20,24 +24,35 @@ _PAIR_MIN_S, _PAIR_MAX_S = 0.3, 2.0
 class Pilot:
     """Turns the service's commands into orders for a device.
 
-    An empty `mapping` passes each gesture and trigger on under its own name. Until the pilot is first armed, it gives
-    no order at all, so it cannot fight another controller. From then on the device always has a fresh order.
+    `mapping` has the action of each gesture and trigger, and `axes` the direction of each axis. With neither, each
+    gesture and trigger is passed on under its own name. Until the pilot is first armed, it gives no order at all, so it
+    cannot fight another controller. From then on the device always has a fresh order.
     """
 
-    def __init__(self, device: Device, mapping: Mapping[str, str], max_speed: float, hello: Mapping[str, Any]) -> None:
+    def __init__(
+        self,
+        device: Device,
+        mapping: Mapping[str, str],
+        max_speed: float,
+        hello: Mapping[str, Any],
+        axes: Mapping[str, AxisMapping] | None = None,
+    ) -> None:
         if not 0 < max_speed <= 1:
             raise ClientError(f"The speed limit is a share of full speed, above 0 and at most 1, not {max_speed:g}.")
-        self._device, self._mapping, self._max_speed = device, mapping, max_speed
-        self._fault = self._check_mapping(hello)
+        self._device, self._mapping, self._axes = device, mapping, axes or {}
+        self._steering = Steering(device, self._axes, max_speed)
+        self._publisher = ValuePublisher(device, [axis.direction for axis in self._axes.values()])
+        self._read_hello(hello)
         if self._fault:
             raise ClientError(self._fault)
-        self._epoch_and_model = hello.get("epoch"), hello.get("model")
-        self._triggers, self._armed_at = triggers_of(hello), math.inf
+        self._publisher.declare(self._outputs)
+        self._armed_at = math.inf
         self._first_of_pair: TriggerReport | None = None
         self.armed = self._in_charge = self._landing = self._is_artificial = False
         self._order, self._sent_at = Order(), -math.inf
-        self._requested, self._requested_at, self._done = HOLD, 0.0, HOLD
-        self._last_veto_reason: str | None = None
+        self._requested: str | None = None  # the action of the gesture that is being held
+        self._requested_at = 0.0
+        self._done: str | None = None  # the deed that this hold has already given
 
     @property
     def is_awaiting_ack(self) -> bool:
@@ -55,7 +70,8 @@ class Pilot:
         elif self._landing or not self.armed:
             self.give_up()
             self.armed = self._in_charge = True
-            self._requested, self._landing = HOLD, False
+            self._requested, self._landing = None, False
+            self._steering.reset()
             self._armed_at, self._first_of_pair = math.inf, None  # The next step gives the time.
             log.info("Armed: gestures now reach the device.")
 
@@ -78,16 +94,17 @@ class Pilot:
             log.info("Sending %s.", deed)
             self._device.do(deed, now)
             self._landing = deed == "land"
+            self._steering.reset()
             if deed == "kill":
                 self.stop("the motors were cut")
 
     def check_hello(self, hello: Mapping[str, Any]) -> None:
         """Disarm if the epoch or the model has changed: the gestures may be someone else's, or mean something else."""
-        epoch, model = hello.get("epoch"), hello.get("model")
-        if (epoch, model) == self._epoch_and_model:
+        if _identity(hello) == self._identity:
             return
-        self._epoch_and_model, self._fault = (epoch, model), self._check_mapping(hello)
-        self._triggers = triggers_of(hello)
+        self._read_hello(hello)
+        self._publisher.declare(self._outputs)
+        epoch = hello.get("epoch")
         cause = epoch.get("cause") if isinstance(epoch, dict) else None
         self.stop(self._fault.removesuffix(".") if self._fault else cause or "the service has another model")
 
@@ -110,43 +127,51 @@ class Pilot:
             self._obey_trigger(report, command.state != "no_signal", now)
         order = self._choose_order(command, now)
         changed = (order.action, order.urgent) != (self._order.action, self._order.urgent)
-        if self._in_charge and (changed or now - self._sent_at >= _SEND_EVERY_S):
+        if not self._in_charge:
+            return
+        if is_due := changed or now - self._sent_at >= _SEND_EVERY_S:
             self._device.send(order, now)
             if changed and self.armed:
                 log.info("%s%s", order.action, f" ({command.reason or command.state})" if order.urgent else "")
             self._order, self._sent_at = order, now
+        self._publisher.publish(command, order, is_due, now)
 
-    def _check_mapping(self, hello: Mapping[str, Any]) -> str | None:
-        """Return what is wrong with the mapping for this service, or None."""
-        wake = hello.get("wake")
-        if self._action_for(wake) == STOP:
-            return f"{wake!r} is the service's wake gesture, so it cannot also stop. Map another gesture to stop."
-        if isinstance(wake, str) and wake in self._mapping:
-            log.warning("%r is the service's wake gesture, so it will never command %s.", wake, self._mapping[wake])
-        for name in triggers_of(hello) if wake else ():
-            if self._action_for(name) == STOP:
-                log.warning("%r is a trigger, so it cannot stop while the service is asleep. A held gesture can.", name)
-        return mapping_fault(self._mapping, self._device, hello)
+    def _read_hello(self, hello: Mapping[str, Any]) -> None:
+        self._identity, self._outputs = _identity(hello), ServiceOutputs.from_hello(hello)
+        outputs = self._outputs
+        self._fault = mapping_fault(self._mapping, self._axes, self._device, outputs)
+        if self._action_for(outputs.wake) == STOP:
+            self._fault = (
+                f"{outputs.wake!r} is the service's wake gesture, so it cannot also stop. Map another gesture to stop."
+            )
+        for warning in () if self._fault else mapping_warnings(self._mapping, outputs):
+            log.warning("%s", warning)
 
-    def _action_for(self, gesture: object) -> str:
-        if not isinstance(gesture, str):
-            return HOLD
-        return self._mapping.get(gesture, HOLD) if self._mapping else gesture
+    def _action_for(self, name: object) -> str | None:
+        """Return the action of a gesture, a pair or a trigger, or None if it is not mapped."""
+        if not isinstance(name, str):
+            return None
+        return self._mapping.get(name) if self._mapping or self._axes else name
+
+    def _actions_in(self, gesture: object) -> set[str | None]:
+        """Return the action of a gesture or, for a pair, its own action and those of its two gestures."""
+        parts = self._outputs.pairs.get(gesture, ()) if isinstance(gesture, str) else ()
+        return {self._action_for(name) for name in (gesture, *parts)}
 
     def _stop_if_asked(self, command: Command) -> None:
-        """Disarm on the stop gesture, even if the wake lock withholds it, and on the stop trigger, however late."""
-        if STOP in map(self._action_for, (command.gesture, command.message.get("withheld"))):
+        """Disarm on the stop gesture, even withheld or as half of a pair, and on the stop trigger, however late."""
+        if STOP in self._actions_in(command.gesture) | self._actions_in(command.message.get("withheld")):
             self.stop("the stop gesture")
         for report in command.reports:
             if self._action_for(report.name) == STOP:
                 self.stop("the stop trigger")
-            elif report.name is None and STOP in map(self._action_for, self._triggers):
+            elif report.name is None and STOP in map(self._action_for, self._outputs.triggers):
                 self.stop("the service dropped some events, and one may have been the stop trigger")
 
     def _obey_trigger(self, report: TriggerReport, has_signal: bool, now: float) -> None:
         """Click, land, or take off on the second of a pair. Whatever else is reported between the two parts them."""
         first, self._first_of_pair = self._first_of_pair, None
-        action = self._action_for(report.name)
+        action = self._action_for(report.name) or HOLD
         if action == HOLD or not self.armed or report.time < self._armed_at:
             return
         if report.stale or not has_signal:
@@ -164,31 +189,50 @@ class Pilot:
             self._first_of_pair = report
 
     def _choose_order(self, command: Command, now: float) -> Order:
-        action = HOLD if command.gesture in self._triggers else self._action_for(command.gesture)
+        gesture = None if command.gesture in self._outputs.triggers else command.gesture
+        action = self._action_for(gesture)
         if action != self._requested:
             self._requested, self._requested_at = action, now
-        is_certain = command.state in ("rest", "active")
-        if is_certain and action != self._done:  # a dropout within one long hold does not make it two
-            self._done = HOLD
+        is_certain = command.state in CERTAIN_STATES
+        # Neither a dropout nor a passing pair within one long hold makes it two.
+        if is_certain and self._done not in self._actions_in(gesture):
+            self._done = None
         if not (self.armed and is_certain):
+            self._steering.pause()
             return Order(urgent=True)
-        if action not in self._device.deeds:
-            return Order(action, self._max_speed * command.strength) if self._allows(action, now) else Order()
-        if action != self._done and now - self._requested_at >= _DEED_HOLD_S:
-            self._done = action
-            if self._allows(action, now):
-                self.do(action, now)
+        if action in self._device.deeds:
+            self._do_if_held(action, now)
+        elif HOLD not in self._actions_in(gesture) and command.message.get("awake", True):
+            moves = self._moves_of(gesture, command)
+            return self._steering.order(moves, command.values, self._outputs, self._landing, now)
+        self._steering.pause()
         return Order()
 
-    def _allows(self, action: str, now: float) -> bool:
-        """Return whether a gesture's action may go to the device. If it may not, log the reason once."""
-        veto_reason = None if action == HOLD else self._device.veto_reason(action, now)
-        if self._landing and action not in (HOLD, *self._device.deeds):
-            veto_reason = "the drone was told to land; take off or arm again"
-        if veto_reason and veto_reason != self._last_veto_reason:
-            log.warning("Holding back %s: %s.", action, veto_reason)
-        self._last_veto_reason = veto_reason
-        return action != HOLD and veto_reason is None
+    def _do_if_held(self, deed: str, now: float) -> None:
+        if deed == self._done or now - self._requested_at < _DEED_HOLD_S:
+            return
+        self._done = deed
+        if veto_reason := self._device.veto_reason(deed, now):
+            log.warning("Holding back %s: %s.", deed, veto_reason)
+        else:
+            self.do(deed, now)
+
+    def _moves_of(self, gesture: str | None, command: Command) -> list[tuple[str, float]]:
+        """Return each move that a gesture asks for, with its strength.
+
+        A pair that is not mapped itself gives the move of each of its gestures, at the strength of that one's axis.
+        """
+        if action := self._action_for(gesture):
+            return [(action, command.strength)]
+        return [
+            (action, abs(command.values.get(self._outputs.axis_of[part], 0.0)))
+            for part in self._outputs.pairs.get(gesture or "", ())
+            if (action := self._action_for(part)) and action not in self._device.deeds
+        ]
+
+
+def _identity(hello: Mapping[str, Any]) -> tuple[object, ...]:
+    return hello.get("epoch"), hello.get("model"), hello.get("axes")
 
 
 def _is_pair(first: TriggerReport | None, second: TriggerReport) -> bool:

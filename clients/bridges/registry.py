@@ -25,7 +25,7 @@ _BRIDGES = {
     "tello": _Bridge("tello://HOST:PORT", "tello", "Tello"),
     "serial": _Bridge("serial:PORT[,BAUD]", "hand", "SerialHand"),
     "osc": _Bridge("osc://HOST:PORT", "osc", "Osc"),
-    "lsl": _Bridge("lsl:NAME", "markers", "Markers"),
+    "lsl": _Bridge("lsl:NAME", "lsl", "Lsl"),
 }
 _USAGES = [bridge.usage for bridge in _BRIDGES.values()]
 TARGETS = f"{', '.join(_USAGES[:-1])} or {_USAGES[-1]}"

@@ -17,14 +17,26 @@ from tests.support import ROOT, until
 LABELS, TRIGGERS = ["rest", "close", "open"], ["snap", "tap"]
 SOURCE = {"kind": "lsl", "name": "arm", "channels": [], "receiving": True}
 MODEL = {"labels": LABELS, "rest": "rest", "triggers": TRIGGERS, "channels": [], "hop_ms": 25}
+PAIRS = {f"{a}+{b}": [a, b] for a in ("close", "open") for b in ("flexion", "extension")}
+# The fields of a hello. `wave` is on no axis, and `roll` is an axis of the arm's tilt.
+WITH_AXES = {
+    "model": MODEL
+    | {
+        "labels": [*LABELS, "flexion", "extension", "wave", *PAIRS],
+        "axes": {"grip": ["close", "open"], "wrist": ["flexion", "extension"]},
+        "pairs": PAIRS,
+    },
+    "axes": ["grip", "wrist", "roll"],
+}
+WITH_TARGETS = {"model": {"labels": [], "rest": None, "targets": {"force": [0, 40], "angle": [20, 80]}}, "axes": []}
 
 
 class ScriptedService:
-    """It predicts `gesture` every 25 ms, on a clock that is far from the client's. It also serves the dashboard."""
+    """It predicts `gesture` and `values` every 25 ms, on a clock far from the client's, and serves the dashboard."""
 
     def __init__(self, **hello):
         self.gesture, self._hello = None, {"type": "hello", "model": MODEL, "source": SOURCE, "epoch": {}} | hello
-        self._sockets, self._samples = [], itertools.count()
+        self.values, self._sockets, self._samples = {}, [], itertools.count()
         self._server = serve(self._predict, "127.0.0.1", 0, process_request=self._serve_file)
         self.address = "{}:{}".format(*self._server.socket.getsockname())
         self.url = f"ws://{self.address}/v1/predictions"
@@ -58,7 +70,8 @@ class ScriptedService:
         _send(socket, self._hello)
         while socket.close_code is None:
             state = "active" if self.gesture else "rest"
-            _send(socket, {"type": "prediction", "state": state, "gesture": self.gesture, "strength": 1})
+            command = {"state": state, "gesture": self.gesture, "strength": 1, "values": self.values}
+            _send(socket, {"type": "prediction"} | command)
             time.sleep(0.025)
 
     def _serve_file(self, socket, request):

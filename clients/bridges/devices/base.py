@@ -1,7 +1,8 @@
 """The interface between a bridge and a device."""
 
+import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import ClassVar, NamedTuple
 
 from myorelay.clients.bridges.devices.repeater import Repeater
@@ -23,16 +24,39 @@ FLIGHT = {
 
 
 class Order(NamedTuple):
-    """What a device should be doing. `speed` is a share of its full speed."""
+    """What a device should be doing. `speed` is a share of its full speed.
+
+    An order for several moves at once has an action such as `forward+up`, their combined speed, and each in `parts`.
+    """
 
     action: str = HOLD
     speed: float = 0.0
     urgent: bool = False  # a hold because of doubt, a fault or a stop, rather than because the arm is at rest
+    parts: tuple[tuple[str, float], ...] = ()
+
+    @classmethod
+    def of(cls, speeds: Mapping[str, float]) -> "Order":
+        """Return the order to make each of these moves at its speed, which is a hold if there are none."""
+        if len(speeds) > 1:
+            return cls("+".join(sorted(speeds)), math.hypot(*speeds.values()), parts=tuple(speeds.items()))
+        return cls(*next(iter(speeds.items()), (HOLD, 0.0)))
+
+    @property
+    def speeds(self) -> dict[str, float]:
+        """The speed of each move."""
+        return {} if self.action == HOLD else dict(self.parts or [(self.action, self.speed)])
 
     def along(self, moves: Mapping[str, tuple[int, ...]], full: float) -> list[float]:
         """Return the speed along each axis of `moves`, in units in which full speed is `full`."""
-        still = [0 for _ in next(iter(moves.values()))]
-        return [full * self.speed * sign for sign in moves.get(self.action, still)]
+        speeds = self.speeds
+        vectors = [[full * speeds.get(move, 0.0) * sign for sign in signs] for move, signs in moves.items()]
+        return [sum(components) for components in zip(*vectors, strict=True)]
+
+
+def opposites_in(moves: Mapping[str, tuple[int, ...]]) -> dict[str, str]:
+    """Return the opposite of each move, from a table of directions such as `FLIGHT`."""
+    names = {signs: move for move, signs in moves.items()}
+    return {move: names[tuple(-sign for sign in signs)] for move, signs in moves.items()}
 
 
 class Device(ABC):
@@ -42,10 +66,17 @@ class Device(ABC):
     """
 
     moves: ClassVar[tuple[str, ...] | None] = None  # actions that last while a gesture does; None allows any name
+    opposites: ClassVar[Mapping[str, str]] = {}  # the move that an axis gives below 0
     deeds: ClassVar[tuple[str, ...]] = ()  # one-off actions, such as a take-off
     clicks: ClassVar[tuple[str, ...]] = ()  # momentary actions, for triggers; any name is one if `moves` is None
 
     handover: str | None = None  # Set to the cause when another device takes the link. The pilot clears it.
+
+    def opposite(self, move: str) -> str | None:
+        """Return the opposite of a move, if it has one. Where any name is allowed, that of `pan` is `-pan`."""
+        if self.moves is None:
+            return move[1:] if move.startswith("-") else f"-{move}"
+        return self.opposites.get(move)
 
     def veto_reason(self, action: str, now: float) -> str | None:
         """Return why the device must not be given this action now, or None if it may."""
@@ -54,6 +85,14 @@ class Device(ABC):
     @abstractmethod
     def send(self, order: Order, now: float) -> None:
         """Send an order. The pilot calls this on each change, and 20 times a second."""
+
+    def declare_values(self, names: Sequence[str]) -> None:
+        """Prepare to publish values with these names, on a device that does. They may change with the model."""
+        return
+
+    def send_values(self, values: Mapping[str, float], now: float) -> None:
+        """Publish values, on a device that does. A declared name is missing while its value cannot be trusted."""
+        return
 
     def click(self, action: str, now: float) -> None:
         """Send a momentary action, once. By default it is an order with no speed, which the next order replaces."""
@@ -75,6 +114,7 @@ class Drone(Device):
     """A device that flies. It is sent `takeoff` once, and `land` or `kill` until it acknowledges them."""
 
     moves = tuple(FLIGHT)
+    opposites = opposites_in(FLIGHT)
     deeds = ("takeoff", "land")
 
     def __init__(self) -> None:

@@ -1,6 +1,6 @@
 """Drives a hobby hand on a serial port, with one line of text for each order. docs/examples/hand.ino reads them."""
 
-from myorelay.clients.bridges.devices.base import Device, Order
+from myorelay.clients.bridges.devices.base import Device, Order, opposites_in
 from myorelay.clients.bridges.devices.links import SerialLink
 
 _MOVES = {"close": (1, 0), "open": (-1, 0), "supinate": (0, 1), "pronate": (0, -1)}
@@ -8,6 +8,7 @@ _MOVES = {"close": (1, 0), "open": (-1, 0), "supinate": (0, 1), "pronate": (0, -
 
 class SerialHand(Device):
     moves = tuple(_MOVES)
+    opposites = opposites_in(_MOVES)
     clicks = ("click",)
 
     def __init__(self, address: str) -> None:

@@ -1,5 +1,6 @@
 """Devices on loopback or a pty, each of which decodes its real protocol."""
 
+import math
 import os
 import pty
 import select
@@ -16,7 +17,7 @@ from pymavlink.dialects.v20 import common
 from pythonosc.osc_message import OscMessage
 
 from myorelay.stream.sources.lsl.discovery import load_pylsl
-from tests.support import COMMAND, until
+from tests.support import COMMAND, PATIENCE_S, until
 
 
 class Peer:
@@ -164,16 +165,22 @@ class TcpVehicle(Vehicle):
 
 
 class Osc(UdpPeer):
+    """`commands` holds each action with its speed, and `values` the newest number at each of the other addresses."""
+
     def __init__(self):
+        self.commands, self.values = [], {}
         super().__init__("osc://{}")
 
     def on_data(self, data):
         message = OscMessage(data)
         if message.address == "/myorelay/trigger":
             self.deeds += message.params
-            return
-        action, speed = message.params
-        self.orders.append({"/myorelay/command up": speed, "/myorelay/command hold": 0}[f"{message.address} {action}"])
+        elif message.address == "/myorelay/command":
+            action, speed = message.params
+            self.commands.append((action, speed))
+            self.orders.append(speed if action == "up" else 0 if action == "hold" else math.nan)
+        else:
+            (self.values[message.address],) = message.params
 
 
 class Hand(Peer):
@@ -182,7 +189,7 @@ class Hand(Peer):
     def __init__(self):
         self.board, self._port = pty.openpty()
         tty.setraw(self._port)
-        self.target, self._text = f"serial:{os.ttyname(self._port)}", b""
+        self.target, self._text, self.speeds = f"serial:{os.ttyname(self._port)}", b"", []
         super().__init__()
 
     def poll(self):
@@ -192,7 +199,9 @@ class Hand(Peer):
                 if line == b"CLICK":
                     self.deeds.append("click")
                 else:
-                    self.orders.append(0 if line == b"HOLD" else int(line.removeprefix(b"MOVE ").split()[0]) / 100)
+                    grip, wrist = (0, 0) if line == b"HOLD" else map(int, line.removeprefix(b"MOVE ").split())
+                    self.speeds.append((grip, wrist))
+                    self.orders.append(grip / 100)
 
     def close(self):
         super().close()
@@ -217,13 +226,31 @@ class Recorder(Peer):
             self.orders.append({"up": float(marker[1]), "hold": 0}[marker[0]])
 
 
+class ValuesInlet:
+    """Reads the numeric stream of the bridge `lsl:NAME` that has this many channels."""
+
+    def __init__(self, name, channels):
+        lsl, query = load_pylsl(), f"name='{name}-values' and type='Control' and channel_count={channels}"
+        self._inlet = lsl.StreamInlet(until(lambda: lsl.resolve_bypred(query, timeout=1))[0], recover=False)
+        self._inlet.open_stream(PATIENCE_S)
+        self.labels, self._newest = self._inlet.info(PATIENCE_S).get_channel_labels(), {}
+
+    def newest(self):
+        for sample in self._inlet.pull_chunk()[0]:
+            self._newest = dict(zip(self.labels, sample, strict=True))
+        return self._newest
+
+    def close(self):
+        self._inlet.close_stream()
+
+
 class Bridge:
     """The real command, with its operator on a pipe."""
 
-    def __init__(self, folder, *arguments, stdin=subprocess.PIPE):
+    def __init__(self, folder, *arguments, stdin=subprocess.PIPE, command=(*COMMAND, "bridge")):
         self._log = folder / f"{uuid.uuid4().hex}.log"
         with self._log.open("w") as log:
-            line = [*COMMAND, "bridge", *map(str, arguments)]
+            line = [*command, *map(str, arguments)]
             self.process = subprocess.Popen(line, stdin=stdin, stderr=log, text=True, start_new_session=True)
         self.says("Keys:")
 

@@ -27,11 +27,20 @@ def bridge(
             help="Map a gesture or a trigger to an action, or read a mapping file. The flag may be repeated.",
         ),
     ] = None,
+    axis: Annotated[
+        list[str] | None,
+        Option(
+            metavar="AXIS=DIRECTION[,SETTING=NUMBER]...",
+            help="Steer in a direction by an axis or a regression target, as in wrist=forward,gain=1.5. The settings "
+            "are gain, dead_band, sign and rate_limit, and a target's centre and range=LOW:HIGH. "
+            "The flag may be repeated.",
+        ),
+    ] = None,
     arm: Annotated[
         bool, Option("--arm", help="Let gestures through from the start. This does not make a drone take off.")
     ] = False,
     max_speed: Annotated[
-        float, Option(help="The speed at full strength, as a fraction of the device's top speed.")
+        float, Option(help="The speed at full strength, in all directions together, as a fraction of the top speed.")
     ] = 0.5,
     max_age_ms: Annotated[
         float, Option(min=1, max=250, help="Ignore a prediction that is older than this.")
@@ -43,13 +52,13 @@ def bridge(
     from myorelay.clients.bridges.pilot import Pilot
     from myorelay.clients.python import Client
 
-    actions = read_mapping([*(mapping or ()), *(more_entries or ())])
+    actions, axes = read_mapping([*(mapping or ()), *(more_entries or ())], axis or ())
     if target.startswith("lsl:"):
         from myorelay.stream.sources.lsl.discovery import load_pylsl
 
         load_pylsl()
     with closing(open_device(target)) as device, Client(url, token=token, max_age_ms=max_age_ms) as client:
-        pilot = Pilot(device, actions, max_speed, client.hello)
+        pilot = Pilot(device, actions, max_speed, client.hello, axes)
         pilot.check_source(client.source)
         flight_keys = f" {keymap.FLIGHT_HELP}." if device.deeds else ""
         log.info("Keys: %s.%s Ctrl-C ends the bridge.", keymap.HELP, flight_keys)
