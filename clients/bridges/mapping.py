@@ -20,12 +20,16 @@ def mapping_fault(
     return " ".join([*faults, *_valid_names(bool(axes), device, outputs)]) if faults else None
 
 
-def mapping_warnings(mapping: Mapping[str, str], outputs: ServiceOutputs) -> Iterator[str]:
+def mapping_warnings(
+    mapping: Mapping[str, str], axes: Mapping[str, AxisMapping], outputs: ServiceOutputs
+) -> Iterator[str]:
     """Yield what the wake lock will keep a mapping from doing."""
     if outputs.wake is None:
         return
     if outputs.wake in mapping:
         yield f"{outputs.wake!r} is the service's wake gesture, so it will never command {mapping[outputs.wake]}."
+    if (axis := outputs.axis_of.get(outputs.wake)) in axes:
+        yield f"{outputs.wake!r} is the service's wake gesture, so it will never steer by the axis {axis!r}."
     for name in outputs.triggers:
         if mapping.get(name) == STOP:
             yield f"{name!r} is a trigger, so it cannot stop while the service is asleep. A held gesture can."

@@ -144,7 +144,7 @@ class Pilot:
             self._fault = (
                 f"{outputs.wake!r} is the service's wake gesture, so it cannot also stop. Map another gesture to stop."
             )
-        for warning in () if self._fault else mapping_warnings(self._mapping, outputs):
+        for warning in () if self._fault else mapping_warnings(self._mapping, self._axes, outputs):
             log.warning("%s", warning)
 
     def _action_for(self, name: object) -> str | None:

@@ -254,6 +254,14 @@ def test_a_mapping_that_does_not_fit_is_refused_with_the_valid_names(gestures, a
         Flight(gestures, axes, hello)
 
 
+def test_a_wake_gesture_on_a_mapped_axis_gets_a_warning(caplog):
+    Flight("", "grip=up", WITH_AXES | {"wake": "flexion"})
+    Flight("", "grip=up", WITH_AXES | {"wake": "open"})
+    assert [text for text in caplog.messages if "wake" in text] == [
+        "'open' is the service's wake gesture, so it will never steer by the axis 'grip'."
+    ]
+
+
 def test_a_bridge_cannot_be_armed_once_its_axis_has_become_a_target():
     flight = Flight("", "force=up", {"model": None})
     flight.pilot.check_hello(WITH_TARGETS)
