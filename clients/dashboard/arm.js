@@ -1,12 +1,13 @@
 // The simulated arm's controls. They change the signal that goes into the pipeline, and nothing after it.
 
 import { $, make, percent, show } from "./dom.js";
-import { gestures, onHello, post, request, service, triggers } from "./service.js";
+import { gestures, onHello, pairs, post, request, service, triggers } from "./service.js";
 
 const UNTAUGHT = "an untaught movement";
 const RELAXED = "";
 
-let controls = null, mapping = null, held = null, sending = Promise.resolve();
+const held = new Map(); // the gesture of each key or button that is down, in the order in which they were pressed
+let controls = null, mapping = null, sending = Promise.resolve();
 
 const poses = () => [...$("poses").children];
 
@@ -20,15 +21,25 @@ function change(changes) {
   sending = sending.then(() => post("arm", changes));
 }
 
+/** Return the newest gesture that is held, or its pair with the newest other one with which the model has a pair. */
+function heldGesture() {
+  const [newest = RELAXED, ...earlier] = new Set([...held.values()].reverse());
+  const pairWith = (other) => [...pairs()].find(([, parts]) => parts.includes(newest) && parts.includes(other))?.[0];
+  return earlier.map(pairWith).find(Boolean) ?? newest;
+}
+
 function press(holder, gesture) {
-  held = holder;
-  change({ gesture });
+  held.set(holder, gesture);
+  change({ gesture: heldGesture() });
 }
 
 function release(holder) {
-  if (held === null || held !== holder) return;
-  held = null;
-  change({ gesture: RELAXED });
+  if (held.delete(holder) && controls) change({ gesture: heldGesture() });
+}
+
+function releaseAll() {
+  if (held.size && controls) change({ gesture: RELAXED });
+  held.clear();
 }
 
 function poseButton(name, i) {
@@ -46,6 +57,7 @@ function poseButton(name, i) {
 const triggerButton = (name) => make("button", { onclick: () => change({ gesture: name }) }, name);
 
 onHello(async ({ source }) => {
+  poses().forEach(release); // A button that is replaced never hears of its release.
   $("trigger-poses").replaceChildren(...triggers().map(triggerButton));
   $("poses").replaceChildren(...[...gestures(), UNTAUGHT].map(poseButton));
   controls = source.kind === "sim" ? await request("arm").catch(() => null) : null;
@@ -62,7 +74,11 @@ addEventListener("keydown", (event) => {
   if (!event.repeat) press(event.code, gesture);
 });
 addEventListener("keyup", (event) => release(event.code));
-addEventListener("blur", () => release(held));
+addEventListener("blur", releaseAll);
+addEventListener("pagehide", () => {
+  sending = Promise.resolve(); // A page that is closing gets no more answers, so the release cannot wait for one.
+  releaseAll();
+});
 
 const toggle = (fault, channel) => change({ [fault]: controls[fault].length ? [] : [Math.min(channel, service.source.channels.length)] });
 $("tour").onclick = () => change({ gesture: controls.gesture === null ? RELAXED : null });
@@ -76,10 +92,12 @@ $("unplugged").onclick = () => change({ unplugged: !controls.unplugged });
 export function showArm(visible) {
   $("arm").hidden = !(visible && controls);
   if ($("arm").hidden) return;
-  show($("arm-help"), `Hold a button${mapping ? ", its number or an arrow key" : " or its number"} to take over.`);
+  const help = `Hold a button${mapping ? ", its number or an arrow key" : " or its number"} to take over.`;
+  show($("arm-help"), pairs().size ? `${help} Two at once make a pair.` : help);
   show($("effort-text"), percent(controls.effort));
   show($("twist-text"), `${controls.turn_deg}°`);
-  for (const button of poses()) button.ariaPressed = button.value === controls.gesture;
+  const made = pairs().get(controls.gesture) ?? [controls.gesture];
+  for (const button of poses()) button.ariaPressed = made.includes(button.value);
   $("tour").ariaPressed = controls.gesture === null;
   for (const control of ["unplugged", "activity"]) $(control).ariaPressed = controls[control];
   for (const fault of ["dead", "hum"]) $(fault).ariaPressed = controls[fault].length > 0;

@@ -21,8 +21,16 @@ export function showOrHide(element, text) {
   show(element, text || "");
 }
 
+/** Show what to do, or else the problem that prevents it. */
+export const showInstruction = (element, text, problem) => show(element, problem ?? text, problem ? "unknown" : "quiet");
+
+export const checkbox = (value, checked) => make("input", { type: "checkbox", value, checked });
+export const ticked = (list) => [...list.querySelectorAll(":checked")].map((box) => box.value);
+
 export const percent = (share) => `${Math.round(100 * share)} %`;
 export const clamp = (value, min, max) => Math.min(max, Math.max(min, value));
+/** Return the number of decimals that shows a quantity of this size to three digits. */
+export const decimalsFor = (size) => clamp(2 - Math.floor(Math.log10(size || 1)), 0, 8);
 
 const style = getComputedStyle(document.documentElement);
 export const COLOURS = Object.fromEntries(

@@ -1,7 +1,7 @@
 // Draws a jointed hand, for cues and for the prosthesis.
 // The x axis points towards the thumb, y towards the fingertips, and z out of the palm.
 
-import { clear, line } from "./dom.js";
+import { COLOURS, clear, line } from "./dom.js";
 
 // Each finger has its knuckle's x and y, its length, and its splay in degrees.
 const FINGERS = [[0.3, 0.98, 0.86, 13], [0.1, 1.02, 0.95, 2], [-0.1, 0.99, 0.88, -9], [-0.29, 0.92, 0.7, -22]];
@@ -60,12 +60,23 @@ function parts(pose) {
   };
 }
 
-export function drawHand(canvas, pose, accent = "#3ddbc0") {
+/** Draw the outline of a pose, a little wider than the hand, so that it still shows behind a hand that matches it. */
+function drawOutline(pen, { pose, colour }) {
+  for (const part of parts(pose).hand) {
+    line(pen, part.points, colour, part.width + 0.09);
+    line(pen, part.points, COLOURS.card, part.width + 0.05);
+    if (part.palm) Object.assign(pen, { fillStyle: COLOURS.card }).fill();
+  }
+}
+
+/** Draw a hand whose band has the colour `accent`. A `target` has the `pose` and `colour` of an outline to draw behind it. */
+export function drawHand(canvas, pose, { accent = "#3ddbc0", target } = {}) {
   const { pen, width, height } = clear(canvas), { arm, centre, hand } = parts(pose), edge = "#0b1220";
   const unit = Math.min(width / 3.4, height / 3.15);
   pen.translate(width / 2, height / 2);
   pen.scale(unit, -unit);
   pen.translate(-centre[0], -centre[1]);
+  if (target) drawOutline(pen, target);
   line(pen, [arm(-0.75), arm(-0.2)], "#51648a", 0.58);
   pen.lineCap = "butt";
   line(pen, [arm(-0.72), arm(-0.46)], accent, 0.66);

@@ -9,8 +9,9 @@ import { drone } from "./views/drone.js";
 import { fitts } from "./views/fitts.js";
 import { hand } from "./views/hand.js";
 import { live } from "./views/live.js";
+import { tac } from "./views/tac.js";
 
-const VIEWS = { live, calibrate, hand, drone, fitts };
+const VIEWS = { live, calibrate, hand, drone, fitts, tac };
 const FRAME_MS = 30; // drawing faster than predictions arrive would only take time from the service
 const FLASH_MS = 900;
 const MAX_STEP_S = 0.1; // so that a page that was hidden does not jump when it is shown again
@@ -34,6 +35,8 @@ function showHeader({ alarm, reason }) {
   document.body.classList.toggle("lost", Boolean(alarm) && !expected);
   show($("alarm-title"), alarm ?? "");
   show($("alarm-reason"), expected ? "Calibrate to go live." : reason ?? "");
+  const lostParts = (source?.parts ?? []).filter(({ problem }) => problem);
+  showOrHide($("lost-parts"), lostParts.map(({ name, problem }) => `The source ${name} is lost: ${problem}.`).join(" "));
   showOrHide($("warnings"), status?.warnings.join(" "));
   showOrHide($("origin"), { simulated: "Simulated EMG", replay: "Replay" }[origin()]);
   const shape = source?.rate_hz ? ` · ${source.channels.length} channels · ${source.rate_hz} Hz` : "";

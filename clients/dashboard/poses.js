@@ -18,7 +18,14 @@ const ALIASES = new Map([["fist", "close"], ["hand_close", "close"], ["hand_open
 
 export const triggerHint = (name) => `${TRIGGER_HINTS.get(name.toLowerCase()) ?? "Make it once."} Then relax.`;
 
+/** Return a pair's pose. It is seen as the later gesture in `POSES` is, with the fingers or the flexion of the earlier one. */
+function combined(poses) {
+  const [earlier, later] = [...POSES.values()].filter((known) => poses.includes(known)), { curl, thumb, spread, flex } = earlier.to;
+  return { hint: `Do both at once. ${earlier.hint} ${later.hint}`, from: later.from, to: { ...later.to, ...(flex ? { flex } : { curl, thumb, spread }) } };
+}
+
 export function poseOf(name) {
-  const known = name?.toLowerCase();
-  return POSES.get(ALIASES.get(known) ?? known) ?? pose("Make it as you will when you use it.", {});
+  const poses = (name ?? "").toLowerCase().split("+").map((part) => POSES.get(ALIASES.get(part) ?? part));
+  if (!poses.every(Boolean) || poses.length > 2) return pose("Make it as you will when you use it.", {});
+  return poses.length === 2 && poses[0] !== poses[1] ? combined(poses) : poses[0];
 }

@@ -11,13 +11,25 @@ const token = new URLSearchParams(location.search).get("token");
 const events = new EventTarget();
 let connected = false, refusal = null, receivedAt = 0, offset = Infinity, expires = 0;
 
-export const service = { model: null, source: null, status: null, prediction: null, budgetMs: 300 };
+export const service = { model: null, axes: [], source: null, status: null, prediction: null, budgetMs: 300 };
 
-export const onHello = (listener) => events.addEventListener("hello", (event) => listener(event.detail));
+const on = (type) => (listener) => events.addEventListener(type, (event) => listener(event.detail));
+export const onHello = on("hello");
 /** Listen for each fresh trigger's name. The name is null whenever triggers may have gone unseen. */
-export const onTrigger = (listener) => events.addEventListener("trigger", (event) => listener(event.detail));
+export const onTrigger = on("trigger");
+/** Listen for samples of auxiliary channels. The message's `at` is the newest one's time on this page's clock. */
+export const onAuxiliary = on("auxiliary");
 export const triggers = () => service.model?.triggers ?? [];
-export const gestures = () => service.model?.labels.filter((label) => ![service.model.rest, ...triggers()].includes(label)) ?? [];
+/** The two gestures of each pair, by the pair's name. */
+export const pairs = () => new Map(Object.entries(service.model?.pairs ?? {}));
+/** The classes that are not pairs. Rest is among them. */
+export const singleLabels = () => service.model?.labels.filter((label) => !Object.hasOwn(service.model.pairs ?? {}, label)) ?? [];
+export const gestures = () => singleLabels().filter((label) => ![service.model.rest, ...triggers()].includes(label));
+/** The name of each of the model's axes, with its positive gesture and any negative one. */
+export const modelAxes = () => Object.entries(service.model?.axes ?? {});
+export const tiltAxes = () => service.axes.filter((name) => !Object.hasOwn(service.model?.axes ?? {}, name));
+/** The name of each of a regression model's targets, with its range in the calibration. */
+export const targets = () => Object.entries(service.model?.targets ?? {});
 export const origin = () => (service.source?.simulated ? "simulated" : service.source?.replayed ? "replay" : "live");
 
 export function address(path) {
@@ -28,7 +40,8 @@ export function address(path) {
 
 /** Send a GET, or a POST if there is a body, and return the answer. Throw a refusal as an error with its cause. */
 export async function request(path, body) {
-  const options = { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(body) };
+  // With `keepalive`, a request that is made as the page closes still arrives.
+  const options = { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(body), keepalive: true };
   const response = await fetch(address(path), body && options);
   const answer = await response.json();
   if (!response.ok) throw new Error(answer.detail[0].msg ?? answer.detail);
@@ -46,9 +59,9 @@ export async function post(path, body = {}) {
   }
 }
 
-/** Return the newest prediction if it is fresh. Otherwise `gesture` is null, `strength` is 0, and `alarm` names the loss. */
+/** Return the newest prediction if it is fresh. Otherwise it has no gesture, strength or values, and `alarm` names the loss. */
 export function currentCommand() {
-  const lost = (alarm, reason) => ({ state: "no_signal", gesture: null, strength: 0, alarm, reason });
+  const lost = (alarm, reason) => ({ state: "no_signal", gesture: null, strength: 0, values: {}, alarm, reason });
   const now = performance.now(), { prediction, status, model } = service;
   if (!connected) return lost("No connection", refusal ?? "Trying to reach the service.");
   if (now - receivedAt > FROZEN_MS) return lost("No connection", "The service has stopped answering.");
@@ -57,17 +70,20 @@ export function currentCommand() {
   return lost(alarm, status?.reason ?? "no fresh prediction");
 }
 
-const announceTrigger = (name) => events.dispatchEvent(new CustomEvent("trigger", { detail: name }));
+const announce = (type, detail) => events.dispatchEvent(new CustomEvent(type, { detail }));
+const announceTrigger = (name) => announce("trigger", name);
 
 function receive(message) {
   if (message.type === "missed") return announceTrigger(null);
   // As in the Python client, age is measured against the quickest message seen, so a backlog cannot pass for fresh data.
   const now = performance.now(), sent = 1000 * message.time;
   if (Number.isNaN(sent)) return;
+  // An auxiliary message has a sensor's time stamp, which must not set the clock by which commands expire.
+  if (message.type === "auxiliary") return announce("auxiliary", { ...message, at: Math.min(now, sent + offset) });
   offset = Math.min(offset + CLOCK_DRIFT * (now - receivedAt), now - sent);
   receivedAt = now;
   if (message.type === "prediction") {
-    service.prediction = message;
+    service.prediction = { values: {}, ...message };
     expires = sent + offset + MAX_AGE_MS + service.model.hop_ms;
   } else if (message.type === "status") {
     Object.assign(service, { status: message, source: message.source });
@@ -78,11 +94,11 @@ function receive(message) {
   } else if (message.type === "event" && message.event === "trigger") {
     announceTrigger(now < sent + offset + MAX_AGE_MS + service.model.hop_ms ? message.gesture : null);
   } else if (message.type === "hello") {
-    const { model, source, budget_ms: budgetMs } = message;
-    Object.assign(service, { model, source, budgetMs, status: null, prediction: null });
+    const { model, axes = [], source, budget_ms: budgetMs } = message;
+    Object.assign(service, { model, axes, source, budgetMs, status: null, prediction: null });
     [connected, refusal] = [true, null];
     announceTrigger(null);
-    events.dispatchEvent(new CustomEvent("hello", { detail: message }));
+    announce("hello", message);
   }
 }
 
@@ -97,7 +113,7 @@ export function subscribe(path, listener, closed = () => {}) {
 }
 
 export function connect() {
-  subscribe("predictions", receive, () => {
+  subscribe("predictions?auxiliary=1", receive, () => {
     [connected, offset, service.prediction] = [false, Infinity, null];
     // A browser hides why a socket was refused, so an HTTP request fetches the reason.
     request("calibration").catch((error) => (refusal = error instanceof TypeError ? null : error.message));

@@ -1,19 +1,20 @@
 // The guided calibration's view. The service keeps the timing and the state, so a page that is reloaded carries on.
 
-import { $, clamp, make, show, showOrHide } from "../dom.js";
+import { axisPlan, offerGestures } from "../axis-plan.js";
+import { $, checkbox, clamp, make, show, showOrHide, ticked } from "../dom.js";
 import { LOOSE, drawHand, interpolate } from "../figure.js";
+import { drawFollow } from "../follow.js";
 import { POSES, poseOf, triggerHint } from "../poses.js";
 import { onHello, post, request, service } from "../service.js";
 
 const DEFAULT_GESTURES = ["close", "open", "flexion", "extension"];
 const BUSY_MS = 100, IDLE_MS = 1000;
 const TRIGGER_REPETITIONS = 10, MAX_TRIGGER_S = 2;
+const FOLLOW_HINT = "Make it more or less firmly, so that your green dot stays on the yellow one.";
 const BACKGROUND_HINT = "Type, write, use your phone or walk about, as you usually do. Make none of your gestures.";
 
 let state = null, polledAt = 0, polling = false, actionCount = 0, channels = null, clock = 0, drawnAtWidth = 0;
 
-const ticked = (list) => [...list.querySelectorAll(":checked")].map((box) => box.value);
-const checkbox = (value, checked) => make("input", { type: "checkbox", value, checked });
 const plan = () => ({
   gestures: ticked($("choices")),
   repetitions: $("repetitions").valueAsNumber,
@@ -23,12 +24,14 @@ const plan = () => ({
   triggers: $("trigger-names").value.split(",").map((name) => name.trim()).filter(Boolean),
   trigger_repetitions: TRIGGER_REPETITIONS,
   background_s: $("background").value ? Number($("background").value) : null,
+  ...axisPlan(),
 });
 
 function addChoice(name, checked) {
   const box = [...$("choices").querySelectorAll("input")].find((known) => known.value === name);
   if (box) box.checked = true;
   else $("choices").append(make("label", {}, make("canvas"), checkbox(name, checked), make("span", {}, name)));
+  offerGestures(ticked($("choices")));
   drawnAtWidth = 0;
 }
 
@@ -101,9 +104,11 @@ function showPlan() {
 function describe(cue) {
   if (!cue) return ["All recorded", "Relax", "Fitting…", "With triggers or everyday activity, this takes up to a minute."];
   if (cue.kind === "background") return ["Last step", "Now", "go about your business", BACKGROUND_HINT];
+  const place = `Cue ${cue.number} of ${cue.of}`;
+  if (cue.kind === "follow") return [place, cue.holding ? "Follow the target" : "Relax. Next, follow a target with:", cue.label, FOLLOW_HINT];
   const resting = cue.moving ? "Lift and swing it, with the hand loose." : "Keep still, with the hand loose.";
   const hint = cue.kind === "trigger" ? triggerHint(cue.label) : cue.label === "rest" ? resting : poseOf(cue.label).hint;
-  return [`Cue ${cue.number} of ${cue.of}`, cue.holding ? "Now" : "Relax. Next:", cue.moving ? "move your arm" : cue.label, hint];
+  return [place, cue.holding ? "Now" : "Relax. Next:", cue.moving ? "move your arm" : cue.label, hint];
 }
 
 function showCue(cue) {
@@ -112,11 +117,12 @@ function showCue(cue) {
   $("finish").hidden = cue?.kind !== "background";
   show($("cue-count"), cue ? String(Math.ceil(cue.left_s ?? cue.elapsed_s)) : "");
   $("cue-bar").value = cue?.length_s ? cue.left_s / cue.length_s : 0;
+  if (cue?.kind === "follow" && cue.holding) return drawFollow($("cue-picture"), cue);
   const { from, to } = poseOf(cue?.label);
   // The picture animates the movement during the pause, and shows its final pose during the hold.
   const shown = !cue ? 0 : cue.holding ? 1 : clamp(0.5 - 0.8 * Math.cos(4 * clock), 0, 1);
   const pose = cue?.moving ? { ...LOOSE, tilt: 30 * Math.sin(3 * clock) } : interpolate(from, to, shown);
-  drawHand($("cue-picture"), pose, cue?.holding ? undefined : "#9fb0cb");
+  drawHand($("cue-picture"), pose, cue?.holding ? {} : { accent: "#9fb0cb" });
 }
 
 async function refresh() {
@@ -128,6 +134,7 @@ async function refresh() {
 }
 
 for (const name of POSES.keys()) addChoice(name, DEFAULT_GESTURES.includes(name));
+$("choices").onchange = () => offerGestures(ticked($("choices")));
 $("add-name").onclick = addCustomGesture;
 $("own-name").onkeydown = (event) => {
   if (event.key !== "Enter") return;

@@ -1,6 +1,6 @@
 // A drone seen from the side, and a course of rings. Lengths are metres, and y is up.
 
-import { $, COLOURS, caption, clamp, clear, disc, line, show } from "../dom.js";
+import { $, COLOURS, caption, clamp, clear, disc, line, show, showInstruction } from "../dom.js";
 import { FOUR_WAYS, Mapping } from "../mapping.js";
 
 const WIDTH = 16, HEIGHT = 9, FULL_M_S = 4.5, SETTLE_S = 0.1;
@@ -10,7 +10,7 @@ const BLOCKS = [[4.2, 1.6, 3.6], [10.2, 1.5, 4.4]]; // left, width, height
 const PADS = [2, 13.5];
 const TAKEOFF_M = 1.5, AUTOPILOT_SPEED = 0.4;
 
-const mapping = new Mapping("drone", FOUR_WAYS, {
+const mapping = new Mapping(["drone"], FOUR_WAYS, {
   takeoff: { run: () => y === BODY[1] && (deed = "takeoff"), twice: true },
   land: { run: () => (deed = "land") },
 });
@@ -23,14 +23,14 @@ function restart() {
 const blocked = (x, y) => BLOCKS.some(([left, width, height]) => x > left - BODY[0] && x < left + width + BODY[0] && y < height + BODY[1]);
 const finished = () => passed === RINGS.length && y === BODY[1] && Math.abs(x - PADS[1]) < 1;
 
-/** Return the velocity of a take-off or a landing that is under way. A gesture or a lost signal ends it. */
-function autopilot(command) {
+/** Return the velocity of a take-off or a landing that is under way. A gesture, a tilt or a lost signal ends it. */
+function autopilot(command, steered) {
   const isDone = deed === "land" ? y === BODY[1] || blocked(x, y - 0.1) : y >= BODY[1] + TAKEOFF_M;
-  if (isDone || command.gesture || command.alarm) deed = null;
-  return deed && [0, deed === "land" ? -AUTOPILOT_SPEED : AUTOPILOT_SPEED];
+  if (isDone || command.gesture || steered.some(Boolean) || command.alarm) deed = null;
+  return deed && [deed === "land" ? -AUTOPILOT_SPEED : AUTOPILOT_SPEED, 0];
 }
 
-function fly([right, up], seconds) {
+function fly([up, right], seconds) {
   if (finished()) return;
   const ease = Math.min(1, seconds / SETTLE_S), grounded = y === BODY[1];
   vx = grounded ? 0 : vx + (right * FULL_M_S - vx) * ease;
@@ -90,7 +90,7 @@ export const drone = {
   mapping,
   draw(command, seconds) {
     const steered = mapping.follow(command);
-    fly(autopilot(command) ?? steered, seconds);
+    fly(autopilot(command, steered) ?? steered, seconds);
     const { pen, width, height } = clear($("course")), unit = Math.min(width / WIDTH, height / (HEIGHT + 0.6));
     pen.translate((width - unit * WIDTH) / 2, Math.min(height - 0.6 * unit, (height + unit * HEIGHT) / 2));
     pen.scale(unit, unit);
@@ -100,6 +100,6 @@ export const drone = {
     show($("flight-time"), `${elapsed.toFixed(1)} s`);
     show($("position"), `${x.toFixed(1)} m along, ${(y - BODY[1]).toFixed(1)} m up`);
     const task = passed < RINGS.length ? "Fly through the rings in order. Relax to hover." : "Now land on the far pad.";
-    show($("mission"), finished() ? `Landed in ${elapsed.toFixed(1)} s.` : task);
+    showInstruction($("mission"), finished() ? `Landed in ${elapsed.toFixed(1)} s.` : task, mapping.problem);
   },
 };

@@ -1,27 +1,24 @@
-// A prosthetic hand, whose speed follows the gesture's strength.
+// A prosthetic hand, whose speed follows the effort.
 
-import { $, clamp, percent, show } from "../dom.js";
-import { LOOSE, drawHand } from "../figure.js";
-import { Mapping } from "../mapping.js";
+import { $, clamp, percent, show, showInstruction } from "../dom.js";
+import { drawHand } from "../figure.js";
+import { mapping, poseAt } from "../prosthesis.js";
 
 const GRIPS_PER_S = 1.4, DEGREES_PER_S = 160;
 
-const mapping = new Mapping("hand", {
-  open: { direction: [-1, 0], key: "ArrowUp", preferred: ["open"] },
-  close: { direction: [1, 0], key: "ArrowDown", preferred: ["close", "fist"] },
-  pronate: { direction: [0, -1], key: "ArrowLeft", preferred: ["pronation", "flexion"] },
-  supinate: { direction: [0, 1], key: "ArrowRight", preferred: ["supination", "extension"] },
-});
-let grip = 0.2, wristDeg = 0;
+let grip = 0.2, rotationDeg = 0, extensionDeg = 0;
 
 export const hand = {
   mapping,
   draw(command, seconds) {
-    const [closing, turning] = mapping.follow(command);
+    const [closing, turning, extending] = mapping.follow(command);
     grip = clamp(grip + closing * GRIPS_PER_S * seconds, 0, 1);
-    wristDeg = clamp(wristDeg + turning * DEGREES_PER_S * seconds, -90, 90);
+    rotationDeg = clamp(rotationDeg + turning * DEGREES_PER_S * seconds, -90, 90);
+    extensionDeg = clamp(extensionDeg + extending * DEGREES_PER_S * seconds, -70, 70);
     show($("grip"), `${percent(grip)} closed`);
-    show($("wrist"), `${Math.round(wristDeg)}°`);
-    drawHand($("prosthesis"), { ...LOOSE, curl: [grip, grip, grip, grip], thumb: grip, spread: 1, roll: 35 - wristDeg });
+    show($("wrist"), `${Math.round(rotationDeg)}°`);
+    show($("bend"), `${Math.round(-extensionDeg)}°`);
+    showInstruction($("hand-task"), "A firmer gesture moves it faster.", mapping.problem);
+    drawHand($("prosthesis"), poseAt(grip, rotationDeg, extensionDeg));
   },
 };

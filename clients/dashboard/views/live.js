@@ -1,20 +1,25 @@
-// The live view shows the prediction, the signals, the band's placement and the latency.
+// The live view shows the prediction and its values, the signals, the band's placement and the latency.
 
+import { showAuxiliary } from "../auxiliary.js";
 import { $, make, percent, show, showOrHide } from "../dom.js";
 import { LOOSE, drawHand, interpolate } from "../figure.js";
 import { poseOf } from "../poses.js";
 import { drawRing, drawScope, watch } from "../scope.js";
-import { address, onHello, post, request, service } from "../service.js";
+import { address, onHello, pairs, post, request, service, singleLabels, targets } from "../service.js";
+import { showValues } from "../values.js";
 
 const MAX_LANES = 16;
 const IN_DOUBT = "The band's placement is in doubt, so the model is saved with the last trusted one. If the band has moved, make two different gestures and save again.";
+const ANY_PAIR = "any pair"; // A model has more pairs than gestures, so their scores share a bar.
 const STATES = { rest: "rest", unknown: "unknown", no_signal: "no signal" };
 
 let pose = LOOSE, lanes = "", latency = null;
 
 onHello(({ model }) => {
   const bar = (label) => make("label", { className: "bar" }, make("span", {}, label), make("meter"), make("span"));
-  $("scores").replaceChildren(...(model?.labels ?? []).map(bar));
+  $("scores").replaceChildren(...[...singleLabels(), ...(pairs().size ? [ANY_PAIR] : [])].map(bar));
+  $("verdict").hidden = $("classes").hidden = targets().length > 0;
+  $("verdict").classList.toggle("with-pairs", pairs().size > 0);
   $("adaptation").hidden = !model;
   latency = null;
 });
@@ -36,10 +41,9 @@ function showPrediction(command, seconds) {
   show($("gesture"), command.gesture ?? idle, `headline ${command.state}`);
   showBar($("strength"), $("strength-text"), command.strength);
   showBar($("confidence"), $("confidence-text"), command.confidence ?? 0);
-  service.model?.labels.forEach((label, i) => {
-    const [, meter, text] = $("scores").children[i].children;
-    showBar(meter, text, command.scores?.[label] ?? 0);
-  });
+  const score = (label) => command.scores?.[label] ?? 0;
+  const scores = [...singleLabels().map(score), [...pairs().keys()].reduce((sum, pair) => sum + score(pair), 0)];
+  [...$("scores").children].forEach(({ children: [, meter, text] }, i) => showBar(meter, text, scores[i]));
   pose = interpolate(pose, poseOf(command.gesture).to, Math.min(1, 12 * seconds));
   drawHand($("gesture-picture"), pose);
 }
@@ -81,7 +85,9 @@ export const live = {
   enter: watch,
   draw(command, seconds) {
     showPrediction(command, seconds);
+    showValues(command);
     showSignals();
+    showAuxiliary();
     showLatency(command);
   },
 };

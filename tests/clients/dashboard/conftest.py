@@ -1,6 +1,7 @@
 import pytest
 from playwright.sync_api import expect
 
+from tests.clients.dashboard.scripted import AXES, AXES_MODEL, ScriptedDashboard
 from tests.support import PATIENCE_S
 
 expect.set_options(timeout=2000 * PATIENCE_S)
@@ -25,6 +26,18 @@ def visit(browser):
     yield opened
     context.close()
     assert not problems
+
+
+@pytest.fixture
+def scripted(own):
+    """A scripted service whose model has plain gestures and triggers."""
+    return own(ScriptedDashboard())
+
+
+@pytest.fixture
+def scripted_axes(own):
+    """A scripted service with two axes of gestures, a gesture that is on no axis, and the tilt axis `pitch`."""
+    return own(ScriptedDashboard(model=AXES_MODEL, axes=[*AXES, "pitch"]))
 
 
 @pytest.fixture

@@ -1,19 +1,11 @@
 """Triggers, everyday activity and corrections in the dashboard, in a real browser."""
 
-import csv
 import re
 
-import pytest
 from playwright.sync_api import expect
 
-from tests.clients.dashboard.test_views import holding, numbers
-from tests.clients.scripted import ScriptedService
+from tests.clients.dashboard.pages import downloaded, holding, numbers
 from tests.support import FORMATS, until
-
-
-@pytest.fixture
-def scripted(own):
-    return own(ScriptedService())
 
 
 def height(page):
@@ -51,11 +43,9 @@ def test_a_click_selects_a_target_and_a_miss_is_counted(scripted, visit):
     expect(page.locator("#fitts-task")).to_contain_text("Click inside one")
     page.click("#fitts-start")
     scripted.trigger_until("snap", page.locator("#flash").is_visible)
-    page.evaluate("import('./dashboard/trials.js').then(({ TARGETS }) => (TARGETS[0].width = 1))")
+    page.evaluate("import('./dashboard/fitts-trial.js').then(({ TARGETS }) => (TARGETS[0].width = 1))")
     scripted.trigger_until("snap", lambda: page.inner_text("#reached") == "1 of 1")
-    with page.expect_download() as download:
-        page.click("#fitts-save")
-    (row,) = csv.DictReader(download.value.path().read_text("utf-8-sig").splitlines())
+    _, (row,) = downloaded(page, "#fitts-save")
     assert (row["click"], row["reached"]) == ("snap", "1")
     assert int(row["missed_clicks"]) >= 1
 

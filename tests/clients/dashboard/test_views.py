@@ -1,29 +1,15 @@
 """The dashboard in a real browser, on a real service."""
 
-import csv
 import json
 import re
 import signal
-from contextlib import contextmanager
 
 import pytest
 from playwright.sync_api import expect
 
 from myorelay import calibrate, load_model
+from tests.clients.dashboard.pages import INK, downloaded, holding, numbers
 from tests.support import act, cli, save, until
-
-INK = "canvas => canvas.getContext('2d').getImageData(0, 0, canvas.width, canvas.height).data.filter(x => x).length"
-
-
-@contextmanager
-def holding(page, key):
-    page.keyboard.down(key)
-    yield
-    page.keyboard.up(key)
-
-
-def numbers(page, selector):
-    return [float(found) for found in re.findall(r"-?\d+\.?\d*", page.inner_text(selector))]
 
 
 def test_the_demo_moves_by_itself_until_a_key_takes_over_and_shows_what_is_done_to_the_band(start, visit):
@@ -148,17 +134,15 @@ def test_a_fitts_run_on_a_replay_is_marked_and_its_names_stay_text(start, visit,
     expect(page.locator("#fitts-origin")).to_have_text("Replayed run")
     page.click("#fitts-start")
     expect(page.locator("#reached")).to_have_text("0 of 1")
-    with page.expect_download() as download:
-        page.click("#fitts-save")
-    assert download.value.suggested_filename.startswith("fitts-replay-")
-    row = next(csv.DictReader(download.value.path().read_text("utf-8-sig").splitlines()))
+    name, (row, *_) = downloaded(page, "#fitts-save")
+    assert name.startswith("fitts-replay-")
     assert [row[key] for key in ("signal", "source", "up", "throughput_bits_s")] == ["replay", "'@arm.csv", "'=1+1", ""]
 
 
 def test_the_fitts_figures_follow_their_definitions(arm, visit):
     """The cursor passes through the target to 0.72 and returns to 0.54, with a loss of signal on the way."""
     figures = visit(arm).evaluate("""async () => {
-        const trial = new (await import("./dashboard/trials.js")).Trial({ x: 0.6, y: 0, width: 0.2 });
+        const trial = new (await import("./dashboard/fitts-trial.js")).FittsTrial({ x: 0.6, y: 0, width: 0.2 });
         for (const [speed, steps, lost] of [[1, 80], [0, 50, true], [-0.5, 40]])
             for (let i = 0; i < steps; i++) trial.step([speed, 0], 0.01, lost);
         while (!trial.over) trial.step([0, 0], 0.01);
@@ -173,7 +157,7 @@ def test_every_view_fits_a_phone_and_is_reached_by_keyboard(arm, visit):
     page = visit(arm)
     page.set_viewport_size({"width": 360, "height": 740})
     expect(page.locator("#arm")).to_be_visible()
-    for name in "live", "calibrate", "hand", "drone", "fitts":
+    for name in "live", "calibrate", "hand", "drone", "fitts", "tac":
         page.keyboard.press("Tab")
         page.keyboard.press("Enter")
         expect(page.locator(f"#view-{name} .card").first).to_be_visible()
