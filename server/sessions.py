@@ -14,7 +14,7 @@ from myorelay.server.ingest import Ingest
 from myorelay.server.limits import Limits
 from myorelay.server.registry import ModelRegistry
 from myorelay.stream.decoding.gestures import DEFAULT_CAUTION
-from myorelay.stream.engine import DEFAULT_STALL_MS, Engine
+from myorelay.stream.engine import Engine
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.inference.model import Model
 from myorelay.stream.messages import Message
@@ -22,6 +22,7 @@ from myorelay.stream.pipeline import Pipeline
 from myorelay.stream.sources.pushed import PushedSource
 from myorelay.stream.sources.registry import SourceConfig, open_source
 from myorelay.stream.sources.resampling import ResampledSource
+from myorelay.stream.timing.budget import DEFAULT_STALL_MS
 from myorelay.training.calibration.store import CalibrationStore
 
 log = logging.getLogger(__name__)

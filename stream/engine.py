@@ -15,15 +15,13 @@ from myorelay.stream.pipeline import AdaptationAction, Pipeline, PipelineSetting
 from myorelay.stream.recorder import Recorder
 from myorelay.stream.session import Session, WindowAge
 from myorelay.stream.sources.base import Chunk, Source
-from myorelay.stream.timing.budget import budget_warnings
+from myorelay.stream.timing.budget import DEFAULT_STALL_MS, budget_warnings
 from myorelay.stream.timing.latency import LatencyLog, stage_delays
 from myorelay.stream.timing.recent import RecentSignal
 from myorelay.stream.timing.stamps import RateMeter
 from myorelay.stream.timing.window_ages import WindowAges
 
 log = logging.getLogger(__name__)
-
-DEFAULT_STALL_MS = 200.0
 
 _POLL_S = 0.05
 _YIELD_S = 0.0005  # a pause after the newest window, so that the thread that sends it has the interpreter to itself

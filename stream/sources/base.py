@@ -1,14 +1,25 @@
 """The interface between a source and the engine. Instants are seconds of `time.perf_counter`."""
 
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
+from itertools import accumulate
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from myorelay.stream.arrays import Floats, Ints
+from myorelay.stream.auxiliary.channels import AuxiliaryRows, Group, joined
 
-_HIDDEN_FIELDS = ("fixed_order", "sender", "stamp_unit_s")
+_HIDDEN_FIELDS = ("fixed_order", "sender", "stamp_unit_s", "delay_s")
+
+
+@dataclass(frozen=True)
+class PartInfo:
+    """One of several sources that are read as one. `problem` says why its channels are missing, if they are."""
+
+    name: str
+    channels: tuple[str, ...]
+    problem: str | None
 
 
 @dataclass(frozen=True)
@@ -23,14 +34,21 @@ class SourceInfo:
     simulated: bool = False
     replayed: bool = False
     resampled_from_hz: float | None = None
+    auxiliary: tuple[Group, ...] = ()
+    parts: tuple[PartInfo, ...] = ()
     # The rest is for the session and the engine, and is not shown.
     fixed_order: bool = False  # whether the channels keep their order, even if the model names them in another
     sender: int = 0  # counts the outlets or clients that have fed it
     stamp_unit_s: float = 1.0  # the unit in which the stamps were sent; those in a chunk are in seconds
+    delay_s: float = 0.0  # by which resampling holds the signal back
 
     def summary(self) -> dict[str, Any]:
         shown = {name: value for name, value in vars(self).items() if name not in _HIDDEN_FIELDS}
-        return shown | {"replayed": self.replayed or self.kind == "file"}
+        return shown | {
+            "replayed": self.replayed or self.kind == "file",
+            "auxiliary": [dict(vars(channel)) for group in self.auxiliary for channel in group],
+            "parts": [asdict(part) for part in self.parts],
+        }
 
 
 class Chunk(NamedTuple):
@@ -43,6 +61,13 @@ class Chunk(NamedTuple):
     stamps: Floats | None = None  # each sample's time on the sender's clock, if it has one
     marks: Ints | None = None  # faults that were found before resampling
     gap_s: float = 0.0  # the true length of the loss, if a replay has shortened it
+    clock_offset_s: float = 0.0  # what the source says must be added to a stamp to get an instant of this machine
+    auxiliary: tuple[AuxiliaryRows, ...] = ()
+
+    @property
+    def newest_stamp(self) -> float:
+        """The stamp of the last sample or, if there are no stamps, its arrival."""
+        return float((self.arrivals if self.stamps is None else self.stamps)[-1])
 
 
 class Backlog:
@@ -66,8 +91,10 @@ class Backlog:
         if not later:
             return first
         fields = ("samples", "arrivals") if first.stamps is None else ("samples", "arrivals", "stamps")
-        joined: dict[str, Any] = {name: np.concatenate([getattr(chunk, name) for chunk in run]) for name in fields}
-        return first._replace(**joined)
+        whole: dict[str, Any] = {name: np.concatenate([getattr(chunk, name) for chunk in run]) for name in fields}
+        starts = accumulate((len(chunk.samples) for chunk in run), initial=0)
+        auxiliary = joined(rows.moved(at) for chunk, at in zip(run, starts, strict=False) for rows in chunk.auxiliary)
+        return first._replace(**whole, auxiliary=auxiliary)
 
 
 class Source(Protocol):

@@ -28,6 +28,10 @@ class Pacer:
             return 0
         return max(0, int((time.perf_counter() - self._began) * self._rate_hz) - self.released)
 
+    def begin_at(self, instant: float) -> None:
+        """Count from this instant, rather than from the first wait."""
+        self._began = instant
+
     def pause(self, seconds: float) -> None:
         """Postpone all later samples."""
         if self._began is not None:

@@ -1,13 +1,15 @@
 """The source that plays a recording, at its real pace or at another speed."""
 
 import time
-from collections.abc import Generator
+from collections.abc import Generator, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from itertools import count
 
 import numpy as np
 
 from myorelay.stream.arrays import Floats, Ints
+from myorelay.stream.auxiliary.channels import AuxiliaryRows, AuxiliaryTrack, joined
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.io.lazy import Block, LazyRecording
 from myorelay.stream.preprocessing.quality.marks import NEW_LAP
@@ -24,7 +26,7 @@ _GAP_S = 0.15  # long enough to show in the stamps of an LSL stream
 class ReplaySource:
     """Plays a recording `loops` times, or for ever if that is None. No sample is lost or doubled between laps.
 
-    `chunks` is the `first_end` and `chunk_size` of its `Pacer`.
+    `chunks` is the `first_end` and `chunk_size` of its `Pacer`. `auxiliary` is played beside the recording.
     """
 
     def __init__(
@@ -35,11 +37,12 @@ class ReplaySource:
         chunks: tuple[int, int] | None = None,
         speed: float = 1.0,
         loops: int | None = 1,
+        auxiliary: Sequence[AuxiliaryTrack] = (),
     ) -> None:
         if not 0 < speed <= _MAX_SPEED:
             raise MyorelayError(f"The speed must be above 0 and at most {_MAX_SPEED}, not {speed:g}.")
         assert info.rate_hz
-        self.info = replace(info, speed=speed)
+        self.info = replace(info, speed=speed, auxiliary=tuple(track.channels for track in auxiliary))
         self.problem: str | None = None
         first_end, chunk_size = chunks or default_chunks(info.rate_hz)
         self._pacer, self._chunk_size = Pacer(info.rate_hz * speed, first_end, chunk_size), chunk_size
@@ -49,6 +52,11 @@ class ReplaySource:
         self._block_after_gap: Block | None = None
         self._after_gap, self._end_reason = False, ENDED
         self._gap_s = self._next_gap_s = 0.0
+        self._tracks = [_TrackPlayer(track, recording.length) for track in auxiliary]
+
+    def begin_at(self, instant: float) -> None:
+        """Begin at this instant, rather than at the first read, so that several replays keep in step."""
+        self._pacer.begin_at(instant)
 
     def read(self, timeout_s: float) -> Chunk | None:
         self._read_ahead()
@@ -64,7 +72,10 @@ class ReplaySource:
         marks, self._marks = self._marks[: len(due)], self._marks[len(due) :]
         after_gap, self._after_gap = self._after_gap, False
         gap_s = self._gap_s if after_gap else 0.0
-        return Chunk(samples, due, after_gap, marks=marks if np.count_nonzero(marks) else None, gap_s=gap_s)
+        chunk = Chunk(samples, due, after_gap, marks=marks if np.count_nonzero(marks) else None, gap_s=gap_s)
+        end = self._pacer.released
+        auxiliary = joined(rows.moved(len(due) - end) for track in self._tracks for rows in track.rows_before(end))
+        return chunk._replace(auxiliary=auxiliary)
 
     def close(self) -> None:
         self._segments.close()
@@ -93,6 +104,34 @@ class ReplaySource:
     def _append(self, block: Block) -> None:
         marks = np.zeros(block.samples.shape, np.int8) if block.marks is None else block.marks
         self._ready, self._marks = np.concatenate((self._ready, block.samples)), np.concatenate((self._marks, marks))
+
+
+class _TrackPlayer:
+    """Gives out a track's rows in order, lap after lap of a recording that has `length` samples."""
+
+    def __init__(self, track: AuxiliaryTrack, length: int) -> None:
+        self._blocks = self._read(track, length)
+        self._block: AuxiliaryRows | None = None
+
+    def rows_before(self, end: int) -> Iterator[AuxiliaryRows]:
+        while block := self._block or next(self._blocks, None):
+            due = int(np.searchsorted(block.positions, end))
+            self._block = block.part(due) if due < len(block.samples) else None
+            yield block.part(0, due)
+            if self._block:
+                return
+
+    @staticmethod
+    def _read(track: AuxiliaryTrack, length: int) -> Iterator[AuxiliaryRows]:
+        with suppress(MyorelayError):  # The file has changed, which reading its EMG reports.
+            for lap in count():
+                is_empty = True
+                for channels, samples, positions in track.blocks():
+                    within = (positions >= 0) & (positions < length)
+                    is_empty &= not within.any()
+                    yield AuxiliaryRows(channels, samples[within], positions[within] + lap * length)
+                if is_empty:
+                    return
 
 
 def _laps(recording: LazyRecording, loops: int | None) -> Generator[tuple[Block, float | None], None, None]:

@@ -3,6 +3,8 @@
 import logging
 from dataclasses import replace
 
+from myorelay.stream.arrays import Ints
+from myorelay.stream.auxiliary.channels import AuxiliaryRows, joined
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.io.recording import same_rate
 from myorelay.stream.preprocessing.resampling import MarkingResampler
@@ -22,6 +24,7 @@ class ResampledSource:
         self._source_info: SourceInfo | None = None
         self._resampler: MarkingResampler | None = None
         self._gap_pending = False
+        self._auxiliary: list[AuxiliaryRows] = []
         self._match_source()
 
     def read(self, timeout_s: float) -> Chunk | None:
@@ -33,10 +36,27 @@ class ResampledSource:
         after_gap = chunk.after_gap or self._gap_pending
         self._gap_pending = after_gap and not len(samples)
         stamps = None if chunk.stamps is None else chunk.stamps[rows]
-        return Chunk(samples, chunk.arrivals[rows], after_gap, chunk.repeated, stamps, marks, chunk.gap_s)
+        return chunk._replace(
+            samples=samples,
+            arrivals=chunk.arrivals[rows],
+            after_gap=after_gap,
+            stamps=stamps,
+            marks=marks,
+            auxiliary=self._place_auxiliary(chunk, rows),
+        )
 
     def close(self) -> None:
         self.source.close()
+
+    def _place_auxiliary(self, chunk: Chunk, rows: Ints) -> tuple[AuxiliaryRows, ...]:
+        """Place a chunk's auxiliary rows among the new samples, which the filter delays. With none, the rows wait."""
+        scale = self._rate_hz / (self.info.resampled_from_hz or self._rate_hz)
+        offset = self.info.delay_s * self._rate_hz - scale * float(rows[0] if len(rows) else len(chunk.samples))
+        self._auxiliary += [each.moved(offset, scale) for each in chunk.auxiliary]
+        if not len(rows):
+            return ()
+        waiting, self._auxiliary = self._auxiliary, []
+        return joined(waiting)
 
     def _match_source(self) -> None:
         self.problem = self.source.problem
@@ -49,7 +69,8 @@ class ResampledSource:
             except MyorelayError as error:
                 log.warning("%s", error)
                 return
-            self.info = replace(info, rate_hz=self._rate_hz, resampled_from_hz=info.rate_hz)
+            delay_s = self._resampler.delay_ms / 1000
+            self.info = replace(info, rate_hz=self._rate_hz, resampled_from_hz=info.rate_hz, delay_s=delay_s)
             log.info(
                 "Resampling %s from %g to %g Hz, which delays it by %.0f ms.",
                 *(info.name, info.rate_hz, self._rate_hz, self._resampler.delay_ms),

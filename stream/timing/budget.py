@@ -3,6 +3,7 @@
 from myorelay.stream.inference.model import Model
 
 BUDGET_MS = 300.0
+DEFAULT_STALL_MS = 200.0
 _TRANSPORT_MS = 2.0  # an allowance for LSL and the WebSocket on one machine
 
 

@@ -4,19 +4,28 @@ import time
 import warnings
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from myorelay.stream.auxiliary.channels import AuxiliaryChannel, Kind, alongside
 from myorelay.stream.channels import channel_names, is_order_fixed, pick_channels
 from myorelay.stream.errors import MyorelayError, unknown_name
 from myorelay.stream.extras import import_extra
 from myorelay.stream.sources.base import Chunk, SourceInfo
 from myorelay.stream.sources.boards.base import Board, parse_spec
-from myorelay.stream.timing.stamps import GapDetector
+from myorelay.stream.timing.stamps import GapDetector, Segment
 
 _POLL_S = 0.002  # BrainFlow has no call that waits for samples.
 _MAX_SILENCE_S = 3.0  # BrainFlow does not report a lost board, so a silence this long counts as a loss.
+# By their key in a board's description. BrainFlow states no units, and they differ from board to board.
+_SENSORS: dict[str, Kind] = {
+    "accel": "acceleration",
+    "gyro": "angular_velocity",
+    "magnetometer": "magnetic_field",
+    "rotation": "orientation",
+}
 
 
 class BrainflowBoard(Board):
@@ -46,9 +55,10 @@ class BrainflowBoard(Board):
         simulated = self._id == shim.BoardIds.SYNTHETIC_BOARD
         chosen = tuple(names[i] for i in picks)
         fixed_order = is_order_fixed(chosen, channels)
-        super().__init__(
-            SourceInfo("brainflow", name, self._rate_hz, chosen, simulated=simulated, fixed_order=fixed_order)
-        )
+        self._clock_offset_s = time.perf_counter() - time.time()  # BrainFlow stamps its samples with UNIX time.
+        self._sensors = _sensor_rows(self._description, self._rate_hz)
+        info = SourceInfo("brainflow", name, self._rate_hz, chosen, simulated=simulated, fixed_order=fixed_order)
+        super().__init__(replace(info, auxiliary=(tuple(self._sensors.values()),) if self._sensors else ()))
 
     def _find_board(self, name: str) -> tuple[int, dict[str, Any]]:
         """Return the id and the description of the board with this name or number."""
@@ -71,9 +81,9 @@ class BrainflowBoard(Board):
             while not self._closing.wait(_POLL_S):
                 if board.get_board_data_count():
                     data, received_at = board.get_board_data(), time.perf_counter()
-                    for segment in gap_detector.split(data[self._rows].T, data[self._description["timestamp_channel"]]):
-                        arrivals = np.full(len(segment.samples), received_at)
-                        yield Chunk(segment.samples, arrivals, segment.after_gap, segment.repeated, segment.stamps)
+                    samples = data[[*self._rows, *self._sensors]].T
+                    for segment in gap_detector.split(samples, data[self._description["timestamp_channel"]]):
+                        yield self._to_chunk(segment, received_at)
                 elif time.perf_counter() - received_at > _MAX_SILENCE_S:
                     raise MyorelayError(f"brainflow:{self.info.name} has fallen silent; connecting again")
         except self._shim.BrainFlowError as error:
@@ -84,6 +94,29 @@ class BrainflowBoard(Board):
         finally:
             with suppress(self._shim.BrainFlowError):
                 board.release_session()
+
+    def _to_chunk(self, segment: Segment, received_at: float) -> Chunk:
+        signal, others = np.hsplit(segment.samples, [len(self._rows)])
+        return Chunk(
+            signal,
+            np.full(len(signal), received_at),
+            segment.after_gap,
+            segment.repeated,
+            segment.stamps,
+            clock_offset_s=self._clock_offset_s,
+            auxiliary=alongside(tuple(self._sensors.values()), others),
+        )
+
+
+def _sensor_rows(description: dict[str, Any], rate_hz: float) -> dict[int, AuxiliaryChannel]:
+    """Return the motion sensors among a board's rows. Three rows are x, y and z, and any others are numbered."""
+    sensors = {}
+    for key, kind in _SENSORS.items():
+        rows = description.get(f"{key}_channels", [])
+        suffixes = "xyz" if len(rows) == 3 else map(str, range(1, len(rows) + 1))
+        for row, suffix in zip(rows, suffixes, strict=True):
+            sensors[row] = AuxiliaryChannel(f"{key}_{suffix}", kind, "", rate_hz)
+    return sensors
 
 
 def _signal_rows(description: dict[str, Any]) -> list[int]:

@@ -2,7 +2,9 @@
 
 import os
 import re
+import time
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any, Self
 
@@ -77,6 +79,27 @@ def _find_similar(
     return [DiscoveredStream.of(info) for info in load_pylsl().resolve_bypred(" and ".join(terms), 1, seconds)]
 
 
+def clock_offset_s(inlet: Any, timeout_s: float) -> float:
+    """Return what must be added to the stamps of an inlet's samples to get instants of `time.perf_counter`.
+
+    liblsl takes over half a second to measure the offset of the sender's clock, and then keeps it up to date. If the
+    sender does not answer in time, its clock is taken to be this machine's.
+    """
+    lsl = load_pylsl()
+    try:
+        correction_s = float(inlet.time_correction(timeout_s))
+    except lsl.util.TimeoutError:
+        correction_s = 0.0
+    return correction_s + _own_clock_offset_s()
+
+
+@cache
+def _own_clock_offset_s() -> float:
+    """Return `time.perf_counter` less LSL's clock. A thread may be held up between the two, so this tries often."""
+    local_clock = load_pylsl().local_clock
+    return max(time.perf_counter() - float(local_clock()) for _ in range(10))
+
+
 def _xpath_literal(text: str) -> str:
     """Quote text for XPath 1.0. It has no escapes, so text with an apostrophe must be put together from parts."""
     return "concat(''," + ',"\'",'.join(f"'{part}'" for part in text.split("'")) + ")"
@@ -102,7 +125,7 @@ class Selector:
 
     def choose(self, streams: list[DiscoveredStream]) -> DiscoveredStream:
         """Return the one stream of samples that matches, or raise MyorelayError. Marker streams are ignored."""
-        matches = [stream for stream in streams if self._matches(stream)]
+        matches = [stream for stream in streams if self.matches(stream)]
         signals = self._signals(matches)
         if len(signals) == 1:
             return signals[0]
@@ -125,13 +148,13 @@ class Selector:
         found = self._signals(_find_similar(old, keys, seconds, include_itself))
         return max(found, key=lambda stream: (stream.uid == old.uid, stream.is_restart_of(old)), default=None)
 
-    def _signals(self, streams: list[DiscoveredStream]) -> list[DiscoveredStream]:
-        """Return the streams that could be EMG. A regular rate is preferred, so numeric markers never displace it."""
-        numeric = [stream for stream in streams if stream.numeric]
-        return [stream for stream in numeric if stream.rate_hz > 0] or (numeric if self._has_rate else [])
-
-    def _matches(self, stream: DiscoveredStream) -> bool:
+    def matches(self, stream: DiscoveredStream) -> bool:
         return all(
             stream.type.casefold() == value.casefold() if key == "type" else getattr(stream, key) == value
             for key, value in self._terms.items()
         )
+
+    def _signals(self, streams: list[DiscoveredStream]) -> list[DiscoveredStream]:
+        """Return the streams that could be EMG. A regular rate is preferred, so numeric markers never displace it."""
+        numeric = [stream for stream in streams if stream.numeric]
+        return [stream for stream in numeric if stream.rate_hz > 0] or (numeric if self._has_rate else [])

@@ -14,17 +14,20 @@ from typing import Any
 import numpy as np
 
 from myorelay.stream.arrays import Floats
-from myorelay.stream.channels import MAX_CHANNELS, channel_names, is_order_fixed, pick_channels
+from myorelay.stream.auxiliary.channels import alongside
+from myorelay.stream.channels import is_order_fixed
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.io.recording import same_rate
 from myorelay.stream.sources.base import Backlog, Chunk, SourceInfo
-from myorelay.stream.sources.lsl.discovery import DiscoveredStream, Selector, list_streams, load_pylsl
+from myorelay.stream.sources.lsl.description import StreamChannels
+from myorelay.stream.sources.lsl.discovery import DiscoveredStream, Selector, clock_offset_s, list_streams, load_pylsl
 from myorelay.stream.timing.stamps import GapDetector, StampUnit
 
 log = logging.getLogger(__name__)
 
 _BUFFER_S = 30  # Beyond this liblsl drops samples, and the stamps then show a gap.
 _CONNECT_S = 2.0
+_IRREGULAR_HZ = 100.0  # sizes the buffers of an auxiliary stream that has no rate
 # A sender that loses power never closes its socket, so after this silence the search for a successor begins.
 _MAX_SILENCE_S = 2.0
 
@@ -35,7 +38,7 @@ class _Connection:
     rate_hz: float
     inlet: Any
     info: SourceInfo
-    picks: list[int] | slice
+    channels: StreamChannels
     gap_detector: GapDetector
     unit: StampUnit
 
@@ -43,12 +46,25 @@ class _Connection:
 class Inlet:
     """Reads an LSL stream. It searches on a separate thread, so that `read` always returns in time.
 
-    `rate_hz` is for a stream that declares no rate.
+    `rate_hz` is for a stream that declares no rate, and `expected_channels` is the number that the model takes. With
+    `corrected`, chunks state the offset of the sender's clock, which makes connecting slower. A stream without
+    `has_emg` gives only auxiliary channels, and needs no regular rate.
     """
 
-    def __init__(self, selector: str, rate_hz: float | None, channels: str | None) -> None:
+    def __init__(
+        self,
+        selector: str,
+        rate_hz: float | None,
+        channels: str | None,
+        *,
+        expected_channels: int | None = None,
+        corrected: bool = False,
+        has_emg: bool = True,
+    ) -> None:
         self._lsl = load_pylsl()
-        self._selector, self._channels, self._rate_hz = Selector(selector, has_rate=bool(rate_hz)), channels, rate_hz
+        self._selector = Selector(selector, has_rate=bool(rate_hz) or not has_emg)
+        self._channels, self._rate_hz, self._expected_channels = channels, rate_hz, expected_channels
+        self._corrected, self._has_emg = corrected, has_emg
         self.info = SourceInfo("lsl", self._selector.text)
         self.problem: str | None = f"waiting for lsl:{self._selector.text}"
         self._searcher = ThreadPoolExecutor(1, "myorelay-lsl")
@@ -93,7 +109,7 @@ class Inlet:
         self._last_samples_at = now
         if len(parts) > 1:
             samples, stamps = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
-        if connection.unit.update(stamps):
+        if connection.info.rate_hz and connection.unit.update(stamps):
             connection.gap_detector, self._after_gap = GapDetector(rate_hz), True
             self.info = replace(self.info, stamp_unit_s=connection.unit.seconds)
             log.warning(
@@ -101,7 +117,9 @@ class Inlet:
                 connection.info.name,
                 connection.unit.seconds,
             )
-        picked = samples[:, connection.picks].astype(np.float64)
+        offset_s = clock_offset_s(connection.inlet, 0.0) if self._corrected else 0.0
+        channels = connection.channels
+        picked = samples[:, channels.signal + channels.others].astype(np.float64)
         segments = connection.gap_detector.split(picked, stamps * connection.unit.seconds)
         behind = sum(len(segment.samples) for segment in segments)
         for segment_samples, segment_stamps, after_gap, repeated in segments:
@@ -109,7 +127,18 @@ class Inlet:
             if were_waiting:  # They arrived while the engine was busy, presumably at their usual pace.
                 arrivals = np.maximum(previous_pull, now - (behind - 1 - np.arange(len(segment_samples))) / rate_hz)
             behind -= len(segment_samples)
-            self._backlog.add(Chunk(segment_samples, arrivals, after_gap or self._after_gap, repeated, segment_stamps))
+            signal, others = segment_samples[:, : len(channels.signal)], segment_samples[:, len(channels.signal) :]
+            self._backlog.add(
+                Chunk(
+                    signal,
+                    arrivals,
+                    after_gap or self._after_gap,
+                    repeated,
+                    segment_stamps,
+                    clock_offset_s=offset_s,
+                    auxiliary=alongside(channels.auxiliary, others),
+                )
+            )
             self._after_gap = False
 
     def _poll_search(self) -> None:
@@ -147,7 +176,8 @@ class Inlet:
             stream = successor
         else:
             return None
-        rate_hz = stream.rate_hz or self._rate_hz or 0.0
+        stated_hz = stream.rate_hz or self._rate_hz or 0.0
+        rate_hz = stated_hz or _IRREGULAR_HZ
         if self._rate_hz and not same_rate(rate_hz, self._rate_hz):
             log.warning("%s declares %g Hz, which is used in place of --rate %g.", stream.name, rate_hz, self._rate_hz)
         # For a stream that declares no rate, liblsl counts its buffer in hundreds of samples.
@@ -155,11 +185,9 @@ class Inlet:
         inlet = self._lsl.StreamInlet(stream.handle, max_buflen=buffer, recover=False)
         try:
             description = inlet.info(_CONNECT_S)
-            names = _channel_names(description)
-            picks = pick_channels(self._channels, names) if self._channels else slice(None)
-            names = tuple(np.array(names)[picks].tolist())
-            if len(names) > MAX_CHANNELS:
-                raise MyorelayError(f"{stream.name} has {len(names)} channels, and the limit is {MAX_CHANNELS}.")
+            channels = StreamChannels.of(description, stated_hz, self._channels, self._expected_channels, self._has_emg)
+            if self._corrected:
+                clock_offset_s(inlet, _CONNECT_S)
             inlet.open_stream(_CONNECT_S)
         except (self._lsl.util.LostError, self._lsl.util.TimeoutError):
             return None
@@ -167,15 +195,14 @@ class Inlet:
             time.sleep(1)  # Otherwise the same stream would be found again at once.
             raise
         origin = description.desc().child_value("myorelay_origin")
-        info = SourceInfo("lsl", stream.name, rate_hz, names, simulated=origin == "sim", replayed=origin == "file")
-        info = replace(info, fixed_order=is_order_fixed(names, self._channels))
-        return _Connection(stream, rate_hz, inlet, info, picks, GapDetector(rate_hz), StampUnit(rate_hz))
-
-
-def _channel_names(description: Any) -> tuple[str, ...]:
-    """Return a name for every channel. Senders often describe fewer channels than they have, or none."""
-    labels, channel = [], description.desc().child("channels").child("channel")
-    for _ in range(description.channel_count()):
-        labels.append(channel.child_value("label"))
-        channel = channel.next_sibling()
-    return channel_names(labels)
+        info = SourceInfo(
+            "lsl",
+            stream.name,
+            stated_hz or None,
+            channels.names,
+            simulated=origin == "sim",
+            replayed=origin == "file",
+            auxiliary=(channels.auxiliary,) if channels.auxiliary else (),
+            fixed_order=is_order_fixed(channels.names, self._channels),
+        )
+        return _Connection(stream, rate_hz, inlet, info, channels, GapDetector(rate_hz), StampUnit(rate_hz))

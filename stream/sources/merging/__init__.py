@@ -1,0 +1,1 @@
+"""Reading several sources as one signal."""
