@@ -1,4 +1,4 @@
-"""How one axis or regression target steers: its direction, gain, dead band, sign and rate limit."""
+"""How one axis or regression target steers: its direction, gain, deadband, sign and rate limit."""
 
 import math
 from collections.abc import Sequence
@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from myorelay.clients.follower import ClientError
 
-_TARGET_DEAD_BAND = 0.1  # An idle axis is exactly 0, but a target is an estimate, which wanders about its centre.
+_TARGET_DEADBAND = 0.1  # An idle axis is exactly 0, but a target is an estimate, which wanders about its centre.
 
 
 @dataclass(frozen=True)
@@ -15,7 +15,7 @@ class AxisMapping:
 
     direction: str
     gain: float = 1.0
-    dead_band: float | None = None  # None is 0 for an axis, and more for a target.
+    deadband: float | None = None  # None is 0 for an axis, and more for a target.
     sign: float = 1
     rate_limit: float = 4.0  # how much the speed may grow in a second, in multiples of the speed limit
     centre: float | None = None  # the value of a target at which the device is still
@@ -24,8 +24,8 @@ class AxisMapping:
     def __post_init__(self) -> None:
         if not 0 < self.gain < math.inf:
             raise ClientError(f"gain must be above 0, not {self.gain:g}. To reverse an axis, give sign=-1.")
-        if self.dead_band is not None and not 0 <= self.dead_band < 1:
-            raise ClientError(f"dead_band must be at least 0 and below 1, not {self.dead_band:g}.")
+        if self.deadband is not None and not 0 <= self.deadband < 1:
+            raise ClientError(f"deadband must be at least 0 and below 1, not {self.deadband:g}.")
         if self.sign not in (1, -1):
             raise ClientError(f"sign must be 1 or -1, not {self.sign:g}.")
         if not self.rate_limit > 0:
@@ -49,17 +49,17 @@ class AxisMapping:
                 f"The centre of {name!r}, {self.centre or 0:g}, must be within its range, {low:g} to {high:g}. "
                 "Give centre=VALUE or range=LOW:HIGH."
             )
-        if self.dead_band == 0:
-            return f"{name!r} is a regression target, which is never exactly at its centre, so it needs a dead_band."
+        if self.deadband == 0:
+            return f"{name!r} is a regression target, which is never exactly at its centre, so it needs a deadband."
         return None
 
     def deflection(self, value: float, calibrated: Sequence[float] | None) -> float:
-        """Return the share of the speed limit that a value asks for, from -1 to 1. It is exactly 0 in the dead band."""
-        dead_band = self.dead_band or 0.0
+        """Return the share of the speed limit that a value asks for, from -1 to 1. It is exactly 0 in the deadband."""
+        deadband = self.deadband or 0.0
         if calibrated is not None:
             (low, high), centre = self.range or calibrated, self.centre or 0.0
             # Both sides have one scale. Otherwise, with a centre near one end, a tremor would give full speed.
             value = (min(max(value, low), high) - centre) / max(high - centre, centre - low)
-            dead_band = dead_band or _TARGET_DEAD_BAND
-        size = min(self.gain * (abs(value) - dead_band) / (1 - dead_band), 1.0)
+            deadband = deadband or _TARGET_DEADBAND
+        size = min(self.gain * (abs(value) - deadband) / (1 - deadband), 1.0)
         return math.copysign(size, self.sign * value) if size > 0 else 0.0

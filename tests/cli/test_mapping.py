@@ -19,10 +19,10 @@ def test_axes_are_the_same_from_a_file_and_from_flags_which_override_it():
     file = str(FORMATS / "mapping-2.toml")
     axes = {
         "wrist": AxisMapping("forward"),
-        "roll": AxisMapping("yaw_right", gain=1.5, dead_band=0.2, sign=-1, rate_limit=2),
+        "roll": AxisMapping("yaw_right", gain=1.5, deadband=0.2, sign=-1, rate_limit=2),
         "force": AxisMapping("right", centre=2, range=(-1, 40)),
     }
-    flags = "wrist=forward", "roll=yaw_right,gain=1.5, dead-band=0.2,sign=-1,rate_limit=2"
+    flags = "wrist=forward", "roll=yaw_right,gain=1.5, deadband=0.2,sign=-1,rate-limit=2"
     assert read_mapping([file]).axes == axes
     assert read_mapping([], [*flags, "force=right,centre=2,range=-1:40"]).axes == axes
     assert read_mapping([file], ["roll=left"]).axes == axes | {"roll": AxisMapping("left")}
@@ -33,14 +33,14 @@ def test_axes_are_the_same_from_a_file_and_from_flags_which_override_it():
     [
         ("roll", "Give one direction"),
         ("roll=up,down", "the opposite way"),
-        ("roll=up,deadband=0.1", "Did you mean 'dead_band'"),
+        ("roll=up,center=1", "Did you mean 'centre'"),
         ("roll=up,direction=down", "no setting 'direction'"),
         ("roll=up,gain=1,gain=2", "twice"),
-        ("roll=up,dead_band=0.1,dead-band=0.2", "twice"),
+        ("roll=up,rate_limit=1,rate-limit=2", "twice"),
         ("roll=up,gain=-1", "give sign=-1"),
         ("roll=up,gain=nan", "gain must be above 0"),
         ("roll=up,gain=much", "gain takes a number"),
-        ("roll=up,dead_band=1", "below 1"),
+        ("roll=up,deadband=1", "below 1"),
         ("roll=up,sign=0", "1 or -1"),
         ("roll=up,rate_limit=0", "rate_limit must be above 0"),
         ("roll=up,range=40:0", "lower one first"),

@@ -155,3 +155,13 @@ def test_a_bad_address_is_explained():
 def test_the_client_loads_nothing_heavy():
     code = "import sys; from myorelay import Client; sys.exit('numpy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+def test_only_a_client_that_asks_gets_auxiliary_channels(start, model_path):
+    service = start("serve", "--model", model_path, "--source", "sim")
+    with Client(f"{service.url}?ack=0", auxiliary=True) as client, Client(service.url) as other:
+        message = until(client.read_auxiliary)[0]
+        assert message["channels"] == [channel["name"] for channel in client.source["auxiliary"]]
+        assert {len(row) for row in message["samples"]} == {len(message["channels"])}
+        with pytest.raises(ClientError, match="auxiliary=True"):
+            other.read_auxiliary()

@@ -77,9 +77,9 @@ def relaxed(*arguments):
         (",sign=-1", 0.6, {"left": 0.3}),
         (",gain=0.5", 0.6, {"right": 0.15}),
         (",gain=3", -0.6, {"left": 0.5}),
-        (",dead_band=0.2", -0.2, {}),
-        (",dead_band=0.2", 0.6, {"right": 0.25}),
-        (",dead_band=0.2", 1, {"right": 0.5}),
+        (",deadband=0.2", -0.2, {}),
+        (",deadband=0.2", 0.6, {"right": 0.25}),
+        (",deadband=0.2", 1, {"right": 0.5}),
     ],
 )
 def test_each_setting_shapes_the_speed(settings, value, speeds):
@@ -216,7 +216,7 @@ def test_the_stop_gesture_stops_as_half_of_a_pair(gestures, field):
     [
         ("force=up,range=0:20", {1.9: 0, -30: 0, 11: 0.25, 99: 0.5}),
         ("force=up,centre=2", {2: 0, -30: 0, 40: 0.5}),
-        ("angle=up,centre=50,dead_band=0.5", {50: 0, 35: 0, 20: -0.5, 72.5: 0.25}),
+        ("angle=up,centre=50,deadband=0.5", {50: 0, 35: 0, 20: -0.5, 72.5: 0.25}),
     ],
 )
 def test_a_target_steers_by_its_distance_from_its_centre(entry, speeds):
@@ -246,7 +246,7 @@ def test_a_target_steers_by_its_distance_from_its_centre(entry, speeds):
         ("", "force=up", WITH_TARGETS, "not 0 at rest.* from 0 to 40.* Targets: force, angle"),
         ("", "angle=up,range=20:80", WITH_TARGETS, "centre of 'angle', 0, must be within its range"),
         ("", "force=up,centre=nan", WITH_TARGETS, "must be within its range"),
-        ("", "force=up,centre=1,dead_band=0", WITH_TARGETS, "needs a dead_band"),
+        ("", "force=up,centre=1,deadband=0", WITH_TARGETS, "needs a deadband"),
     ],
 )
 def test_a_mapping_that_does_not_fit_is_refused_with_the_valid_names(gestures, axes, hello, message):

@@ -32,7 +32,7 @@ def bridge(
         Option(
             metavar="AXIS=DIRECTION[,SETTING=NUMBER]...",
             help="Steer in a direction by an axis or a regression target, as in wrist=forward,gain=1.5. The settings "
-            "are gain, dead_band, sign and rate_limit, and a target's centre and range=LOW:HIGH. "
+            "are gain, deadband, sign and rate_limit, and a target's centre and range=LOW:HIGH. "
             "The flag may be repeated.",
         ),
     ] = None,
