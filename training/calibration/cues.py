@@ -1,7 +1,7 @@
 """Cues gestures and collects their samples. Time is counted in samples, so a cue waits while the signal pauses."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import accumulate
 from typing import Any, Literal, NamedTuple
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from myorelay.stream.arrays import Floats
 from myorelay.stream.errors import MyorelayError
+from myorelay.stream.inference.axes import Axes
 from myorelay.stream.io.recording import Recording
 from myorelay.stream.sources.base import SourceInfo
 from myorelay.training.calibration.labelling import find_movement, find_steady_start
@@ -43,6 +44,9 @@ class CuePlan:
     triggers: tuple[str, ...] = ()
     trigger_repetitions: int = 10
     background_s: float | None = 0.0
+    axes: Axes = field(default_factory=dict)
+    pairs: tuple[str, ...] = ()
+    follow: bool = False
 
     def __post_init__(self) -> None:
         names = (*self.gestures, *self.triggers)

@@ -6,13 +6,16 @@ import os
 import select
 import sys
 import time
+from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from myorelay.cli.output import plain
 from myorelay.stream.engine import Engine
 from myorelay.stream.errors import MyorelayError
+from myorelay.stream.inference.axes import Axes
 from myorelay.stream.sources.base import Source
 from myorelay.training.calibration.cues import REST, CuePlan
 from myorelay.training.calibration.fitting import CalibrationSettings
@@ -26,6 +29,13 @@ _SIGNAL_TIMEOUT_S = 30.0
 _STALL_S = 1.0
 _POLL_S = 0.05
 _PROGRESS_EVERY_S = 10
+
+
+def plan_for_axes(plan: CuePlan, axes: Axes, pairs: Sequence[str], follow: bool, *, named: bool) -> CuePlan:
+    """Return the plan with these axes. Unless the user has `named` the gestures, they are those of the axes."""
+    on_axes = tuple(dict.fromkeys(gesture for ends in axes.values() for gesture in ends))
+    gestures = on_axes if axes and not named else plan.gestures
+    return replace(plan, gestures=gestures, axes=axes, pairs=tuple(pairs), follow=follow)
 
 
 def guide(source: Source, plan: CuePlan, settings: CalibrationSettings, folder: Path) -> CalibrationResult:

@@ -22,9 +22,10 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 _FIXED_BY_BLEND = ("window_ms", "hop_ms", "ring", "layout", "highpass", "lowpass", "mains", "signal")
-_ONLY_WITH_DATA = ("rest", "label_column", "trim_ms", "blend", "weight", "resample", "background")
-_ONLY_WITH_LABELS = ("rest", "label_column", "trim_ms", "weight", "triggers")
+_ONLY_WITH_DATA = ("rest", "label_column", "trim_ms", "blend", "weight", "resample", "background", "followed")
+_ONLY_WITH_LABELS = ("rest", "label_column", "trim_ms", "weight", "triggers", "followed")
 _ONLY_WITH_CUES = ("gestures", "repetitions", "hold_s", "pause_s", "trigger_repetitions", "background_s", "folder")
+_ONLY_WITH_CUES += ("pair", "follow")
 
 
 def calibrate(
@@ -45,18 +46,33 @@ def calibrate(
         list[str] | None,
         Option(metavar="NAME=GESTURE[,OPPOSITE]", help="An axis for proportional control. Repeat it for each axis."),
     ] = None,
+    followed: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="The followed.csv of a guided calibration, which teaches the range of efforts."),
+    ] = None,
     blend: Annotated[
         Path | None,
         Option(metavar="MODEL", help="Add DATA, which may have new gestures, or --background to this model."),
     ] = None,
     weight: Annotated[float, Option(help="The weight of the new data in a blend, above 0 and at most 1.")] = 0.5,
     source: Annotated[
-        str | None,
-        Option("--source", metavar="SOURCE", help="Record cued gestures from this source, in place of DATA."),
+        list[str] | None,
+        Option(
+            "--source",
+            metavar="SOURCE",
+            help="Record cued gestures from this source, in place of DATA. Give it again to add another's channels.",
+        ),
     ] = None,
     gestures: Annotated[
-        str, Option(metavar="LIST", help="The gestures to cue. Rest is always added.")
+        str, Option(metavar="LIST", help="The gestures to cue, and rest. With --axis, the default is the axes' own.")
     ] = "close,open,flexion,extension",
+    pair: Annotated[
+        list[str] | None,
+        Option(metavar="GESTURE+GESTURE", help="Also cue these gestures of two axes at once. Repeat it for each pair."),
+    ] = None,
+    follow: Annotated[
+        bool, Option("--follow", help="Also cue a moving target of effort, once for each gesture on an axis.")
+    ] = False,
     cues: CueFlags,
     folder: options.Folder = None,
     as_json: options.Json = False,
@@ -78,7 +94,9 @@ def calibrate(
         raise MyorelayError(f"Leave out {given}: that is for {'DATA' if source else '--source'}.")
     if adds_background_alone and (given := options.given(context, _ONLY_WITH_LABELS)):
         raise MyorelayError(f"Leave out {given}: that is for DATA.")
-    check_output(output, MODEL, Path(data) if data else None, blend, background)
+    if blend and followed:
+        raise MyorelayError("--followed cannot be blended into a model. Calibrate afresh.")
+    check_output(output, MODEL, Path(data) if data else None, blend, background, followed)
     old_model = load_model(blend) if blend else None
     if old_model and (given := options.given(context, _FIXED_BY_BLEND)):
         raise MyorelayError(f"A blend keeps the old model's window, layout and filters, so leave out {given}.")
@@ -90,16 +108,22 @@ def calibrate(
         activity = load_background(background, config, clips.channels, clips.rate_hz, commands) if background else []
         if old_model:
             result = blend_recogniser(old_model, clips, weight, signal.rest, triggers=short, background=activity)
+        elif followed:
+            from myorelay.training.calibration.efforts import calibrate_with_efforts, load_followed
+
+            efforts = load_followed(followed, clips)
+            result = calibrate_with_efforts(clips, efforts, settings, triggers=short, background=activity)
         else:
             result = calibrate_recogniser(clips, settings, triggers=short, background=activity)
     elif old_model and background:
         result = _with_background(old_model, background, config)
     else:
-        from myorelay.cli.guided import guide
-        from myorelay.stream.sources.registry import open_source
+        from myorelay.cli.guided import guide, plan_for_axes
+        from myorelay.stream.sources.registry import open_sources
 
         plan = cues.plan(gestures, triggers)
-        opened = open_source(source or "", None, data_flags.source_config())
+        plan = plan_for_axes(plan, axes, pair or (), follow, named=bool(options.given(context, ["gestures"])))
+        opened = open_sources(source or (), None, data_flags.source_config())
         result = guide(opened, plan, window.calibration_settings(signal), options.folder_or_default(folder))
     result.model.save(output)
     _show_result(result, output, as_json, scored=not adds_background_alone)
