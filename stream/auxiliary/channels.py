@@ -61,6 +61,23 @@ class AuxiliaryTrack(NamedTuple):
     channels: Group
     blocks: Callable[[], Iterator[AuxiliaryRows]]
 
+    @classmethod
+    def of(cls, rows: AuxiliaryRows) -> "AuxiliaryTrack":
+        return cls(rows.channels, lambda: iter([rows]))
+
+    def at_rate(self, file_hz: float, rate_hz: float, delay_s: float) -> "AuxiliaryTrack":
+        """Return the track beside a signal that is played at `rate_hz`, and that resampling delays by `delay_s`.
+
+        Channels that have no rate of their own get that of the file's signal.
+        """
+        channels = tuple(replace(channel, rate_hz=channel.rate_hz or file_hz) for channel in self.channels)
+
+        def blocks() -> Iterator[AuxiliaryRows]:
+            for rows in self.blocks():
+                yield rows.moved(delay_s * rate_hz, rate_hz / file_hz)._replace(channels=channels)
+
+        return AuxiliaryTrack(channels, blocks)
+
 
 def kind_of(text: str) -> Kind:
     """Return the kind that a channel's name or type stands for."""

@@ -58,15 +58,28 @@ def comment_label(comment: str) -> str | None:
     return label if 0 < len(label) <= _MAX_LABEL_LENGTH else None
 
 
-def marker_labels(length: int, markers: Iterable[tuple[int, int | None, str]]) -> Labels | None:
-    """Return a label for each sample, from markers that are (first sample, end or None, text).
+def marker_spans(length: int, markers: Iterable[tuple[int, int | None, str]]) -> list[tuple[int, int, str]]:
+    """Return (first sample, end, label) for markers that are (first sample, end or None, text). Later spans win.
 
     A marker with no end holds until the next. `end`, `stop` and `fist_end` end a label, and `fist_start` begins `fist`.
-    The result is None if no sample gets a label.
     """
-    names, codes = {"": 0}, np.zeros(length, dtype=np.int32)
-    ordered = sorted(markers, key=lambda marker: (marker[0], not _ENDS.search(marker[2])))
+    ordered, spans = sorted(markers, key=lambda marker: (marker[0], not _ENDS.search(marker[2]))), []
     for (start, end, text), following in zip(ordered, [*(m[0] for m in ordered[1:]), length], strict=False):
         label = "" if _ENDS.search(text) or len(text) > _MAX_LABEL_LENGTH else _STARTS.sub("", text.strip())
-        codes[max(0, start) : max(0, following if end is None else end)] = names.setdefault(label, len(names))
-    return np.array(list(names), dtype=str)[codes] if codes.any() else None
+        spans.append((start, following if end is None else end, label))
+    return spans
+
+
+def span_labels(spans: Iterable[tuple[int, int, str]], start: int, count: int) -> Labels:
+    """Return the label of each of `count` samples, from the one with the index `start` on."""
+    names, codes = {"": 0}, np.zeros(count, dtype=np.int32)
+    for first, end, label in spans:
+        if first < start + count and end > start:
+            codes[max(0, first - start) : end - start] = names.setdefault(label, len(names))
+    return np.array(list(names), dtype=str)[codes]
+
+
+def marker_labels(length: int, markers: Iterable[tuple[int, int | None, str]]) -> Labels | None:
+    """Return a label for each sample, as `marker_spans` finds them, or None if no sample gets one."""
+    labels = span_labels(marker_spans(length, markers), 0, length)
+    return labels if (labels != "").any() else None

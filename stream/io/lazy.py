@@ -7,6 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from myorelay.stream.arrays import Floats, Ints, Labels
+from myorelay.stream.auxiliary.channels import AuxiliaryTrack, joined
 from myorelay.stream.io.limits import check_size
 from myorelay.stream.io.recording import Recording
 
@@ -32,21 +33,24 @@ class Block(NamedTuple):
 class LazyRecording:
     """A recording of `length` samples that comes in blocks.
 
-    `metadata` is the recording without its samples, labels and marks. Each call of `blocks` starts from the beginning.
+    `metadata` is the recording without its samples, labels, marks and auxiliary channels. Each call of `blocks` starts
+    from the beginning.
     """
 
     metadata: Recording
     length: int
     blocks: Callable[[], Iterator[Block]]
+    auxiliary: tuple[AuxiliaryTrack, ...] = ()
 
     @classmethod
     def of(cls, recording: Recording) -> Self:
         whole = Block(recording.samples, recording.labels, recording.marks)
         rows = max(1, BLOCK_VALUES // len(recording.channels))
         return cls(
-            replace(recording, samples=recording.samples[:0], labels=None, marks=None),
+            replace(recording, samples=recording.samples[:0], labels=None, marks=None, auxiliary=()),
             len(whole.samples),
             lambda: (whole.part(start, start + rows) for start in range(0, len(whole.samples), rows)),
+            tuple(map(AuxiliaryTrack.of, recording.auxiliary)),
         )
 
     def select(self, chosen: list[int]) -> Self:
@@ -84,8 +88,9 @@ class LazyRecording:
             if (at := at + len(block.samples)) == length:
                 break
         gaps = tuple(gap for gap in self.metadata.gaps if gap < at)
-        joined = np.concatenate(labels) if labels else None
-        return replace(self.metadata, samples=samples[:at], labels=joined, gaps=gaps, marks=marks)
+        all_labels = np.concatenate(labels) if labels else None
+        return replace(self.metadata, samples=samples[:at], labels=all_labels, gaps=gaps, marks=marks)
 
     def whole(self) -> Recording:
-        return self.first(self.length)
+        auxiliary = joined(rows for track in self.auxiliary for rows in track.blocks())
+        return replace(self.first(self.length), auxiliary=auxiliary)

@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 
 from myorelay.stream.arrays import Floats, Ints, Labels
+from myorelay.stream.auxiliary.channels import AuxiliaryRows
 from myorelay.stream.channels import channel_names, pick_channels, reordering
 from myorelay.stream.errors import MyorelayError
 
@@ -29,6 +30,9 @@ class Recording:
         notes: Sentences on what is wrong with the file, though it could be read.
         gap_seconds: The length of each gap in seconds, by its index, where the file shows it.
         marks: The faults that were found before resampling, as samples x channels, or None.
+        auxiliary: The channels of an IMU and the like, in groups that share a clock. A group has `channels`, each with
+            a `name`, `kind`, `unit` and `rate_hz`, `samples` as rows x channels, and the `positions` of its rows among
+            the signal's samples.
 
     Example:
         >>> recording = myorelay.read_recording("session.csv")
@@ -46,6 +50,7 @@ class Recording:
     notes: tuple[str, ...] = ()
     gap_seconds: Mapping[int, float] = field(default_factory=dict)
     marks: Ints | None = None
+    auxiliary: tuple[AuxiliaryRows, ...] = ()
 
     def select(self, chosen: list[int]) -> Self:
         """Return the recording with only the channels at these indices, in this order."""

@@ -115,14 +115,16 @@ def open_recording(
     expected_channels = len(card.channels) if card and is_whole and not config.channels else None
     options = ReadOptions(config.channels, config.label_column, expected_channels, encoding=config.encoding)
     recording = open_lazily(path, options)
-    channels = recording.metadata.channels
+    channels, tracks = recording.metadata.channels, recording.auxiliary
     model_hz = card.rate_hz if card else None
     rate_hz = file_hz = checked_rate(config.rate_hz or recording.metadata.rate_hz or model_hz, path)
     if card and config.resample:
         recording, rate_hz = resample_recording(recording, file_hz, card.rate_hz, envelope=card.filters.envelope)
     if card and is_whole and (reason := card.incompatibility(str(path), rate_hz, len(channels))):
         raise MyorelayError(reason)
-    return recording, SourceInfo(
+    delay_s = 0.0 if rate_hz == file_hz else Resampler(file_hz, rate_hz).delay_ms / 1000
+    tracks = tuple(track.at_rate(file_hz, rate_hz, delay_s) for track in tracks)
+    return replace(recording, auxiliary=tracks), SourceInfo(
         "file",
         path.name,
         rate_hz,
@@ -130,7 +132,8 @@ def open_recording(
         simulated=recording.metadata.simulated,
         resampled_from_hz=None if rate_hz == file_hz else file_hz,
         fixed_order=is_order_fixed(channels, config.channels),
-        delay_s=0.0 if rate_hz == file_hz else Resampler(file_hz, rate_hz).delay_ms / 1000,
+        auxiliary=tuple(track.channels for track in tracks),
+        delay_s=delay_s,
     )
 
 

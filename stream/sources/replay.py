@@ -1,7 +1,7 @@
 """The source that plays a recording, at its real pace or at another speed."""
 
 import time
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Generator, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from itertools import count
@@ -26,7 +26,7 @@ _GAP_S = 0.15  # long enough to show in the stamps of an LSL stream
 class ReplaySource:
     """Plays a recording `loops` times, or for ever if that is None. No sample is lost or doubled between laps.
 
-    `chunks` is the `first_end` and `chunk_size` of its `Pacer`. `auxiliary` is played beside the recording.
+    `chunks` is the `first_end` and `chunk_size` of its `Pacer`.
     """
 
     def __init__(
@@ -37,12 +37,11 @@ class ReplaySource:
         chunks: tuple[int, int] | None = None,
         speed: float = 1.0,
         loops: int | None = 1,
-        auxiliary: Sequence[AuxiliaryTrack] = (),
     ) -> None:
         if not 0 < speed <= _MAX_SPEED:
             raise MyorelayError(f"The speed must be above 0 and at most {_MAX_SPEED}, not {speed:g}.")
         assert info.rate_hz
-        self.info = replace(info, speed=speed, auxiliary=tuple(track.channels for track in auxiliary))
+        self.info = replace(info, speed=speed, auxiliary=tuple(track.channels for track in recording.auxiliary))
         self.problem: str | None = None
         first_end, chunk_size = chunks or default_chunks(info.rate_hz)
         self._pacer, self._chunk_size = Pacer(info.rate_hz * speed, first_end, chunk_size), chunk_size
@@ -52,7 +51,7 @@ class ReplaySource:
         self._block_after_gap: Block | None = None
         self._after_gap, self._end_reason = False, ENDED
         self._gap_s = self._next_gap_s = 0.0
-        self._tracks = [_TrackPlayer(track, recording.length) for track in auxiliary]
+        self._tracks = [_TrackPlayer(track, recording.length) for track in recording.auxiliary]
 
     def begin_at(self, instant: float) -> None:
         """Begin at this instant, rather than at the first read, so that several replays keep in step."""
@@ -127,7 +126,7 @@ class _TrackPlayer:
             for lap in count():
                 is_empty = True
                 for channels, samples, positions in track.blocks():
-                    within = (positions >= 0) & (positions < length)
+                    within = np.isfinite(positions) & (positions < length)
                     is_empty &= not within.any()
                     yield AuxiliaryRows(channels, samples[within], positions[within] + lap * length)
                 if is_empty:

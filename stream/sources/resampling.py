@@ -21,6 +21,7 @@ class ResampledSource:
 
     def __init__(self, source: Source, rate_hz: float, envelope: bool) -> None:
         self.source, self._rate_hz, self._envelope = source, rate_hz, envelope
+        self.info = source.info
         self._source_info: SourceInfo | None = None
         self._resampler: MarkingResampler | None = None
         self._gap_pending = False
@@ -61,6 +62,9 @@ class ResampledSource:
     def _match_source(self) -> None:
         self.problem = self.source.problem
         if (info := self.source.info) is self._source_info:
+            return
+        if self._source_info and replace(self._source_info, auxiliary=info.auxiliary) == info:
+            self.info, self._source_info = replace(self.info, auxiliary=info.auxiliary), info
             return
         self.info, self._source_info, self._resampler = info, info, None
         if info.rate_hz and not same_rate(info.rate_hz, self._rate_hz):

@@ -9,6 +9,7 @@ import numpy as np
 from myorelay.stream.arrays import Floats
 from myorelay.stream.channels import channel_names, pick_channels
 from myorelay.stream.errors import MyorelayError
+from myorelay.stream.io.auxiliary import sensor_indices
 from myorelay.stream.io.column_names import COUNTER, LABEL, is_clock, time_unit_s, without_unit
 from myorelay.stream.io.csv.cells import Sheet
 from myorelay.stream.io.csv.vendors import MARKERS, Legend
@@ -35,6 +36,7 @@ class Columns:
     clock: int | None
     unit_s: float | None  # of the clock
     remarks: tuple[str, ...]
+    auxiliary: dict[int, str]  # the name of each
 
     @classmethod
     def of(cls, sheet: Sheet, legend: Legend, options: ReadOptions) -> Self:
@@ -67,9 +69,9 @@ class Columns:
         if not candidates:
             raise MyorelayError("none of its columns is a signal.")
         channels = channel_names([without_unit(names[i]) for i in candidates])
-        chosen = options.choose(
-            channels, [legend.kinds.get(i, name) for i, name in zip(candidates, channels, strict=True)]
-        )
+        kinds = [legend.kinds.get(i, name) for i, name in zip(candidates, channels, strict=True)]
+        chosen = options.choose(channels, kinds)
+        auxiliary = {candidates[i]: channels[i] for i in sensor_indices(kinds, chosen)}
         signal = [candidates[i] for i in chosen]
 
         def unit_s(i: int) -> float | None:
@@ -81,7 +83,8 @@ class Columns:
         clock = next(iter([i for i in clocks if unit_s(i)] or clocks), None)
         markers = labels is not None and names[labels] == MARKERS
         picked = tuple(channels[i] for i in chosen)
-        return cls(signal, picked, labels, markers, clock, None if clock is None else unit_s(clock), tuple(remarks))
+        clock_unit_s = None if clock is None else unit_s(clock)
+        return cls(signal, picked, labels, markers, clock, clock_unit_s, tuple(remarks), auxiliary)
 
 
 def _labels(

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from myorelay.stream.errors import MyorelayError
+from myorelay.stream.io.csv.auxiliary import auxiliary_tracks
 from myorelay.stream.io.csv.cells import Cells, Sheet
 from myorelay.stream.io.csv.columns import Columns
 from myorelay.stream.io.csv.vendors import find_legend
@@ -94,4 +95,5 @@ def read_table(path: Path, sheet: Sheet, options: ReadOptions, *, keep: bool) ->
     metadata = Recording(
         np.empty((0, len(columns.signal))), columns.channels, rate_hz, None, simulated, None, gaps, notes
     )
-    return LazyRecording(replace(metadata, gap_seconds=clock.gap_seconds) if clock else metadata, length, blocks)
+    metadata = replace(metadata, gap_seconds=clock.gap_seconds) if clock else metadata
+    return LazyRecording(metadata, length, blocks, auxiliary_tracks(sheet, legend, columns.auxiliary, rate_hz, length))

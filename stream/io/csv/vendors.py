@@ -23,6 +23,7 @@ _RATE = re.compile(
 )
 _DELSYS = re.compile(
     r"(?i)Label: (.*) Sampling frequency: (\d+(?:[.,]\d+)?(?:e[-+]?\d+)?) Number of points: (\d{1,15})"
+    r"(?:.*? Unit: (.*?) Domain Unit)?"
 )
 # By the number of columns: the signal's channels, and the usual rates. They are a Ganglion, a Cyton and a Daisy.
 _BRAINFLOW_BOARDS = {15: (4, (200, 1600)), 24: (8, (250, 1000)), 32: (16, (125, 250, 1000))}
@@ -37,6 +38,7 @@ class Legend:
     kinds: Mapping[int, str] = field(default_factory=dict)  # what a column holds, where its name does not show it
     rates_and_lengths: Mapping[int, tuple[float, int]] = field(default_factory=dict)  # by column, in Hz and samples
     label: str | None = None  # of the whole file
+    units: Mapping[int, str] = field(default_factory=dict)  # by column
 
 
 def find_legend(sheet: Sheet, options: ReadOptions) -> Legend:
@@ -46,16 +48,20 @@ def find_legend(sheet: Sheet, options: ReadOptions) -> Legend:
     if "OpenSignals Text File" in above:
         with refusing_with("its OpenSignals header, on line 2, is damaged."):
             return _opensignals(above, sheet.width)
-    delsys = {m[1].lower(): (float(m[2].replace(",", ".")), int(m[3])) for m in _DELSYS.finditer(above)}
+    delsys = {match[1].lower(): match for match in _DELSYS.finditer(above)}
     if sheet.header and delsys:
-        names = map(str.lower, sheet.header)
+        stated_of = {i: delsys[name] for i, name in enumerate(map(str.lower, sheet.header)) if name in delsys}
+        rates_and_lengths = {i: (float(m[2].replace(",", ".")), int(m[3])) for i, m in stated_of.items()}
         return Legend(
-            sheet.header, rates_and_lengths={i: delsys[name] for i, name in enumerate(names) if name in delsys}
+            sheet.header, rates_and_lengths=rates_and_lengths, units={i: m[4] or "" for i, m in stated_of.items()}
         )
+    if sheet.header and "OpenBCI" in above:
+        return replace(legend, units={i: "g" for i, name in enumerate(sheet.header) if name.startswith("Accel")})
     if sheet.header or sheet.width == options.expected_channels:
         return legend
     if "OpenBCI" in above and (count := re.search(r"Number of channels = (\d{1,3})", above)):
-        return replace(legend, header=_board_header(int(count[1]), sheet.width, ["timestamp"]))
+        header = _board_header(int(count[1]), sheet.width, ["timestamp"])
+        return _with_accelerometer(replace(legend, header=header), int(count[1]))
     return _brainflow(sheet, options) or legend
 
 
@@ -93,7 +99,15 @@ def _brainflow(sheet: Sheet, options: ReadOptions) -> Legend | None:
     count, rates_hz = _BRAINFLOW_BOARDS.get(sheet.width, (sheet.width - 3, ()))
     measured_hz = analyse_stamps(stamps).rate_hz or 0
     rate_hz = next((float(hz) for hz in rates_hz if abs(measured_hz / hz - 1) < 0.1), None)
-    return Legend(_board_header(count, sheet.width, ["timestamp", MARKERS]), rate_hz)
+    return _with_accelerometer(Legend(_board_header(count, sheet.width, ["timestamp", MARKERS]), rate_hz), count)
+
+
+def _with_accelerometer(legend: Legend, count: int) -> Legend:
+    """On OpenBCI's boards, the three columns after the signal's `count` are an accelerometer's."""
+    columns = range(count + 1, count + 4)
+    if (legend.header or [])[columns.start : columns.stop] != [f"other{i}" for i in columns]:
+        return legend
+    return replace(legend, kinds=dict.fromkeys(columns, "accelerometer"), units=dict.fromkeys(columns, "g"))
 
 
 def _board_header(count: int, width: int, last: list[str]) -> list[str]:

@@ -4,8 +4,10 @@ import warnings
 
 import numpy as np
 
+from myorelay.stream.auxiliary.channels import describe
 from myorelay.stream.channels import channel_names
 from myorelay.stream.errors import MyorelayError
+from myorelay.stream.io.auxiliary import evenly_spaced, sensor_indices
 from myorelay.stream.io.errors import refusing_with
 from myorelay.stream.io.input import InputFile
 from myorelay.stream.io.limits import check_size
@@ -23,9 +25,12 @@ def read_c3d(file: InputFile) -> Recording:
                 raise MyorelayError("it has no analog channels.")
             names = channel_names([str(label) for label in reader.analog_labels[: reader.analog_used]])
             chosen = options.choose(names)
-            check_size(int(reader.frame_count) * int(reader.analog_per_frame), len(chosen))
-            frames = [analog[chosen].T for _, _, analog in reader.read_frames()]
+            others = sensor_indices(names, chosen)
+            check_size(int(reader.frame_count) * int(reader.analog_per_frame), len(chosen + others))
+            frames = [analog[chosen + others].T for _, _, analog in reader.read_frames()]
         if len(frames) < reader.frame_count:
             raise MyorelayError(f"it is cut short in frame {len(frames) + 1} of {reader.frame_count}.")
         rate_hz = float(f"{reader.analog_rate:.7g}")
-        return Recording(np.concatenate(frames).astype(np.float64), tuple(names[i] for i in chosen), rate_hz)
+        samples, beside = np.hsplit(np.concatenate(frames).astype(np.float64), [len(chosen)])
+        sensors = [(describe(names[i], rate_hz), values) for i, values in zip(others, beside.T, strict=True)]
+        return Recording(samples, tuple(names[i] for i in chosen), rate_hz, auxiliary=evenly_spaced(sensors, rate_hz))

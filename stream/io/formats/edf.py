@@ -4,13 +4,16 @@ import csv
 import json
 import re
 import warnings
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from myorelay.stream.arrays import Floats
+from myorelay.stream.auxiliary.channels import describe
 from myorelay.stream.channels import channel_names
 from myorelay.stream.errors import MyorelayError
+from myorelay.stream.io.auxiliary import evenly_spaced, sensor_indices
 from myorelay.stream.io.errors import refusing_with
 from myorelay.stream.io.input import InputFile
 from myorelay.stream.io.labels import marker_labels
@@ -36,10 +39,18 @@ def read_edf(file: InputFile) -> Recording:
         names = channel_names([signal.label for signal in signals])
         listed = {row.get("name"): row for row in _sidecar(file, "channels")}
         rows = [listed.get(name, {}) for name in names]
-        chosen = options.choose(names, [row.get("type") or name for name, row in zip(names, rows, strict=True)])
+        kinds = [row.get("type") or name for name, row in zip(names, rows, strict=True)]
+        chosen = options.choose(names, kinds)
         rate_hz = common_rate({names[i]: signals[i].sampling_frequency for i in chosen})
         check_size(round(edf.duration * rate_hz), len(chosen))
         samples = np.column_stack([signals[i].data for i in chosen])
+        sensors = [
+            (
+                describe(names[i], signals[i].sampling_frequency, kinds[i], signals[i].physical_dimension),
+                signals[i].data,
+            )
+            for i in sensor_indices(kinds, chosen)
+        ]
         events = _events(file) or [(a.onset, a.duration, a.text) for a in edf.annotations]
         notes = _rate_mismatch_notes(path, rate_hz)
         onsets_s = np.zeros(1) if edf.is_continuous else _record_onsets(path, edf.num_data_records)
@@ -60,7 +71,8 @@ def read_edf(file: InputFile) -> Recording:
         (sample_at(onset), sample_at(onset + length) if length else None, text) for onset, length, text in events
     ]
     channels, labels = tuple(names[i] for i in chosen), marker_labels(len(samples), markers)
-    return Recording(samples, channels, rate_hz, labels, gaps=tuple(gaps), notes=tuple(notes), gap_seconds=gaps)
+    recording = Recording(samples, channels, rate_hz, labels, gaps=tuple(gaps), notes=tuple(notes), gap_seconds=gaps)
+    return replace(recording, auxiliary=evenly_spaced(sensors, rate_hz))
 
 
 def _record_onsets(path: Path, records: int) -> Floats:

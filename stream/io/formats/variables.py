@@ -10,8 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from myorelay.stream.arrays import Labels
+from myorelay.stream.auxiliary.channels import AuxiliaryRows, alongside, describe
 from myorelay.stream.channels import channel_names
 from myorelay.stream.errors import MyorelayError, unknown_name
+from myorelay.stream.io.auxiliary import sensor_indices
 from myorelay.stream.io.column_names import COUNTER, LABEL, is_clock, is_emg, time_unit_s
 from myorelay.stream.io.labels import as_labels, common_length
 from myorelay.stream.io.options import ReadOptions, choose_part
@@ -51,11 +53,12 @@ def from_variables(path: Path, variables: Mapping[str, Any], options: ReadOption
         name, options = choose_part(
             "matrices", list(matrices), [n for n in matrices if is_emg(n)] or list(matrices), options
         )
-        samples = samples_by_channels(matrices[name], options.expected_channels)
+        samples, used = samples_by_channels(matrices[name], options.expected_channels), [name]
         listed = (a for n, a in arrays.items() if _NAMES.fullmatch(_leaf(n)) and a.dtype.kind == "U")
         stated_names = next((a.tolist() for a in listed if a.shape == samples.shape[1:]), [""] * samples.shape[1])
     elif vectors:
         samples, stated_names = np.column_stack(list(vectors.values())), list(map(_leaf, vectors))
+        used = list(vectors)
     else:
         shapes = ", ".join(f"{name} {array.shape}" for name, array in list(arrays.items())[:8]) or "none"
         raise MyorelayError(f"it has no matrix of samples x channels. Its variables are: {shapes}.")
@@ -64,7 +67,9 @@ def from_variables(path: Path, variables: Mapping[str, Any], options: ReadOption
         samples, names = with_target(path, samples, names, _leaf(name), array)
     if options.targets and not any(is_target(name, options.targets) for name in names):
         raise unknown_name("target", options.targets[0], [*map(_leaf, numeric), *filter(None, stated_names)])
-    recording = Recording(samples, names).select(options.choose(names))
+    chosen = options.choose(names)
+    recording = Recording(samples, names).select(chosen)
+    others = {names[i]: samples[:, i] for i in sensor_indices(names, chosen)}
 
     length, labels = len(samples), None
     if label_name is not None and arrays[label_name].shape != samples.shape[1:]:
@@ -74,15 +79,28 @@ def from_variables(path: Path, variables: Mapping[str, Any], options: ReadOption
     stamps = next((n for n, a in numeric.items() if is_clock(_leaf(n)) and a.shape == (len(samples),)), None)
     clock = analyse_stamps(numeric[stamps][:length].astype(np.float64), time_unit_s(stamps)) if stamps else None
     gaps, notes = clock.findings(declared_hz) if clock else ((), ())
+    rate_hz = clock.rate_hz if clock and declared_hz is None else declared_hz
+    others |= {_leaf(n): a for n, a in candidates.items() if n not in used and len(samples) in a.shape}
     return replace(
         recording,
         samples=recording.samples[:length].astype(np.float64),
-        rate_hz=clock.rate_hz if clock and declared_hz is None else declared_hz,
+        rate_hz=rate_hz,
         labels=None if labels is None else labels[:length],
         gaps=gaps,
         gap_seconds=clock.gap_seconds if clock else {},
         notes=notes,
+        auxiliary=sensors_among(others, length, rate_hz),
     )
+
+
+def sensors_among(arrays: Mapping[str, NDArray[Any]], length: int, rate_hz: float | None) -> tuple[AuxiliaryRows, ...]:
+    """Return the vectors and matrices that are named as sensors, such as `acc`. They have a row for each sample."""
+    named = [(name, array) for name, array in arrays.items() if array.ndim in (1, 2) and max(array.shape) >= length]
+    if not (sensors := [named[i] for i in sensor_indices([name for name, _ in named], ())]):
+        return ()
+    names = channel_names([column for name, array in sensors for column in _column_names(name, array)])
+    rows = np.hstack([samples_by_channels(np.atleast_2d(array), None)[:length] for _, array in sensors])
+    return alongside(tuple(describe(name, rate_hz) for name in names), rows.astype(np.float64))
 
 
 def with_target(

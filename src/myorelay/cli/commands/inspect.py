@@ -2,9 +2,10 @@
 
 import logging
 from collections import Counter
-from dataclasses import replace
+from dataclasses import asdict, replace
+from itertools import groupby
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
@@ -14,6 +15,9 @@ from myorelay.cli.output import show_json, show_table
 from myorelay.cli.parsing import Without
 from myorelay.stream.errors import MyorelayError
 from myorelay.viz.plots import check_can_plot, save_plot
+
+if TYPE_CHECKING:
+    from myorelay.stream.auxiliary.channels import AuxiliaryChannel
 
 log = logging.getLogger(__name__)
 
@@ -76,7 +80,7 @@ def _inspect_model(file: Path, as_json: bool) -> None:
     origin, adapted = card.provenance, card.adapted
     rows = {
         "family": f"{card.family} (format {card.format_version})",
-        "labels": ", ".join(card.labels),
+        "labels": ", ".join(card.summary()["labels"]) or "none",
         "rest": card.rest or "none",
         "channels": f"{len(card.channels)} ({card.layout}): {', '.join(card.channels)}",
         "rate": f"{card.rate_hz:g} Hz",
@@ -85,6 +89,10 @@ def _inspect_model(file: Path, as_json: bool) -> None:
         "calibrated": f"{origin.created}, on {origin.data}{' (simulated)' if origin.simulated else ''}",
         "held out": f"{origin.held_out_accuracy} % on {origin.split}" if origin.split else "not measured",
     }
+    if card.axes:
+        rows["axes"] = "; ".join(f"{name}={','.join(gestures)}" for name, gestures in card.axes.items())
+    if card.targets:
+        rows["targets"] = ", ".join(f"{name} ({low:.4g} to {high:.4g})" for name, (low, high) in card.targets.items())
     if trained := card.training:
         start = f", from a model of {trained.origin}" if trained.origin else ""
         rows["trained"] = f"preset {trained.preset}, seed {trained.seed}, {trained.precision}{start}"
@@ -116,9 +124,11 @@ def _inspect_recording(file: Path, data_flags: DataFlags, plot: Path | None, as_
         log.info("Hum, bad channels and any plot are those of the first %d samples.", len(head.samples))
     names, envelope = head.channels, is_envelope([head.samples])
     hum_hz, faults = diagnose(head.samples, rate_hz, envelope)
+    auxiliary = [channel for track in lazy.auxiliary for channel in track.channels]
     facts = {
         "rate_hz": rate_hz,
         "channels": names,
+        "auxiliary": list(map(asdict, auxiliary)),
         "samples": lazy.length,
         "signal": "envelope" if envelope else "raw",
         "seconds": rate_hz and lazy.length / rate_hz,
@@ -150,4 +160,15 @@ def _inspect_recording(file: Path, data_flags: DataFlags, plot: Path | None, as_
         "mains hum": ", ".join(f"{hz:g} Hz" for hz in hum_hz) or ("none" if can_detect_hum else "cannot be judged"),
         "bad channels": ", ".join(f"{names[channel]} ({fault})" for channel, fault in faults.items()) or "none",
     }
-    show_table(rows.items())
+    show_table([*rows.items(), *_auxiliary_rows(auxiliary)])
+
+
+def _auxiliary_rows(channels: "list[AuxiliaryChannel]") -> list[tuple[str, str]]:
+    """Return a row of the table for each run of channels that have the same kind, unit and rate."""
+    rows = []
+    for (kind, unit, rate_hz), run in groupby(channels, lambda channel: (channel.kind, channel.unit, channel.rate_hz)):
+        details = (
+            kind.replace("_", " ") + (f" in {unit}" if unit else "") + (f" at {rate_hz:.7g} Hz" if rate_hz else "")
+        )
+        rows.append(("auxiliary", f"{details}: {', '.join(channel.name for channel in run)}"))
+    return rows
