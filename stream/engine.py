@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass, replace
 from time import perf_counter, sleep
 
+from myorelay.stream.auxiliary.tilt import Tilt
 from myorelay.stream.commands import CommandQueue, Result
 from myorelay.stream.inference.batching import GraphJob
 from myorelay.stream.inference.model import Model
@@ -58,9 +59,12 @@ class Engine:
         recorder: Recorder | None = None,
         session_id: str | None = None,
         settings: PipelineSettings | None = None,
+        tilt: Tilt | None = None,
     ) -> None:
         self.source, self.recorder, self.stall_ms = source, recorder, stall_ms
-        self.session = Session(source.info, pipeline, driver=self)
+        self.session = Session(source.info, pipeline, driver=self, tilt=tilt)
+        if pipeline:
+            self._check_names(pipeline.model)
         self.settings = settings or (pipeline.settings if pipeline else PipelineSettings())
         self.publish: Callable[[list[Message]], None] = lambda messages: None
         self.taps: list[Callable[[Chunk], None]] = []  # Each gets every chunk, after its predictions are out.
@@ -80,6 +84,8 @@ class Engine:
         self._logged_warnings: set[str] = set()
         self._model_warnings = self._check_budget()
         self._thread = threading.Thread(target=self._run, name="myorelay-engine", daemon=True)
+        if tilt and tilt.axes:
+            self._journal("tilt", axes=list(map(asdict, tilt.axes)))
         if recorder:
             recorder.record_model(pipeline, "waiting for the source")
 
@@ -116,6 +122,7 @@ class Engine:
 
     def make_pipeline(self, model: Model) -> Pipeline:
         """Make a pipeline with the operator's settings. This is slow, so do it before sending a command."""
+        self._check_names(model)
         _ = model.run_ms  # It is measured once, and here rather than within a command.
         return self.settings.pipeline(model)
 
@@ -126,9 +133,13 @@ class Engine:
     def change_adaptation(self, action: AdaptationAction) -> None:
         self.call(lambda: self._change_adaptation(action))
 
+    def take_neutral_pose(self) -> None:
+        """Make each tilt axis take the next pose as its neutral one."""
+        self.call(self._forget_neutral)
+
     def hello(self) -> Message:
-        epoch, pipeline = self._epoch, self.pipeline
-        hello = hello_message(pipeline, self.session.source, round(perf_counter(), 6), self.settings.wake)
+        epoch = self._epoch
+        hello = hello_message(self.session, round(perf_counter(), 6), self.settings.wake)
         return hello | {"epoch": asdict(epoch)}
 
     def status(self) -> Message:
@@ -216,7 +227,7 @@ class Engine:
             self._report(session.incompatibility)
         else:
             self._logged_problem = None
-        yield from session.feed_in_stages(chunk.samples, chunk.marks)
+        yield from session.feed_in_stages(chunk.samples, chunk.marks, chunk.auxiliary)
 
         self.counts.skipped += len(ages.skipped)
         self.counts.late += ages.skipped_stale
@@ -252,6 +263,7 @@ class Engine:
             self._epoch = Epoch("another sender has taken over the source")
             self.recent.clear()
             self._idle(math.inf)
+            self._forget_neutral()
             self.session.lose_signal(self._epoch.cause)
             self.publish([self.hello()])
 
@@ -272,6 +284,14 @@ class Engine:
             self.session.change_adaptation(action)
             self.settings = replace(self.settings, adapt=self.pipeline.adapt)
             self._journal("adaptation", action=action)
+
+    def _check_names(self, model: Model) -> None:
+        self.session.tilt.check_names([*model.card.axes, *model.card.targets])
+
+    def _forget_neutral(self) -> None:
+        if self.session.tilt.axes:
+            self._journal("neutral")
+            self.session.tilt.forget_neutral()
 
     def _idle(self, seconds: float) -> None:
         self._journal("idle", seconds=min(seconds, _MAX_IDLE_S))
@@ -304,6 +324,7 @@ class Engine:
         return self.messages.status(perf_counter()) | {
             "source": self.session.source.summary() | flow,
             "adaptation": self.pipeline.adapter.summary() if self.pipeline else None,
+            "tilt": self.session.tilt.summary(),
             "counts": self.totals,
             "warnings": self._warnings(),
             "recording": self.recorder is not None and not self.recorder.problem,
@@ -326,6 +347,9 @@ class Engine:
             by_kind["advice"] = advice
         if self._ages.warning:
             by_kind["delay"] = self._ages.warning
+        for name, axis in self.session.tilt.summary().items():
+            if self.messages.predictions and not axis["channels"]:
+                by_kind[f"tilt {name}"] = f"The tilt {name} stays at 0: {axis['problem']}."
         for kind in by_kind.keys() - self._logged_warnings:
             self._logged_warnings.add(kind)
             self._log.warning("%s", by_kind[kind])

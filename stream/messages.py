@@ -8,14 +8,16 @@ from typing import Any, TypeAlias
 from pydantic_core import to_json
 
 from myorelay.stream.decoding.base import State
-from myorelay.stream.pipeline import Pipeline, Prediction
-from myorelay.stream.sources.base import SourceInfo
+from myorelay.stream.pipeline import Prediction
+from myorelay.stream.session import Session
+from myorelay.stream.sources.base import Chunk, SourceInfo
 from myorelay.stream.timing.budget import BUDGET_MS
 
 Message: TypeAlias = dict[str, Any]
 
 STALE = "the samples are too old to command anything"
 
+_MAX_AUXILIARY_VALUES = 20_000  # in one message, which stays under the 1 MiB that clients often allow
 _VERSION = version("myorelay")  # This reads the disk, which a hello on the event loop must not do.
 
 
@@ -32,7 +34,8 @@ def encode(message: Message) -> str:
     return to_json(message, inf_nan_mode="null").decode()
 
 
-def hello_message(pipeline: Pipeline | None, source: SourceInfo, time: float, wake: str | None) -> Message:
+def hello_message(session: Session, time: float, wake: str | None) -> Message:
+    pipeline = session.pipeline
     return {
         "type": "hello",
         "protocol": 1,
@@ -40,10 +43,25 @@ def hello_message(pipeline: Pipeline | None, source: SourceInfo, time: float, wa
         "time": time,
         "budget_ms": BUDGET_MS,
         "model": pipeline.model.card.summary() if pipeline else None,
-        "source": source.summary(),
+        "source": session.source.summary(),
         "wake": wake,
-        "axes": list(pipeline.model.card.axes) if pipeline else [],
+        "axes": [*(pipeline.model.card.axes if pipeline else ()), *session.tilt.names],
     }
+
+
+def auxiliary_messages(chunk: Chunk, source: SourceInfo) -> list[Message]:
+    """Return a message for each group of a chunk's auxiliary channels. Of a long backlog, it has the newest rows."""
+    newest, samples_per_s = len(chunk.samples) - 1, (source.rate_hz or 1) * source.speed
+    return [
+        {
+            "type": "auxiliary",
+            "channels": [channel.name for channel in channels],
+            "time": round(float(chunk.arrivals[-1] + (positions[-1] - newest) / samples_per_s), 6),
+            "samples": samples[-(_MAX_AUXILIARY_VALUES // len(channels)) :].tolist(),
+        }
+        for channels, samples, positions in chunk.auxiliary
+        if len(samples)
+    ]
 
 
 class MessageBuilder:

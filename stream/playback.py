@@ -3,18 +3,20 @@
 import base64
 import logging
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 from myorelay.stream.arrays import Ints
+from myorelay.stream.auxiliary.tilt import Tilt, TiltAxis
 from myorelay.stream.inference.model import Model
 from myorelay.stream.io.errors import naming_file, refusing_with
-from myorelay.stream.io.formats.session import JournalEntry, journal_entries, unclosed_note
+from myorelay.stream.io.formats.session import JournalEntry, auxiliary_groups, journal_entries, unclosed_note
 from myorelay.stream.io.lazy import LazyRecording
 from myorelay.stream.messages import Message, MessageBuilder, hello_message
 from myorelay.stream.pipeline import Pipeline, PipelineSettings, Prediction
 from myorelay.stream.preprocessing.quality.marks import from_runs
-from myorelay.stream.recorder import digest
 from myorelay.stream.session import Session, WindowAge
+from myorelay.stream.session_encoder import digest
 from myorelay.stream.sources.base import SourceInfo
 from myorelay.stream.sources.replay import ENDED
 from myorelay.stream.timing.latency import stage_delays
@@ -58,7 +60,7 @@ class _RecordingDriver:
     def add_hello(self) -> None:
         session, pipeline = self.session, self.session.pipeline
         wake = pipeline.settings.wake if pipeline else None
-        self._messages.append(hello_message(pipeline, session.source, self._seconds(session.samples), wake))
+        self._messages.append(hello_message(session, self._seconds(session.samples), wake))
 
     def take_messages(self) -> list[Message]:
         messages, self._messages = self._messages, []
@@ -136,9 +138,15 @@ class SessionPlayback:
         match entry.event:
             case "samples":
                 marks, self._next_marks = self._next_marks, None
-                session.feed(entry.samples, marks)
+                session.feed(entry.samples, marks, entry.auxiliary)
             case "source":
-                session.change_source(self._source_of(entry))
+                session.change_source(replace(self._source_of(entry), auxiliary=session.source.auxiliary))
+            case "auxiliary":
+                session.change_source(replace(session.source, auxiliary=tuple(auxiliary_groups(fields).values())))
+            case "tilt":
+                session.tilt = Tilt([TiltAxis(**axis) for axis in fields["axes"]])
+            case "neutral":
+                session.tilt.forget_neutral()
             case "skipped":  # This entry and the next two describe the samples that follow them.
                 driver.skipped = set(fields["windows"])
             case "stale":

@@ -1,29 +1,29 @@
 """Recording a session as XDF. The engine only queues what happens, and a separate thread encodes and writes it."""
 
-import base64
-import hashlib
-import json
 import logging
 import os
 import threading
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import asdict
-from datetime import UTC, datetime
-from importlib.metadata import version
-from itertools import groupby
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
+from myorelay.stream.auxiliary.channels import Group, rounded
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.io.formats import xdf_chunks
-from myorelay.stream.io.formats.session import CUES, FIRST_SIGNAL, FORMAT_VERSION, JOURNAL, PREDICTIONS, VERSION_FIELD
-from myorelay.stream.messages import Message, encode
+from myorelay.stream.io.formats.session import (
+    CUES,
+    FIRST_AUXILIARY,
+    FIRST_SIGNAL,
+    JOURNAL,
+    PREDICTIONS,
+)
+from myorelay.stream.markers import MarkerPlacer, PlacedMarker
+from myorelay.stream.messages import Message
 from myorelay.stream.pipeline import Pipeline
 from myorelay.stream.preprocessing.quality.marks import as_runs
+from myorelay.stream.session_encoder import SessionEncoder
 from myorelay.stream.sources.base import Chunk, SourceInfo
 
 log = logging.getLogger(__name__)
@@ -32,13 +32,10 @@ _WRITE_EVERY_S = 0.25
 _MAX_QUEUED_BYTES = 1 << 28  # of samples that have not been written yet
 
 
-def digest(content: bytes) -> str:
-    return hashlib.sha256(content).hexdigest()
-
-
 class Recorder:
-    """Records one session's samples, journal, messages and cues. Call its methods only from its engine.
+    """Records one session's samples, journal, messages, cues and markers.
 
+    Call its methods only from its engine. Any thread may add to `markers`.
     After a failure, `problem` gives the cause, and nothing more is recorded.
     """
 
@@ -61,8 +58,11 @@ class Recorder:
         self._signal_stream, self._count = FIRST_SIGNAL - 1, 0  # the XDF stream's id, and its samples so far
         self._newest_stamp: float | None = None
         self._pipeline: Pipeline | None = None
+        self._auxiliary: tuple[Group, ...] = ()
+        self._auxiliary_streams: dict[Group, int] = {}
+        self.markers = MarkerPlacer()
         self._queued_bytes = self._written_bytes = 0
-        self._encoder = _Encoder()
+        self._encoder = SessionEncoder()
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._run, name="myorelay-recorder", daemon=True)
         self._thread.start()
@@ -81,6 +81,8 @@ class Recorder:
             self._source, self._signal_stream = source, self._signal_stream + 1
             self._count, self._newest_stamp = 0, float(stamps[0])
             self.record_event("source", stream=self._signal_stream, **source.summary())
+        self._record_markers(self.markers.place(chunk, source, self._count))
+        self._record_auxiliary(chunk, source, float(stamps[0]))
         if skipped:
             self.record_event("skipped", windows=skipped)
         if stale:
@@ -129,6 +131,7 @@ class Recorder:
         """Write what is queued and close the file. A file with no samples is removed."""
         if self._closing.is_set():
             return
+        self._record_markers(self.markers.remaining(self._count))
         self.record_event("end")
         self._closing.set()
         self._thread.join()
@@ -137,6 +140,26 @@ class Recorder:
             self.path.unlink(missing_ok=True)
         elif not self.problem:
             log.info("Recorded %.1f s in %s.", self.seconds, self.path)
+
+    def _record_auxiliary(self, chunk: Chunk, source: SourceInfo, first_stamp: float) -> None:
+        """Record the rows before their chunk, and stamp them from its first sample, so that their places are exact."""
+        streams = self._auxiliary_streams
+        if source.auxiliary != self._auxiliary:
+            self._auxiliary = source.auxiliary
+            for group in source.auxiliary:
+                streams.setdefault(group, FIRST_AUXILIARY + len(streams))
+            groups = [{"stream": streams[group], "channels": list(map(asdict, group))} for group in source.auxiliary]
+            self.record_event("auxiliary", groups=groups)
+        for channels, samples, positions in chunk.auxiliary:
+            if channels not in source.auxiliary:  # They were on their way when their sender was replaced.
+                continue
+            stamps = first_stamp + rounded(positions) / ((source.rate_hz or 1) * source.speed)
+            self._put(streams[channels], (stamps, samples))
+            self._queued_bytes += samples.nbytes
+
+    def _record_markers(self, placed: list[PlacedMarker]) -> None:
+        for marker, stamp, sample in placed:
+            self.record_event("marker", name=marker.stream, text=marker.text, stamp=stamp, at=sample)
 
     def _put(self, stream: int, content: object, stamp: float | None = None) -> None:
         if not self.problem:
@@ -175,49 +198,3 @@ class Recorder:
         if not self.problem:
             self.problem = f"The recording to {self.path} has stopped: {cause}. What was written until then opens."
             log.error("%s", self.problem)
-
-
-class _Encoder:
-    """Turns queued items into XDF chunks. Samples and the journal keep their order, and each model is stored once."""
-
-    def __init__(self) -> None:
-        self._stored_digests: set[str] = set()
-
-    def headers(self) -> bytes:
-        created = f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%S%z}"
-        fields = {VERSION_FIELD: FORMAT_VERSION, "myorelay": version("myorelay"), "datetime": created}
-        streams = (JOURNAL, "journal", "JSON"), (PREDICTIONS, "predictions", "JSON"), (CUES, "cues", "Markers")
-        return xdf_chunks.file_header(fields) + b"".join(
-            xdf_chunks.stream_header(stream, f"myorelay-{name}", kind) for stream, name, kind in streams
-        )
-
-    def encode(self, batch: list[tuple[int, Any, Any]]) -> Iterator[bytes]:
-        first_stamp = next((stamp for _, stamp, _ in batch if stamp is not None), None)
-        batch = [(stream, first_stamp if stamp is None else stamp, content) for stream, stamp, content in batch]
-        for stream, run in groupby((item for item in batch if item[0] != PREDICTIONS), lambda item: item[0]):
-            if stream >= FIRST_SIGNAL:
-                stamps, samples = map(np.concatenate, zip(*(content for _, _, content in run), strict=True))
-                yield xdf_chunks.number_chunk(stream, stamps, samples)
-                continue
-            for _, stamp, content in run:
-                if stream == JOURNAL and content["event"] == "source":
-                    description = content["name"], "EMG", content["channels"], content["rate_hz"]
-                    yield xdf_chunks.stream_header(content["stream"], *description)
-                text = self._encode_entry(content) if stream == JOURNAL else content
-                yield xdf_chunks.text_chunk(stream, [(stamp, text)])
-        sent = [
-            (stamp, encode(message))
-            for stream, stamp, published in batch
-            if stream == PREDICTIONS
-            for message in published
-        ]
-        if sent:
-            yield xdf_chunks.text_chunk(PREDICTIONS, sent)
-
-    def _encode_entry(self, fields: dict[str, Any]) -> str:
-        if content := fields.pop("onnx", None):
-            fields["sha256"] = digest(content)
-            if fields["sha256"] not in self._stored_digests:
-                self._stored_digests.add(fields["sha256"])
-                fields["onnx"] = base64.b64encode(content).decode()
-        return json.dumps(fields)

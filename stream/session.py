@@ -6,12 +6,14 @@ and none of its decisions depends on a clock: a `Driver` says how old each windo
 
 import logging
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from time import perf_counter
 from typing import Literal, Protocol, TypeAlias
 
 from myorelay.stream.arrays import Floats, Ints
+from myorelay.stream.auxiliary.channels import AuxiliaryRows
+from myorelay.stream.auxiliary.tilt import Tilt
 from myorelay.stream.channels import reordering
 from myorelay.stream.inference.batching import GraphJob
 from myorelay.stream.pipeline import AdaptationAction, Pipeline, Prediction
@@ -46,9 +48,11 @@ class Session:
         source: The source, with its channels in the order in which the model takes them.
         incompatibility: Why the source's rate or number of channels does not fit the model, or None.
         samples: The count by which predictions are numbered. It goes on when the model changes.
+        tilt: The axes that the arm's orientation drives. Their values join the model's in each prediction.
     """
 
-    def __init__(self, source: SourceInfo, pipeline: Pipeline | None, driver: Driver) -> None:
+    def __init__(self, source: SourceInfo, pipeline: Pipeline | None, driver: Driver, tilt: Tilt | None = None) -> None:
+        self.tilt = tilt or Tilt()
         self.pipeline, self.why_no_model = pipeline, NO_MODEL
         self.samples = pipeline.received if pipeline else 0
         self._driver, self._given_source = driver, source
@@ -66,6 +70,7 @@ class Session:
     def change_model(self, pipeline: Pipeline | None, reason: str) -> None:
         """Use another pipeline, or none. It starts from a gap, with its wake lock asleep."""
         self.pipeline, self.why_no_model = pipeline, reason
+        self.tilt.interrupt()
         self._match_channels()
         if pipeline:
             pipeline.gap(skip=self.samples - pipeline.received, seconds=math.inf)
@@ -80,6 +85,7 @@ class Session:
         """End any command. No sample need have been lost, so the windows go on where they were."""
         if self.pipeline:
             self.pipeline.interrupt()
+        self.tilt.interrupt()
         self._driver.on_signal_lost(reason)
 
     def gap(self, seconds: float = 0.0, skip: int = 0) -> None:
@@ -87,6 +93,7 @@ class Session:
         self.samples += skip
         if self.pipeline:
             self.pipeline.gap(skip, seconds=seconds)
+        self.tilt.interrupt()
         self._driver.on_signal_lost(GAP)
 
     def idle(self, seconds: float) -> None:
@@ -101,12 +108,14 @@ class Session:
         samples, marks = self._reordered(chunk.samples, chunk.marks)
         return chunk._replace(samples=samples, marks=marks)
 
-    def feed(self, samples: Floats, marks: Ints | None = None) -> None:
+    def feed(self, samples: Floats, marks: Ints | None = None, auxiliary: Sequence[AuxiliaryRows] = ()) -> None:
         """Run the source's next samples through the pipeline. Samples that do not fit the model are dropped."""
-        for _ in self.feed_in_stages(samples, marks):
+        for _ in self.feed_in_stages(samples, marks, auxiliary):
             pass
 
-    def feed_in_stages(self, samples: Floats, marks: Ints | None = None) -> Iterator[GraphJob | None]:
+    def feed_in_stages(
+        self, samples: Floats, marks: Ints | None = None, auxiliary: Sequence[AuxiliaryRows] = ()
+    ) -> Iterator[GraphJob | None]:
         """Do what `feed` does, but pause after each stage of each window, so that sessions can run in step.
 
         After the filters it yields the window's job, which the caller may run in a batch.
@@ -116,6 +125,9 @@ class Session:
         self.samples += len(samples)
         if not (pipeline := self.pipeline):
             return
+        if self.tilt.axes:
+            self.tilt.use_channels(self.source.auxiliary, pipeline.model.card.rate_hz)
+            self.tilt.add(auxiliary, pipeline.received)
         if self._order is not None:
             samples, marks = self._reordered(samples, marks)
         driver, began = self._driver, perf_counter()
@@ -131,10 +143,19 @@ class Session:
                 job = GraphJob(pipeline.model, pipeline.runner, window)
                 yield job
                 prediction = pipeline.predict(window, job.outputs)
+                if self.tilt.axes:
+                    prediction = self._with_tilt(prediction, age)
                 yield None
                 driver.on_prediction(prediction, age == "stale", began, filtered, perf_counter())
                 yield None
             self._last_age, began = age, perf_counter()
+
+    def _with_tilt(self, prediction: Prediction, age: WindowAge) -> Prediction:
+        if not prediction.awake:  # The pose in which the wearer wakes the lock becomes neutral, so nothing jumps.
+            self.tilt.forget_neutral()
+        is_sure = age == "fresh" and prediction.state in ("rest", "active")
+        may_move = is_sure and prediction.awake and prediction.withheld is None
+        return replace(prediction, values=prediction.values | self.tilt.values(prediction.sample, may_move))
 
     def _reordered(self, samples: Floats, marks: Ints | None) -> tuple[Floats, Ints | None]:
         return samples[:, self._order], None if marks is None else marks[:, self._order]

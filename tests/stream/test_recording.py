@@ -196,7 +196,7 @@ def test_a_session_that_is_cut_or_damaged_opens_or_gives_a_clear_error(tmp_path_
 
 def test_a_newer_session_is_refused(tmp_path):
     (path := tmp_path / "x.xdf").write_bytes(
-        (FORMATS / "session-1.xdf").read_bytes().replace(b"session>1<", b"session>2<")
+        (FORMATS / "session-1.xdf").read_bytes().replace(b"session>1<", b"session>9<")
     )
-    with pytest.raises(MyorelayError, match=r"format 2.*Upgrade"):
+    with pytest.raises(MyorelayError, match=r"format 9.*Upgrade"):
         read_recording(path)

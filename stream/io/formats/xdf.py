@@ -11,8 +11,10 @@ from typing import Any
 
 import numpy as np
 
+from myorelay.stream.auxiliary.channels import AuxiliaryRows, alongside, describe, distinct, kind_of
 from myorelay.stream.channels import channel_names
 from myorelay.stream.errors import MyorelayError, unknown_name
+from myorelay.stream.io.auxiliary import sensor_indices
 from myorelay.stream.io.column_names import is_emg
 from myorelay.stream.io.errors import refusing_with
 from myorelay.stream.io.formats import xdf_chunks
@@ -57,7 +59,7 @@ class _Stream:
 def read_xdf(file: InputFile) -> Recording | LazyRecording:
     """Read a recorded session lazily, whatever its size, and any other XDF file whole."""
     options = file.options
-    if is_session(file.path) and (session := read_session(file.path)):
+    if is_session(file.path) and (session := read_session(file.path, options.label_column)):
         is_picked = options.channels or options.targets
         return session.select(options.choose(session.metadata.channels)) if is_picked else session
     check_bytes(file.path.stat().st_size)
@@ -83,8 +85,37 @@ def _read_streams(path: Path, options: ReadOptions) -> Recording:
         labels = _labels(path, streams, signal, options.label_column)
         recording = Recording(signal.values, names, declared_hz or clock.rate_hz, labels, gaps=gaps, notes=notes)
         kinds = [f"{name} {kind}" for name, kind in zip(names, signal.channels("type"), strict=True)]
-        recording = recording.select(options.choose(names, kinds))
-        return replace(recording, samples=recording.samples.astype(np.float64), gap_seconds=clock.gap_seconds)
+        recording = recording.select(chosen := options.choose(names, kinds))
+        auxiliary = _auxiliary(streams, signal, chosen, recording.rate_hz)
+        samples = recording.samples.astype(np.float64)
+        return replace(recording, samples=samples, gap_seconds=clock.gap_seconds, auxiliary=auxiliary)
+
+
+def _auxiliary(
+    streams: dict[str, _Stream], signal: _Stream, chosen: list[int], rate_hz: float | None
+) -> tuple[AuxiliaryRows, ...]:
+    """Return the sensors among the signal's own channels and in the other streams, placed by their stamps."""
+    groups: list[AuxiliaryRows] = []
+    stamps = np.maximum.accumulate(signal.stamps)
+    for stream in signal, *(each for each in streams.values() if each is not signal and not each.is_text):
+        names, own_type = channel_names(stream.channels("label")), stream.field("type")
+        kinds = [f"{name} {kind}" for name, kind in zip(names, stream.channels("type"), strict=True)]
+        if stream is not signal:  # The stream's own type stands for a channel whose name and type say nothing.
+            kinds = [kind if kind_of(kind) != "other" else f"{kind} {own_type}" for kind in kinds]
+        if not (columns := sensor_indices(kinds, chosen if stream is signal else ())):
+            continue
+        own_hz = rate_hz if stream is signal else float(stream.field("nominal_srate")) or None
+        units = stream.channels("unit")
+        group = tuple(describe(names[i], own_hz, kinds[i], units[i]) for i in columns)
+        group = distinct([group], [rows.channels for rows in groups], len(groups) + 1)[group]
+        rows = stream.values[:, columns].astype(np.float64)
+        if stream is signal:
+            groups += alongside(group, rows)
+        else:
+            within = (stream.stamps >= stamps[0]) & (stream.stamps <= stamps[-1])
+            positions = np.interp(stream.stamps[within], stamps, np.arange(len(stamps)))
+            groups.append(AuxiliaryRows(group, rows[within], np.maximum.accumulate(positions)))
+    return tuple(groups)
 
 
 def _load(path: Path, length: int) -> dict[str, _Stream]:

@@ -47,15 +47,24 @@ def file_header(fields: Mapping[str, object]) -> bytes:
     return MAGIC + _chunk(FILE_HEADER, tostring(_xml("info", {"version": "1.0", **fields}), "utf-8"))
 
 
-def stream_header(stream: int, name: str, kind: str, channels: Sequence[str] = (), rate_hz: float = 0) -> bytes:
+def stream_header(
+    stream: int,
+    name: str,
+    kind: str,
+    channels: Sequence[str] = (),
+    rate_hz: float = 0,
+    details: Sequence[Mapping[str, str]] = (),
+) -> bytes:
     """Return the header of a stream of 64-bit numbers or, with no channels, of text.
 
-    All streams share one clock, so the offset that follows the header is 0.
+    `details` has the fields of each channel, whose type is otherwise the stream's. All streams share one clock, so the
+    offset that follows the header is 0.
     """
     form = {"channel_count": len(channels) or 1, "channel_format": "double64" if channels else "string"}
     info = _xml("info", {"name": name, "type": kind, "nominal_srate": rate_hz, **form})
     described = SubElement(SubElement(info, "desc"), "channels")
-    described.extend(_xml("channel", {"label": label, "type": kind}) for label in channels)
+    for label, fields in zip(channels, details or [{"type": kind}] * len(channels), strict=True):
+        described.append(_xml("channel", {"label": label, **fields}))
     header = _chunk(STREAM_HEADER, struct.pack("<I", stream) + tostring(info, "utf-8"))
     return header + _chunk(CLOCK_OFFSET, struct.pack("<Idd", stream, 0, 0))
 
@@ -72,9 +81,10 @@ def text_chunk(stream: int, entries: Iterable[tuple[float, str]]) -> bytes:
     return _chunk(SAMPLES, struct.pack("<I", stream) + _count(len(rows)) + b"".join(rows))
 
 
-def numbers_in(chunk: XdfChunk, channels: int) -> Floats:
-    """Return the samples x channels of a chunk that `number_chunk` wrote."""
-    return np.array(np.frombuffer(chunk.content, _row(channels), offset=9)["values"])
+def numbers_in(chunk: XdfChunk, channels: int) -> tuple[Floats, Floats]:
+    """Return the stamps and the samples x channels of a chunk that `number_chunk` wrote."""
+    rows = np.frombuffer(chunk.content, _row(channels), offset=9)
+    return rows["stamp"], np.array(rows["values"])
 
 
 def first_text_in(chunk: XdfChunk) -> bytes:
