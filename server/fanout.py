@@ -42,8 +42,8 @@ class Mailbox:
     prediction and status are kept for it. So no backlog can build up in the sockets' buffers.
     """
 
-    def __init__(self, acknowledging: bool) -> None:
-        self._acknowledging = acknowledging
+    def __init__(self, acknowledging: bool, wants_auxiliary: bool = False) -> None:
+        self._acknowledging, self.wants_auxiliary = acknowledging, wants_auxiliary
         self._messages: deque[EncodedMessage] = deque()
         self._waiter: asyncio.Future[None] | None = None  # This is lighter than an Event, and each message needs one.
         self._awaiting_ack = False
@@ -57,7 +57,7 @@ class Mailbox:
         """Queue a message, and return the number of messages that were dropped as a result."""
         before = len(self._messages)
         if self._acknowledging:
-            outdated = {message.kind, "prediction" if message.voids_predictions else ""} - {"event"}
+            outdated = {message.kind, "prediction" if message.voids_predictions else ""} - {"event", "auxiliary"}
             if message.kind == "hello" and any(old.kind == "event" for old in self._messages):
                 outdated.remove("hello")
             self._messages = deque(old for old in self._messages if old.kind not in outdated)
@@ -113,7 +113,7 @@ class Hub:
     """Broadcasts one stream of messages to its clients."""
 
     def __init__(self) -> None:
-        self.dropped = 0
+        self.dropped = self.auxiliary_clients = 0
         self._mailboxes: set[Mailbox] = set()
         self._loop: asyncio.AbstractEventLoop | None = None
         self._loop_thread = 0
@@ -143,18 +143,21 @@ class Hub:
         hello: Callable[[], Message],
         *,
         acknowledging: bool = False,
+        auxiliary: bool = False,
         on_join: Callable[[], None] | None = None,
         on_frame: Callable[[str | bytes], None] | None = None,
     ) -> None:
         """Serve a client until it leaves, stops reading or is refused.
 
+        Only a client with `auxiliary` gets the messages of that type.
         `on_join` is called once the client is connected. `on_frame` is called with each frame that the client sends;
         without it, a frame is an acknowledgement.
         """
         await client.accept()
         self._loop, self._loop_thread = asyncio.get_running_loop(), threading.get_ident()
-        mailbox = Mailbox(acknowledging)
+        mailbox = Mailbox(acknowledging, auxiliary)
         self._mailboxes.add(mailbox)
+        self.auxiliary_clients += auxiliary
         mailbox.put(EncodedMessage.of(hello()))  # It is built after the handshake, so that no change is missed.
         if self._closed:
             mailbox.abandoned.set()
@@ -166,6 +169,7 @@ class Hub:
             await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
         finally:
             self._mailboxes.remove(mailbox)
+            self.auxiliary_clients -= auxiliary
             for task in tasks:
                 task.cancel()
         if refusal := receiving.result() if receiving.done() else self._closed:
@@ -175,7 +179,8 @@ class Hub:
         while self._published:
             message = self._published.popleft()
             for mailbox in self._mailboxes:
-                self.dropped += mailbox.put(message)
+                if message.kind != "auxiliary" or mailbox.wants_auxiliary:
+                    self.dropped += mailbox.put(message)
 
 
 async def refuse_client(client: WebSocket, refusal: Refusal) -> None:

@@ -10,6 +10,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from myorelay.server.limits import MALFORMED, MAX_PUSH_SPEED, NOT_ALLOWED, RateLimit, Refusal
 from myorelay.server.scheduler import Scheduler
 from myorelay.stream.arrays import Floats
+from myorelay.stream.auxiliary.channels import AuxiliaryChannel, Group, Kind, describe
 from myorelay.stream.channels import MAX_CHANNELS, channel_names
 from myorelay.stream.engine import Engine
 from myorelay.stream.io.recording import MAX_RATE_HZ
@@ -21,6 +22,30 @@ _MAX_SILENCE_S = 2.0
 # After a stall, the rest of a backlog has this long to arrive, so that the engine sees how old its first samples are.
 _GATHER_S = 0.03
 _MAX_TEXT_LENGTH = 1 << 17  # Parsing more would hold up the other sessions.
+_MAX_GROUPS, _MAX_GROUP_CHANNELS = 8, 32  # of one sender's auxiliary channels
+_MIN_AUXILIARY_HZ = 1000  # Their rows together may come as fast as the EMG's, or as at this rate.
+
+
+class AuxiliarySamples(BaseModel):
+    """Rows of auxiliary channels that share a clock. The last row is as new as the last sample that has been pushed."""
+
+    model_config = ConfigDict(strict=True, extra="forbid")
+
+    channels: list[Annotated[str, Field(min_length=1, max_length=60)]] = Field(
+        min_length=1, max_length=_MAX_GROUP_CHANNELS
+    )
+    rate_hz: float = Field(ge=0.001, le=MAX_RATE_HZ)
+    kind: Kind | None = Field(None, description="By default, each channel's name shows its kind.")
+    unit: str = Field("", max_length=20)
+    samples: list[list[float | None]] = Field(description="Rows x channels. null is a missing value.")
+
+    def group(self) -> Group:
+        return tuple(
+            AuxiliaryChannel(name, self.kind, self.unit, self.rate_hz)
+            if self.kind
+            else describe(name, self.rate_hz, unit=self.unit)
+            for name in self.channels
+        )
 
 
 class Samples(BaseModel):
@@ -30,25 +55,36 @@ class Samples(BaseModel):
 
     samples: Annotated[list[list[float | None]], Field(description="Samples x channels. null is a missing value.")] = []
     gap: Annotated[bool, Field(description="Whether samples were lost before these.")] = False
+    auxiliary: Annotated[list[AuxiliarySamples], Field(max_length=_MAX_GROUPS)] = []
 
 
-def read_frame(frame: str | bytes, channels: int) -> tuple[Floats, bool]:
-    """Return a frame's samples x channels and whether a gap comes before them. A bad frame raises Refusal."""
+def read_frame(frame: str | bytes, channels: int) -> tuple[Floats, bool, list[tuple[Group, Floats]]]:
+    """Return a frame's samples x channels, whether a gap comes before them, and its auxiliary rows.
+
+    A bad frame raises Refusal.
+    """
     if isinstance(frame, bytes):
         if len(frame) % (4 * channels):
             raise Refusal(MALFORMED, f"{len(frame)} bytes are not whole samples of {channels} float32 channels.")
         with np.errstate(invalid="ignore"):  # Some bit patterns are signalling NaNs.
-            return np.frombuffer(frame, "<f4").reshape(-1, channels).astype(np.float64), False
+            return np.frombuffer(frame, "<f4").reshape(-1, channels).astype(np.float64), False, []
     if len(frame) > _MAX_TEXT_LENGTH:
         raise Refusal(NOT_ALLOWED, f"A text frame may have {_MAX_TEXT_LENGTH} characters. Send more as binary.")
     try:
         sent = Samples.model_validate_json(frame)
     except ValidationError as error:
-        cause = error.errors()[0]["msg"]
+        cause, place = error.errors()[0]["msg"], error.errors()[0]["loc"]
+        if place[:1] == ("auxiliary",):
+            raise Refusal(MALFORMED, f"{'.'.join(map(str, place))[:200]}: {cause}.") from error
         raise Refusal(MALFORMED, f'{cause}. Send {{"samples": [[...], ...]}}, a row for each sample.') from error
-    if any(len(row) != channels for row in sent.samples):
+    auxiliary = [(each.group(), _matrix(each.samples, len(each.channels))) for each in sent.auxiliary]
+    return _matrix(sent.samples, channels), sent.gap, auxiliary
+
+
+def _matrix(rows: list[list[float | None]], channels: int) -> Floats:
+    if any(len(row) != channels for row in rows):
         raise Refusal(MALFORMED, f"Each sample must have {channels} channels.")
-    return np.array(sent.samples, dtype=np.float64).reshape(-1, channels), sent.gap
+    return np.array(rows, dtype=np.float64).reshape(-1, channels)
 
 
 class Ingest:
@@ -76,6 +112,7 @@ class Ingest:
             raise Refusal(NOT_ALLOWED, "Another client is pushing samples to this session.")
         self._sender, self._received_at, self._channels = sender, monotonic(), channels
         self._rate_limit = RateLimit(MAX_PUSH_SPEED * rate_hz, "samples")
+        self._auxiliary_limit = RateLimit(MAX_PUSH_SPEED * max(rate_hz, _MIN_AUXILIARY_HZ), "auxiliary rows")
         self._source.attach(rate_hz, card.channels if card else channel_names([""] * channels))
         self._scheduler.wake()
 
@@ -85,9 +122,11 @@ class Ingest:
             raise Refusal(NOT_ALLOWED, "Another client has taken over this session.")
         if not self._engine.running:
             raise Refusal(NOT_ALLOWED, "This session's engine has stopped.")
-        samples, after_gap = read_frame(frame, self._channels)
+        samples, after_gap, auxiliary = read_frame(frame, self._channels)
         self._rate_limit.spend(len(samples))
-        self._source.push(samples, after_gap)
+        if auxiliary:
+            self._admit_auxiliary(auxiliary)
+        self._source.push(samples, after_gap, auxiliary)
         if not len(samples):
             return
         previous_at, self._received_at = self._received_at, monotonic()
@@ -107,3 +146,12 @@ class Ingest:
             self._sender = None
             self._source.detach()
             self._scheduler.wake()
+
+    def _admit_auxiliary(self, auxiliary: list[tuple[Group, Floats]]) -> None:
+        groups = {*self._source.auxiliary, *(group for group, _ in auxiliary)}
+        names = [channel.name for group in groups for channel in group]
+        if len(set(names)) < len(names):
+            raise Refusal(MALFORMED, "Each auxiliary channel needs a name of its own, and must keep its description.")
+        if len(groups) > _MAX_GROUPS:
+            raise Refusal(NOT_ALLOWED, f"A sender may push {_MAX_GROUPS} groups of auxiliary channels.")
+        self._auxiliary_limit.spend(sum(len(rows) for _, rows in auxiliary))

@@ -8,11 +8,13 @@ import logging
 import os
 import socket
 import ssl
-from collections.abc import AsyncIterator, Callable, Sequence
-from contextlib import asynccontextmanager
+import threading
+from collections.abc import AsyncIterator, Callable, Iterator, Sequence
+from contextlib import asynccontextmanager, contextmanager
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 import uvicorn
 from fastapi import APIRouter, FastAPI, Request, Response
@@ -20,7 +22,7 @@ from fastapi.exceptions import RequestValidationError
 from fastapi.middleware.cors import CORSMiddleware
 
 from myorelay.server.access import Access, AccessMiddleware
-from myorelay.server.limits import MAX_MESSAGE_BYTES
+from myorelay.server.limits import MAX_MESSAGE_BYTES, Limits
 from myorelay.server.pacing import PacedProtocol
 from myorelay.server.routes.operations import operation_routes
 from myorelay.server.routes.schema import schema_routes
@@ -51,9 +53,17 @@ def create_app(
             maintenance.cancel()
             await sessions.close()
 
+    routers = session_routes(sessions), schema_routes(), operation_routes(sessions), *extras
+    return guarded_app(routers, access, sessions.limits.clients, lifespan)
+
+
+def guarded_app(
+    routers: Sequence[APIRouter], access: Access, max_clients: int = Limits.clients, lifespan: Any = None
+) -> FastAPI:
+    """Build an application of these routes, with the rules of access and the form of errors that all routes share."""
     # FastAPI's documentation pages load their scripts from the internet.
     app = FastAPI(title="myorelay", version=version("myorelay"), lifespan=lifespan, docs_url=None, redoc_url=None)
-    for router in session_routes(sessions), schema_routes(), operation_routes(sessions), *extras:
+    for router in routers:
         app.include_router(router)
 
     @app.exception_handler(MyorelayError)
@@ -65,7 +75,7 @@ def create_app(
         """Report validation errors without the input itself, which may be a NaN that JSON cannot hold."""
         return _error_response([{key: fault[key] for key in ("type", "loc", "msg")} for fault in error.errors()], 422)
 
-    app.add_middleware(AccessMiddleware, access=access, max_clients=sessions.limits.clients)
+    app.add_middleware(AccessMiddleware, access=access, max_clients=max_clients)
     if access.origins:
         app.add_middleware(CORSMiddleware, allow_origins=access.origins, allow_methods=["*"], allow_headers=["*"])
     return app
@@ -146,3 +156,16 @@ def run(app: FastAPI, listener: socket.socket, tls: Tls | None, announce: Callab
     gc.freeze()  # A full collection over the imported modules would stall a window for tens of milliseconds.
     announce()
     server.run([listener])
+
+
+@contextmanager
+def in_background(app: FastAPI, listener: socket.socket) -> Iterator[None]:
+    """Serve on another thread for as long as the block runs."""
+    server = _make_server(app, None)
+    thread = threading.Thread(target=server.run, args=([listener],), name="myorelay-http", daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        server.should_exit = True
+        thread.join()

@@ -4,6 +4,7 @@ import asyncio
 import logging
 from collections.abc import Callable, Iterator
 from time import monotonic
+from typing import Annotated
 
 from fastapi import HTTPException
 from pydantic import BaseModel, ConfigDict, Field
@@ -13,14 +14,16 @@ from myorelay.server.fanout import Hub
 from myorelay.server.ingest import Ingest
 from myorelay.server.limits import Limits
 from myorelay.server.registry import ModelRegistry
+from myorelay.stream.auxiliary.tilt import Tilt
 from myorelay.stream.decoding.gestures import DEFAULT_CAUTION
 from myorelay.stream.engine import Engine
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.inference.model import Model
-from myorelay.stream.messages import Message
+from myorelay.stream.messages import Message, auxiliary_messages
 from myorelay.stream.pipeline import Pipeline
+from myorelay.stream.sources.base import Chunk
 from myorelay.stream.sources.pushed import PushedSource
-from myorelay.stream.sources.registry import SourceConfig, open_source
+from myorelay.stream.sources.registry import MAX_SOURCES, SourceConfig, open_sources
 from myorelay.stream.sources.resampling import ResampledSource
 from myorelay.stream.timing.budget import DEFAULT_STALL_MS
 from myorelay.training.calibration.store import CalibrationStore
@@ -30,13 +33,18 @@ log = logging.getLogger(__name__)
 DEFAULT = "default"
 _TICK_S = 0.05  # the interval between checks for silent senders and idle sessions
 
+_Name = Annotated[str, Field(max_length=200)]
+_Names = Annotated[list[_Name], Field(max_length=MAX_SOURCES)]
+
 
 class SessionRequest(BaseModel):
     """The settings of a session that is to be created. Each field means the same as the flag of `myorelay serve`."""
 
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
 
-    source: str = Field("push", max_length=200, description="A source that /v1/offers lists.")
+    source: _Name | _Names = Field("push", description="A source that /v1/offers lists, or several to read as one.")
+    auxiliary: _Names = Field([], description="LSL streams that /v1/offers lists, to carry beside the EMG.")
+    tilt: _Names = Field([], description="Tilt axes, such as steer=roll.")
     model: str = Field(DEFAULT, max_length=200, description="A model that /v1/offers lists.")
     adapt: bool = True
     caution: float = Field(DEFAULT_CAUTION, ge=0, le=1)
@@ -62,6 +70,7 @@ class ServedSession:
         self.is_busy: Callable[[], bool] = lambda: False
         self.last_client_at = monotonic()
         engine.publish = self.hub.publish
+        engine.taps.append(self._publish_auxiliary)
         source = engine.source.source if isinstance(engine.source, ResampledSource) else engine.source
         self.ingest = Ingest(engine, source) if isinstance(source, PushedSource) else None
 
@@ -79,6 +88,10 @@ class ServedSession:
 
     def summary(self) -> Message:
         return {"id": self.id, "model": self.model if self.engine.pipeline else None, "status": self.health()}
+
+    def _publish_auxiliary(self, chunk: Chunk) -> None:
+        if chunk.auxiliary and self.hub.auxiliary_clients:
+            self.hub.publish(auxiliary_messages(chunk, self.engine.session.source))
 
 
 class SessionManager:
@@ -154,11 +167,21 @@ class SessionManager:
         await asyncio.gather(*(asyncio.to_thread(session.engine.stop) for session in self))
 
     def _open_engine(self, name: str, request: SessionRequest) -> Engine:
-        spec, model = self.registry.source(request.source), self._find_model(request.model)
+        names = [request.source] if isinstance(request.source, str) else request.source
+        specs, auxiliary = (list(map(self.registry.source, each)) for each in (names, request.auxiliary))
+        model, tilt = self._find_model(request.model), Tilt.parse(request.tilt)
         pipeline = Pipeline(model, adapt=request.adapt, caution=request.caution, wake=request.wake)
         config = SourceConfig(request.channels, request.rate_hz, request.resample)
-        source = open_source(spec, model.card, config, loops=None if request.loop else 1, served=True)
-        return Engine(source, pipeline, stall_ms=request.stall_ms, session_id=name)
+        source = open_sources(
+            specs,
+            model.card,
+            config,
+            loops=None if request.loop else 1,
+            served=True,
+            stall_ms=request.stall_ms,
+            auxiliary=auxiliary,
+        )
+        return Engine(source, pipeline, stall_ms=request.stall_ms, session_id=name, tilt=tilt)
 
     def _find_model(self, name: str) -> Model:
         if name != DEFAULT:

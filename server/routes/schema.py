@@ -6,10 +6,28 @@ from fastapi import APIRouter
 from pydantic import BaseModel, Field, TypeAdapter
 
 from myorelay.server.ingest import Samples
+from myorelay.stream.auxiliary.channels import Kind
 from myorelay.stream.decoding.base import State
 
 Share = Annotated[float, Field(ge=0, le=1)]
 Faults = dict[str, str]
+
+
+class AuxiliaryChannel(BaseModel):
+    """A channel that is carried beside the EMG. Its unit is empty, and its rate null, if its source states none."""
+
+    name: str
+    kind: Kind
+    unit: str
+    rate_hz: float | None
+
+
+class Part(BaseModel):
+    """One of several sources that are read as one. `problem` says why its channels are missing."""
+
+    name: str
+    channels: list[str]
+    problem: str | None
 
 
 class Source(BaseModel):
@@ -23,6 +41,8 @@ class Source(BaseModel):
     simulated: bool
     replayed: bool
     resampled_from_hz: float | None
+    auxiliary: list[AuxiliaryChannel] = []
+    parts: list[Part] = []
     receiving: bool | None = None
     measured_rate_hz: float | None = None
 
@@ -91,6 +111,24 @@ class Event(BaseModel):
     time: float
 
 
+class Auxiliary(BaseModel):
+    """Rows x channels of auxiliary channels that share a clock, for a client that asks. `time` is the newest row's."""
+
+    type: Literal["auxiliary"]
+    channels: list[str]
+    time: float
+    samples: list[list[float | None]]
+
+
+class Tilt(BaseModel):
+    """The state of a tilt axis. `turn_deg` is measured from the neutral pose, and `problem` says why it has none."""
+
+    angle: str
+    channels: list[str]
+    turn_deg: float | None
+    problem: str | None
+
+
 class Status(BaseModel):
     """Reports the state of the session. It is sent on each change, and about twice a second."""
 
@@ -101,6 +139,7 @@ class Status(BaseModel):
     faults: Faults
     adaptation: dict[str, Any] | None
     source: Source | None = None
+    tilt: dict[str, Tilt] = {}
     counts: dict[str, int] = {}
     warnings: list[str] = []
     recording: bool = False
@@ -128,7 +167,7 @@ def schema_routes() -> APIRouter:
     @router.get("/messages")
     def messages() -> dict[str, Any]:
         """Return the JSON Schema of the WebSocket messages that the service sends."""
-        return dialect | TypeAdapter(Hello | Prediction | Event | Status | Missed | Closing).json_schema()
+        return dialect | TypeAdapter(Hello | Prediction | Event | Auxiliary | Status | Missed | Closing).json_schema()
 
     @router.get("/samples")
     def samples() -> dict[str, Any]:

@@ -12,6 +12,7 @@ from pydantic import BaseModel, ConfigDict, Field
 from myorelay.server.fanout import refuse_client
 from myorelay.server.limits import NOT_ALLOWED, Refusal
 from myorelay.server.routes.background import background_routes
+from myorelay.server.routes.tilt import tilt_routes
 from myorelay.server.sessions import DEFAULT, ServedSession, SessionManager, SessionRequest
 from myorelay.stream.inference.card import AdaptedState
 from myorelay.stream.inference.model import Model
@@ -89,10 +90,15 @@ def _per_session_routes(sessions: SessionManager, find: Callable[..., Awaitable[
     """Return the routes that every session has. `find` is the dependency that supplies the session."""
     router, found = APIRouter(), Depends(find)
     router.include_router(background_routes(find))
+    router.include_router(tilt_routes(find))
 
     @router.websocket("/predictions")
-    async def predictions(client: WebSocket, session: Annotated[ServedSession, found], ack: bool = False) -> None:
-        await session.hub.serve(client, session.engine.hello, acknowledging=ack, on_join=session.start)
+    async def predictions(
+        client: WebSocket, session: Annotated[ServedSession, found], ack: bool = False, auxiliary: bool = False
+    ) -> None:
+        await session.hub.serve(
+            client, session.engine.hello, acknowledging=ack, auxiliary=auxiliary, on_join=session.start
+        )
 
     @router.websocket("/samples")
     async def samples(

@@ -1,8 +1,10 @@
-"""Assembles the service and runs it, for `serve` and `demo`."""
+"""Assembles the service and runs it, for `serve` and `demo`, and the one route of `record`."""
 
 import logging
 import threading
 import webbrowser
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from urllib.parse import urlencode
@@ -13,12 +15,14 @@ from myorelay.server.limits import Limits
 from myorelay.server.registry import ModelRegistry
 from myorelay.server.routes.calibration import calibration_routes
 from myorelay.server.routes.dashboard import page_routes
+from myorelay.server.routes.markers import marker_routes
 from myorelay.server.routes.scope import scope_routes
 from myorelay.server.routes.simulator import arm_routes
-from myorelay.server.service import Tls, create_app, listen, run
+from myorelay.server.service import Tls, create_app, guarded_app, in_background, listen, run
 from myorelay.server.sessions import DEFAULT, ServedSession, SessionManager
 from myorelay.stream.engine import Engine
 from myorelay.stream.errors import MyorelayError
+from myorelay.stream.recorder import Recorder
 from myorelay.stream.sources.simulator import SimulatedArm
 from myorelay.training.calibration.guided import GuidedCalibration
 
@@ -55,7 +59,12 @@ def host_service(
     default = ServedSession(DEFAULT, engine, store=calibration.store)
     sessions = SessionManager(default, server_config.registry, server_config.limits)
     default.is_busy = lambda: calibration.phase != "idle"
-    routers = [page_routes(_DASHBOARD), scope_routes(engine), calibration_routes(calibration)]
+    routers = [
+        page_routes(_DASHBOARD),
+        scope_routes(engine),
+        calibration_routes(calibration),
+        marker_routes(engine.recorder),
+    ]
     if isinstance(engine.source, SimulatedArm):
         routers.append(arm_routes(engine, engine.source))
     with listen(access.host, server_config.port) as listener:
@@ -74,6 +83,15 @@ def host_service(
         run(create_app(sessions, access, routers, start=start), listener, server_config.tls, announce)
     if engine.failed:
         raise MyorelayError("The engine failed; its error is above.")
+
+
+@contextmanager
+def taking_markers(recorder: Recorder, access: Access, port: int) -> Iterator[None]:
+    """Add the markers that are sent over HTTP to a recording, for as long as the block runs."""
+    with listen(access.host, port) as listener, in_background(guarded_app([marker_routes(recorder)], access), listener):
+        query = f"?{urlencode({'token': access.token})}" if access.token else ""
+        print(f"Markers: http://{_host_in_url(access.host)}:{listener.getsockname()[1]}/v1/markers{query}", flush=True)
+        yield
 
 
 def _host_in_url(listening_host: str) -> str:

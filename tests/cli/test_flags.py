@@ -22,7 +22,8 @@ def flags_of(command):
     """Describe each flag as released_flags.toml does."""
     for flag in command.params:
         if flag.param_type_name == "option":
-            default = "" if flag.default is None or flag.default is False else f"={flag.default}"
+            value = " ".join(flag.default) if isinstance(flag.default, list) else flag.default
+            default = "" if value is None or value is False else f"={value}"
             variable = f"${flag.envvar}" if flag.envvar else ""
             yield "/".join(flag.opts + flag.secondary_opts) + default + variable
 

@@ -1,12 +1,12 @@
 """The `serve` command, which runs the live service."""
 
-from contextlib import closing, nullcontext
+from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Annotated, Literal
 
 from typer import Option
 
-from myorelay.cli import options
+from myorelay.cli import options, source_options
 from myorelay.cli.groups import DataFlags
 from myorelay.cli.output import log_as_json
 from myorelay.cli.parsing import Without
@@ -18,7 +18,7 @@ from myorelay.stream.io.output import MODEL, check_output
 
 
 def serve(
-    source: options.Source = options.DEFAULT_SOURCE,
+    source: source_options.Sources = source_options.DEFAULT_SOURCES,
     model: Annotated[
         Path | None, Option("--model", metavar="MODEL", help="A model file. Without one, calibrate in the dashboard.")
     ] = None,
@@ -31,10 +31,19 @@ def serve(
     wake: options.Wake = None,
     *,
     data_flags: Annotated[DataFlags, Without("label_column", "trim_ms", "data_dir")],
+    auxiliary: source_options.Auxiliary = None,
+    tilt: Annotated[
+        list[str] | None,
+        Option(
+            metavar="AXIS=ANGLE",
+            help="An axis that the arm's tilt drives: steer=roll or climb=-pitch,range=30,deadband=5.",
+        ),
+    ] = None,
     stall_ms: Annotated[
         float, Option(callback=options.positive, help="Report no signal after this long without samples, in ms.")
     ] = 200,
     record: Annotated[Path | None, Option(metavar="FILE.xdf", help="Record the session to this new file.")] = None,
+    markers: source_options.Markers = None,
     speed: options.Speed = 1,
     loop: options.Loop = False,
     wait_for_client: Annotated[bool, Option("--wait-for-client", help="Begin when a client connects.")] = False,
@@ -79,11 +88,13 @@ def serve(
     from myorelay.server.access import Access
     from myorelay.server.registry import ModelRegistry
     from myorelay.server.service import Tls
+    from myorelay.stream.auxiliary.tilt import Tilt
     from myorelay.stream.engine import Engine
     from myorelay.stream.inference.model import load_model
     from myorelay.stream.pipeline import PipelineSettings
     from myorelay.stream.recorder import Recorder
-    from myorelay.stream.sources.registry import open_source
+    from myorelay.stream.sources.lsl.markers import MarkerListener
+    from myorelay.stream.sources.registry import open_sources
     from myorelay.training.calibration.guided import GuidedCalibration
     from myorelay.training.calibration.store import CalibrationStore
 
@@ -91,9 +102,12 @@ def serve(
         raise MyorelayError("Give --model or --restore, not both.")
     if tls_key and not tls_cert:
         raise MyorelayError("--tls-key needs --tls-cert.")
+    if markers and not record:
+        raise MyorelayError("--markers adds markers to a recording, so it needs --record.")
+    tilt_axes = Tilt.parse(tilt or ())
     store = CalibrationStore(options.folder_or_default(folder))
     if save_adapted:
-        check_output(save_adapted, MODEL, model, Path(source), *store.models())
+        check_output(save_adapted, MODEL, model, *map(Path, source), *store.models())
         if record and record.resolve() == save_adapted.resolve():
             raise MyorelayError("--record and --save-adapted need a file each.")
     settings = PipelineSettings(not no_adapt, caution, wake)
@@ -101,14 +115,27 @@ def serve(
     if model or restore:
         pipeline = settings.pipeline(load_model(model) if model else store.load())
     card = pipeline.model.card if pipeline else None
-    opened = open_source(source, card, data_flags.source_config(), speed=speed, loops=None if loop else 1, served=True)
+    opened = open_sources(
+        source,
+        card,
+        data_flags.source_config(),
+        speed=speed,
+        loops=None if loop else 1,
+        served=True,
+        stall_ms=stall_ms,
+        auxiliary=auxiliary or (),
+        corrected=bool(markers),
+    )
     access = Access.of(host, allow_host or (), allow_origin or (), token)
     tls = Tls(tls_cert, tls_key) if tls_cert else None
     server_config = ServerConfig(
         access, port, tls, ModelRegistry(models, allow_source or ()), Limits(max_sessions, max_clients, idle_s)
     )
-    with closing(Recorder(record)) if record else nullcontext() as recorder:
-        engine = Engine(opened, pipeline, stall_ms=stall_ms, recorder=recorder, settings=settings)
+    with ExitStack() as stack:
+        recorder = stack.enter_context(closing(Recorder(record))) if record else None
+        if recorder and markers:
+            stack.enter_context(closing(MarkerListener(markers, recorder.markers.add)))
+        engine = Engine(opened, pipeline, stall_ms=stall_ms, recorder=recorder, settings=settings, tilt=tilt_axes)
         calibration = GuidedCalibration(engine, store)
         host_service(engine, calibration, server_config, start=not wait_for_client, browser=browser)
     if save_adapted and (last_pipeline := engine.pipeline or calibration.suspended):
