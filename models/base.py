@@ -33,7 +33,7 @@ IMAGE, ATTENTION, CROP = "image", "attention", "crop"
 
 @dataclass(frozen=True)
 class Shape:
-    """The size, rate and layout of a model's input windows, and its number of outputs (one for each class)."""
+    """The size, rate and layout of a model's input windows, and its number of outputs (classes or targets)."""
 
     window: int  # samples
     rate_hz: float
@@ -87,6 +87,10 @@ class Method:
     def fit_head(self, rows: Floats, targets: Ints, seed: int) -> Head:
         """Fit the head to `rows`: the network's codes, or the front's output if there is no network."""
         raise NotImplementedError
+
+    def for_targets(self) -> Self:
+        """Return the method without a head, which could only classify."""
+        return self
 
     def for_pretraining(self) -> Self:
         """Reset the options that only fine-tuning and the head read, so that variants share one pretraining."""

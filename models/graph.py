@@ -16,10 +16,16 @@ class GraphBuilder:
     """Collects the nodes of a graph. An input that is a string names a value, and any other becomes a constant."""
 
     def __init__(self, window: int, channels: int) -> None:
-        self._input = helper.make_tensor_value_info("window", TensorProto.FLOAT, ["batch", window, channels])
+        self._inputs: list[onnx.ValueInfoProto] = []
+        self.add_input("window", window, channels)
         self._nodes: list[onnx.NodeProto] = []
         self._constants: list[TensorProto] = []
         self._opsets = {"": OPSET}
+
+    def add_input(self, name: str, *sizes: int) -> str:
+        """Add an input with these sizes after the batch, and return its name."""
+        self._inputs.append(helper.make_tensor_value_info(name, TensorProto.FLOAT, ["batch", *sizes]))
+        return name
 
     def op(self, kind: str, *inputs: ArrayLike, name: str | None = None, **attributes: Any) -> str:
         """Add a node, and return the name of its output."""
@@ -57,7 +63,7 @@ class GraphBuilder:
             )
             for name, sizes in outputs.items()
         ]
-        graph = helper.make_graph(self._nodes, "myorelay", [self._input], results, self._constants)
+        graph = helper.make_graph(self._nodes, "myorelay", self._inputs, results, self._constants)
         opsets = [helper.make_opsetid(*opset) for opset in self._opsets.items()]
         return helper.make_model(graph, opset_imports=opsets, ir_version=IR_VERSION, producer_name="myorelay")
 

@@ -26,6 +26,7 @@ class _Family(NamedTuple):
 
 _FAMILIES = {
     "gaussian": _Family("classical.gaussian", extra=None),
+    "perceptron": _Family("classical.perceptron", extra=None),
     "similarity": _Family("networks.similarity"),
     "emgttl": _Family("networks.emgttl"),
     "signal-transformer": _Family("networks.signal_transformer"),
@@ -39,14 +40,14 @@ _FAMILIES = {
     "tree": _Family("classical.baselines", "TREE"),
     "boosting": _Family("classical.baselines", "BOOSTING"),
 }
-FAMILIES = tuple(_FAMILIES)
+FAMILIES = tuple(name for name in _FAMILIES if name != "perceptron")  # those that can tell gestures apart
 PRESETS = ("live", "paper")
 
 
 def find_preset(family: str, name: str) -> "Preset":
     """Import a family's module and return its preset `name`. An unknown name or a missing extra is an error."""
-    if family not in FAMILIES:
-        raise unknown_name("model", family, FAMILIES)
+    if family not in _FAMILIES:
+        raise unknown_name("model", family, _FAMILIES)
     if name not in PRESETS:
         raise unknown_name("preset", name, PRESETS)
     entry = _FAMILIES[family]

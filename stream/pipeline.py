@@ -35,7 +35,8 @@ class Prediction:
 
     Attributes:
         sample: The index of the window's newest sample, counted from 0.
-        label: The most likely class of this window alone, or None if the window cannot be classified.
+        label: The most likely class of this window alone, or None if the window cannot be classified. A model of
+            targets has no classes: its label is None, and its state is `rest` whenever it has a signal.
         confidence: The highest score, from 0 to 1.
         scores: The probability of each class.
         state: `rest`, `active`, `unknown` for a movement that is not recognised, or `no_signal`.
@@ -46,7 +47,7 @@ class Prediction:
         withheld: The gesture that the wake lock keeps from being a command, or None.
         trigger: The trigger that has just been made, or None. Each trigger is in one prediction only.
         values: The value of each axis or target, by its name. An axis runs from -1 to 1, and is exactly 0 when it is
-            idle. A target has its own unit, and must not be trusted while `state` is `no_signal`.
+            idle. A target has its own unit. While `state` is `no_signal` it may be missing, and must not be trusted.
     """
 
     sample: int
@@ -102,6 +103,8 @@ class Pipeline:
         self, model: Model, *, adapt: bool = True, caution: float = DEFAULT_CAUTION, wake: str | None = None
     ) -> None:
         card = model.card
+        if wake is not None and card.targets:
+            raise MyorelayError("A model of continuous targets knows no gesture that could wake it. Leave out --wake.")
         if wake is not None and wake not in card.commands:
             raise unknown_name("gesture", wake, card.commands)
         if not 0 <= caution <= 1:
@@ -225,6 +228,7 @@ class Pipeline:
         graph_scores, embedding = outputs or self.runner.run(window.filtered)
 
         if quality.update(window, embedding):
+            self.runner.use_channels(quality.channels_in_use)
             self.adapter.use_channels(quality.channels_in_use)
             meter.use_channels(quality.channels_in_use)
             if memory:
@@ -234,8 +238,10 @@ class Pipeline:
             return self._without_signal(window, None, {}, elapsed_ms)
 
         values, best, novelty = self.adapter.predict(graph_scores, embedding)
-        scores = dict(zip(card.labels, values, strict=True))
-        label = card.labels[best] if self.model.task.has_classes else None
+        scores = dict(zip(card.outputs, values, strict=True))
+        if not self.model.task.has_classes:
+            return self._of_targets(window, scores, elapsed_ms)
+        label = card.labels[best]
         if not enough_channels:
             return self._without_signal(window, label, scores, elapsed_ms)
         level = meter.level(window.filtered)
@@ -273,6 +279,22 @@ class Pipeline:
             values=self._axes.values(gesture, effort, values) if self._axes else {},
         )
 
+    def _of_targets(self, window: Window, values: dict[str, float], elapsed_ms: float) -> Prediction:
+        if not self._quality.enough_channels:
+            return replace(self._without_signal(window, None, {}, elapsed_ms), values=values)
+        return Prediction(
+            sample=window.sample,
+            label=None,
+            confidence=0.0,
+            scores={},
+            state="rest",
+            gesture=None,
+            strength=math.tanh(_STRENGTH_SLOPE * self._effort.relative(self._effort.level(window.filtered))),
+            faults=self._quality.faults,
+            awake=True,
+            values=values,
+        )
+
     def _consider_gentle_hold(self, evidence: Evidence, label: int, effort: float) -> None:
         """Let a gentle hold stand in for the window's label. It never displaces another gesture that is fading."""
         if effort < _MAX_GENTLE_EFFORT and self._held in (None, label):
@@ -283,6 +305,7 @@ class Pipeline:
         self, window: Window, label: str | None, scores: dict[str, float], elapsed_ms: float
     ) -> Prediction:
         self.interrupt()
+        self.runner.reset()
         if self._memory:
             self._memory.reset()
         return Prediction(

@@ -70,6 +70,9 @@ class Similarity(Method):
             )
         return fit_classifier(SvmOptions(), rows, targets, seed)
 
+    def for_targets(self) -> Self:
+        return replace(self, head="softmax")
+
     def for_pretraining(self) -> Self:
         return replace(self, passes="multi", head="softmax")
 

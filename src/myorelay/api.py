@@ -20,6 +20,7 @@ from myorelay.training.calibration.fitting import CalibrationSettings
 from myorelay.training.calibration.recogniser import calibrate_recogniser, find_commands
 from myorelay.training.data.clips import Clip, Clips
 from myorelay.training.data.loading import DataConfig, load_background, load_clips
+from myorelay.training.regression.fitting import fit_regressor
 
 log = logging.getLogger(__name__)
 
@@ -37,6 +38,9 @@ def calibrate(
     mains_hz: float | None = None,
     background: str | os.PathLike[str] | Sequence[ArrayLike] = (),
     triggers: Sequence[str] = (),
+    axes: Mapping[str, str | Sequence[str]] | None = None,
+    targets: str | Sequence[str] = (),
+    smoothing_ms: float = 40.0,
 ) -> Model:
     """Fit the default recogniser to one person, as `myorelay calibrate` does.
 
@@ -63,6 +67,10 @@ def calibrate(
         background: Everyday activity, which must command nothing. It is the path of a recording or of a folder of them,
             or a list of arrays of samples x channels. It has the rate, unit and channels of `data`, which needs rest.
         triggers: The labels that are short gestures, such as a snap. Each is an event, and is never held.
+        axes: The axes for proportional control, by name. Each has one gesture, or a positive and a negative one.
+        targets: The names or patterns, such as `angle*`, of the columns that are continuous targets. With these, `data`
+            must be a path and needs no labels, and the default regressor (a small perceptron) is fitted instead.
+        smoothing_ms: The time constant by which the values of targets are smoothed. More is steadier, and lags more.
 
     Returns:
         The model, which `Pipeline` runs and `Model.save` writes as one ONNX file.
@@ -75,17 +83,21 @@ def calibrate(
         >>> model = myorelay.calibrate("recordings", rate_hz=200, layout="ring")
         >>> model.save("me.onnx")
         >>> model = myorelay.calibrate({"rest": [rest_1, rest_2], "fist": [fist_1, fist_2]}, rate_hz=1000)
+        >>> model = myorelay.calibrate("recordings", rate_hz=200, axes={"wrist": ["flexion", "extension"]})
     """
-    config = DataConfig(rate_hz=rate_hz)
+    config = DataConfig(rate_hz=rate_hz, targets=_names(targets))
+    if config.targets and (isinstance(data, Mapping) or triggers or background):
+        raise MyorelayError("With targets, the data must be a path, and there can be no background and no triggers.")
     clips = _clips_from_arrays(data, rate_hz) if isinstance(data, Mapping) else load_clips(Path(data), config)
-    filters = FilterChoices(highpass_hz, lowpass_hz, mains_hz)
+    filters, ends = FilterChoices(highpass_hz, lowpass_hz, mains_hz), {a: _names(g) for a, g in (axes or {}).items()}
+    settings = CalibrationSettings(window_ms, hop_ms, layout, rest, filters, ends, smoothing_ms)
+    if config.targets:
+        return fit_regressor(clips, settings)
     if isinstance(background, str | os.PathLike):
         activity = load_background(Path(background), config, clips.channels, clips.rate_hz, find_commands(clips, rest))
     else:
         activity = _background_from_arrays(background, len(clips.channels))
-    settings = CalibrationSettings(window_ms, hop_ms, layout, rest, filters)
-    triggers = (triggers,) if isinstance(triggers, str) else triggers
-    return calibrate_recogniser(clips, settings, triggers=triggers, background=activity, score=False).model
+    return calibrate_recogniser(clips, settings, triggers=_names(triggers), background=activity, score=False).model
 
 
 def adapted_model(pipeline: Pipeline) -> Model:
@@ -109,6 +121,10 @@ def adapted_model(pipeline: Pipeline) -> Model:
     if warning := pipeline.adapter.saving_warning:
         log.warning("%s", warning)
     return with_card_fields(pipeline.model, adapted=pipeline.adapter.adapted())
+
+
+def _names(names: str | Sequence[str]) -> tuple[str, ...]:
+    return (names,) if isinstance(names, str) else tuple(names)
 
 
 def _background_from_arrays(background: Sequence[ArrayLike], channels: int) -> list[Floats]:

@@ -35,6 +35,9 @@ _MIN_EFFORT = 0.3  # Nothing is learned from a weaker movement.
 _MIN_AGREEMENT = 0.8  # the share of a stretch that must have one label
 _HOLD_STRETCHES = 6  # A hold is judged by the mean of its newest stretches, less the oldest, which may be its onset.
 _MIN_FIT_EFFORT = 0.5  # A weaker hold fits badly on anyone.
+# These widen the limit of novelty in a model with pairs. A real pair lies far from a class that was only inferred, and
+# a gesture is often made with a little of another.
+_INFERRED_LEEWAY, _RECORDED_LEEWAY = 2.5, 1.5
 _BAND_OFF_S = 2.0  # After this long without a signal, the band may have been taken off.
 
 _SHARED_MATRICES: WeakKeyDictionary["Model", DerivedMatrices] = WeakKeyDictionary()
@@ -58,6 +61,8 @@ class GaussianAdapter(Adapter):
         self._space = ClassSpace(card, _SHARED_MATRICES.setdefault(model, DerivedMatrices()))
         self._spread: list[float] = card.gaussian_classes.spread.tolist()
         self._log_priors = card.log_priors
+        leeway = _RECORDED_LEEWAY if card.pairs else 1.0
+        self._leeways = [_INFERRED_LEEWAY if label in card.inferred_pairs else leeway for label in card.labels]
         self._stretch_windows = max(1, round(_STRETCH_MS / card.hop_ms))
         self._stretch_s = self._stretch_windows * card.hop_ms / 1000
         self._smoothing_windows = max(1.0, _SMOOTHING_MS / card.hop_ms)
@@ -121,7 +126,7 @@ class GaussianAdapter(Adapter):
 
     def use_channels(self, good_channels: Mask) -> None:
         self._space.use_channels(good_channels)
-        self._lacks_channels = bool((~good_channels & self._card.levels.active_channels).any())
+        self._lacks_channels = self._card.levels.lacks_any(good_channels)
         if self._rotation:
             self._rotation.clear_patterns()
         if self._resting:
@@ -301,7 +306,9 @@ class GaussianAdapter(Adapter):
             self._whitened_means = self._whitened_means + self._drift.whitened(self._whitener_f32)
         self._drifted = bool(np.count_nonzero(self._whitened_means != self._whitened_calibrated_means))
         self._bias = self._log_priors - 0.5 * np.vecdot(self._whitened_means, self._whitened_means)
-        self._limits = [self._novelty_limit.limit(self._drift.uncertainty(k)) for k in range(len(self._bias))]
+        self._limits = [
+            leeway * self._novelty_limit.limit(self._drift.uncertainty(k)) for k, leeway in enumerate(self._leeways)
+        ]
 
     def _novelty(self, whitened: Floats, label: int) -> float:
         if label != self._run_label:

@@ -2,5 +2,6 @@
 
 from myorelay.stream.adaptation.base import Adapter
 from myorelay.stream.adaptation.gaussian import GaussianAdapter
+from myorelay.stream.adaptation.targets import TargetAdapter
 
-ADAPTERS: dict[str, type[Adapter]] = {"gaussian": GaussianAdapter, "none": Adapter}
+ADAPTERS: dict[str, type[Adapter]] = {"gaussian": GaussianAdapter, "targets": TargetAdapter, "none": Adapter}

@@ -12,7 +12,7 @@ from myorelay.stream.inference.axes import Axes, check_axes, pairs_among, possib
 from myorelay.stream.inference.card_fields import Array, CardPart
 from myorelay.stream.inference.layout import Layout
 from myorelay.stream.io.recording import MAX_RATE_HZ, same_rate
-from myorelay.stream.memory.stored import Examples, Memory
+from myorelay.stream.memory.stored import MEASURES, Examples, Memory, Regression
 from myorelay.stream.preprocessing.filters import Section, is_stable
 
 # Format 3 lacks axes, targets and separate bands. Format 2 also lacks `triggers`, `examples` and `memory`. Format 1
@@ -20,7 +20,7 @@ from myorelay.stream.preprocessing.filters import Section, is_stable
 FORMAT_VERSION = 4
 METADATA_KEY = "myorelay"
 MAX_WINDOW = 20_000  # samples
-_INFERRED_LOG_PRIOR = -1.5  # A pair that was never recorded needs more evidence than a class that was.
+_INFERRED_LOG_PRIOR = -3.0  # A pair that was never recorded needs more evidence than a class that was.
 
 
 class Filters(CardPart):
@@ -52,6 +52,10 @@ class Levels(CardPart):
     def active_channels(self) -> Mask:
         """Which channels were not flat throughout the calibration."""
         return np.asarray(self.amplitude.max(axis=0) >= 1e-4 * self.scale)
+
+    def lacks_any(self, good_channels: Mask) -> bool:
+        """Return whether a channel that worked in the calibration is not among the good ones."""
+        return bool((~good_channels & self.active_channels).any())
 
 
 class GaussianClasses(CardPart):
@@ -113,12 +117,15 @@ class Card(CardPart):
     filters: Filters
     window: int = Field(ge=2, le=MAX_WINDOW)  # samples
     hop: int = Field(ge=1, le=MAX_WINDOW)
-    labels: tuple[str, ...] = Field(min_length=1)  # the name of each score
+    # The name of each score. A model of targets has a score for each target instead, and its two labels only name the
+    # quietest and the most active windows of its calibration, by which the signal's quality is judged.
+    labels: tuple[str, ...] = Field(min_length=1)
     rest: str | None
     triggers: tuple[str, ...] = ()  # short gestures, which are events and are never held
     axes: Axes = Field(default_factory=dict)  # Each pair of gestures on two of them is among the labels.
     inferred_pairs: tuple[str, ...] = ()  # those that were not recorded, but made up from their gestures
     targets: dict[str, tuple[float, float]] = Field(default_factory=dict)  # the range of each in the calibration
+    regression: Regression | None = None
     levels: Levels
     classes: GaussianClasses | None = None
     examples: Examples | None = None  # They let a memory be fitted, or fitted again, without the recordings.
@@ -127,7 +134,7 @@ class Card(CardPart):
     provenance: Provenance
     training: TrainingRecord | None = None  # If it is set, the graph's `scores` do not come from `classes`.
 
-    # The kind of each seam. These defaults are the only kinds so far, and are left out of the stored JSON.
+    # The kind of each seam. A default is left out of the stored JSON.
     task: str = "classes"
     runner: str = "stateless"
     adapter: str = "gaussian"
@@ -144,6 +151,16 @@ class Card(CardPart):
         return 0 if self.classes is None else len(self.classes.features)
 
     @property
+    def outputs(self) -> tuple[str, ...]:
+        """The name of each of the graph's scores."""
+        return tuple(self.targets) or self.labels
+
+    @property
+    def amplitudes_size(self) -> int:
+        """The number of values in the graph's second input, which only a model of targets has."""
+        return len(self.regression.time_constants_ms) * MEASURES * len(self.channels) if self.regression else 0
+
+    @property
     def window_ms(self) -> float:
         return 1000 * self.window / self.rate_hz
 
@@ -155,7 +172,7 @@ class Card(CardPart):
     def gestures(self) -> tuple[str, ...]:
         """The single gestures that can be held: the labels other than rest, the triggers and the pairs."""
         others = {self.rest, *self.triggers, *self.pairs}
-        return tuple(label for label in self.labels if label not in others)
+        return () if self.targets else tuple(label for label in self.labels if label not in others)
 
     @property
     def pairs(self) -> dict[str, tuple[str, ...]]:
@@ -192,13 +209,15 @@ class Card(CardPart):
     def summary(self) -> dict[str, Any]:
         """Return the card without its arrays, as `inspect` and the service show it."""
         hidden_within = {"filters": {"sections"}, "adapted": {"drift"}, "provenance": {"clips"}}
-        hidden: dict[str, Any] = dict.fromkeys(("levels", "classes", "examples", "memory"), True)
+        hidden: dict[str, Any] = dict.fromkeys(("levels", "classes", "examples", "memory", "regression"), True)
         hidden |= dict.fromkeys(self._default_seams, True)
         shown = self.model_dump(mode="json", exclude=hidden | hidden_within)
         shown["memory"] = None
         if self.memory and self.examples:
             background_s = round(self.examples.background_frames * self.hop_ms / 1000, 1)
             shown["memory"] = {"reach_ms": self.memory.span_edges[-1] * self.hop_ms, "background_s": background_s}
+        if self.regression:
+            shown |= {"labels": [], "rest": None, "smoothing_ms": self.regression.smoothing_ms}
         pairs = {label: list(parts) for label, parts in self.pairs.items()}
         return shown | {"pairs": pairs, "window_ms": self.window_ms, "hop_ms": self.hop_ms}
 
@@ -220,12 +239,26 @@ class Card(CardPart):
         has_each_pair = len(self.pairs) == len(possible_pairs(self.axes)) and {*self.inferred_pairs} <= {*self.pairs}
         return has_each_pair and not (self.axes and (self.classes is None or self.training))
 
+    def _has_consistent_targets(self) -> bool:
+        if self.regression is None:
+            return not self.targets and "targets" not in (self.task, self.runner, self.adapter)
+        return (
+            self.task == self.runner == self.adapter == "targets"
+            and bool(self.targets)
+            and all(low <= high for low, high in self.targets.values())
+            and self.regression.channel_moments.shape == (len(self.channels),) * 2
+            and not (self.axes or self.triggers or self.memory)
+        )
+
     @model_validator(mode="after")
     def _check_consistency(self) -> Self:
         labels, channels, classes, levels = len(self.labels), len(self.channels), self.classes, self.levels
         size = self.embedding_size
         checks = {
-            "labels": len(set(self.labels)) == labels and self.rest in (None, *self.labels) and bool(self.commands),
+            "labels": len(set(self.labels)) == labels
+            and self.rest in (None, *self.labels)
+            and bool(self.commands or self.targets),
+            "targets": self._has_consistent_targets(),
             "triggers": len({*self.commands, self.rest}) == len(self.commands) + 1
             and (self.memory is not None or not self.triggers),
             "axes": self._has_consistent_axes(),

@@ -21,6 +21,7 @@ class Graph:
         options.log_severity_level = 4
         # ONNX Runtime refuses external data in a model that it gets as bytes, so a model cannot read other files.
         self._session = onnxruntime.InferenceSession(content, options, providers=["CPUExecutionProvider"])
+        self._other_inputs = {each.name: each.shape[-1] for each in self._session.get_inputs() if each.name != "window"}
 
     @property
     def metadata(self) -> dict[str, str]:
@@ -31,8 +32,9 @@ class Graph:
         return [output.name for output in self._session.get_outputs()]
 
     def run(self, windows: Floats, outputs: list[str]) -> list[Floats]:
-        """Return the named outputs for float32 windows, batch x samples x channels."""
-        results: list[Floats] = self._session.run(outputs, {"window": windows})
+        """Return the named outputs for float32 windows, batch x samples x channels. Any other input is zeros."""
+        others = {name: np.zeros((len(windows), size), np.float32) for name, size in self._other_inputs.items()}
+        results: list[Floats] = self._session.run(outputs, {"window": windows} | others)
         return results
 
     def bind(self, inputs: Mapping[str, Floats], outputs: Mapping[str, Floats]) -> Callable[[], None]:

@@ -17,16 +17,13 @@ if TYPE_CHECKING:
 
 
 class Task(Protocol):
-    """A network has one output for each of the card's labels, whatever its task. Serving a task needs no torch."""
+    """A network has one output for each of the card's `outputs`. Serving a task needs no torch."""
 
     has_classes: bool  # whether the highest score names the window's label
     activation: str  # the ONNX operator that turns a network's outputs into scores
 
     def activate(self, outputs: "Tensor") -> "Tensor":
         """Apply `activation` in torch, to batch x outputs."""
-
-    def targets(self, label_indices: Ints, outputs: int) -> Ints | Floats:
-        """Return the training target of each window, given the index of its clip's label."""
 
     def loss(self, outputs: "Tensor", targets: "Tensor") -> "Tensor":
         """Return the mean loss of a batch, from the network's outputs before the activation."""
@@ -46,9 +43,6 @@ class Classification:
 
     def activate(self, outputs: "Tensor") -> "Tensor":
         return outputs.softmax(dim=1)
-
-    def targets(self, label_indices: Ints, outputs: int) -> Ints:
-        return label_indices
 
     def loss(self, outputs: "Tensor", targets: "Tensor") -> "Tensor":
         from torch.nn.functional import cross_entropy
@@ -75,4 +69,25 @@ class Classification:
         return decoders
 
 
-TASKS: dict[str, Task] = {"classes": Classification()}
+class TargetRegression:
+    """Each score estimates one continuous target, on the scale of `TargetScale`. Nothing is ever commanded."""
+
+    has_classes = False
+    activation = "Identity"
+
+    def activate(self, outputs: "Tensor") -> "Tensor":
+        return outputs
+
+    def loss(self, outputs: "Tensor", targets: "Tensor") -> "Tensor":
+        from torch.nn.functional import mse_loss
+
+        return mse_loss(outputs, targets)
+
+    def metric(self, scores: Floats, targets: Ints | Floats) -> float:
+        return float(1 / (1 + np.mean((scores - targets) ** 2)))
+
+    def decoders(self, card: Card, caution: float) -> list[Decoder]:
+        return []
+
+
+TASKS: dict[str, Task] = {"classes": Classification(), "targets": TargetRegression()}

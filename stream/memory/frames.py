@@ -5,10 +5,11 @@ import numpy as np
 from myorelay.stream.adaptation.geometry import Placement, RingGeometry
 from myorelay.stream.arrays import Floats, Mask
 from myorelay.stream.inference.layout import Layout
+from myorelay.stream.memory.stored import MEASURES
 
 # What came before a gap is unknown. It counts as strong activity, so that nothing can seem to have begun from rest.
 UNKNOWN_LEVEL = 2.0
-_FLOOR = 0.05  # relative to the calibration's scale; differences below it are noise
+FLOOR = 0.05  # relative to the calibration's scale; differences below it are noise
 _RIDGE = 0.02
 
 
@@ -23,9 +24,25 @@ def measure_frames(filtered: Floats, hop: int) -> Floats:
     return np.asarray(measures.reshape(count, hop, *measures.shape[1:]).mean(axis=1))
 
 
+class FrameMeter:
+    """Measures the newest frame of each window, several times more quickly than `measure_frames`."""
+
+    def __init__(self, window: int, hop: int, scale: float) -> None:
+        # One product gives both measures from the absolute values of a hop's samples and of their differences.
+        self._samples = min(hop + 1, window)
+        steps = np.eye(self._samples, dtype=np.float32)
+        self._differencing = np.concatenate((steps[1:], steps[1:] - steps[:-1]))
+        self._averaging = np.kron(np.eye(MEASURES), np.ones(self._samples - 1)).astype(np.float32)
+        self._averaging /= (self._samples - 1) * scale
+
+    def measure(self, window: Floats) -> Floats:
+        """Return measures x channels, divided by the scale."""
+        return np.asarray(self._averaging.dot(np.abs(self._differencing.dot(window[-self._samples :]))))
+
+
 def network_input(span_means: Floats) -> Floats:
     """Return a row for each of batch x spans x measures x channels."""
-    return np.log(np.maximum(span_means, 0) + np.float32(_FLOOR)).reshape(len(span_means), -1)
+    return np.log(np.maximum(span_means, 0) + np.float32(FLOOR)).reshape(len(span_means), -1)
 
 
 def turning_matrices(layout: Layout, placements: list[Placement]) -> Floats:

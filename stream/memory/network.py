@@ -9,6 +9,7 @@ from myorelay.stream.arrays import Floats, Mask
 from myorelay.stream.inference.card import Card
 from myorelay.stream.memory.frames import (
     UNKNOWN_LEVEL,
+    FrameMeter,
     filling_matrix,
     measure_frames,
     network_input,
@@ -37,12 +38,7 @@ class MemoryNetwork:
         self._averaging = np.zeros((len(edges) - 1, edges[-1]), np.float32)
         for row, near, far in zip(self._averaging, edges, edges[1:], strict=False):
             row[near:far] = 1 / (far - near)
-        # One product gives both measures from the absolute values of a hop's samples and of their differences.
-        self._samples = min(card.hop + 1, card.window)
-        steps = np.eye(self._samples, dtype=np.float32)
-        self._differencing = np.concatenate((steps[1:], steps[1:] - steps[:-1]))
-        self._measuring = np.kron(np.eye(MEASURES), np.ones(self._samples - 1)).astype(np.float32)
-        self._measuring /= (self._samples - 1) * card.levels.scale
+        self._meter = FrameMeter(card.window, card.hop, card.levels.scale)
         turns = range(card.layout.columns if card.layout.kind == "ring" else 0)
         self._other_placements = [Placement(turn, mirrored) for turn in turns for mirrored in (False, True)]
         self.use_channels(np.ones(channels, dtype=bool))
@@ -66,7 +62,7 @@ class MemoryNetwork:
             self._seen_ms = card.window_ms - card.hop_ms
         self._seen_ms += card.hop_ms
         frames[1:] = frames[:-1]
-        frames[0] = self._measuring.dot(np.abs(self._differencing.dot(window[-self._samples :]))).ravel()
+        frames[0] = self._meter.measure(window).ravel()
 
     def log_odds(self, placement: Placement) -> list[float]:
         """Return the log odds of each command. They are minus infinity until enough signal has been seen."""

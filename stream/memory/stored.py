@@ -1,4 +1,4 @@
-"""The parts of a model card that hold the memory's weights, and the examples that it is fitted to."""
+"""The parts of a model card that hold the memory's weights, its examples, and what a regression keeps of the past."""
 
 import base64
 from collections.abc import Set as AbstractSet
@@ -6,7 +6,7 @@ from itertools import pairwise
 from typing import Self
 
 import numpy as np
-from pydantic import Base64Bytes, Field
+from pydantic import Base64Bytes, Field, PositiveFloat
 
 from myorelay.stream.arrays import Floats
 from myorelay.stream.inference.card_fields import Array, CardPart
@@ -90,3 +90,11 @@ class Memory(CardPart):
                 for layer, (inputs, outputs) in zip(self.layers, pairwise(sizes), strict=True)
             )
         )
+
+
+class Regression(CardPart):
+    """What a model of targets does outside its graph: it averages amplitudes before it, and smooths values after it."""
+
+    time_constants_ms: tuple[PositiveFloat, ...] = Field(min_length=1, max_length=16)
+    channel_moments: Array  # as in `Memory`
+    smoothing_ms: float = Field(ge=0)

@@ -37,6 +37,7 @@ class CalibrationSettings:
     rest: str | None = None
     filters: FilterChoices = field(default_factory=FilterChoices)
     axes: Axes = field(default_factory=dict)
+    smoothing_ms: float = 40.0  # the time constant by which a regression's values are smoothed
 
 
 def fit(clips: Clips, settings: CalibrationSettings) -> Model:

@@ -30,6 +30,7 @@ class Clip:
         gap_s: The length of a gap since the previous clip, in seconds. It is 0 if unknown, and None without a gap.
         before: The unlabelled signal that leads up to the clip, or None. It shows how the movement began.
         after: The unlabelled signal that follows the clip, or None.
+        targets: The continuous targets, samples x targets, or None. A value that is not known is NaN.
     """
 
     samples: Floats
@@ -42,14 +43,26 @@ class Clip:
     gap_s: float | None = None
     before: Floats | None = None
     after: Floats | None = None
+    targets: Floats | None = None
 
     def part(self, start: int, end: int | None = None) -> Self:
         """Return the clip from sample `start` up to sample `end`. A side that is cut has no surroundings."""
         admitted = None if self.admitted is None else self.admitted[start:end]
         marks = None if self.marks is None else self.marks[start:end]
         before, after = None if start else self.before, self.after if end is None else None
-        samples = self.samples[start:end]
-        return replace(self, samples=samples, admitted=admitted, marks=marks, before=before, after=after)
+        samples, targets = self.samples[start:end], None if self.targets is None else self.targets[start:end]
+        return replace(
+            self, samples=samples, admitted=admitted, marks=marks, before=before, after=after, targets=targets
+        )
+
+    def followed_by(self, *others: Self) -> Self:
+        """Return one clip with this one's label, in which the others' samples come after its own."""
+        arrays = {
+            name: np.concatenate([getattr(clip, name) for clip in (self, *others)])
+            for name in ("samples", "admitted", "marks", "targets")
+            if getattr(self, name) is not None
+        }
+        return replace(self, after=(self, *others)[-1].after, **arrays)  # type: ignore[arg-type]
 
     def with_surroundings(self) -> tuple[Floats, slice]:
         """Return the clip's signal with `before` and `after` joined to it, and where the clip lies in that."""
@@ -95,6 +108,7 @@ class Clips:
     simulated: bool = False
     layout: str = "free"  # the electrode layout to use if the user names none
     fixed_order: bool = False  # whether the user set the order of the channels, which a model then cannot change
+    target_names: tuple[str, ...] = ()  # If there are any, each clip has `targets`, and its label is not learned.
 
     @property
     def labels(self) -> tuple[str, ...]:
@@ -106,11 +120,13 @@ class Clips:
 
     @cached_property
     def fingerprint(self) -> bytes:
-        """Return a hash of the samples, labels, people and admitted windows, in their order."""
+        """Return a hash of the samples, labels, targets, people and admitted windows, in their order."""
         digest = hashlib.sha256()
         for clip in self.items:
             digest.update(repr((clip.label, clip.person, len(clip.samples))).encode() + clip.samples.tobytes())
             digest.update(b"" if clip.admitted is None else clip.admitted.tobytes())
+            digest.update(b"" if clip.targets is None else repr((self.target_names, clip.gap_s)).encode())
+            digest.update(b"" if clip.targets is None else clip.targets.tobytes())
         return digest.digest()
 
     def seen_by(self, card: Card) -> bool:
@@ -121,6 +137,17 @@ class Clips:
         """Return the clips without the first `ms` of each, in which the muscle has not yet followed the cue."""
         count = round(ms * self.rate_hz / 1000)
         return replace(self, items=tuple(clip.trimmed(count) for clip in self.items))
+
+    def with_targets_as(self, names: tuple[str, ...], owner: str) -> Self:
+        """Return the clips with their targets in the order of `names`, which are those of the named file or model."""
+        if names == self.target_names:
+            return self
+        if {*names} != {*self.target_names}:
+            here, there = (", ".join(each) or "none" for each in (self.target_names, names))
+            raise MyorelayError(f"The targets of {self.name} are {here}, but those of {owner} are {there}.")
+        order = [self.target_names.index(name) for name in names]
+        items = (replace(clip, targets=clip.targets[:, order]) for clip in self.items if clip.targets is not None)
+        return replace(self, items=tuple(items), target_names=names)
 
     def check_fits(self, card: Card) -> None:
         """Raise an error unless the clips have the model's sampling rate and number of channels."""

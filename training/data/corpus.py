@@ -73,7 +73,7 @@ def joined(name: str, parts: Sequence[Clips]) -> Clips:
                 f"{part.name} has {len(part.channels)} channels at {part.rate_hz:g} Hz, "
                 f"but {first.name} has {len(first.channels)} at {first.rate_hz:g} Hz."
             )
-        order = reordering(part.channels, first.channels)
+        part, order = part.with_targets_as(first.target_names, first.name), reordering(part.channels, first.channels)
         items += _with_channels(part, order).items if order else part.items
     return replace(first, name=name, items=tuple(items), simulated=any(part.simulated for part in parts))
 
@@ -99,7 +99,7 @@ def _load_from_dataset(selection: Selection, person: str, config: DataConfig) ->
             f"{selection.dataset.name} has its own rate and labels. Leave out --rate and --label-column."
         )
     resample = partial(at_rate, from_hz=dataset_hz, to_hz=target_hz, card=config.card)
-    clips = replace(selection.load(person, resample), layout=selection.dataset.layout)
+    clips = replace(replace(selection, targets=config.targets).load(person, resample), layout=selection.dataset.layout)
     if config.channels:
         clips = _with_channels(clips, pick_channels(config.channels, clips.channels))
         clips = replace(clips, fixed_order=is_order_fixed(clips.channels, config.channels))

@@ -12,11 +12,13 @@ from myorelay.stream.channels import is_order_fixed
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.inference.card import Card
 from myorelay.stream.io.lazy import LazyRecording
+from myorelay.stream.io.options import ReadOptions
 from myorelay.stream.io.reading import read_recording
 from myorelay.stream.io.recording import Recording, checked_rate, same_rate
 from myorelay.stream.preprocessing.resampling import resample_recording
 from myorelay.training.data.clips import UNLABELLED, Clip, Clips, runs
 from myorelay.training.data.folders import all_recordings, find_files
+from myorelay.training.data.targets import Targets, cut_with_targets, in_parts, read_with_targets, with_holes_filled
 
 log = logging.getLogger(__name__)
 
@@ -27,7 +29,8 @@ _NO_LABEL = UNLABELLED, "nan"
 class DataConfig:
     """The settings for reading DATA. `card` is the card of an existing model that the data must fit, or None.
 
-    With `allow_unlabelled`, data that has no labels at all is one clip for each unbroken stretch.
+    With `allow_unlabelled`, data that has no labels at all is one clip for each unbroken stretch. So is data with
+    `targets`, which are the patterns that name its continuous targets.
     """
 
     rate_hz: float | None = None
@@ -39,6 +42,7 @@ class DataConfig:
     resample: bool = False
     encoding: str | None = None
     allow_unlabelled: bool = False
+    targets: tuple[str, ...] = ()
 
 
 def load_clips(data: Path, config: DataConfig | None = None) -> Clips:
@@ -53,17 +57,12 @@ def load_clips(data: Path, config: DataConfig | None = None) -> Clips:
         raise MyorelayError(f"There is no file or folder {data}.")
     files = find_files(data)
     expected_channels = len(card.channels) if card and not channels else None
-    recordings = [
-        read_recording(
-            path,
-            channels=channels,
-            label_column=config.label_column,
-            expected_channels=expected_channels,
-            guess_labels=not folder_label,
-            encoding=config.encoding,
-        )
+    options = ReadOptions(channels, config.label_column, expected_channels, True, config.encoding, config.targets)
+    contents = [
+        read_with_targets(path, replace(options, guess_labels=not (folder_label or config.targets)))
         for path, folder_label in files
     ]
+    recordings, target_names = [recording for recording, _ in contents], contents[0][1].names
     if card:
         recordings = [recording.in_order(card.channels, channels) for recording in recordings]
     if config.resample:
@@ -74,11 +73,13 @@ def load_clips(data: Path, config: DataConfig | None = None) -> Clips:
     first, first_path = recordings[0], files[0][0]
     items: list[Clip] = []
     is_unlabelled = config.allow_unlabelled and not files[0][1] and not any(map(_labels_in, recordings))
-    for (path, folder_label), recording in zip(files, recordings, strict=True):
+    for (path, folder_label), recording, (_, targets) in zip(files, recordings, contents, strict=True):
         recording = _in_order_of(first, first_path, recording, path)
+        if config.targets:
+            items += cut_with_targets(recording, _targets_as(target_names, first_path, targets, path), _stretches)
+            continue
         if is_unlabelled:
-            stretches = labelled_clips(recording, np.broadcast_to(UNLABELLED, len(recording.samples)), keep_all=True)
-            items += (replace(clip, gap_s=clip.gap_s or 0.0) for clip in stretches)
+            items += _stretches(recording)
             continue
         labels = np.broadcast_to(folder_label, len(recording.samples)) if folder_label else recording.labels
         if labels is None:
@@ -92,8 +93,10 @@ def load_clips(data: Path, config: DataConfig | None = None) -> Clips:
     stated_hz = {path: each.rate_hz for (path, _), each in zip(files, recordings, strict=True) if each.rate_hz}
     rate_hz = _common_rate(data, stated_hz, rate_hz, card)
     simulated = any(recording.simulated for recording in recordings)
-    clips = Clips(data.resolve().name, rate_hz, first.channels, tuple(items), simulated)
-    clips = replace(clips, fixed_order=is_order_fixed(clips.channels, channels))
+    if config.targets and len(items) == 1:
+        items = in_parts(items[0])
+    clips = Clips(data.resolve().name, rate_hz, first.channels, tuple(items), simulated, target_names=target_names)
+    clips = replace(with_holes_filled(clips), fixed_order=is_order_fixed(clips.channels, channels))
     if card:
         clips.check_fits(card)
     return clips.trimmed(config.trim_ms)
@@ -125,6 +128,21 @@ def load_background(
             raise MyorelayError(f"{file} is at {file_hz:g} Hz, but the model takes {rate_hz:g} Hz. Give --resample.")
         stretches += np.split(recording.samples, recording.gaps)
     return stretches
+
+
+def _stretches(recording: Recording) -> list[Clip]:
+    """Return an unlabelled clip for each unbroken stretch. Each comes after a gap."""
+    stretches = labelled_clips(recording, np.broadcast_to(UNLABELLED, len(recording.samples)), keep_all=True)
+    return [replace(clip, gap_s=clip.gap_s or 0.0) for clip in stretches]
+
+
+def _targets_as(names: tuple[str, ...], first_path: Path, targets: Targets, path: Path) -> Targets:
+    """Return `targets` in the order of the first file's."""
+    if {*names} != {*targets.names}:
+        raise MyorelayError(
+            f"The targets of {path} are {', '.join(targets.names)}, but those of {first_path} are {', '.join(names)}."
+        )
+    return Targets(names, targets.values[:, [targets.names.index(name) for name in names]])
 
 
 def _labels_in(recording: Recording) -> set[str]:

@@ -59,6 +59,7 @@ class WindowDataset:
     window: int  # samples
     starts: Ints
     label_indices: Ints
+    targets: Floats | None = None  # windows x targets, for a regression
 
     @classmethod
     def of(cls, windows: ClipWindows) -> Self:
@@ -83,7 +84,18 @@ class WindowDataset:
         return len(self.starts)
 
     def subset(self, which: Ints | Mask) -> Self:
-        return replace(self, starts=self.starts[which], label_indices=self.label_indices[which])
+        targets = None if self.targets is None else self.targets[which]
+        return replace(self, starts=self.starts[which], label_indices=self.label_indices[which], targets=targets)
+
+    def with_targets(self, by_sample: Floats) -> Self:
+        """Give each window the targets at its newest sample, and leave out those windows for which one is not known."""
+        targets = by_sample[self.starts + self.window - 1]
+        return replace(self, targets=targets).subset(~np.isnan(targets).any(axis=1))
+
+    @property
+    def answers(self) -> Ints | Floats:
+        """What a network should learn to give for each window."""
+        return self.label_indices if self.targets is None else self.targets
 
     def thinned(self, max_windows: int) -> Self:
         """Return at most this many windows, in order. Each class has an equal share of them, evenly spaced."""

@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from myorelay.stream.errors import MyorelayError, unknown_name
-from myorelay.stream.io.reading import read_recording
+from myorelay.stream.io.options import ReadOptions
 from myorelay.stream.io.recording import Recording, same_rate
 from myorelay.training.data.clips import Clips
+from myorelay.training.data.targets import cut_with_targets, read_with_targets, with_holes_filled, with_rests_joined
 from myorelay.training.datasets.dataset import Dataset, DatasetFile
 
 
@@ -21,6 +22,7 @@ class Selection:
     people: tuple[str, ...]
     pretraining: tuple[str, ...] = ()  # everyone in the copy who is kept for pretraining, whether chosen or not
     exercises: tuple[str, ...] = ()
+    targets: tuple[str, ...] = ()  # the patterns that name the continuous targets to read, if any
 
     def files(self, person: str) -> list[DatasetFile]:
         """Return the files that this person should have."""
@@ -41,6 +43,7 @@ class Selection:
             others = f", and so are {len(missing) - 1} more of this person's files" if missing[1:] else ""
             raise MyorelayError(f"{missing[0]} is missing{others}. {remedy}")
         parts = [self.read(file, person, convert) for file in files]
+        parts = [part.with_targets_as(parts[0].target_names, parts[0].name) for part in parts]
         name = f"{dataset.name}:{','.join([*self.exercises, person])}"
         return replace(parts[0], name=name, items=tuple(clip for part in parts for clip in part.items))
 
@@ -51,7 +54,8 @@ class Selection:
         is cut. The clips have the rate and the channels of what it returns.
         """
         dataset = self.dataset
-        recording = read_recording(file.path, expected_channels=dataset.channels)
+        options = ReadOptions(expected_channels=dataset.channels, targets=self.targets)
+        recording, targets = read_with_targets(file.path, options)
         if len(recording.channels) != dataset.channels:
             raise self._unusable(file, f"it has {len(recording.channels)} channels, not {dataset.channels}.")
         if recording.rate_hz and not same_rate(recording.rate_hz, dataset.rate_hz):
@@ -60,7 +64,10 @@ class Selection:
         if convert:
             recording = convert(recording)
         try:
-            clips = list(dataset.cut(recording, file))
+            if self.targets:
+                clips = with_rests_joined(cut_with_targets(recording, targets, lambda both: dataset.cut(both, file)))
+            else:
+                clips = list(dataset.cut(recording, file))
         except MyorelayError as error:
             raise self._unusable(file, str(error)) from error
         if not clips:
@@ -72,7 +79,9 @@ class Selection:
             for clip in clips
         )
         assert recording.rate_hz
-        return Clips(file.path.name, recording.rate_hz, recording.channels, items)
+        return with_holes_filled(
+            Clips(file.path.name, recording.rate_hz, recording.channels, items, target_names=targets.names)
+        )
 
     def _unusable(self, file: DatasetFile, reason: str) -> MyorelayError:
         return MyorelayError(f"Cannot use {file.path}: {reason} Get it again from {self.dataset.home}.")

@@ -39,15 +39,25 @@ class ModelToTrain:
 
 
 def parse_candidate(
-    spec: str, overrides: Overrides, preset: str | None, origin: Path | None, pretraining: str | None
+    spec: str,
+    overrides: Overrides,
+    preset: str | None,
+    origin: Path | None,
+    pretraining: str | None,
+    *,
+    has_targets: bool = False,
 ) -> FinishedModel | ModelToTrain:
     """Parse a model file's path, or a family and its options, as in `similarity head=svm precision=int8`.
 
     The options `preset`, `from` and `pretrain` override the arguments `preset`, `origin` and `pretraining`.
-    The last two arguments apply only to networks.
+    Those last two apply only to networks.
     """
     if spec.lower().endswith(".onnx") and "=" not in spec:
-        return FinishedModel(spec, load_model(spec))
+        model = load_model(spec)
+        if has_targets != bool(model.card.targets):
+            kind, remedy = ("gestures", "Leave out") if has_targets else ("continuous targets", "Name them with")
+            raise MyorelayError(f"{spec} is a model of {kind}. {remedy} --targets.")
+        return FinishedModel(spec, model)
     family, *words = spec.split() or [""]
     options = parse_options(words)
     if find_preset(family, "live").schedule is None or options.keys() & {"from", "pretrain"}:
@@ -57,7 +67,9 @@ def parse_candidate(
         raise MyorelayError("Give either a model to start from or data to pretrain on, not both.")
     preset, precision = options.pop("preset", preset), checked_precision(options.pop("precision", "fp32"))
     origin_model = load_model(origin_path) if origin_path else None
-    config = TrainingConfig.of(family, preset, options, overrides, origin=origin_model)
+    config = TrainingConfig.of(family, preset, options, overrides, origin=origin_model).for_task(has_targets)
+    if has_targets and precision != "fp32":
+        raise MyorelayError("Only a classifier's precision can be lowered.")
     if config.preset.schedule is None and (pretraining or precision != "fp32"):
         raise MyorelayError(f"{family} has no network, so it cannot be pretrained or given another precision.")
     return ModelToTrain(spec, config, pretraining or None, precision)

@@ -2,11 +2,14 @@
 
 import base64
 import io
-from importlib.resources import files
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from myorelay.stream.extras import import_extra
 from myorelay.stream.timing.budget import BUDGET_MS
+from myorelay.training.evaluation.target_plot import estimates_over_truth
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _MARKERS = "osD^vP*Xph"
 
@@ -19,13 +22,19 @@ def check_can_render() -> None:
 
 def render(report: dict[str, Any]) -> str:
     jinja2 = import_extra("jinja2", "train")
-    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
-    template = environment.from_string(files(__package__).joinpath("page.html").read_text(encoding="utf-8"))
-    return str(template.render(report, plot=_plot(report["models"]), budget_ms=BUDGET_MS))
+    loader = jinja2.PackageLoader(__package__, "pages")
+    environment = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
+    task, models = report.get("task", "classes"), report["models"]
+    if task == "targets":
+        figures = [estimates_over_truth(model["trace"], f"Person {model['trace']['person']}") for model in models]
+    else:
+        figures = [_accuracy_against_time(models)]
+    plots = [_data_url(figure) for figure in figures]
+    return str(environment.get_template(f"{task}.html").render(report, plots=plots, budget_ms=BUDGET_MS))
 
 
-def _plot(models: list[dict[str, Any]]) -> str:
-    """Plot accuracy against the time for a window, and return it as a data URL. The bars are standard errors."""
+def _accuracy_against_time(models: list[dict[str, Any]]) -> "Figure":
+    """Plot accuracy against the time for a window. The bars are standard errors."""
     from matplotlib.figure import Figure
     from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter
 
@@ -49,6 +58,10 @@ def _plot(models: list[dict[str, Any]]) -> str:
     axes.spines[["top", "right"]].set_visible(False)
     for text in figure.legend(loc="outside right upper", frameon=False, fontsize="small").get_texts():
         text.set_parse_math(False)
+    return figure
+
+
+def _data_url(figure: "Figure") -> str:
     picture = io.BytesIO()
     figure.savefig(picture, format="svg", metadata={"Date": None})
     return f"data:image/svg+xml;base64,{base64.b64encode(picture.getvalue()).decode()}"

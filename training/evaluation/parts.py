@@ -9,14 +9,18 @@ import sys
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 from myorelay.stream.inference.model import Model
 from myorelay.stream.pipeline import Pipeline
 from myorelay.training.data.clips import Clips
-from myorelay.training.evaluation.scoring import score_stream
+from myorelay.training.evaluation.scoring import StreamScore, score_stream
+from myorelay.training.evaluation.target_scoring import TargetScore, score_targets
 from myorelay.training.fit.progress import Progress
 from myorelay.training.fit.quantization import quantize
 from myorelay.training.fit.train import TrainingJob, train
+
+_TRACE_S, _TRACE_TARGETS = 60, 4  # how much of a regression's estimates is kept for the report's plot
 
 
 @dataclass(frozen=True)
@@ -61,14 +65,20 @@ class ScoringPart:
 
     def run(self, local: bool, progress: Progress) -> bytes:
         model = quantize(self.model, self.train, self.precision) if self.train else self.model
-        card, score = model.card, score_stream(Pipeline(model, adapt=self.adapt), self.test, align=self.align)
+        card, pipeline = model.card, Pipeline(model, adapt=self.adapt)
+        score: StreamScore | TargetScore
+        if card.targets:
+            score = score_targets(pipeline, self.test)
+            details: dict[str, Any] = {"trace": score.trace(_TRACE_S, _TRACE_TARGETS)}
+        else:
+            score = score_stream(pipeline, self.test, align=self.align)
+            details = {"counts": [[*labels, count] for labels, count in score.accuracy.counts.items()]}
         result = {
             "model": card.summary(),
             "knows_its_clips": bool(card.provenance.clips),
             "size_kib": len(model.content) / 1024,
-            "counts": [[true, predicted, count] for (true, predicted), count in score.accuracy.counts.items()],
             "steps_ms": score.steps_ms.round(4).tolist(),
             "stood_in": score.stood_in,
             "summary": {"filters": str(card.filters), "layout": str(card.layout)} | score.summary(),
         }
-        return json.dumps(result).encode()
+        return json.dumps(result | details).encode()

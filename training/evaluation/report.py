@@ -3,7 +3,7 @@
 from collections import Counter, defaultdict
 from datetime import UTC, datetime
 from importlib.metadata import version
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal
 
 import numpy as np
 
@@ -14,11 +14,10 @@ from myorelay.training.data.splits import LEAKAGE_WARNING
 from myorelay.training.evaluation.accuracy import Accuracy
 from myorelay.training.evaluation.significance import paired_tests
 from myorelay.training.evaluation.stream_metrics import pooled
-from myorelay.training.evaluation.study import Run, Study
+from myorelay.training.evaluation.study import Results, Study
+from myorelay.training.evaluation.target_report import target_scores
 
-Results: TypeAlias = dict[Run, dict[str, Any]]
-
-FORMAT_VERSION = 1
+FORMAT_VERSION, FORMAT_VERSION_OF_TARGETS = 1, 2  # A reader of version 1 would look for accuracies in vain.
 _SCORES = ("accuracy", "balanced_accuracy", "macro_f1")
 
 
@@ -28,10 +27,13 @@ def report_of(study: Study, results: Results) -> dict[str, Any]:
         candidate.name: {run: result for run, result in results.items() if run.model == candidate.name}
         for candidate in study.candidates
     }
-    balanced_by_model = {
-        name: [balanced for _, balanced, _ in _mean_scores(model_results, "person").values()]
-        for name, model_results in by_model.items()
-    }
+    if has_targets := bool(study.data_config.targets):
+        models = [_costs(name, results) | target_scores(results) for name, results in by_model.items()]
+        comparisons = paired_tests({m["name"]: [each["r2"] or 0 for each in m["people"]] for m in models}, places=4)
+    else:
+        models = [_costs(name, results) | _gesture_scores(results) for name, results in by_model.items()]
+        by_person = {name: _mean_scores(results, "person").values() for name, results in by_model.items()}
+        comparisons = paired_tests({name: [balanced for _, balanced, _ in each] for name, each in by_person.items()})
     warnings = []
     if split.leaks:
         warnings.append(LEAKAGE_WARNING)
@@ -43,7 +45,8 @@ def report_of(study: Study, results: Results) -> dict[str, Any]:
         if not all(result["knows_its_clips"] for result in model_results.values())
     ]
     return {
-        "format_version": FORMAT_VERSION,
+        "format_version": FORMAT_VERSION_OF_TARGETS if has_targets else FORMAT_VERSION,
+        "task": "targets" if has_targets else "classes",
         "myorelay": version("myorelay"),
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
         "data": {"name": corpus.name, "credit": corpus.dataset and corpus.dataset.credit, "simulated": simulated},
@@ -51,8 +54,8 @@ def report_of(study: Study, results: Results) -> dict[str, Any]:
         "seeds": list(study.seeds),
         "adapt": study.adapt,
         "warnings": warnings,
-        "models": [_model_summary(name, model_results) for name, model_results in by_model.items()],
-        "comparisons": paired_tests(balanced_by_model),
+        "models": models,
+        "comparisons": comparisons,
     }
 
 
@@ -73,31 +76,35 @@ def _rounded(scores: list[float]) -> dict[str, float]:
     return {name: round(score, 2) for name, score in zip(_SCORES, scores, strict=True)}
 
 
-def _model_summary(name: str, results: Results) -> dict[str, Any]:
-    """Return one model's entry in the report.
-
-    Each person has the same weight in the scores, and each window in the confusion matrix and the latency.
-    """
-    all_results, by_person = list(results.values()), _mean_scores(results, "person")
-    model, table = all_results[0]["model"], np.array(list(by_person.values()))
-    confusion = sum((_accuracy(result).counts for result in all_results), Counter[tuple[str, str | None]]())
-    labels = sorted({label for result in all_results for label in result["model"]["labels"]}, key=natural_order)
-    step_ms = percentiles(np.concatenate([result["steps_ms"] for result in all_results]))
-    # In reverse order, the summary of each person's first seed is the one that stays.
-    first_summaries = {run.person: result["summary"] for run, result in reversed(results.items())}
+def _costs(name: str, results: Results) -> dict[str, Any]:
+    """Return the part of a model's entry that is the same for every task. Each window has one weight in the latency."""
+    all_results = list(results.values())
+    model, step_ms = all_results[0]["model"], percentiles(np.concatenate([each["steps_ms"] for each in all_results]))
     return {
         "name": name,
         "family": model["family"],
         "training": model["training"],
-        **_rounded(table.mean(axis=0).tolist()),
-        "balanced_accuracy_sd": round(float(table[:, 1].std(ddof=1)), 2) if len(table) > 1 else None,
-        "by_seed": [{"seed": seed} | _rounded(scores) for seed, scores in _mean_scores(results, "seed").items()],
         "window_ms": model["window_ms"],
         "hop_ms": model["hop_ms"],
         "step_ms": step_ms,
         "within_budget": model["window_ms"] + step_ms["p99"] <= BUDGET_MS,
         "size_kib": round(float(np.mean([result["size_kib"] for result in all_results])), 1),
         "stood_in_percent": round(100 * float(np.mean([result["stood_in"] for result in all_results])), 2),
+    }
+
+
+def _gesture_scores(results: Results) -> dict[str, Any]:
+    """Return a classifier's scores. Each person has one weight in them, and each window in the confusion matrix."""
+    all_results, by_person = list(results.values()), _mean_scores(results, "person")
+    table = np.array(list(by_person.values()))
+    confusion = sum((_accuracy(result).counts for result in all_results), Counter[tuple[str, str | None]]())
+    labels = sorted({label for result in all_results for label in result["model"]["labels"]}, key=natural_order)
+    # In reverse order, the summary of each person's first seed is the one that stays.
+    first_summaries = {run.person: result["summary"] for run, result in reversed(results.items())}
+    return {
+        **_rounded(table.mean(axis=0).tolist()),
+        "balanced_accuracy_sd": round(float(table[:, 1].std(ddof=1)), 2) if len(table) > 1 else None,
+        "by_seed": [{"seed": seed} | _rounded(scores) for seed, scores in _mean_scores(results, "seed").items()],
         "commands": pooled([result["summary"]["commands"] for result in all_results]),
         "confusion": {"labels": labels, "counts": [[confusion[a, b] for b in (*labels, None)] for a in labels]},
         "people": [

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.stats import wilcoxon
 
 
-def paired_tests(scores: Mapping[str, Sequence[float]]) -> list[dict[str, Any]]:
+def paired_tests(scores: Mapping[str, Sequence[float]], places: int = 2) -> list[dict[str, Any]]:
     """Run Wilcoxon's two-sided signed-rank test on each pair of models, with Holm's correction for multiple tests.
 
     `scores` holds each model's score for each person, in the same order. The unit is the person, because windows
@@ -23,7 +23,7 @@ def paired_tests(scores: Mapping[str, Sequence[float]]) -> list[dict[str, Any]]:
         {
             "a": a,
             "b": b,
-            "mean_difference": round(float(difference.mean()), 2),
+            "mean_difference": round(float(difference.mean()), places),
             "a_better_for": int(np.sum(difference > 0)),
             "b_better_for": int(np.sum(difference < 0)),
             "p": float(p) if len(difference) > 1 else None,

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.inference.model import Model, load_model
@@ -29,6 +29,9 @@ class Run(NamedTuple):
     model: str
     person: str
     seed: int | None  # None for a finished file
+
+
+Results: TypeAlias = dict[Run, dict[str, Any]]
 
 
 class _PlannedPart(NamedTuple):
@@ -58,7 +61,7 @@ class Study:
     _models: dict[Run, Path] = field(default_factory=dict)
     _scores: dict[Run, Path] = field(default_factory=dict)
 
-    def run(self, workers: Workers) -> dict[Run, dict[str, Any]]:
+    def run(self, workers: Workers) -> Results:
         """Do the work that is not yet in `folder`, and return each run's score, ordered by person, model and seed."""
         if len({candidate.name for candidate in self.candidates}) < len(self.candidates):
             raise MyorelayError("A model is named twice. Give each --model once.")

@@ -5,12 +5,15 @@ from dataclasses import dataclass, field, fields, replace
 from typing import Any, Self
 
 from myorelay.models.base import Preset
+from myorelay.models.classical import perceptron
 from myorelay.models.registry import find_preset, with_options
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.inference.model import Model
 from myorelay.stream.preprocessing.filter_design import FilterChoices
 from myorelay.training.calibration.fitting import CalibrationSettings
 from myorelay.training.data.clips import Clips
+
+_MAX_TARGET_GAIN = 0.07  # the most augmentation of each channel's gain for continuous targets
 
 
 @dataclass(frozen=True)
@@ -22,6 +25,7 @@ class Overrides:
     layout: str | None = None
     rest: str | None = None
     filters: FilterChoices = field(default_factory=FilterChoices)
+    smoothing_ms: float | None = field(default=None, repr=False)  # `TrainingJob` adds it to the fingerprint.
 
 
 @dataclass(frozen=True)
@@ -34,7 +38,6 @@ class TrainingConfig:
     overrides: Overrides = Overrides()
     seed: int = 0
     origin: Model | None = None  # the model whose weights training starts from
-    task: str = field(default="classes", repr=False)  # a key of TASKS; `TrainingJob` adds it to the fingerprint
 
     @classmethod
     def of(
@@ -72,7 +75,21 @@ class TrainingConfig:
         window_ms = preset.window_ms if overrides.window_ms is None else overrides.window_ms
         hop_ms = min(preset.hop_ms, window_ms) if overrides.hop_ms is None else overrides.hop_ms
         filters = FilterChoices(**preset_filters | user_filters)
-        return CalibrationSettings(window_ms, hop_ms, overrides.layout or clips.layout, overrides.rest, filters)
+        settings = CalibrationSettings(window_ms, hop_ms, overrides.layout or clips.layout, overrides.rest, filters)
+        return settings if overrides.smoothing_ms is None else replace(settings, smoothing_ms=overrides.smoothing_ms)
+
+    def for_task(self, has_targets: bool) -> Self:
+        """Return the configuration as it applies to targets or to gestures, or refuse a family that cannot do that."""
+        preset, is_regressor = self.preset, self.family == perceptron.FAMILY
+        if is_regressor and not has_targets:
+            raise MyorelayError(f"{self.family} estimates continuous targets. Name them with --targets.")
+        if not has_targets:
+            return self
+        if preset.schedule is None and not is_regressor:
+            raise MyorelayError(f"{self.family} only classifies. For targets, take {perceptron.FAMILY} or a network.")
+        # A gesture is the same at any effort, but a force is not.
+        augmentation = replace(preset.augmentation, effort=0.0, gain=min(preset.augmentation.gain, _MAX_TARGET_GAIN))
+        return replace(self, preset=replace(preset, method=preset.method.for_targets(), augmentation=augmentation))
 
 
 def parse_options(words: Iterable[str]) -> dict[str, str]:

@@ -5,7 +5,6 @@ import math
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -41,10 +40,6 @@ class TrainingData:
     augment: Callable[[Floats, np.random.Generator], Floats]
     rest: int | None  # the index of the rest label
     task: Task
-
-    @cached_property
-    def outputs(self) -> int:
-        return int(self.train.label_indices.max()) + 1
 
 
 def new_network(method: Method, shape: Shape, seed: int) -> Network:
@@ -169,7 +164,7 @@ class Trainer:
         """Learn from one batch, and return its loss. A large batch accumulates its gradients piece by piece."""
         data, device = self.data, next(self.network.parameters()).device
         inputs = torch.from_numpy(data.front(data.augment(data.train.batch(window_indices), random))).to(device)
-        targets = torch.from_numpy(data.task.targets(data.train.label_indices[window_indices], data.outputs)).to(device)
+        targets = torch.from_numpy(data.train.answers[window_indices]).to(device)
         network = self.network.train()
         pieces = zip(*(torch.split(each, network.max_batch) for each in (inputs, targets)), strict=True)
         losses_by_piece = [(len(x) / len(window_indices), network.losses(x, y, data.task.loss)) for x, y in pieces]
@@ -190,7 +185,7 @@ class Trainer:
         if not len(data.validation):
             return 0.0
         scores, _ = run_network(self.network, data.front, data.validation, data.task)
-        return data.task.metric(scores, data.task.targets(data.validation.label_indices, data.outputs))
+        return data.task.metric(scores, data.validation.answers)
 
     def _diverged(self, position: str, rate: float) -> MyorelayError:
         """Delete the checkpoint, which would only diverge again, and return the error to raise."""

@@ -11,12 +11,14 @@ from onnx import ModelProto
 
 from myorelay.export.network import add_network
 from myorelay.models.base import IMAGE, Head, Method, Shape
+from myorelay.models.classical.perceptron import add_regressor
 from myorelay.models.features.default import Features
 from myorelay.models.graph import GraphBuilder
 from myorelay.stream.arrays import Floats
 from myorelay.stream.inference.card import Card
 from myorelay.stream.inference.graph import Graph
 from myorelay.stream.inference.tasks import Task
+from myorelay.stream.memory.stored import Layer
 from myorelay.training.data.windows import WindowDataset
 
 if TYPE_CHECKING:
@@ -28,7 +30,7 @@ class Front:
 
     def __init__(self, method: Method, card: Card) -> None:
         self.method, self._scale = method, card.levels.scale
-        self.shape = Shape(card.window, card.rate_hz, card.layout, len(card.labels))
+        self.shape = Shape(card.window, card.rate_hz, card.layout, len(card.outputs))
         graph = GraphBuilder(card.window, self.shape.channels)
         graph.op("Identity", self.add_to(graph), name="front")
         self._graph = Graph(graph.model({"front": None}).SerializeToString())
@@ -47,6 +49,7 @@ class Stages:
 
     front: Front
     task: Task
+    stand_in: tuple[Layer, ...] = ()  # the default regressor, if the task is a regression
     network: "Network | None" = None
     head: Head | None = None
 
@@ -87,6 +90,9 @@ class Stages:
                 graph.op(self.task.activation, logits, name="scores")
         if self.head:
             graph.op("Identity", self.head.add_to(graph, head_input), name="scores")
+        if self.stand_in:
+            add_regressor(graph, self.stand_in, "stand_in")
+            output_sizes["stand_in"] = shape.outputs
         return graph.model(output_sizes)
 
     def _run_network(self, dataset: WindowDataset) -> tuple[Floats, Floats]:

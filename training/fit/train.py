@@ -12,13 +12,14 @@ import numpy as np
 from myorelay.export.model_file import check_parity, pack
 from myorelay.export.network import stored_weights
 from myorelay.models.base import Shape
-from myorelay.models.classical import gaussian
+from myorelay.models.classical import gaussian, perceptron
 from myorelay.models.features.default import Features
 from myorelay.models.registry import options_of
 from myorelay.stream.arrays import Floats
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.inference.card import Card, TrainingRecord
 from myorelay.stream.inference.model import Model
+from myorelay.stream.inference.targets import TargetScale
 from myorelay.stream.inference.tasks import TASKS
 from myorelay.training.calibration import fitting
 from myorelay.training.data.clips import Clips
@@ -28,6 +29,8 @@ from myorelay.training.fit.augmentation import augment
 from myorelay.training.fit.config import TrainingConfig
 from myorelay.training.fit.progress import Progress, ignore_progress
 from myorelay.training.fit.stages import Front, Stages
+from myorelay.training.regression.card import fit_target_card, targets_of
+from myorelay.training.regression.fitting import fit_regressor, train_regressor
 
 if TYPE_CHECKING:
     from myorelay.models.networks.base import Network
@@ -68,8 +71,8 @@ class TrainingJob:
         for path in filter(Path.is_file, config.preset.method.files):
             digest.update(path.read_bytes())
         digest.update(clips.fingerprint)
-        if config.task != TrainingConfig.task:
-            digest.update(config.task.encode())
+        if config.overrides.smoothing_ms is not None:
+            digest.update(repr(config.overrides.smoothing_ms).encode())
         return digest.hexdigest()[:12]
 
     def run(self, output: Path, progress: Progress = ignore_progress) -> Model:
@@ -88,12 +91,20 @@ def train(
 
     The model also holds the default recogniser's features and classes, which the pipeline's checks use.
     """
-    settings = config.settings_for(clips)
+    config = config.for_task(has_targets=bool(clips.target_names))
+    settings, method = config.settings_for(clips), config.preset.method
     if config.family == gaussian.FAMILY:
         return fitting.fit(clips, settings)
-    card, features, windows = fitting.fit_card(clips, settings, _MAX_GAUSSIAN_WINDOWS)
-    dataset, method = WindowDataset.of(windows), config.preset.method
-    stages = Stages(Front(method, card), TASKS[config.task])
+    if config.family == perceptron.FAMILY:
+        return fit_regressor(clips, settings, config.seed)
+    if clips.target_names:
+        card, features = fit_target_card(clips, settings)
+        stand_in = train_regressor(card, clips, config.seed)
+        dataset = WindowDataset.for_model(card, clips).with_targets(TargetScale(card.targets).scores(targets_of(clips)))
+    else:
+        card, features, windows = fitting.fit_card(clips, settings, _MAX_GAUSSIAN_WINDOWS)
+        dataset, stand_in = WindowDataset.of(windows), ()
+    stages = Stages(Front(method, card), TASKS[card.task], stand_in)
     if schedule := config.preset.schedule:
         from myorelay.training.fit.loop import Trainer
 
@@ -119,9 +130,9 @@ def _initial_network(config: TrainingConfig, shape: Shape, card: Card) -> "Netwo
 
 
 def _inherited_weights(origin: Model, initial: dict[str, Floats], card: Card) -> dict[str, Floats]:
-    """Return the origin's weights that match `initial` in name and shape. Its classifier needs the same labels too."""
+    """Return the origin's weights that match `initial` in name and shape. Its classifier needs the same outputs too."""
     stored = stored_weights(origin)
-    if origin.card.labels != card.labels:
+    if (origin.card.outputs, origin.card.task) != (card.outputs, card.task):
         stored = {name: array for name, array in stored.items() if not name.startswith("classifier.")}
     matching = {name: stored[name] for name in initial if name in stored and stored[name].shape == initial[name].shape}
     if not any(array.ndim > 1 for array in matching.values()):
@@ -151,13 +162,13 @@ def _training_data(
         validation.thinned(max_windows),
         stages.front,
         lambda windows, random: augment(windows, preset.augmentation, card, random),
-        card.rest_index,
+        None if card.targets else card.rest_index,
         stages.task,
     )
 
 
 def _trained_card(card: Card, config: TrainingConfig, clips: Clips, window_count: int) -> Card:
-    """Return the default recogniser's card with the family, the task and the training record of the trained model."""
+    """Return the default recogniser's card with the family and the training record of the trained model."""
     parent = config.origin.card.provenance if config.origin else None
     training = TrainingRecord(
         preset=config.preset_name,
@@ -166,10 +177,7 @@ def _trained_card(card: Card, config: TrainingConfig, clips: Clips, window_count
         origin=parent.data if parent else None,
     )
     provenance = fitting.provenance(clips, window_count, parent)
-    changes = {"family": config.family, "training": training, "provenance": provenance, "task": config.task}
-    if not TASKS[config.task].has_classes:  # Gaussian classes could not stand in for such a model.
-        changes |= {"classes": None, "adapter": "none"}
-    return card.model_copy(update=changes)
+    return card.model_copy(update={"family": config.family, "training": training, "provenance": provenance})
 
 
 def _export(stages: Stages, features: Features, card: Card, dataset: WindowDataset) -> Model:

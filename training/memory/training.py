@@ -9,8 +9,8 @@ from myorelay.stream.adaptation.geometry import Placement
 from myorelay.stream.arrays import Floats
 from myorelay.stream.inference.card import Card
 from myorelay.stream.memory.frames import filling_matrix, turning_matrices
-from myorelay.stream.memory.stored import Examples, Layer, Memory
-from myorelay.training.memory.perceptron import Perceptron
+from myorelay.stream.memory.stored import Examples, Memory
+from myorelay.training.fit.perceptron import Perceptron
 from myorelay.training.memory.sampling import Batch, Sampler
 from myorelay.training.memory.scenes import NO_COMMAND, SceneMaker
 
@@ -57,11 +57,7 @@ def train_memory(card: Card, examples: Examples, steps: int, start: Memory | Non
         chosen = np.concatenate([hardest, random.integers(len(idle.inputs), size=_RANDOM_IDLE)])
         rate = _LEARNING_RATE * min(1, (step + 1) / _WARM_UP_STEPS) * (1 - step / steps)
         network.step(*Batch.of(due, Batch(idle.inputs[chosen], idle.right[chosen])), rate)
-    # The first layer takes over the standardising of its inputs.
-    network.weights[0] /= spread
-    network.biases[0] -= centre @ network.weights[0]
-    layers = (Layer(weights=w, biases=b) for w, b in zip(network.weights, network.biases, strict=True))
-    return Memory(span_edges=edges, layers=tuple(layers), channel_moments=moments)
+    return Memory(span_edges=edges, layers=network.layers(centre, spread), channel_moments=moments)
 
 
 def _drawing(

@@ -5,12 +5,13 @@ configuration object that its flags stand for. Those classes need NumPy, so they
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Annotated, Literal
 
 from typer import Option
 
 from myorelay.cli import options
+from myorelay.stream.errors import MyorelayError
 
 if TYPE_CHECKING:
     from myorelay.stream.inference.card import Card
@@ -124,10 +125,34 @@ class PresetWindowFlags:
     window_ms: Annotated[float | None, Option(help="The length of a window, in ms. Default: the preset's.")] = None
     hop_ms: Annotated[float | None, Option(help="The time between windows, in ms. Default: the preset's.")] = None
 
-    def overrides(self, signal: SignalFlags) -> "Overrides":
+    def overrides(self, signal: SignalFlags, targets: "TargetFlags") -> "Overrides":
         from myorelay.training.fit.config import Overrides
 
-        return Overrides(self.window_ms, self.hop_ms, signal.chosen_layout, signal.rest, signal.filter_choices())
+        layout, filters = signal.chosen_layout, signal.filter_choices()
+        return Overrides(self.window_ms, self.hop_ms, layout, signal.rest, filters, targets.smoothing_ms)
+
+
+@dataclass(frozen=True)
+class TargetFlags:
+    """The flags that make a model a regression of continuous targets."""
+
+    targets: Annotated[
+        str | None,
+        Option(metavar="LIST", help="Estimate these columns, such as 'angle*' or force, in place of gestures."),
+    ] = None
+    smoothing_ms: Annotated[
+        float | None,
+        Option(help="The time constant by which targets are smoothed. More is steadier, and lags more. Default: 40."),
+    ] = None
+
+    def reading(self, config: "DataConfig") -> "DataConfig":
+        """Return the settings for reading DATA, with any targets."""
+        patterns = options.names_in(self.targets)
+        if self.targets is not None and not (patterns and all(patterns)):
+            raise MyorelayError(f"--targets takes names of columns, with commas between them, not {self.targets!r}.")
+        if self.smoothing_ms is not None and not patterns:
+            raise MyorelayError("Leave out --smoothing-ms: that is for --targets.")
+        return replace(config, targets=patterns)
 
 
 @dataclass(frozen=True)

@@ -23,6 +23,8 @@ _MAX_CHANNEL_NAMES = 16
 
 
 def check_has_picture(model: Model) -> None:
+    if model.card.targets:
+        raise MyorelayError("A model of continuous targets has no gestures to draw. Try `myorelay score --plot`.")
     if IMAGE not in model.graph.outputs:
         raise MyorelayError(
             f"A {model.card.family} model makes no picture of a window, so there is nothing to draw. "

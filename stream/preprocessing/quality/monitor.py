@@ -59,7 +59,7 @@ class QualityMonitor:
         self._recovery_samples = max(card.window, round(_RECOVERY_MS * card.rate_hz / 1000))
         self._min_good_channels = max(min(2, count), math.ceil(count / 2))
         # Without a rest class, the calibration does not show how quiet a good channel can be.
-        self._flat_below = levels.quiet_span * (0.1 if card.rest is not None else 0.01)
+        self._flat_below = levels.quiet_span * (0.01 if card.rest is None or card.targets else 0.1)
         self._clipping_above = _MIN_CLIPPING_LEVEL * scale
         self._strongest = np.maximum(levels.amplitude.max(axis=0), 1e-4 * scale)
         self._hum_meter = HumMeter(card.window, card.rate_hz)

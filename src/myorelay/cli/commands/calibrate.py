@@ -8,15 +8,18 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Context, Option
 
 from myorelay.cli import options
-from myorelay.cli.groups import CueFlags, DataFlags, SignalFlags, WindowFlags
+from myorelay.cli.groups import CueFlags, DataFlags, SignalFlags, TargetFlags, WindowFlags
 from myorelay.cli.output import say, show_json
 from myorelay.cli.parsing import Without
+from myorelay.cli.target_scores import show_target_scores
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.io.output import MODEL, check_output
 
 if TYPE_CHECKING:
     from myorelay.stream.inference.model import Model
+    from myorelay.training.calibration.fitting import CalibrationSettings
     from myorelay.training.calibration.holdout import CalibrationResult
+    from myorelay.training.data.clips import Clips
     from myorelay.training.data.loading import DataConfig
 
 log = logging.getLogger(__name__)
@@ -26,6 +29,7 @@ _ONLY_WITH_DATA = ("rest", "label_column", "trim_ms", "blend", "weight", "resamp
 _ONLY_WITH_LABELS = ("rest", "label_column", "trim_ms", "weight", "triggers", "followed")
 _ONLY_WITH_CUES = ("gestures", "repetitions", "hold_s", "pause_s", "trigger_repetitions", "background_s", "folder")
 _ONLY_WITH_CUES += ("pair", "follow")
+_ONLY_WITH_GESTURES = ("source", "rest", "background", "triggers", "axis", "followed", "blend", "weight")
 
 
 def calibrate(
@@ -36,6 +40,7 @@ def calibrate(
     data_flags: DataFlags,
     window: WindowFlags,
     signal: SignalFlags,
+    target_flags: TargetFlags,
     background: Annotated[
         Path | None, Option(metavar="PATH", help="A file or folder of everyday activity, which must command nothing.")
     ] = None,
@@ -79,7 +84,8 @@ def calibrate(
 ) -> None:
     """Fit the default recogniser (shrinkage LDA) to one person, and write it as one ONNX file.
 
-    With background or triggers it also gets a memory, which takes up to a minute to fit.
+    With background or triggers it also gets a memory, which takes up to a minute to fit. With --targets, the default
+    regressor (a small perceptron) is fitted instead.
     """
     from myorelay.stream.inference.axes import parse_axes
     from myorelay.stream.inference.model import load_model
@@ -87,6 +93,8 @@ def calibrate(
     from myorelay.training.data.corpus import open_corpus
     from myorelay.training.data.loading import load_background
 
+    if target_flags.targets is not None and (given := options.given(context, _ONLY_WITH_GESTURES)):
+        raise MyorelayError(f"Leave out {given}: that is for gestures, and not for --targets.")
     adds_background_alone = bool(blend and background and data is None and source is None)
     if (data is None) == (source is None) and not adds_background_alone:
         raise MyorelayError("Give either DATA, or --source to record to cues, or --blend MODEL with --background.")
@@ -100,7 +108,18 @@ def calibrate(
     old_model = load_model(blend) if blend else None
     if old_model and (given := options.given(context, _FIXED_BY_BLEND)):
         raise MyorelayError(f"A blend keeps the old model's window, layout and filters, so leave out {given}.")
-    config, axes = data_flags.data_config(old_model.card if old_model else None), parse_axes(axis or ())
+    if old_model and (old_model.card.targets or axis):
+        cannot = "takes no blend" if old_model.card.targets else "keeps its own axes in a blend"
+        raise MyorelayError(f"{blend} {cannot}. Calibrate afresh.")
+    config = target_flags.reading(data_flags.data_config(old_model.card if old_model else None))
+    axes = parse_axes(axis or ())
+    if data and config.targets:
+        clips = open_corpus(data, config).clips("train")
+        settings = window.calibration_settings(signal, clips.layout)
+        if target_flags.smoothing_ms is not None:
+            settings = replace(settings, smoothing_ms=target_flags.smoothing_ms)
+        _calibrate_targets(clips, settings, output, as_json)
+        return
     if data:
         clips, short = open_corpus(data, config).clips("train"), options.names_in(triggers)
         settings = replace(window.calibration_settings(signal, clips.layout), axes=axes)
@@ -127,6 +146,24 @@ def calibrate(
         result = guide(opened, plan, window.calibration_settings(signal), options.folder_or_default(folder))
     result.model.save(output)
     _show_result(result, output, as_json, scored=not adds_background_alone)
+
+
+def _calibrate_targets(clips: "Clips", settings: "CalibrationSettings", output: Path, as_json: bool) -> None:
+    from myorelay.training.regression.fitting import fit_regressor
+    from myorelay.training.regression.holdout import score_held_out
+
+    model = fit_regressor(clips, settings)
+    model.save(output)
+    warn_about(model)
+    held_out = score_held_out(clips, settings)
+    if as_json:
+        show_json({"model": model.card.summary(), "held_out": held_out.summary() if held_out else None})
+        return
+    describe_model(model, output)
+    if held_out:
+        show_target_scores(held_out.summary(), "Held-out part")
+    else:
+        say("No held-out score: that needs a second repetition.")
 
 
 def _with_background(model: "Model", background: Path, config: "DataConfig") -> "CalibrationResult":
@@ -181,7 +218,7 @@ def warn_about(model: "Model") -> None:
 
 def describe_model(model: "Model", output: Path) -> None:
     card = model.card
-    recorded = [label for label in dict.fromkeys((*card.labels, *card.triggers)) if label not in card.inferred_pairs]
+    recorded = [label for label in dict.fromkeys((*card.outputs, *card.triggers)) if label not in card.inferred_pairs]
     say(f"Wrote {output}: {', '.join(recorded)}.")
     if card.axes:
         axes = "; ".join(f"{name} ({', '.join(ends)})" for name, ends in card.axes.items())

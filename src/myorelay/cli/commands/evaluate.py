@@ -10,7 +10,7 @@ from typing import Annotated, Any
 from typer import Option
 
 from myorelay.cli import options
-from myorelay.cli.groups import DataFlags, PresetWindowFlags, SignalFlags
+from myorelay.cli.groups import DataFlags, PresetWindowFlags, SignalFlags, TargetFlags
 from myorelay.cli.output import say, show_json, show_table
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.io.output import EVALUATION_PAGE, EVALUATION_REPORT, check_output, write_atomically
@@ -23,7 +23,8 @@ def evaluate(
         Option(
             "--model",
             metavar="'NAME [OPTION=VALUE]...'|FILE",
-            help=f"A model file, or one of {options.FAMILIES}. Repeat the flag for each model. Default: gaussian.",
+            help=f"A model file, or one of {options.FAMILIES}. Repeat the flag for each model. "
+            "Default: gaussian, or perceptron with --targets.",
         ),
     ] = None,
     output: Annotated[Path, Option("--output", "-o", metavar="DIR", help="The folder for the results.")] = Path(
@@ -65,6 +66,7 @@ def evaluate(
     data_flags: DataFlags,
     window: PresetWindowFlags,
     signal: SignalFlags,
+    target_flags: TargetFlags,
     as_json: options.Json = False,
 ) -> None:
     """Train and test models on one split of each person's data, and write report.json and report.html."""
@@ -80,15 +82,19 @@ def evaluate(
     if jobs and cluster:
         raise MyorelayError("Give --jobs or --cluster, not both.")
     check_can_render()
-    data_config = data_flags.data_config()
+    data_config = target_flags.reading(data_flags.data_config())
     corpus = open_corpus(
         data, data_config, "person" if split == "person" else "session" if split == "session" else None
     )
     kind = split or ("paper" if corpus.dataset else "repetition")
     chosen_split = Split(kind, _parse_numbers(train_repetitions), _parse_numbers(test_repetitions), seed)
-    overrides = window.overrides(signal)
+    overrides = window.overrides(signal, target_flags)
     with training_progress() as progress:
-        candidates = [parse_candidate(spec, overrides, preset, origin, pretrain) for spec in models or ["gaussian"]]
+        has_targets = bool(data_config.targets)
+        candidates = [
+            parse_candidate(spec, overrides, preset, origin, pretrain, has_targets=has_targets)
+            for spec in models or ["perceptron" if has_targets else "gaussian"]
+        ]
         check_output(output / "report.json", EVALUATION_REPORT)
         check_output(output / "report.html", EVALUATION_PAGE)
         study = Study(
@@ -119,14 +125,20 @@ def _parse_numbers(text: str | None) -> tuple[int, ...]:
 
 def _show_report(report: dict[str, Any], output: Path) -> None:
     say(f"{report['data']['name']}: {report['split']['description']}")
+    if report["task"] == "targets":
+        columns, difference_format = {"R²": "r2", "RMS error": "rmse", "lag ms": "lag_ms"}, "{:+.3f} in R²"
+    else:
+        columns = {"accuracy": "accuracy", "balanced": "balanced_accuracy", "macro-F1": "macro_f1"}
+        difference_format = "{:+.2f} points"
     rows = [
-        (m["name"], m["accuracy"], m["balanced_accuracy"], m["macro_f1"], m["window_ms"], m["step_ms"]["p50"])
+        (m["name"], *(m[key] for key in columns.values()), m["window_ms"], m["step_ms"]["p50"])
         for m in report["models"]
     ]
-    show_table(rows, ("model", "accuracy", "balanced", "macro-F1", "window ms", "ms a window"))
+    show_table(rows, ("model", *columns, "window ms", "ms a window"))
     for warning in report["warnings"]:
         say(warning)
     for pair in report["comparisons"]:
         if pair["p_holm"] is not None:
-            say("{a} against {b}: {mean_difference:+.2f} points, p = {p_holm:.2g}.".format(**pair))
+            difference = difference_format.format(pair["mean_difference"])
+            say(f"{pair['a']} against {pair['b']}: {difference}, p = {pair['p_holm']:.2g}.")
     say(f"Wrote {output / 'report.html'} and {output / 'report.json'}.")

@@ -12,13 +12,16 @@ from myorelay.cli import options
 from myorelay.cli.groups import DataFlags
 from myorelay.cli.output import say, show_json, show_table, standard_output
 from myorelay.cli.parsing import Without
+from myorelay.cli.target_scores import show_target_scores
 from myorelay.stream.decoding.gestures import DEFAULT_CAUTION
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.io.output import MODEL, check_output
+from myorelay.viz.plots import check_can_plot, save_plot
 
 if TYPE_CHECKING:
     from myorelay.stream.messages import Message
     from myorelay.stream.pipeline import Pipeline, PipelineSettings
+    from myorelay.training.data.clips import Clips
 
 log = logging.getLogger(__name__)
 
@@ -121,11 +124,16 @@ def score(
     caution: options.Caution = DEFAULT_CAUTION,
     *,
     data_flags: Annotated[DataFlags, Without("rate", "trim_ms")],
+    plot: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Plot a model's continuous targets over their truth: .png, .svg, .pdf."),
+    ] = None,
     as_json: options.Json = False,
 ) -> None:
     """Run data as one stream, and report the accuracy and the commands that a device would get.
 
-    A recording without labels is taken to hold no gesture, so every command in it is a false start.
+    A recording without labels is taken to hold no gesture, so every command in it is a false start. For a model of
+    continuous targets, the data must have their columns, and R², the error and the lag are reported.
     """
     from myorelay.stream.inference.model import load_model
     from myorelay.stream.pipeline import Pipeline
@@ -135,9 +143,17 @@ def score(
 
     pipeline = Pipeline(load_model(model), adapt=not no_adapt, caution=caution)
     card = pipeline.model.card
-    clips = open_corpus(data, replace(data_flags.data_config(card), allow_unlabelled=True)).clips("test")
+    if plot and not card.targets:
+        raise MyorelayError(f"Leave out --plot: that is for continuous targets, and {model} has none.")
+    if plot:
+        check_can_plot(plot)
+    config = replace(data_flags.data_config(card), allow_unlabelled=True, targets=tuple(card.targets))
+    clips = open_corpus(data, config).clips("test")
     if clips.seen_by(card):
         log.warning("The model has learned from some of these clips, which flatters the score.")
+    if card.targets:
+        _score_targets(pipeline, clips, plot, as_json)
+        return
     has_labels = clips.labels != (UNLABELLED,)
     if not has_labels:
         log.warning("%s has no labels, so every command counts as false. If it has some, give --label-column.", data)
@@ -159,3 +175,18 @@ def score(
         say("Confused: {true} is taken for {taken_for} in {percent:.0f} % of its windows.".format(**confusion))
     if report.get("untaught_labels"):
         say(f"Untaught, so any command there is a false start: {', '.join(report['untaught_labels'])}.")
+
+
+def _score_targets(pipeline: "Pipeline", clips: "Clips", plot: Path | None, as_json: bool) -> None:
+    from myorelay.training.evaluation.target_plot import estimates_over_truth
+    from myorelay.training.evaluation.target_scoring import score_targets
+
+    card, result = pipeline.model.card, score_targets(pipeline, clips)
+    heading = f"Calibrated on {card.provenance.data}, scored on {clips.name}"
+    if plot:
+        save_plot(estimates_over_truth(result.trace(), heading), plot)
+    if as_json:
+        split = {"calibrated_on": card.provenance.data, "scored_on": clips.name}
+        show_json(result.summary() | {"split": split, "model": card.summary()})
+    else:
+        show_target_scores(result.summary(), heading)

@@ -7,7 +7,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from myorelay.cli import options
-from myorelay.cli.groups import DataFlags, PresetWindowFlags, SignalFlags
+from myorelay.cli.groups import DataFlags, PresetWindowFlags, SignalFlags, TargetFlags
 from myorelay.cli.output import say, show_json, show_table
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.io.output import MODEL, check_output
@@ -32,6 +32,7 @@ def train(
     data_flags: DataFlags,
     window: PresetWindowFlags,
     signal: SignalFlags,
+    target_flags: TargetFlags,
     as_json: options.Json = False,
 ) -> None:
     """Train a published method or a baseline, and write it as one ONNX file."""
@@ -46,9 +47,11 @@ def train(
     with training_progress() as progress:
         initial_model = load_model(origin) if origin else None
         config = TrainingConfig.of(
-            family, preset, parse_options(changes or ()), window.overrides(signal), seed, initial_model
+            family, preset, parse_options(changes or ()), window.overrides(signal, target_flags), seed, initial_model
         )
-        clips = open_corpus(data, data_flags.data_config()).clips("train")
+        data_config = target_flags.reading(data_flags.data_config())
+        config.for_task(has_targets=bool(data_config.targets))  # It refuses a family before any data is read.
+        clips = open_corpus(data, data_config).clips("train")
         log.info("Training %s (%s) on %d clips of %s.", family, config.preset_name, len(clips.items), clips.name)
         model = TrainingJob(clips, config).run(output, progress)
     warn_about(model)
@@ -82,6 +85,8 @@ def export(
         raise MyorelayError(f"{model} is already the ONNX file, as `train` wrote it. Choose fp16 or int8.")
     check_output(output, MODEL, model, Path(data), Path(test) if test else None)
     original = load_model(model)
+    if original.card.targets:
+        raise MyorelayError(f"{model} estimates continuous targets, and only a classifier's precision can be lowered.")
     data_config = data_flags.data_config(original.card)
     quantized = quantize(original, open_corpus(data, data_config).clips("train"), precision)
     clips = open_corpus(test or data, data_config).clips("test")

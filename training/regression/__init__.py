@@ -1,0 +1,1 @@
+"""Fits models of continuous targets, such as joint angles or force."""
