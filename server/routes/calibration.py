@@ -3,7 +3,7 @@
 import gc
 
 from fastapi import APIRouter
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, Field
 
 from myorelay.stream.messages import Message
 from myorelay.training.calibration.cues import CuePlan
@@ -18,7 +18,8 @@ class Start(_Body):
     """The plan of a guided calibration. Each cue is a pause and then a hold or a trigger, and rest is always added.
 
     `background_s` is the length of a last step of everyday activity. It is 0 for none, and null for one that goes on
-    until it is finished.
+    until it is finished. `axes` gives each axis its positive gesture, and its negative one if it has one. `pairs` are
+    cued too, and are named as in `close+flexion`. With `follow`, each gesture on an axis follows a moving target.
     """
 
     gestures: tuple[str, ...] = CuePlan.gestures
@@ -29,6 +30,9 @@ class Start(_Body):
     triggers: tuple[str, ...] = CuePlan.triggers
     trigger_repetitions: int = CuePlan.trigger_repetitions
     background_s: float | None = CuePlan.background_s
+    axes: dict[str, tuple[str, ...]] = Field(default_factory=dict)
+    pairs: tuple[str, ...] = CuePlan.pairs
+    follow: bool = CuePlan.follow
 
 
 class Redo(_Body):

@@ -87,6 +87,7 @@ class SimulatedArm:
         gains = [self._profiles[name] / np.maximum(self._rest_amplitudes, _TINY) for name in self.gestures]
         self._activity = Activity(gains, len(self._rest_amplitudes), seed)
         self.controls = Controls()
+        self.cued_effort = 1.0  # the share of the controls' effort that a cue asks for
         channels = channel_names([""] * len(self._rest_amplitudes))
         self.info = SourceInfo("sim", "simulated arm", rate_hz, channels, simulated=True)
         self.problem: str | None = None
@@ -188,7 +189,7 @@ class SimulatedArm:
     def _as_worn(self, amplitudes: Floats) -> Floats:
         """Return what the band picks up of these amplitudes, at the present effort and turn."""
         controls, channels = self.controls, len(amplitudes)
-        amplitudes = self._rest_amplitudes + controls.effort * (amplitudes - self._rest_amplitudes)
+        amplitudes = self._rest_amplitudes + controls.effort * self.cued_effort * (amplitudes - self._rest_amplitudes)
         positions = np.arange(channels)
         turned = positions + controls.turn_deg / 360 * channels
         return np.asarray(np.exp(np.interp(turned, positions, np.log(np.maximum(amplitudes, _TINY)), period=channels)))

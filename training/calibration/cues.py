@@ -1,7 +1,7 @@
 """Cues gestures and collects their samples. Time is counted in samples, so a cue waits while the signal pauses."""
 
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, field, replace
 from itertools import accumulate
 from typing import Any, Literal, NamedTuple
 
@@ -9,9 +9,10 @@ import numpy as np
 
 from myorelay.stream.arrays import Floats
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.inference.axes import Axes
+from myorelay.stream.inference.axes import Axes, check_axes, pair_label, pairs_among, parts_of
 from myorelay.stream.io.recording import Recording
 from myorelay.stream.sources.base import SourceInfo
+from myorelay.training.calibration.following import FOLLOW_S, TARGET_COLUMN, target_at
 from myorelay.training.calibration.labelling import find_movement, find_steady_start
 
 REST = "rest"
@@ -26,7 +27,7 @@ class Cue(NamedTuple):
     label: str
     repetition: int
     moving: bool = False  # True for rest with the arm moving about, so that such movement gives no command later.
-    kind: Literal["hold", "trigger", "background"] = "hold"
+    kind: Literal["hold", "trigger", "follow", "background"] = "hold"
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,8 @@ class CuePlan:
     """What to cue, and its timing. Each cue is announced in a pause, and then made. Rest is always added.
 
     `background_s` is the length of a last step of everyday activity. It is 0 for none, and None for one that goes on
-    until it is finished.
+    until it is finished. Each of `pairs`, such as `fist+pronation`, is held once in each round. With `follow`, each
+    gesture on an axis follows a moving target of effort after the last round.
     """
 
     gestures: tuple[str, ...] = DEFAULT_GESTURES
@@ -67,10 +69,37 @@ class CuePlan:
             raise MyorelayError("A trigger may have 2 to 40 repetitions.")
         if self.background_s and not _MIN_BACKGROUND_S <= self.background_s <= _MAX_BACKGROUND_S:
             raise MyorelayError(f"Everyday activity may last {_MIN_BACKGROUND_S:g} to {_MAX_BACKGROUND_S:g} s.")
+        self._check_axes()
+
+    def _check_axes(self) -> None:
+        if not self.axes and (self.pairs or self.follow):
+            raise MyorelayError(f"{'A pair' if self.pairs else 'A target to follow'} needs axes. Give those too.")
+        check_axes(self.axes, self.gestures)
+        for name in (*self.gestures, *self.triggers):
+            if len(parts := parts_of(name)) > 1 and set(parts).intersection(self.on_axes):
+                raise MyorelayError(f"{name!r} is the name of a pair. Give it as one, and not as a gesture or trigger.")
+        possible, seen = pairs_among(self.pairs, self.axes), set()
+        for label in self.pairs:
+            if label not in possible or not label.isprintable():
+                raise MyorelayError(
+                    f"{label[:130]!r} is no pair. Join two gestures of different axes with a plus sign."
+                )
+            if (gestures := frozenset(possible[label])) in seen:
+                raise MyorelayError(f"The pair {label!r} is named twice.")
+            seen.add(gestures)
+
+    @property
+    def on_axes(self) -> tuple[str, ...]:
+        return tuple(gesture for ends in self.axes.values() for gesture in ends)
+
+    @property
+    def held(self) -> tuple[str, ...]:
+        """The labels of the gestures and then of the pairs."""
+        return *self.gestures, *(pair_label(parts_of(pair)) for pair in self.pairs)
 
     @property
     def labels(self) -> tuple[str, ...]:
-        return REST, *self.gestures, *self.triggers
+        return REST, *self.held, *self.triggers
 
     def cues(self, only: Collection[str] | None = None) -> list[Cue]:
         """Return the cues in order, without the background. `only` keeps just the cues with those labels.
@@ -79,9 +108,10 @@ class CuePlan:
         """
         cues = []
         for n, share in enumerate(np.array_split(np.arange(self.trigger_repetitions) + 1, self.repetitions), 1):
-            cues += [Cue(label, n) for label in (REST, *self.gestures)]
+            cues += [Cue(label, n) for label in (REST, *self.held)]
             cues += [Cue(label, int(k), kind="trigger") for label in self.triggers for k in share]
             cues.append(Cue(REST, n, moving=True))
+        cues += [Cue(label, 1, kind="follow") for label in self.on_axes if self.follow]
         return [cue for cue in cues if only is None or cue.label in only]
 
 
@@ -137,23 +167,24 @@ class Prompter:
         holding = self._received >= self._pause_samples
         first, last = (self._pause_samples, self._cue_samples) if holding else (0, self._pause_samples)
         timing = _timing(self._received - first, last - first, self._rate_hz)
-        return self._cue._asdict() | {"number": len(self.takes) + 1, "of": len(self._cues), "holding": holding} | timing
+        return self.cue._asdict() | {"number": len(self.takes) + 1, "of": len(self._cues), "holding": holding} | timing
 
     @property
-    def _cue(self) -> Cue:
+    def cue(self) -> Cue:
         return self._cues[len(self.takes)]
 
     @property
     def _cue_samples(self) -> int:
-        seconds = min(self._plan.hold_s, _MAX_TRIGGER_S) if self._cue.kind == "trigger" else self._plan.hold_s
+        hold_s = self._plan.hold_s
+        seconds = {"trigger": min(hold_s, _MAX_TRIGGER_S), "follow": FOLLOW_S}.get(self.cue.kind, hold_s)
         return self._pause_samples + round(seconds * self._rate_hz)
 
     def _labelled(self, samples: Floats) -> CuedTake:
         shown = self._pause_samples
-        if self._cue.kind == "trigger":
-            return CuedTake(self._cue, samples, shown, find_movement(samples, shown, self._rate_hz))
-        start = find_steady_start(samples, shown, self._rate_hz)
-        return CuedTake(self._cue, samples, shown, range(start, len(samples)))
+        if self.cue.kind == "trigger":
+            return CuedTake(self.cue, samples, shown, find_movement(samples, shown, self._rate_hz))
+        start = shown if self.cue.kind == "follow" else find_steady_start(samples, shown, self._rate_hz)
+        return CuedTake(self.cue, samples, shown, range(start, len(samples)))
 
 
 class BackgroundStep:
@@ -205,18 +236,41 @@ def _timing(elapsed: int, length: int, rate_hz: float) -> dict[str, float | None
 
 def with_redone(takes: Sequence[CuedTake], redone: Sequence[CuedTake]) -> list[CuedTake]:
     """Return the takes whose cues were not made again, and then the new ones."""
-    cues, kept = {take.cue for take in redone}, []
+    cues = {take.cue for take in redone}
+    return [*_only(takes, lambda cue: cue not in cues), *redone]
+
+
+def _only(takes: Sequence[CuedTake], is_kept: Callable[[Cue], bool]) -> list[CuedTake]:
+    """Return some of the takes, with a break wherever another is left out."""
+    kept = []
     for take, following in zip(takes, [*takes[1:], None], strict=False):
-        if take.cue in cues:
+        if not is_kept(take.cue):
             continue
-        if following is None or following.cue in cues:
+        if following is None or not is_kept(following.cue):
             take = take.broken_off(following.samples if following else take.samples[:0])
         kept.append(take)
-    return [*kept, *redone]
+    return kept
 
 
 def as_recording(takes: Sequence[CuedTake], source: SourceInfo) -> Recording:
-    """Join the takes into one recording, with a gap at each break. Pauses and reaction times are kept, unlabelled."""
+    """Return the holds and triggers as one recording. Pauses and reaction times are kept, unlabelled."""
+    return _joined(_only(takes, lambda cue: cue.kind != "follow"), source)
+
+
+def as_followed(takes: Sequence[CuedTake], source: SourceInfo) -> Recording | None:
+    """Return the takes that followed a target, if there are any, with the target as a last channel."""
+    if not (followed := _only(takes, lambda cue: cue.kind == "follow")):
+        return None
+    recording = _joined(followed, source)
+    paths = [target_at(np.linspace(0, 1, len(take.labelled), endpoint=False)).round(4) for take in followed]
+    target = np.zeros(len(recording.samples))
+    target[recording.labels != ""] = np.concatenate(paths)
+    samples = np.column_stack([recording.samples, target])
+    return replace(recording, samples=samples, channels=(*source.channels, TARGET_COLUMN))
+
+
+def _joined(takes: Sequence[CuedTake], source: SourceInfo) -> Recording:
+    """Join the takes into one recording, with a gap at each break."""
     parts = [take.samples if take.tail is None else np.concatenate([take.samples, take.tail]) for take in takes]
     labels = [
         np.where(np.isin(np.arange(len(part)), take.labelled), take.cue.label, "")

@@ -19,13 +19,14 @@ from myorelay.stream.io.recording import Recording
 from myorelay.stream.pipeline import Pipeline
 from myorelay.stream.session import NO_MODEL
 from myorelay.stream.sources.base import Chunk, SourceInfo
-from myorelay.stream.sources.simulator import RELAXED, SimulatedArm
-from myorelay.training.calibration.cueing import CueRunner, pose_simulated_arm
-from myorelay.training.calibration.cues import REST, CuedTake, CuePlan, as_recording, with_redone
-from myorelay.training.calibration.store import BACKGROUND, DRAFT, RECORDING, CalibrationStore
+from myorelay.stream.sources.simulator import RELAXED
+from myorelay.training.calibration.cueing import CueRunner, pose_simulated_arm, simulated_arms
+from myorelay.training.calibration.cues import REST, CuedTake, CuePlan, as_followed, as_recording, with_redone
+from myorelay.training.calibration.store import BACKGROUND, DRAFT, FOLLOWED, RECORDING, CalibrationStore
 from myorelay.training.data.clips import Clips
 
 if TYPE_CHECKING:
+    from myorelay.training.calibration.efforts import Following
     from myorelay.training.calibration.fitting import CalibrationSettings
     from myorelay.training.calibration.holdout import CalibrationResult
 
@@ -45,7 +46,6 @@ class GuidedCalibration:
 
     def __init__(self, engine: Engine, store: CalibrationStore) -> None:
         self.store, self._engine = store, engine
-        self._arm = engine.source if isinstance(engine.source, SimulatedArm) else None
         self.phase: Phase = "idle"
         self.result: CalibrationResult | None = None
         self.problem: str | None = None
@@ -53,6 +53,7 @@ class GuidedCalibration:
         self.suspended: Pipeline | None = None  # the pipeline that was live before
         self._takes: list[CuedTake] = []
         self._background: Recording | None = None
+        self._following: dict[str, Following] = {}
         engine.taps.append(self._take_chunk)
 
     def start(self, plan: CuePlan, settings: "CalibrationSettings") -> None:
@@ -65,13 +66,16 @@ class GuidedCalibration:
             source, wake = engine.session.source, engine.settings.wake
             if not source.rate_hz or engine.source.problem:
                 raise MyorelayError(f"There is no signal to calibrate on: {engine.source.problem}.")
+            if lost := next((part for part in source.parts if part.problem), None):
+                raise MyorelayError(f"A calibration needs every source. {lost.name}: {lost.problem}.")
             if wake and wake not in (*plan.gestures, *plan.triggers):
                 raise MyorelayError(f"{wake!r} is the wake gesture, so it must be among those that are recorded.")
             # These three refuse bad settings now, rather than after the recording.
             Layout.parse(settings.layout, len(source.channels))
             window_and_hop(settings, source.rate_hz)
             cues = CueRunner(engine, plan, None, source)
-            self._plan, self._settings, self._source, self._takes = plan, replace(settings, rest=REST), source, []
+            self._plan, self._source, self._takes = plan, source, []
+            self._settings = replace(settings, rest=REST, axes=plan.axes)
             self.result = self.entry = self._background = None
             if self.phase == "idle":
                 self.suspended = engine.pipeline
@@ -103,7 +107,7 @@ class GuidedCalibration:
                 raise unknown_name("gesture", unknown.pop(), known)
             if not labels:
                 raise MyorelayError(f"Choose what to record again, from: {', '.join(known)}.")
-            self._record(CueRunner(self._engine, self._plan, labels, self._source))
+            self._record(CueRunner(self._engine, self._plan, labels, self._source, self._takes))
 
         self._engine.call(begin)
 
@@ -150,14 +154,20 @@ class GuidedCalibration:
         review: dict[str, Any] = {
             "labels": list(plan.labels),
             "triggers": list(plan.triggers),
+            "axes": plan.axes,
             "unseen": dict(unseen),
+            "followed": {
+                label: {"correlation": round(each.correlation, 2), "top": round(each.top, 2), "problem": each.problem}
+                for label, each in self._following.items()
+            },
             "background_s": round(len(background.samples) / (background.rate_hz or 1), 2) if background else 0,
             "saved_in": self.entry and str(self.entry),
             "usable": self.result is not None,
         }
         review |= self.result.review() if self.result else {}
-        if seldom_seen := {name for name, count in unseen.items() if count > _MAX_UNSEEN * plan.trigger_repetitions}:
-            review["redo"] = [label for label in plan.labels if label in {*seldom_seen, *review.get("redo", ())}]
+        missed = {name for name, count in unseen.items() if count > _MAX_UNSEEN * plan.trigger_repetitions}
+        if missed := missed | {label for label, each in self._following.items() if each.problem}:
+            review["redo"] = [label for label in plan.labels if label in {*missed, *review.get("redo", ())}]
         return review
 
     def _expect(self, *phases: Phase) -> None:
@@ -180,8 +190,9 @@ class GuidedCalibration:
     def _go_live(self, pipeline: Pipeline | None) -> None:
         self.phase, self.problem, self._takes, self._background = "idle", None, [], None
         self._engine.change_model(pipeline, "the model has changed" if pipeline else NO_MODEL)
-        if self._arm and pipeline:
-            self._arm.gestures = pipeline.model.card.gestures
+        if pipeline:
+            for arm in simulated_arms(self._engine.source):
+                arm.gestures = pipeline.model.card.gestures
         pose_simulated_arm(self._engine, None)
 
     def _record(self, cues: CueRunner) -> None:
@@ -210,17 +221,23 @@ class GuidedCalibration:
         self, takes: list[CuedTake], background: Recording | None, source: SourceInfo, settings: "CalibrationSettings"
     ) -> None:
         """Save the recordings and fit a model to them, on a thread of its own."""
-        recording = as_recording(takes, source)
-        result, entry, problems = None, None, []
+        from myorelay.training.calibration.efforts import measure_following, with_efforts
+
+        recording, followed = as_recording(takes, source), as_followed(takes, source)
+        result, entry, problems, following = None, None, [], {}
         try:  # The recordings are saved first, since a fit can be repeated from them.
             entry = self.store.new_entry()
-            write_atomically(entry / RECORDING, write_cued(recording))
-            if background:
-                write_atomically(entry / BACKGROUND, write_cued(background))
+            write_atomically(entry / RECORDING, write_cued(recording, settings.axes))
+            for name, other in (BACKGROUND, background), (FOLLOWED, followed):
+                if other:
+                    write_atomically(entry / name, write_cued(other))
         except MyorelayError as error:
             entry, problems = None, [str(error)]
         try:
             result = _calibrate(recording, background, takes, source, settings)
+            if followed:
+                following = measure_following(result.model.card, followed)
+                result = result._replace(model=with_efforts(result.model, following))
             if entry:
                 result.model.save(entry / DRAFT)
         except MyorelayError as error:
@@ -232,6 +249,7 @@ class GuidedCalibration:
         def begin_review() -> None:
             if takes is self._takes:  # Otherwise the calibration was cancelled meanwhile.
                 self.phase, self.result, self.entry, self.problem = "review", result, entry, " ".join(problems) or None
+                self._following = following
 
         self._engine.commands.submit(begin_review)
 

@@ -10,7 +10,7 @@ from myorelay.stream.inference.model import Model, load_model
 
 log = logging.getLogger(__name__)
 
-RECORDING, BACKGROUND = "recording.csv", "background.csv"
+RECORDING, BACKGROUND, FOLLOWED = "recording.csv", "background.csv", "followed.csv"
 DRAFT, MODEL = "draft.onnx", "model.onnx"  # A draft becomes a model when it is accepted, and only then can be restored.
 _NAME = re.compile(r"(?P<time>\d{4}-\d\d-\d\dT\d\d-\d\d-\d\dZ)(?:-(?P<number>\d+))?")
 

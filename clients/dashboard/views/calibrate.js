@@ -9,7 +9,7 @@ import { onHello, post, request, service } from "../service.js";
 
 const DEFAULT_GESTURES = ["close", "open", "flexion", "extension"];
 const BUSY_MS = 100, IDLE_MS = 1000;
-const TRIGGER_REPETITIONS = 10, MAX_TRIGGER_S = 2;
+const TRIGGER_REPETITIONS = 10, MAX_TRIGGER_S = 2, FOLLOW_S = 12;
 const FOLLOW_HINT = "Make it more or less firmly, so that your green dot stays on the yellow one.";
 const BACKGROUND_HINT = "Type, write, use your phone or walk about, as you usually do. Make none of your gestures.";
 
@@ -65,7 +65,7 @@ function showState(next) {
   drawnAtWidth = 0;
 }
 
-function showReview({ labels, usable, saved_in: folder, held_out: score, redo = labels, too_quiet: faint = [], unseen, background_s: background }) {
+function showReview({ labels, usable, saved_in: folder, held_out: score, redo = labels, too_quiet: faint = [], unseen, background_s: background, axes, followed }) {
   const unscored = usable ? "No score: that needs a second repetition" : "No model could be fitted";
   show($("accuracy"), score ? `${score.balanced_accuracy.toFixed(0)} % on a repetition that was held out` : unscored);
   const rows = labels.map((label) => {
@@ -73,20 +73,26 @@ function showReview({ labels, usable, saved_in: folder, held_out: score, redo = 
     const notes = mixed.map((each) => `Taken for ${each.taken_for} in ${Math.round(each.percent)} %.`);
     if (faint.includes(label)) notes.push("Hardly louder than rest: make it more firmly.");
     if (Object.hasOwn(unseen, label)) notes.push(`No movement was seen on ${unseen[label]} of its cues.`);
+    if (Object.hasOwn(followed, label) && followed[label].problem) notes.push(`It did not follow the target: ${followed[label].problem}.`);
     const recall = score && Object.hasOwn(score.recalls, label) ? `${Math.round(score.recalls[label])} %` : "";
     const name = make("label", {}, checkbox(label, redo.includes(label)), label);
     return make("tr", {}, make("td", {}, name), make("td", {}, recall), make("td", { className: "unknown" }, notes.join(" ")));
   });
   $("findings").replaceChildren(...rows);
   $("accept").disabled = !usable;
+  const scaled = Object.keys(followed).filter((label) => !followed[label].problem);
+  const tops = scaled.map((label) => `${label} at ${Math.round(100 * followed[label].top)} %`).join(", ");
+  const sides = Object.entries(axes).map(([name, ends]) => `${name} (${ends.join(", ")})`).join("; ");
+  showOrHide($("review-axes"), sides && `Axes: ${sides}.${tops && ` Full speed comes from ${tops} of your firm holds.`}`);
   showOrHide($("review-background"), background && `It has ${Math.round(background)} s of everyday activity to ignore.`);
   showOrHide($("saved-in"), folder && `Saved in ${folder}`);
 }
 
 function showPlan() {
-  const { gestures, repetitions, hold_s: hold, pause_s: pause, triggers, background_s: background } = plan();
-  const holds = (gestures.length + 2) * repetitions * (hold + pause), count = service.source?.channels.length ?? 0;
-  const seconds = holds + triggers.length * TRIGGER_REPETITIONS * (Math.min(hold, MAX_TRIGGER_S) + pause) + background;
+  const { gestures, repetitions, hold_s: hold, pause_s: pause, triggers, background_s: background, axes = {}, pairs = [], follow } = plan();
+  const holds = (gestures.length + pairs.length + 2) * repetitions * (hold + pause), count = service.source?.channels.length ?? 0;
+  const following = follow ? Object.values(axes).flat().length * (FOLLOW_S + pause) : 0;
+  const seconds = holds + following + triggers.length * TRIGGER_REPETITIONS * (Math.min(hold, MAX_TRIGGER_S) + pause) + background;
   show($("duration"), `${Math.round(seconds) || 0} s${background === null ? " and more" : ""}. Devices hold still meanwhile.`);
   if (count !== channels) {
     channels = count;
@@ -103,6 +109,7 @@ function showPlan() {
 /** Return a cue's place, phase, name and hint. Without a cue, the model is being fitted. */
 function describe(cue) {
   if (!cue) return ["All recorded", "Relax", "Fitting…", "With triggers or everyday activity, this takes up to a minute."];
+  if (cue.waiting) return [`Cue ${cue.number} of ${cue.of}`, "Relax", "No signal", `From ${cue.waiting}. The cues go on when it returns.`];
   if (cue.kind === "background") return ["Last step", "Now", "go about your business", BACKGROUND_HINT];
   const place = `Cue ${cue.number} of ${cue.of}`;
   if (cue.kind === "follow") return [place, cue.holding ? "Follow the target" : "Relax. Next, follow a target with:", cue.label, FOLLOW_HINT];
@@ -112,7 +119,7 @@ function describe(cue) {
 }
 
 function showCue(cue) {
-  $("cue").classList.toggle("holding", Boolean(cue?.holding));
+  $("cue").classList.toggle("holding", Boolean(cue?.holding && !cue.waiting));
   describe(cue).forEach((text, i) => show($(["cue-place", "cue-phase", "cue-name", "cue-hint"][i]), text));
   $("finish").hidden = cue?.kind !== "background";
   show($("cue-count"), cue ? String(Math.ceil(cue.left_s ?? cue.elapsed_s)) : "");

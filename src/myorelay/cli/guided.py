@@ -29,11 +29,12 @@ _SIGNAL_TIMEOUT_S = 30.0
 _STALL_S = 1.0
 _POLL_S = 0.05
 _PROGRESS_EVERY_S = 10
+_GAUGE_CELLS, _GAUGE_TOP = 40, 1.25
 
 
 def plan_for_axes(plan: CuePlan, axes: Axes, pairs: Sequence[str], follow: bool, *, named: bool) -> CuePlan:
     """Return the plan with these axes. Unless the user has `named` the gestures, they are those of the axes."""
-    on_axes = tuple(dict.fromkeys(gesture for ends in axes.values() for gesture in ends))
+    on_axes = tuple(dict.fromkeys(gesture for ends in axes.values() for gesture in ends if gesture))
     gestures = on_axes if axes and not named else plan.gestures
     return replace(plan, gestures=gestures, axes=axes, pairs=tuple(pairs), follow=follow)
 
@@ -60,6 +61,9 @@ def guide(source: Source, plan: CuePlan, settings: CalibrationSettings, folder: 
         log.info("The recording is kept in %s.", calibration.entry)
     for name, count in review["unseen"].items():
         log.warning("No movement was seen on %d of the cues for %s, so those are left out.", count, name)
+    for name, following in review["followed"].items():
+        if following["problem"]:
+            log.warning("%s keeps the scale of its holds: %s.", name, following["problem"])
     if calibration.result is None:
         raise MyorelayError(calibration.problem)
     if calibration.problem:
@@ -82,27 +86,32 @@ def _wait_for_signal(source: Source) -> None:
 
 def _show_cues(engine: Engine, calibration: GuidedCalibration) -> None:
     """Print each cue until the fit is done. Raise an error if the signal ends or stays away before the background."""
-    shown, last_state, changed_at, was_background = "", None, time.monotonic(), False
+    shown, last_state, changed_at, was_background, has_gauge = "", None, time.monotonic(), False, False
     while (state := calibration.state())["phase"] in ("recording", "fitting"):
         if state != last_state or not state["cue"]:  # A cue's time is counted in samples, so it stops without them.
             last_state, changed_at = state, time.monotonic()
         silent_s = time.monotonic() - changed_at
         stalled = silent_s > _STALL_S
         ended = silent_s > _SIGNAL_TIMEOUT_S or engine.failed or (stalled and engine.source.info.kind == "file")
-        is_background = bool(state["cue"]) and state["cue"]["kind"] == "background"
+        cue = state["cue"] or {}
+        is_background, waiting = cue.get("kind") == "background", cue.get("waiting")
         # The first look only discards what was typed before the step began.
         if is_background and ((_enter_was_pressed() and was_background) or ended):
             with suppress(MyorelayError):  # The step may have just ended by itself.
                 calibration.finish()
         elif ended:
-            raise MyorelayError(f"The signal ended before the last cue: {engine.status()['reason']}.")
+            raise MyorelayError(f"The signal ended before the last cue: {waiting or engine.status()['reason']}.")
         was_background = is_background
         line = describe_cue(state["cue"])
         if stalled:
-            line = f"No signal. The cue {'goes on' if is_background else 'begins again'} when it returns."
+            cause = f" from {plain(waiting)}" if waiting else ""
+            line = f"No signal{cause}. The cue {'goes on' if is_background else 'begins again'} when it returns."
         if line != shown:
-            print(line, file=sys.stderr, flush=True)
-            shown = line
+            print("\n" * has_gauge + line, file=sys.stderr, flush=True)
+            shown, has_gauge = line, False
+        if cue.get("kind") == "follow" and cue["holding"] and not stalled and sys.stderr.isatty():
+            print(f"\r{describe_gauge(cue['target'], cue['effort'])}", end="", file=sys.stderr, flush=True)
+            has_gauge = True
         time.sleep(_POLL_S)
 
 
@@ -114,6 +123,10 @@ def describe_cue(cue: dict[str, Any] | None) -> str:
     if cue["kind"] == "background":
         return f"{position} {_describe_background(cue)}"
     instruction = f"make {label} once, and relax" if cue["kind"] == "trigger" else f"hold {label}, firmly"
+    if cue["kind"] == "follow":
+        instruction = f"make {label} more or less firmly, so that the bar reaches the mark"
+        if cue["holding"] and not sys.stderr.isatty():  # No bar can be drawn, so the target is given in steps.
+            instruction = f"make {label} with {round(4 * cue['target']) / 4:.0%} of your firm effort"
     if cue["label"] == REST:
         instruction = "move your arm about, with the hand loose" if cue["moving"] else "rest, and keep still"
     return (
@@ -121,6 +134,12 @@ def describe_cue(cue: dict[str, Any] | None) -> str:
         if cue["holding"]
         else f"{position} Relax. In {math.ceil(cue['left_s'])}: {instruction}"
     )
+
+
+def describe_gauge(target: float, effort: float) -> str:
+    """Return the effort as a bar, with a mark at the target."""
+    mark, filled = (round(min(level / _GAUGE_TOP, 1) * _GAUGE_CELLS) for level in (target, effort))
+    return "[" + "".join("|" if i == mark else "=" if i < filled else " " for i in range(_GAUGE_CELLS)) + "]"
 
 
 def _describe_background(cue: dict[str, Any]) -> str:
@@ -153,10 +172,13 @@ def _enter_was_pressed() -> bool:
 
 def _ask_what_to_redo(calibration: GuidedCalibration) -> list[str]:
     """Return the confused or faint labels if the user agrees to record them again. Without a terminal, return none."""
-    doubtful: list[str] = calibration.state()["review"].get("redo", [])
+    review = calibration.state()["review"]
+    doubtful: list[str] = review.get("redo", [])
     if not doubtful or not _has_terminal():
         return []
-    print(plain(f"Confused or faint: {', '.join(doubtful)}. Record them again? [Y/n] "), end="", file=sys.stderr)
+    is_off_target = any(following["problem"] for following in review["followed"].values())
+    faults = "Confused, faint or off target" if is_off_target else "Confused or faint"
+    print(plain(f"{faults}: {', '.join(doubtful)}. Record them again? [Y/n] "), end="", file=sys.stderr)
     sys.stderr.flush()
     answer = sys.stdin.readline()
     return doubtful if answer and answer.strip().lower() in ("", "y", "yes") else []

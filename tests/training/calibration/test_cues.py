@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from myorelay import MyorelayError, Recording, read_recording
-from myorelay.stream.io.formats.cued import FORMAT_VERSION, read_cued, write_cued
+from myorelay.stream.io.formats.cued import FORMAT_VERSION, read_cued, stored_axes, write_cued
 from myorelay.stream.sources.simulator import RELAXED, Controls, SimulatedArm
 from myorelay.training.calibration.cues import BackgroundStep, CuePlan, Prompter, as_recording, with_redone
 from myorelay.training.calibration.labelling import find_movement, find_steady_start
@@ -119,13 +119,18 @@ def test_any_name_comes_back_as_it_was_and_is_no_formula(names):
     )
 
 
+STORED_AXES = {"grip, 1": ("=close", "öffnen/auf"), "wrist": ("flexion",)}
+
+
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
 def test_a_recording_of_every_format_opens_whole(version):
     read = read_recording(FORMATS / f"cued-{version}.csv")
     assert (read.samples.shape, read.rate_hz, read.simulated) == ((30, 8), 200, True)
     assert read.labels[::10].tolist() == ["", "rest", "=close"]
-    assert read.gaps == ((), (10, 25))[version - 1]
-    assert write_cued(read) == (FORMATS / f"cued-{version}.csv").read_bytes()
+    assert read.gaps == ((10, 25) if version > 1 else ())
+    axes = stored_axes(FORMATS / f"cued-{version}.csv")
+    assert axes == (STORED_AXES if version > 2 else {})
+    assert write_cued(read, axes) == (FORMATS / f"cued-{version}.csv").read_bytes()
 
 
 def test_a_recording_that_a_spreadsheet_saved_again_keeps_its_names_and_its_mark(tmp_path):
@@ -134,9 +139,20 @@ def test_a_recording_that_a_spreadsheet_saved_again_keeps_its_names_and_its_mark
     assert (read.labels[-1], read.rate_hz, read.simulated) == ("=close", 200, True)
 
 
+def test_the_axes_outlive_a_spreadsheet_and_a_damaged_line_of_them_is_refused(tmp_path):
+    first, axes, *table = (FORMATS / "cued-3.csv").read_text().replace(",", ";").splitlines()
+    path = tmp_path / "x.csv"
+    path.write_text("\r\n".join([f'"{first}";;;;;;;;;', f'"{axes}";;;;;;;;;', *table]), "utf-8-sig")
+    assert (stored_axes(path), read_recording(path).samples.shape) == (STORED_AXES, (30, 8))
+    path.write_text("\n".join([first, "# axes grip", *table]))
+    with pytest.raises(MyorelayError, match="axes is damaged"):
+        stored_axes(path)
+    assert stored_axes(tmp_path) == {}
+
+
 def test_a_newer_recording_is_refused():
-    with pytest.raises(MyorelayError, match="format 3"):
-        read_cued((FORMATS / "cued-1.csv").read_bytes().replace(b"recording 1", b"recording 3"))
+    with pytest.raises(MyorelayError, match="format 4"):
+        read_cued((FORMATS / "cued-1.csv").read_bytes().replace(b"recording 1", b"recording 4"))
 
 
 def test_the_store_never_reuses_a_folder_and_knows_its_newest(model, tmp_path):

@@ -89,6 +89,7 @@ def calibrate(
     """
     from myorelay.stream.inference.axes import parse_axes
     from myorelay.stream.inference.model import load_model
+    from myorelay.stream.io.formats.cued import stored_axes
     from myorelay.training.calibration.recogniser import blend_recogniser, calibrate_recogniser, find_commands
     from myorelay.training.data.corpus import open_corpus
     from myorelay.training.data.loading import load_background
@@ -122,7 +123,7 @@ def calibrate(
         return
     if data:
         clips, short = open_corpus(data, config).clips("train"), options.names_in(triggers)
-        settings = replace(window.calibration_settings(signal, clips.layout), axes=axes)
+        settings = replace(window.calibration_settings(signal, clips.layout), axes=axes or stored_axes(Path(data)))
         commands = find_commands(clips, signal.rest, old_model)
         activity = load_background(background, config, clips.channels, clips.rate_hz, commands) if background else []
         if old_model:
