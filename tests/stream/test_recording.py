@@ -180,9 +180,25 @@ def test_a_session_of_every_format_opens_whole(version):
     ]
 
 
-@given(st.integers(0, 20_000), st.binary(max_size=3))
-def test_a_session_that_is_cut_or_damaged_opens_or_gives_a_clear_error(tmp_path_factory, place, junk):
-    content, path = (FORMATS / "session-1.xdf").read_bytes(), tmp_path_factory.getbasetemp() / "session.xdf"
+def test_a_session_of_format_2_keeps_its_sensor_its_markers_and_its_values():
+    recording = read_recording(path := FORMATS / "session-2.xdf", label_column="stimuli")
+    ((channels, rows, positions),) = recording.auxiliary
+    assert [(each.name, each.kind, each.unit, each.rate_hz) for each in channels] == [
+        ("roll", "orientation", "deg", 50)
+    ]
+    assert (rows[:, 0].tolist(), positions.tolist()) == (list(range(50)), list(range(0, 200, 4)))
+    assert recording.labels[[119, 120, 159, 160]].tolist() == ["", "open", "open", ""]
+    sent = [json.loads(text) for (text,) in streams_of(path)["myorelay-predictions"]["time_series"]]
+    values = [m.get("values") for m in told(SessionPlayback(path).play())]
+    assert values == [m.get("values") for m in sent]
+    assert max(each["steer"] for each in filter(None, values)) > 0.5
+
+
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+@given(st.integers(0, 50_000), st.binary(max_size=3))
+def test_a_session_that_is_cut_or_damaged_opens_or_gives_a_clear_error(tmp_path_factory, version, place, junk):
+    whole, path = FORMATS / f"session-{version}.xdf", tmp_path_factory.getbasetemp() / "session.xdf"
+    content = whole.read_bytes()
     path.write_bytes(content[:place] + (junk + content[place + len(junk) :] if junk else b""))
     try:
         samples = read_recording(path).samples
@@ -191,7 +207,7 @@ def test_a_session_that_is_cut_or_damaged_opens_or_gives_a_clear_error(tmp_path_
     except MyorelayError as error:
         assert "session.xdf" in str(error)  # noqa: PT017
     else:
-        assert junk or np.array_equal(samples, read_recording(FORMATS / "session-1.xdf").samples[: len(samples)])
+        assert junk or np.array_equal(samples, read_recording(whole).samples[: len(samples)])
 
 
 def test_a_newer_session_is_refused(tmp_path):
