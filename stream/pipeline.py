@@ -252,7 +252,7 @@ class Pipeline:
             self._consider_gentle_hold(evidence, gentle, meter.relative(level, gentle))
         if memory:
             memory.add(window.filtered)
-            evidence.log_odds = memory.log_odds(self.adapter.placement)
+            evidence.log_odds = memory.log_odds(self.adapter.placements)
             evidence.is_common_mode = partial(quality.is_common_mode, embedding)
             self.adapter.is_deliberate = memory.sees_held_gesture if self._held is None else None
         self.adapter.update(embedding, best, effort)

@@ -36,7 +36,7 @@ def fit_classes(embeddings: Floats, targets: Ints, features: Features, layout: L
     residuals = [group - mean for group, mean in zip(groups, means, strict=True)]
     covariance = np.mean([r.T @ r / len(r) for r in residuals], axis=0)
 
-    if layout.kind == "ring":
+    if layout.has_rings:
         geometry = RingGeometry(layout, features.table)
         rotated = [geometry.move_covariance(covariance, Placement(step)) for step in range(layout.columns)]
         covariance = (1 - _RING_SHARE) * covariance + _RING_SHARE * np.mean(rotated, axis=0)

@@ -150,8 +150,10 @@ def _pairs(layout: Layout) -> list[tuple[int, int, int]]:
     pairs = []
     for a, b in combinations(range(channels), 2):
         down, along = b // layout.columns - a // layout.columns, abs(b % layout.columns - a % layout.columns)
-        if layout.kind == "ring":
+        if layout.has_rings:
             along = min(along, layout.columns - along)
+        if down and layout.kind == "bands":  # Two bands may turn apart, and their samples are not simultaneous.
+            continue
         if channels <= _SMALL_ARRAY or down + along == 1:
             pairs.append((kinds.setdefault((down, along), len(kinds)), a, b))
     return sorted(pairs)

@@ -104,7 +104,7 @@ class _Cnn(Network):
         return [hidden[:count] for count in range(len(hidden) + 1 if self._options.passes == "multi" else 1)]
 
     def _pad(self, x: Tensor) -> Tensor:
-        if self._layout.kind == "ring":
+        if self._layout.has_rings:
             return torch.cat((x[..., -1:], x, x[..., :1]), dim=3)
         return functional.pad(x, (1, 1))
 

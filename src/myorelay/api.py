@@ -58,7 +58,8 @@ def calibrate(
         window_ms: The length of a window, in ms. It is rounded down to whole samples.
         hop_ms: The time from one window to the next, in ms. It is rounded likewise, and may be at most the window.
         layout: Where the electrodes sit: `free` for anywhere, `ring` for channels that circle the arm in order, or
-            rows x columns as in `ring:2x8` and `grid:16x8`. Only with a ring can the band's rotation be tracked.
+            rows x columns as in `ring:2x8`, `grid:16x8`, and `bands:2x8` for two rings that turn separately.
+            Only the rotation of a ring can be tracked.
         rest: The label of the rest class. None takes a label such as `rest`, `neutral` or `no_motion`, if there is one.
         highpass_hz: The high-pass cutoff in Hz, or 0 for none. None chooses it from the rate and the kind of signal.
         lowpass_hz: The low-pass cutoff in Hz. With 0 or None there is no low-pass filter.

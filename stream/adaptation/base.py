@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from myorelay.stream.adaptation.geometry import Placement
+from myorelay.stream.adaptation.geometry import Placements
 from myorelay.stream.arrays import Floats, Mask
 from myorelay.stream.inference.card import AdaptedState
 
@@ -29,9 +29,9 @@ class Adapter:
     def __init__(self, model: "Model", frozen: bool) -> None:
         self._card = model.card
         self.frozen = frozen
-        self.placement = Placement(model.card.adapted.turn, model.card.adapted.mirrored)  # the best guess
+        self.placements = model.card.placements  # the best guess for each band
         # A slow test, which returns False for everyday activity, since that must teach nothing. None passes everything.
-        self.is_deliberate: Callable[[Placement], bool] | None = None
+        self.is_deliberate: Callable[[Placements], bool] | None = None
 
     def predict(self, scores: Floats, embedding: Floats) -> Estimate:
         return Estimate(scores.tolist(), int(scores.argmax()), 0.0)

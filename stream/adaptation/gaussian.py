@@ -13,7 +13,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from myorelay.stream.adaptation.ambiguity import AmbiguityCheck
+from myorelay.stream.adaptation.bands import BandTracker
 from myorelay.stream.adaptation.base import Adapter, Estimate
 from myorelay.stream.adaptation.drift import DriftTracker
 from myorelay.stream.adaptation.fit import FitMonitor
@@ -21,7 +21,6 @@ from myorelay.stream.adaptation.gentle import GentleHoldFinder
 from myorelay.stream.adaptation.geometry import Placement
 from myorelay.stream.adaptation.novelty import NoveltyLimit
 from myorelay.stream.adaptation.rest import RestTracker
-from myorelay.stream.adaptation.rotation import RotationTracker
 from myorelay.stream.adaptation.space import ClassSpace, DerivedMatrices, mean_squares
 from myorelay.stream.arrays import Floats, Mask
 from myorelay.stream.inference.card import AdaptedState
@@ -40,7 +39,7 @@ _MIN_FIT_EFFORT = 0.5  # A weaker hold fits badly on anyone.
 _INFERRED_LEEWAY, _RECORDED_LEEWAY = 2.5, 1.5
 _BAND_OFF_S = 2.0  # After this long without a signal, the band may have been taken off.
 
-_SHARED_MATRICES: WeakKeyDictionary["Model", DerivedMatrices] = WeakKeyDictionary()
+_SHARED_MATRICES: WeakKeyDictionary["Model", list[DerivedMatrices]] = WeakKeyDictionary()
 
 
 def _mean(embeddings: Sequence[Floats]) -> Floats:
@@ -58,7 +57,13 @@ class GaussianAdapter(Adapter):
         super().__init__(model, frozen)
         card = self._card
         self._rest = card.rest_index
-        self._space = ClassSpace(card, _SHARED_MATRICES.setdefault(model, DerivedMatrices()))
+        bands = card.layout.bands
+        shared = _SHARED_MATRICES.setdefault(model, [DerivedMatrices() for _ in range(1 + len(bands))])
+        self._space = ClassSpace(card, shared[0])
+        self._band_spaces = [self._space]
+        if len(bands) > 1:
+            self._band_spaces = [ClassSpace(card, cache, band) for cache, band in zip(shared[1:], bands, strict=True)]
+        self._as_calibrated = (Placement(),) * len(bands)
         self._spread: list[float] = card.gaussian_classes.spread.tolist()
         self._log_priors = card.log_priors
         leeway = _RECORDED_LEEWAY if card.pairs else 1.0
@@ -71,19 +76,18 @@ class GaussianAdapter(Adapter):
         self._gestures = [k for k in range(len(card.labels)) if k != self._rest]
         self._resting = None if self._rest is None else RestTracker(card, self._space, self._rest)
         self._gentle = None if self._rest is None else GentleHoldFinder(self._rest, self._gestures)
-        self._ambiguity, self._fit = AmbiguityCheck(), FitMonitor(has_memory=card.memory is not None)
+        self._fit = FitMonitor(has_memory=card.memory is not None)
         self._lacks_channels = False
         self._silent_s: float | None = None  # the time since the last window, or None before the first
         self.reset()
-        if self._rotation and not frozen:
-            self._rotation.candidates()  # This fills a cache, so that the stream's first movement does not wait.
+        if not frozen:
+            self._bands.prepare()
 
     def reset(self) -> None:
         """Return to the state in which the model file was saved."""
         card, space = self._card, self._space
-        self.placement = self._drift_placement = Placement(card.adapted.turn, card.adapted.mirrored)
-        geometry = space.geometry
-        self._rotation = RotationTracker(space, geometry, self._gestures, self.placement) if geometry else None
+        self.placements = self._drift_placements = card.placements
+        self._bands = BandTracker(self._band_spaces, self._gestures, self.placements)
         self._drift = DriftTracker(
             card.gaussian_classes.means, space.whitener(Placement()), self._rest, card.gaussian_classes.separability
         )
@@ -97,13 +101,11 @@ class GaussianAdapter(Adapter):
     def freeze(self) -> None:
         """Stop learning, and keep the trusted placement rather than a guess."""
         self.frozen = True
-        self._ambiguity.reset(is_clear=True)
         self._fit.reset()
-        if self._rotation:
-            self._rotation.return_to_trusted()
-            if (trusted := self._rotation.trusted) != self.placement or trusted != self._drift_placement:
-                self.placement = self._drift_placement = trusted
-                self._apply_placement()
+        self._bands.return_to_trusted()
+        if not self._bands.placements == self.placements == self._drift_placements:
+            self.placements = self._drift_placements = self._bands.placements
+            self._apply_placement()
 
     def interrupt(self) -> None:
         """End the present stretch and run, since the next window does not follow on from the last."""
@@ -121,14 +123,13 @@ class GaussianAdapter(Adapter):
             return
         if self._silent_s < _BAND_OFF_S <= self._silent_s + seconds:
             # Only a held gesture can show where the band is, so a model that has none must assume that it is in place.
-            self._forget_wearer(is_in_place=self._rotation is None or not self._card.gestures)
+            self._forget_wearer(is_in_place=not self._card.gestures)
         self._silent_s += seconds
 
     def use_channels(self, good_channels: Mask) -> None:
         self._space.use_channels(good_channels)
         self._lacks_channels = self._card.levels.lacks_any(good_channels)
-        if self._rotation:
-            self._rotation.clear_patterns()
+        self._bands.use_channels(good_channels)
         if self._resting:
             self._resting.reset()
         self.interrupt()
@@ -137,7 +138,7 @@ class GaussianAdapter(Adapter):
     @property
     def settled(self) -> bool:
         """False while the band seems to have moved, and no second gesture has confirmed that."""
-        return self._rotation is None or (self._rotation.settled and self._ambiguity.is_clear)
+        return self._bands.settled
 
     @property
     def advice(self) -> str | None:
@@ -146,9 +147,9 @@ class GaussianAdapter(Adapter):
                 "This model does not fit these movements, so it commands nothing. It may be another person's. "
                 "Calibrate, or hold each gesture in turn to show that it does fit."
             )
-        if self._rotation is None or self.settled:
+        if self.settled:
             return None
-        telling = " and then ".join(self._card.labels[k] for k in self._rotation.telling_gestures)
+        telling = " and then ".join(self._card.labels[k] for k in self._bands.telling_gestures)
         return f"The band may have moved, so nothing is commanded. Hold {telling} for a second, to show where it is."
 
     @property
@@ -157,15 +158,11 @@ class GaussianAdapter(Adapter):
         return label if label is not None and self.settled and self._fit.fits else None
 
     @property
-    def trusted_placement(self) -> Placement:
-        """The placement that status messages show, that a freeze keeps and that a saved model holds."""
-        return self._rotation.trusted if self._rotation else self.placement
-
-    @property
     def standing_in(self) -> bool:
         """Whether the default recogniser answers in place of a trained model."""
-        moved = self._rotation is not None and not self._rotation.is_near(Placement())
-        return self._card.training is not None and (moved or self._lacks_channels)
+        return self._card.training is not None and (
+            self._lacks_channels or not self._bands.is_near(self._as_calibrated)
+        )
 
     def predict(self, scores: Floats, embedding: Floats) -> Estimate:
         # On arrays this small, `dot` takes half the time of `@`.
@@ -196,11 +193,11 @@ class GaussianAdapter(Adapter):
             return
         embeddings, labels = zip(*self._stretch, strict=True)
         self._stretch.clear()
-        if self.gentle_label not in (None, label) or (self.is_deliberate and not self.is_deliberate(self.placement)):
+        if self.gentle_label not in (None, label) or (self.is_deliberate and not self.is_deliberate(self.placements)):
             return
         mean, seconds = _mean(embeddings), self._stretch_s
         self._check_hold(mean, label, effort)
-        if self._rotation and self._track_rotation(self._rotation, mean, seconds):
+        if self._track_rotation(mean, seconds):
             return
         if labels.count(label) >= _MIN_AGREEMENT * len(labels):
             self._novelty_limit.update(label, self._mahalanobis_sq(self._whitened_calibrated_means, label), seconds)
@@ -211,8 +208,7 @@ class GaussianAdapter(Adapter):
 
     def adapted(self) -> AdaptedState:
         """Return what has been learned and is trusted, in the form in which a model file keeps it."""
-        turn, mirrored = self.trusted_placement
-        return AdaptedState(turn=turn, mirrored=mirrored, drift=self._drift.offsets)
+        return AdaptedState.of(self._bands.trusted, self._drift.offsets)
 
     @property
     def saving_warning(self) -> str | None:
@@ -226,21 +222,20 @@ class GaussianAdapter(Adapter):
 
     def summary(self) -> dict[str, Any]:
         """Return the `adaptation` field of a status message."""
-        band = None
-        if self._space.geometry:
-            turn, mirrored = self.trusted_placement
-            band = {"turn_deg": self._card.layout.degrees(turn), "mirrored": mirrored, "settled": self.settled}
+        bands = [
+            {"turn_deg": self._card.layout.degrees(turn), "mirrored": mirrored, "settled": self.settled}
+            for turn, mirrored in (self._bands.trusted if self._bands.is_tracking else ())
+        ]
         drift = math.sqrt(max(mean_squares(self._whitened_means - self._whitened_calibrated_means).tolist()))
-        return super().summary() | {"band": band, "drift": round(drift, 3)}
+        summary = super().summary() | {"band": bands[0] if bands else None, "drift": round(drift, 3)}
+        return summary | {"bands": bands} if len(bands) > 1 else summary
 
     def _forget_wearer(self, *, is_in_place: bool) -> None:
         """Drop what held only while the band stayed on one arm. The placement and the drift stay, as first guesses."""
-        self._ambiguity.reset(is_clear=is_in_place)
+        self._bands.forget_movements(is_in_place=is_in_place)
         self._fit.reset()
         if self._resting:
             self._resting.reset()
-        if self._rotation:
-            self._rotation.clear_patterns()
 
     def _follow_quiet_signal(self) -> None:
         """Give the newest windows, whatever their labels and effort, to the trackers of rest and of gentle holds."""
@@ -263,37 +258,34 @@ class GaussianAdapter(Adapter):
         self._hold_label = label
         self._hold.append(stretch)
         hold = _mean(list(self._hold)[1:] or [stretch])
-        if self._rotation:
-            distances = self._rotation.candidates().mahalanobis_sq(hold)
-            self._ambiguity.update(distances[:, self._gestures], self._rotation.far, len(self._hold) * self._stretch_s)
+        if self._bands.is_tracking:
+            distances = self._bands.check_hold(hold, len(self._hold) * self._stretch_s)
         is_weak = effort < _MIN_FIT_EFFORT or (self._gentle is not None and self._gentle.is_gentle)
         if self._fit.is_proven or len(self._hold) == 1 or is_weak:
             return
-        if not self._rotation:
+        if not self._bands.is_tracking:
             distances = mean_squares(hold @ self._whitener_f32 - self._whitened_calibrated_means)[None]
         self._fit.update(distances[:, self._gestures] if len(self._gestures) > 1 else distances, self._stretch_s)
 
-    def _track_rotation(self, tracker: RotationTracker, embedding: Floats, seconds: float) -> bool:
-        """Update the placement. Return whether the band has moved or is in doubt, in which case no drift is learned."""
-        trusted = tracker.trusted
-        tracker.update(embedding, seconds)
-        if tracker.trusted != trusted and not tracker.is_near(trusted):  # Two gestures have confirmed a move.
-            self._ambiguity.reset(is_clear=True)
-        if tracker.placement == self.placement and (not tracker.settled or tracker.placement == self._drift_placement):
-            return not tracker.settled
-        self.placement = tracker.placement
-        if tracker.settled:
-            if not tracker.is_near(self._drift_placement):
+    def _track_rotation(self, embedding: Floats, seconds: float) -> bool:
+        """Update the placements. Return whether a band has moved or is in doubt, in which case no drift is learned."""
+        bands = self._bands
+        bands.update(embedding, seconds)
+        if bands.placements == self.placements and (not bands.is_steady or self.placements == self._drift_placements):
+            return not bands.is_steady
+        self.placements = bands.placements
+        if bands.is_steady:
+            if not bands.is_near(self._drift_placements):
                 self._drift.reset()
                 self._novelty_limit.reset()
-            self._drift_placement = self.placement
+            self._drift_placements = self.placements
         self._apply_placement()
         return True
 
     def _apply_placement(self) -> None:
-        whitener = self._space.whitener(self.placement)
+        whitener = self._space.whitener(*self.placements)
         self._whitener_f32 = whitener.astype(np.float32)  # With many features, reading it is most of a step.
-        self._calibrated_means = self._space.means(self.placement)
+        self._calibrated_means = self._space.means(*self.placements)
         self._whitened_calibrated_means = self._calibrated_means @ whitener
         self._run_label = -1
         if self._resting:
@@ -302,7 +294,7 @@ class GaussianAdapter(Adapter):
 
     def _apply_drift(self) -> None:
         self._whitened_means = self._whitened_calibrated_means
-        if self._rotation is None or self._rotation.is_near(self._drift_placement):
+        if self._bands.is_near(self._drift_placements):
             self._whitened_means = self._whitened_means + self._drift.whitened(self._whitener_f32)
         self._drifted = bool(np.count_nonzero(self._whitened_means != self._whitened_calibrated_means))
         self._bias = self._log_priors - 0.5 * np.vecdot(self._whitened_means, self._whitened_means)

@@ -44,45 +44,51 @@ class PlacedClasses(NamedTuple):
 class DerivedMatrices:
     """A cache of the matrices for one set of good channels, which take milliseconds to compute."""
 
-    whiteners: dict[tuple[int, bool], Floats] = field(default_factory=dict)
+    whiteners: dict[tuple[tuple[int, bool], ...], Floats] = field(default_factory=dict)
     placed_classes: PlacedClasses | None = None
 
 
 class ClassSpace:
     """Gives the means and the whitening matrix of a card's classes at any placement.
 
-    `geometry` is None if the layout is not a ring, or has too many features to track. `shared` is the cache that is
-    used while every channel is good, so all the pipelines of a model can have the same one.
+    `geometry` is None if the layout has no ring, or has too many features to track. `shared` is the cache that is
+    used while every channel is good, so all the pipelines of a model can have the same one. With a `band`, it has
+    only the features of those channels.
     """
 
-    def __init__(self, card: Card, shared: DerivedMatrices | None = None) -> None:
+    def __init__(self, card: Card, shared: DerivedMatrices | None = None, band: Mask | None = None) -> None:
         self._classes = card.gaussian_classes
         features = card.gaussian_classes.features
         self.geometry = None
-        if card.layout.kind == "ring" and len(features) <= _MAX_TRACKED_FEATURES:
+        if card.layout.has_rings and len(features) <= _MAX_TRACKED_FEATURES:
             self.geometry = RingGeometry(card.layout, features)
         self._feature_channels = np.array(features)[:, 1:]
-        self.usable: Mask = np.ones(card.gaussian_classes.means.shape[1], dtype=bool)
+        self._band = np.ones(len(card.channels), dtype=bool) if band is None else band
+        self._in_band, self.has_enough_channels = self._band[self._feature_channels[:, 0]], True
+        self.usable: Mask = self._in_band
         self._derived = self._shared = shared or DerivedMatrices()
 
     def use_channels(self, good_channels: Mask) -> None:
         """Leave out every feature that reads a faulty channel. For a Gaussian, this marginalises them exactly."""
-        if not np.array_equal(usable := good_channels[self._feature_channels].all(axis=1), self.usable):
-            self.usable, self._derived = np.asarray(usable), self._shared if usable.all() else DerivedMatrices()
+        self.has_enough_channels = bool(good_channels[self._band].mean() >= 0.5)
+        usable = self._in_band & good_channels[self._feature_channels].all(axis=1)
+        if not np.array_equal(usable, self.usable):
+            self.usable = usable
+            self._derived = self._shared if np.array_equal(usable, self._in_band) else DerivedMatrices()
 
-    def means(self, placement: Placement) -> Floats:
+    def means(self, *placements: Placement) -> Floats:
         """Return the class means as labels x features."""
-        return self.geometry.move_means(self._classes.means, placement) if self.geometry else self._classes.means
+        return self.geometry.move_means(self._classes.means, *placements) if self.geometry else self._classes.means
 
-    def covariance(self, placement: Placement) -> Floats:
+    def covariance(self, *placements: Placement) -> Floats:
         covariance = self._classes.covariance
-        return self.geometry.move_covariance(covariance, placement) if self.geometry else covariance
+        return self.geometry.move_covariance(covariance, *placements) if self.geometry else covariance
 
-    def whitener(self, placement: Placement) -> Floats:
+    def whitener(self, *placements: Placement) -> Floats:
         """Return a matrix of features x usable features. Within a class, `embedding @ whitener` has unit covariance."""
-        key = placement.rounded(self.geometry.electrodes if self.geometry else 1)
+        key = tuple(each.rounded(self.geometry.electrodes if self.geometry else 1) for each in placements)
         if key not in self._derived.whiteners:
-            covariance = self.covariance(placement)[np.ix_(self.usable, self.usable)]
+            covariance = self.covariance(*placements)[np.ix_(self.usable, self.usable)]
             whitener = np.zeros((len(self.usable), len(covariance)))
             whitener[self.usable] = whitening_matrix(covariance)
             self._derived.whiteners[key] = whitener

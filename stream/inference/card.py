@@ -5,6 +5,7 @@ from typing import Any, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from myorelay.stream.adaptation.geometry import Placement, Placements
 from myorelay.stream.arrays import Floats, Mask
 from myorelay.stream.channels import MAX_CHANNELS
 from myorelay.stream.errors import MyorelayError
@@ -81,6 +82,12 @@ class AdaptedState(CardPart):
     turn: float = 0.0  # the band's rotation, in electrodes
     mirrored: bool = False
     drift: Array | None = None  # labels x features, added to the turned means
+    other_bands: tuple[tuple[float, bool], ...] = ()  # `turn` and `mirrored` of each band after the first
+
+    @classmethod
+    def of(cls, placements: Placements, drift: Floats | None = None) -> Self:
+        (turn, mirrored), *others = placements
+        return cls(turn=turn, mirrored=mirrored, other_bands=tuple(others), drift=drift)
 
 
 class Provenance(CardPart):
@@ -190,6 +197,13 @@ class Card(CardPart):
         return *self.gestures, *self.triggers
 
     @property
+    def placements(self) -> Placements:
+        """The placement from which each band starts."""
+        adapted = self.adapted
+        others = adapted.other_bands or [Placement()] * (len(self.layout.bands) - 1)
+        return Placement(adapted.turn, adapted.mirrored), *(Placement(*each) for each in others)
+
+    @property
     def rest_index(self) -> int | None:
         return None if self.rest is None else self.labels.index(self.rest)
 
@@ -208,7 +222,11 @@ class Card(CardPart):
 
     def summary(self) -> dict[str, Any]:
         """Return the card without its arrays, as `inspect` and the service show it."""
-        hidden_within = {"filters": {"sections"}, "adapted": {"drift"}, "provenance": {"clips"}}
+        hidden_within = {
+            "filters": {"sections"},
+            "adapted": {"drift"} if self.adapted.other_bands else {"drift", "other_bands"},
+            "provenance": {"clips"},
+        }
         hidden: dict[str, Any] = dict.fromkeys(("levels", "classes", "examples", "memory", "regression"), True)
         hidden |= dict.fromkeys(self._default_seams, True)
         shown = self.model_dump(mode="json", exclude=hidden | hidden_within)
@@ -272,6 +290,7 @@ class Card(CardPart):
             and levels.amplitude.max() > 0,
             "classes": self.adapter != "gaussian" if classes is None else classes.is_consistent(labels),
             "features": classes is None or all(0 <= c < channels for _, *pair in classes.features for c in pair),
+            "placements": len(self.placements) == len(self.layout.bands),
             "adapted values": self.adapted.drift is None or self.adapted.drift.shape == (labels, size),
         }
         for part, passed in checks.items():

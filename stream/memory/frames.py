@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from myorelay.stream.adaptation.geometry import Placement, RingGeometry
+from myorelay.stream.adaptation.geometry import Placement, Placements, RingGeometry
 from myorelay.stream.arrays import Floats, Mask
 from myorelay.stream.inference.layout import Layout
 from myorelay.stream.memory.stored import MEASURES
@@ -51,10 +51,15 @@ def turning_matrices(layout: Layout, placements: list[Placement]) -> Floats:
     Its transpose moves them back. Electrodes that form no ring stay where they are.
     """
     channels = layout.rows * layout.columns
-    if layout.kind != "ring":
+    if not layout.has_rings:
         return np.array([np.eye(channels) for _ in placements], np.float32)
     geometry = RingGeometry(layout, [(0, channel, channel) for channel in range(channels)])
     return np.array([geometry.move_means(np.eye(channels), placement) for placement in placements], np.float32)
+
+
+def turning_matrix(layout: Layout, placements: Placements) -> Floats:
+    """Return the one matrix that moves each band's frames to its own placement."""
+    return np.asarray((turning_matrices(layout, list(placements)) * layout.bands[:, :, None]).sum(axis=0))
 
 
 def filling_matrix(moments: Floats, good_channels: Mask) -> Floats:

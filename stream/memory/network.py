@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from myorelay.stream.adaptation.geometry import Placement
+from myorelay.stream.adaptation.geometry import Placement, Placements
 from myorelay.stream.arrays import Floats, Mask
 from myorelay.stream.inference.card import Card
 from myorelay.stream.memory.frames import (
@@ -13,7 +13,7 @@ from myorelay.stream.memory.frames import (
     filling_matrix,
     measure_frames,
     network_input,
-    turning_matrices,
+    turning_matrix,
 )
 from myorelay.stream.memory.stored import MEASURES, Memory
 
@@ -39,8 +39,8 @@ class MemoryNetwork:
         for row, near, far in zip(self._averaging, edges, edges[1:], strict=False):
             row[near:far] = 1 / (far - near)
         self._meter = FrameMeter(card.window, card.hop, card.levels.scale)
-        turns = range(card.layout.columns if card.layout.kind == "ring" else 0)
-        self._other_placements = [Placement(turn, mirrored) for turn in turns for mirrored in (False, True)]
+        turns, bands = range(card.layout.columns if card.layout.has_rings else 0), len(card.layout.bands)
+        self._other_placements = [(Placement(turn, mirrored),) * bands for turn in turns for mirrored in (False, True)]
         self.use_channels(np.ones(channels, dtype=bool))
         self.reset()
 
@@ -51,7 +51,7 @@ class MemoryNetwork:
 
     def use_channels(self, good_channels: Mask) -> None:
         self._good_channels = good_channels
-        self._restoring: dict[Placement, Floats] = {}
+        self._restoring: dict[Placements, Floats] = {}
 
     def add(self, window: Floats) -> None:
         """Take the next filtered window. Every window must be given, even one that gets no prediction."""
@@ -64,17 +64,17 @@ class MemoryNetwork:
         frames[1:] = frames[:-1]
         frames[0] = self._meter.measure(window).ravel()
 
-    def log_odds(self, placement: Placement) -> list[float]:
+    def log_odds(self, placements: Placements) -> list[float]:
         """Return the log odds of each command. They are minus infinity until enough signal has been seen."""
         if self._seen_ms < _WARM_UP_MS:
             return [-math.inf] * len(self._card.commands)
-        return _log_odds(self._logits(self._restoring_matrix(placement)[None])[0].tolist())
+        return _log_odds(self._logits(self._restoring_matrix(placements)[None])[0].tolist())
 
-    def sees_held_gesture(self, placement: Placement) -> bool:
+    def sees_held_gesture(self, placements: Placements) -> bool:
         """Return whether a gesture is being held, with the band where it is thought to be or anywhere else."""
         if self._seen_ms < _WARM_UP_MS:
             return False
-        logits = self._logits(np.array([self._restoring_matrix(p) for p in (placement, *self._other_placements)]))
+        logits = self._logits(np.array([self._restoring_matrix(p) for p in (placements, *self._other_placements)]))
         held = len(self._card.gestures)
         here, *elsewhere = (max(_log_odds(row)[:held], default=-math.inf) for row in logits.tolist())
         return here > _SEEN_HERE or max(elsewhere, default=-math.inf) > _SEEN_ELSEWHERE
@@ -87,12 +87,12 @@ class MemoryNetwork:
         weights, biases = self._layers[-1]
         return np.asarray(values.dot(weights) + biases)
 
-    def _restoring_matrix(self, placement: Placement) -> Floats:
-        if placement not in self._restoring:
-            (turning,) = turning_matrices(self._card.layout, [placement])
+    def _restoring_matrix(self, placements: Placements) -> Floats:
+        if placements not in self._restoring:
+            turning = turning_matrix(self._card.layout, placements)
             filling = filling_matrix(turning.T @ self._moments @ turning, self._good_channels)
-            self._restoring[placement] = (filling @ turning.T * self._card.levels.active_channels).astype(np.float32)
-        return self._restoring[placement]
+            self._restoring[placements] = (filling @ turning.T * self._card.levels.active_channels).astype(np.float32)
+        return self._restoring[placements]
 
 
 def _log_odds(logits: list[float]) -> list[float]:

@@ -53,9 +53,9 @@ def blend_recogniser(
     card = old.card
     if (triggers or background) and card.examples is None:
         raise MyorelayError(can_add_background(card))
-    if held_before := set(triggers) & set(card.gestures):
+    if held_before := set(triggers) & {*card.gestures, *card.pairs}:
         raise MyorelayError(f"{held_before.pop()!r} is a held gesture in that model. Calibrate afresh to change that.")
-    triggers = (*card.triggers, *triggers)
+    clips, triggers = with_pairs_named_once(clips, card.axes, card.labels), (*card.triggers, *triggers)
     labels = tuple(dict.fromkeys((*card.labels, *card.triggers, *clips.labels)))
     _check(labels, find_rest(labels, rest or card.rest), triggers, background)
     held = _without(clips, triggers)
@@ -64,7 +64,7 @@ def blend_recogniser(
     model, held_out = fit_and_score(held, lambda part: revision.blend(old, part, weight, rest))
     if card.examples is None:
         return CalibrationResult(model, held_out)
-    examples = turned_examples(card, card.examples, revision.placement_in(old, held))
+    examples = turned_examples(card, card.examples, revision.placements_in(old, held))
     labelled = newest_examples([*examples.labelled, *labelled_examples(model.card, clips)])
     examples = examples.model_copy(update={"labelled": labelled})
     return CalibrationResult(_completed(model, examples, triggers, background), held_out)

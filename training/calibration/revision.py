@@ -1,11 +1,13 @@
 """Revises a calibration with a little more data: to find the band's rotation, to blend days, or to add a gesture."""
 
+from functools import partial
+
 import numpy as np
 
 from myorelay.export.model_file import with_card_fields
 from myorelay.models.classical import gaussian
 from myorelay.models.features.default import build_features
-from myorelay.stream.adaptation.geometry import Placement, RingGeometry
+from myorelay.stream.adaptation.geometry import Placement, Placements, RingGeometry
 from myorelay.stream.adaptation.space import ClassSpace, whitening_matrix
 from myorelay.stream.arrays import Floats
 from myorelay.stream.errors import MyorelayError
@@ -31,10 +33,10 @@ def refit(model: Model, clips: Clips, mirrored: bool | None = None) -> Model:
     if ClassSpace(card).geometry is None:
         raise MyorelayError("Only a model of a ring can be re-fitted. Calibrate with --ring, or use --blend.")
     clips.check_fits(card)
-    placement = _best_placement(model, clips, mirrored)
-    if placement is None:
+    placements = _best_placements(model, clips, mirrored)
+    if placements is None:
         raise MyorelayError(f"{clips.name} must hold a whole window of at least one of: {', '.join(card.gestures)}.")
-    return with_card_fields(model, adapted=AdaptedState(turn=placement.turn, mirrored=placement.mirrored))
+    return with_card_fields(model, adapted=AdaptedState.of(placements))
 
 
 def blend(model: Model, clips: Clips, weight: float = 0.5, rest: str | None = None) -> Model:
@@ -58,11 +60,11 @@ def blend(model: Model, clips: Clips, weight: float = 0.5, rest: str | None = No
     embeddings, label_indices = embed(windows, model.graph)
     new = gaussian.fit_classes(embeddings, label_indices, features, old.layout)
 
-    space, placement = ClassSpace(old), placement_in(model, clips)
+    space, placements = ClassSpace(old), placements_in(model, clips)
     amplitude = old.levels.amplitude
     if space.geometry:
         by_channel = RingGeometry(old.layout, [(0, c, c) for c in range(len(old.channels))])
-        amplitude = np.maximum(by_channel.move_means(amplitude, placement), 0)
+        amplitude = np.maximum(by_channel.move_means(amplitude, *placements), 0)
 
     labels = tuple(sorted({*old.labels, *clips.labels}, key=natural_order))
 
@@ -70,30 +72,35 @@ def blend(model: Model, clips: Clips, weight: float = 0.5, rest: str | None = No
         """Return a row for each of `labels`, from a row for each of the model's labels and each of the clips'."""
         older = dict(zip(old.labels, old_rows, strict=True))
         newest = older | dict(zip(clips.labels, new_rows, strict=True))
-        return np.array([(1 - weight) * older.get(label, newest[label]) + weight * newest[label] for label in labels])
+        mixed = {label: (1 - weight) * older.get(label, newest[label]) + weight * newest[label] for label in labels}
+        for pair in old.inferred_pairs:  # It gives way to a recording of it, and otherwise moves with its gestures.
+            moved = older[pair] + sum(mixed[gesture] - older[gesture] for gesture in old.pairs[pair]) / 2
+            mixed[pair] = newest[pair] if pair in clips.labels else moved
+        return np.array([mixed[label] for label in labels])
 
     new_share = weight * len(clips.labels) / len(labels)
-    means = mix(space.means(placement), new.means)
-    covariance = (1 - new_share) * space.covariance(placement) + new_share * new.covariance
+    means = mix(space.means(*placements), new.means)
+    covariance = (1 - new_share) * space.covariance(*placements) + new_share * new.covariance
     label_indices = np.array([labels.index(label) for label in clips.labels])[label_indices]
     separability = gaussian.separability(embeddings, label_indices, means, whitening_matrix(covariance))
     changes = {
         "labels": labels,
         "rest": find_rest(labels, rest or old.rest),
         "adapted": AdaptedState(),
+        "inferred_pairs": tuple(pair for pair in old.inferred_pairs if pair not in clips.labels),
         "triggers": (),
         "examples": None,
         "memory": None,
         "classes": GaussianClasses(
             means=means,
             covariance=covariance,
-            spread=mix(old.gaussian_classes.spread, new.spread),
+            spread=np.maximum(mix(old.gaussian_classes.spread, new.spread), 1e-3),
             separability=min(old.gaussian_classes.separability, separability),
             features=features.table,
         ),
         "levels": Levels(
             scale=old.levels.scale,
-            amplitude=mix(amplitude, levels.amplitude),
+            amplitude=np.maximum(mix(amplitude, levels.amplitude), 0),
             quiet_span=np.minimum(old.levels.quiet_span, levels.quiet_span),
             hum=np.maximum(old.levels.hum, levels.hum),
         ),
@@ -104,18 +111,18 @@ def blend(model: Model, clips: Clips, weight: float = 0.5, rest: str | None = No
     return export(Card.model_validate(dict(old) | changes), features, windows)
 
 
-def placement_in(model: Model, clips: Clips) -> Placement:
-    """Return the band's placement in the clips. If they cannot show it, it is the one that the model starts from."""
-    return _best_placement(model, clips, None) or Placement(model.card.adapted.turn, model.card.adapted.mirrored)
+def placements_in(model: Model, clips: Clips) -> Placements:
+    """Return each band's placement in the clips. If they cannot show it, it is the one that the model starts from."""
+    return _best_placements(model, clips, None) or model.card.placements
 
 
-def _best_placement(model: Model, clips: Clips, mirrored: bool | None) -> Placement | None:
-    """Return the placement of the band at which the model's class means are nearest to each label's mean embedding.
+def _best_placements(model: Model, clips: Clips, mirrored: bool | None) -> Placements | None:
+    """Return the placement of each band at which the model's class means are nearest to each label's mean embedding.
 
     Return None if the electrodes form no ring, or if none of the labels is a gesture of the model.
     """
-    card, space = model.card, ClassSpace(model.card)
-    if space.geometry is None:
+    card, geometry = model.card, ClassSpace(model.card).geometry
+    if geometry is None:
         return None
     embeddings, label_indices = embed(ClipWindows.for_model(card, clips), model.graph)
     mean_embeddings = {clips.labels[k]: embeddings[label_indices == k].mean(axis=0) for k in np.unique(label_indices)}
@@ -124,9 +131,10 @@ def _best_placement(model: Model, clips: Clips, mirrored: bool | None) -> Placem
     rows = [card.labels.index(label) for label in known]
     means = np.array([mean_embeddings[label] for label in known])
 
-    def cost(placement: Placement) -> float:
+    def cost(space: ClassSpace, placement: Placement) -> float:
         """Return the mean squared Mahalanobis distance for each feature, with the penalty for mirroring."""
         whitened = (means - space.means(placement)[rows]) @ space.whitener(placement)
         return float(np.mean(whitened**2)) * (_MIRROR_PENALTY if placement.mirrored else 1)
 
-    return min((p for p in space.geometry.placements() if mirrored in (None, p.mirrored)), key=cost)
+    candidates = [placement for placement in geometry.placements() if mirrored in (None, placement.mirrored)]
+    return tuple(min(candidates, key=partial(cost, ClassSpace(card, band=band))) for band in card.layout.bands)

@@ -90,7 +90,7 @@ class WindowDataset:
     def with_targets(self, by_sample: Floats) -> Self:
         """Give each window the targets at its newest sample, and leave out those windows for which one is not known."""
         targets = by_sample[self.starts + self.window - 1]
-        return replace(self, targets=targets).subset(~np.isnan(targets).any(axis=1))
+        return replace(self, targets=targets).subset(np.flatnonzero(~np.isnan(targets).any(axis=1)))
 
     @property
     def answers(self) -> Ints | Floats:

@@ -39,7 +39,8 @@ def stream_metrics(
     commanded = np.array([gesture or "" for _, gesture in commands], dtype=str)
     is_start = np.array([now not in ("", before) for before, now in pairwise(["", *commanded])], dtype=bool)
     stretches = runs(labels, {*clip_boundaries} - {0, len(labels)})
-    holds = [(start, end) for start, end in stretches if labels[start] in card.gestures]
+    held = {*card.gestures, *card.pairs}
+    holds = [(start, end) for start, end in stretches if labels[start] in held]
     envelope = _envelope(samples, card)
 
     idle = np.ones(len(labels), dtype=bool)
@@ -48,7 +49,9 @@ def stream_metrics(
     for start, end in holds:
         idle[max(0, start - early) : end + release] = False
         matches = commanded == labels[start]
-        is_correct |= matches & (window_ends >= start - early) & (window_ends < end + release)
+        # The two gestures of a pair seldom begin and end together.
+        is_expected = matches | np.isin(commanded, card.pairs.get(str(labels[start]), ()))
+        is_correct |= is_expected & (window_ends >= start - early) & (window_ends < end + release)
         if end - start < _FRAGMENT_S * card.rate_hz:
             continue
         gestures += 1

@@ -15,7 +15,7 @@ def augment(windows: Floats, amounts: Augmentation, card: Card, random: np.rando
 
     count, _, channels = windows.shape
     envelope = card.filters.envelope
-    if amounts.turn and card.layout.kind == "ring":
+    if amounts.turn and card.layout.has_rings:
         turns = np.clip(normal(amounts.turn, count, 1, 1), -1, 1)
         neighbours = np.where(
             turns > 0, windows[..., card.layout.channel_order(1)], windows[..., card.layout.channel_order(-1)]

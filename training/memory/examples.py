@@ -5,10 +5,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from myorelay.stream.adaptation.geometry import Placement
+from myorelay.stream.adaptation.geometry import Placements
 from myorelay.stream.arrays import Floats
 from myorelay.stream.inference.card import Card
-from myorelay.stream.memory.frames import measure_frames, turning_matrices
+from myorelay.stream.memory.frames import measure_frames, turning_matrix
 from myorelay.stream.memory.stored import Example, Examples, Frames
 from myorelay.stream.preprocessing.filters import CausalFilter
 from myorelay.stream.preprocessing.windows import LARGEST_VALUE
@@ -50,7 +50,7 @@ def newest_examples(examples: Sequence[Example]) -> tuple[Example, ...]:
 
 def background_frames(card: Card, recordings: Sequence[Floats]) -> tuple[Frames, ...]:
     """Return the frames of each finite stretch. The band is taken to have been where the card last had it."""
-    back = turning_matrices(card.layout, [Placement(card.adapted.turn, card.adapted.mirrored)])[0].T
+    back = turning_matrix(card.layout, card.placements).T
     shortest = max(card.hop + 1, _MIN_BACKGROUND_S * card.rate_hz)
     return tuple(
         Frames.of(np.maximum(_frames(card, samples[first:last]) @ back, 0))
@@ -60,9 +60,9 @@ def background_frames(card: Card, recordings: Sequence[Floats]) -> tuple[Frames,
     )
 
 
-def turned_examples(card: Card, examples: Examples, placement: Placement) -> Examples:
+def turned_examples(card: Card, examples: Examples, placements: Placements) -> Examples:
     """Return the examples as they would have been with the band at another placement."""
-    (turning,) = turning_matrices(card.layout, [placement])
+    turning = turning_matrix(card.layout, placements)
 
     def turned(frames: Frames) -> Frames:
         return Frames.of(np.maximum(frames.values() @ turning, 0))

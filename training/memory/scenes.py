@@ -14,6 +14,7 @@ from myorelay.stream.arrays import Floats, Mask
 from myorelay.stream.inference.card import Card
 from myorelay.stream.memory.frames import UNKNOWN_LEVEL
 from myorelay.stream.memory.stored import Example, Examples, Frames
+from myorelay.training.calibration.pairs import PAIR_SHARE
 
 NO_COMMAND = 0  # the index of that output
 
@@ -49,7 +50,10 @@ class SceneMaker:
         amplitude = self._amplitude(self._rest)
         self._still = self._rest[amplitude <= np.quantile(amplitude, 0.75)]
         self._resting_level = float(np.median(amplitude))
-        self._movements = [self._movement(example) for example in examples.labelled if example.label != card.rest]
+        made = [example for example in examples.labelled if example.label != card.rest]
+        self._movements = [self._movement(example) for example in made]
+        latest = {example.label: movement for example, movement in zip(made, self._movements, strict=True)}
+        self._movements += [_at_once(*(latest[part] for part in card.pairs[pair])) for pair in card.inferred_pairs]
         self._background = [frames.values() for frames in (*examples.background, *examples.corrections)]
 
     def commands(self, frames: int) -> Scene:
@@ -83,7 +87,8 @@ class SceneMaker:
 
     def _movement(self, example: Example) -> tuple[Scene, int]:
         """Return an example with its right answers, and the frame of its onset."""
-        frames, output = example.frames.values(), 1 + self._card.commands.index(example.label)
+        names = self._card.pairs.get(example.label, (example.label,))  # For a pair, either of its gestures is right.
+        frames, outputs = example.frames.values(), [1 + self._card.commands.index(name) for name in names]
         amplitude = self._amplitude(frames)
         peak = np.quantile(amplitude[example.start : example.end], 0.9)
         is_active = amplitude >= min(peak, self._resting_level + _ACTIVE_SHARE * (peak - self._resting_level))
@@ -100,7 +105,7 @@ class SceneMaker:
         if late > len(frames):
             frames = np.concatenate([frames, self._piece(self._still, late - len(frames))])
         scene = self._idle(frames)
-        scene.right[max(0, early) : late, output] = True
+        scene.right[max(0, early) : late, outputs] = True
         scene.right[first:last, NO_COMMAND] = False
         return scene, onset
 
@@ -161,6 +166,14 @@ class SceneMaker:
 
     def _frames(self, ms: float) -> int:
         return max(1, round(ms / self._card.hop_ms))
+
+
+def _at_once(first: tuple[Scene, int], second: tuple[Scene, int]) -> tuple[Scene, int]:
+    """Return two movements as one pair, in which they begin together, and the frame of its onset."""
+    (a, a_onset), (b, b_onset) = first, second
+    onset, length = min(a_onset, b_onset), min(len(a.frames) - a_onset, len(b.frames) - b_onset)
+    in_a, in_b = (slice(start - onset, start + length) for start in (a_onset, b_onset))
+    return Scene(PAIR_SHARE * (a.frames[in_a] + b.frames[in_b]), a.right[in_a] | b.right[in_b]), onset
 
 
 def _joined(scenes: list[Scene]) -> Scene:

@@ -43,22 +43,30 @@ def fit_regressor(clips: Clips, settings: CalibrationSettings, seed: int = 0) ->
 
 def train_regressor(card: Card, clips: Clips, seed: int) -> tuple[Layer, ...]:
     """Return the layers of a perceptron that estimates the targets at each window's newest sample."""
-    assert card.regression
     random, (amplitudes, scores) = np.random.default_rng(seed), _examples(card, clips)
     inputs, channels = network_input(amplitudes), len(card.channels)
     centre, spread = inputs.mean(axis=0), max(float(inputs.std(axis=0).mean()), 1e-3)
     network = Perceptron([len(centre), *_HIDDEN_UNITS, scores.shape[1]], random)
+    fillings = _fillings(card)
     for step in range(_STEPS):
         rows = random.integers(len(scores), size=_BATCH)
         batch = amplitudes[rows] * np.exp(_GAIN_SD * random.standard_normal((_BATCH, 1, channels), dtype=np.float32))
-        if channels > 2:
-            good_channels = card.levels.active_channels & (np.arange(channels) != step % channels)
-            batch[:_WITH_A_DEAD_CHANNEL] @= filling_matrix(card.regression.channel_moments, good_channels)
+        if fillings:
+            batch[:_WITH_A_DEAD_CHANNEL] @= fillings[step % len(fillings)]
         inputs = (network_input(batch) - centre) / spread
         inputs += _INPUT_NOISE * random.standard_normal(inputs.shape, dtype=np.float32)
         rate = _LEARNING_RATE * min(1, (step + 1) / _WARM_UP_STEPS) * (1 - step / _STEPS)
         network.step_towards(inputs, scores[rows], rate)
     return network.layers(centre, spread)
+
+
+def _fillings(card: Card) -> list[Floats]:
+    """Return a matrix for each way to lose a part of the signal: one channel, or as often, one of several bands."""
+    assert card.regression
+    channels, bands = len(card.channels), card.layout.bands
+    losses = [*np.eye(channels, dtype=bool)] if channels > 2 else []
+    losses += [*bands] * card.layout.columns if len(bands) > 1 else []
+    return [filling_matrix(card.regression.channel_moments, card.levels.active_channels & ~lost) for lost in losses]
 
 
 def _examples(card: Card, clips: Clips) -> _Examples:
@@ -71,7 +79,7 @@ def _examples(card: Card, clips: Clips) -> _Examples:
         if clip.gap_s is not None:
             frontend.restart()
             running.reset()
-        start, is_known = frontend.received, ~np.isnan(clip.targets).any(axis=1)
+        start, is_known = frontend.received, np.asarray(~np.isnan(clip.targets).any(axis=1))
         for window in frontend.push(clip.samples):
             newest = window.sample - start
             if window.nonfinite is not None:

@@ -74,7 +74,7 @@ class SignalFlags:
 
     ring: Annotated[bool, Option("--ring", help="The channels circle the arm in order.")] = False
     layout: Annotated[
-        str | None, Option(help="The electrodes form several rings or a grid, row by row: ring:2x8, grid:16x8.")
+        str | None, Option(help="The electrodes, row by row: ring:2x8 for one band, bands:2x8 for two, grid:16x8.")
     ] = None
     rest: Annotated[
         str | None, Option(metavar="LABEL", help="The label of the rest class, if its name does not show it.")

@@ -25,7 +25,7 @@ class StructureMeter:
         kinds, first, second = np.array(card.gaussian_classes.features).T
         gestures = gesture_means(card)
         strength, mean = np.mean(gestures**2, axis=0), gestures.mean(axis=0)
-        if card.layout.kind == "ring":
+        if card.layout.has_rings:
             # Pairs with the same spacing are pooled, so that the choice of neighbours holds when the band turns.
             strength, mean = ((np.bincount(kinds, values) / np.bincount(kinds))[kinds] for values in (strength, mean))
         self.channels, self._all_channels = np.flatnonzero(good_channels), len(good_channels)

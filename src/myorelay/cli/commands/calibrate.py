@@ -254,5 +254,10 @@ def refit(
     clips = load_clips(data, data_flags.data_config(old_model.card))
     new_model = revision.refit(old_model, clips, mirrored)
     new_model.save(output)
-    turn_deg, flipped = new_model.card.layout.degrees(new_model.card.adapted.turn), new_model.card.adapted.mirrored
-    say(f"Wrote {output}: the band is {'mirrored and ' if flipped else ''}turned by {turn_deg:g} degrees.")
+    layout, placements = new_model.card.layout, new_model.card.placements
+    findings = [
+        f"{f'band {number}' if placements[1:] else 'the band'} is {'mirrored and ' if flipped else ''}"
+        f"turned by {layout.degrees(turn):g} degrees"
+        for number, (turn, flipped) in enumerate(placements, 1)
+    ]
+    say(f"Wrote {output}: {'; '.join(findings)}.")

@@ -137,6 +137,7 @@ def score(
     """
     from myorelay.stream.inference.model import load_model
     from myorelay.stream.pipeline import Pipeline
+    from myorelay.training.calibration.pairs import with_pairs_named_once
     from myorelay.training.data.clips import UNLABELLED
     from myorelay.training.data.corpus import open_corpus
     from myorelay.training.evaluation.scoring import score_commands, score_stream
@@ -154,6 +155,7 @@ def score(
     if card.targets:
         _score_targets(pipeline, clips, plot, as_json)
         return
+    clips = with_pairs_named_once(clips, card.axes, card.labels)
     has_labels = clips.labels != (UNLABELLED,)
     if not has_labels:
         log.warning("%s has no labels, so every command counts as false. If it has some, give --label-column.", data)
