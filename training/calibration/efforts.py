@@ -26,7 +26,7 @@ from myorelay.training.data.clips import UNLABELLED, Clips, runs
 
 log = logging.getLogger(__name__)
 
-_LAGS_S = np.arange(-0.25, 0.76, 0.05)  # The path is in view, so a wearer may also be ahead of the target.
+_LAGS_S = np.array([0.0, -0.25, 0.25, 0.5, 0.75])  # The path is in view, so a wearer may also be ahead of the target.
 _MIN_CORRELATION = 0.7
 # The limits of the top's level, as a share of the firm holds'. A lower top would let a twitch move a device.
 _MIN_TOP, _MAX_TOP = 0.5, 1.5
@@ -109,12 +109,11 @@ def measure_following(card: Card, followed: Recording) -> dict[str, Following]:
 
 
 def _fit(rises: Floats, targets: Floats, firm_rise: float) -> Following:
-    """Fit the level above rest as a multiple of the target, by least squares at the lag that correlates best."""
+    """Compare the levels above rest with the targets. The top comes from their means, which a lag hardly changes."""
     if len(rises) < _MIN_WINDOWS or firm_rise <= 0 or not (np.ptp(rises) and np.ptp(targets, axis=1).all()):
         return Following(0.0, 0.0)
-    correlations = np.corrcoef(rises, targets)[0, 1:]
-    target = targets[correlations.argmax()]
-    return Following(float(correlations.max()), float(rises @ target / (target @ target) / firm_rise))
+    correlation = np.corrcoef(rises, targets)[0, 1:].max()
+    return Following(float(correlation), float(rises.mean() / targets[0].mean() / firm_rise))
 
 
 def with_efforts(model: Model, following: dict[str, Following]) -> Model:
