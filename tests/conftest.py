@@ -10,13 +10,16 @@ import pytest
 from hypothesis import settings
 from playwright.sync_api import sync_playwright
 
+from myorelay import calibrate
 from myorelay.bench.browser import QUIET_FLAGS, find_browser
 from myorelay.bench.rig import write_loopback_config
 from myorelay.training.calibration.fitting import CalibrationSettings
 from myorelay.training.calibration.recogniser import calibrate_recogniser
 from myorelay.training.data.simulated import demo_model, simulated_background, simulated_movements
 from myorelay.training.memory import fitting
+from myorelay.training.regression import fitting as regression
 from tests.support import Service, lacking
+from tests.targets import NAMES, moving, save_with_targets
 
 # Set before liblsl loads, and inherited by every service that a test starts: discovery stays on this machine.
 _config_folder = tempfile.TemporaryDirectory()
@@ -98,6 +101,14 @@ def axes_model_path(axes_model, tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
+def targets_model(tmp_path_factory):
+    """A regression of the simulated targets angle and force."""
+    path = save_with_targets(tmp_path_factory.mktemp("targets") / "moving.csv", *moving(45))
+    with patch.object(regression, "STEPS", 600):
+        return calibrate(path, rate_hz=200, targets=NAMES)
+
+
+@pytest.fixture(scope="session")
 def memory_model():
     """A model with a memory of simulated activity, and the triggers snap and double_tap."""
     with patch.object(fitting, "STEPS", 1500):
@@ -107,7 +118,8 @@ def memory_model():
 
 @pytest.fixture
 def brief_fits(monkeypatch):
-    """Fit each memory for a tenth of the usual steps, which is enough for the simulated arm."""
+    """Fit each memory and regressor in far fewer steps than usual, which is enough for the simulated arm."""
+    monkeypatch.setattr(regression, "STEPS", 300)
     monkeypatch.setattr(fitting, "STEPS", 600)
 
 

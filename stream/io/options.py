@@ -20,6 +20,7 @@ class ReadOptions:
     guess_labels: bool = True
     encoding: str | None = None
     targets: tuple[str, ...] = ()  # The columns that these patterns name are read too, after the signal's channels.
+    model_targets: tuple[str, ...] = ()  # Columns of these names are not signal, if there are too many without them.
 
     def choose(self, names: Sequence[str], kinds: Sequence[str] | None = None) -> list[int]:
         """Return the indices of the signal's channels.
@@ -34,6 +35,8 @@ class ReadOptions:
         series = {series_of(names[i]) for i in targets} - {"ch", ""}
         signal = [i for i in indices if not is_auxiliary(kinds[i]) and series_of(names[i]) not in series]
         chosen = [i for i in signal if is_emg(kinds[i])] or signal or list(indices)
+        if self.expected_channels and len(chosen) > self.expected_channels:
+            chosen = [i for i in chosen if names[i] not in self.model_targets] or chosen
         if self.channels:
             order = chosen + sorted(set(indices) - set(chosen))
             chosen = [order[i] for i in pick_channels(self.channels, [names[i] for i in order])]

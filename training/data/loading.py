@@ -93,10 +93,10 @@ def load_clips(data: Path, config: DataConfig | None = None) -> Clips:
     stated_hz = {path: each.rate_hz for (path, _), each in zip(files, recordings, strict=True) if each.rate_hz}
     rate_hz = _common_rate(data, stated_hz, rate_hz, card)
     simulated = any(recording.simulated for recording in recordings)
-    if config.targets and len(items) == 1:
-        items = in_parts(items[0])
     clips = Clips(data.resolve().name, rate_hz, first.channels, tuple(items), simulated, target_names=target_names)
     clips = replace(with_holes_filled(clips), fixed_order=is_order_fixed(clips.channels, channels))
+    if config.targets and len(clips.items) == 1:
+        clips = replace(clips, items=tuple(in_parts(clips.items[0])))
     if card:
         clips.check_fits(card)
     return clips.trimmed(config.trim_ms)

@@ -21,7 +21,7 @@ from myorelay.training.fit.perceptron import Perceptron
 from myorelay.training.regression.card import fit_target_card
 
 _HIDDEN_UNITS = (128, 64)
-_STEPS, _BATCH = 3000, 128
+STEPS, _BATCH = 3000, 128
 _LEARNING_RATE, _WARM_UP_STEPS = 0.003, 50
 _INPUT_NOISE = 0.15  # relative to the spread of the inputs
 _GAIN_SD = 0.07  # of the logarithm of each channel's gain
@@ -48,14 +48,14 @@ def train_regressor(card: Card, clips: Clips, seed: int) -> tuple[Layer, ...]:
     centre, spread = inputs.mean(axis=0), max(float(inputs.std(axis=0).mean()), 1e-3)
     network = Perceptron([len(centre), *_HIDDEN_UNITS, scores.shape[1]], random)
     fillings = _fillings(card)
-    for step in range(_STEPS):
+    for step in range(STEPS):
         rows = random.integers(len(scores), size=_BATCH)
         batch = amplitudes[rows] * np.exp(_GAIN_SD * random.standard_normal((_BATCH, 1, channels), dtype=np.float32))
         if fillings:
             batch[:_WITH_A_DEAD_CHANNEL] @= fillings[step % len(fillings)]
         inputs = (network_input(batch) - centre) / spread
         inputs += _INPUT_NOISE * random.standard_normal(inputs.shape, dtype=np.float32)
-        rate = _LEARNING_RATE * min(1, (step + 1) / _WARM_UP_STEPS) * (1 - step / _STEPS)
+        rate = _LEARNING_RATE * min(1, (step + 1) / _WARM_UP_STEPS) * (1 - step / STEPS)
         network.step_towards(inputs, scores[rows], rate)
     return network.layers(centre, spread)
 

@@ -27,8 +27,17 @@ log = logging.getLogger(__name__)
 _FIXED_BY_BLEND = ("window_ms", "hop_ms", "ring", "layout", "highpass", "lowpass", "mains", "signal")
 _ONLY_WITH_DATA = ("rest", "label_column", "trim_ms", "blend", "weight", "resample", "background", "followed")
 _ONLY_WITH_LABELS = ("rest", "label_column", "trim_ms", "weight", "triggers", "followed")
-_ONLY_WITH_CUES = ("gestures", "repetitions", "hold_s", "pause_s", "trigger_repetitions", "background_s", "folder")
-_ONLY_WITH_CUES += ("pair", "follow")
+_ONLY_WITH_CUES = (
+    "gestures",
+    "repetitions",
+    "hold_s",
+    "pause_s",
+    "trigger_repetitions",
+    "background_s",
+    "folder",
+    "pair",
+    "follow",
+)
 _ONLY_WITH_GESTURES = ("source", "rest", "background", "triggers", "axis", "followed", "blend", "weight")
 
 
