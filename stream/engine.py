@@ -134,8 +134,8 @@ class Engine:
         self.call(lambda: self._change_adaptation(action))
 
     def take_neutral_pose(self) -> None:
-        """Make each tilt axis take the next pose as its neutral one."""
-        self.call(self._forget_neutral)
+        """Make each tilt axis take the next pose as its neutral one. This begins a new epoch."""
+        self.call(lambda: self._change_neutral("the tilt's neutral pose has been taken again"))
 
     def hello(self) -> Message:
         epoch = self._epoch
@@ -160,9 +160,12 @@ class Engine:
             chunk = self.source.read(timeout_s)
             if not self.running:
                 return
+            sensors = self.session.source.auxiliary
             self.session.change_source(self.source.info)
             if self.source.info.sender != self._sender:
                 self._change_sender()
+            elif self.session.tilt.axes and self.messages.predictions and self.source.info.auxiliary != sensors:
+                self._change_neutral("the sensors of the tilt have changed")
             self.counts.repeats += chunk is not None and chunk.repeated
             if chunk is not None and len(chunk.samples):
                 yield from self._process(chunk)
@@ -287,6 +290,12 @@ class Engine:
 
     def _check_names(self, model: Model) -> None:
         self.session.tilt.check_names([*model.card.axes, *model.card.targets])
+
+    def _change_neutral(self, cause: str) -> None:
+        """Begin a new epoch, since the pose that was neutral may now steer."""
+        self._epoch = Epoch(cause)
+        self._forget_neutral()
+        self.publish([self.hello()])
 
     def _forget_neutral(self) -> None:
         if self.session.tilt.axes:

@@ -71,6 +71,7 @@ class Session:
         """Use another pipeline, or none. It starts from a gap, with its wake lock asleep."""
         self.pipeline, self.why_no_model = pipeline, reason
         self.tilt.interrupt()
+        self.tilt.idle(math.inf)
         self._match_channels()
         if pipeline:
             pipeline.gap(skip=self.samples - pipeline.received, seconds=math.inf)
@@ -94,12 +95,14 @@ class Session:
         if self.pipeline:
             self.pipeline.gap(skip, seconds=seconds)
         self.tilt.interrupt()
+        self.tilt.idle(seconds)
         self._driver.on_signal_lost(GAP)
 
     def idle(self, seconds: float) -> None:
         """Count time that passed without samples."""
         if self.pipeline:
             self.pipeline.idle(seconds)
+        self.tilt.idle(seconds)
 
     def in_model_order(self, chunk: Chunk) -> Chunk:
         """Return a chunk of the source with its channels as `source` names them."""

@@ -126,6 +126,7 @@ class Tilt(BaseModel):
     angle: str
     channels: list[str]
     turn_deg: float | None
+    awaits_neutral: bool
     problem: str | None
 
 

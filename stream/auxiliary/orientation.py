@@ -78,9 +78,8 @@ def _sensors_in(group: Group) -> Iterator[Sensor]:
             sets[channel.kind, channel.name[:start] + channel.name[end:]][component] = column
         elif channel.kind == "acceleration":
             unnamed.append(column)
-    if (
-        len(unnamed) == 3
-    ):  # An accelerometer's axes come in order, whereas there is no telling where a quaternion has w.
+    # An accelerometer's axes come in order, whereas there is no telling where a quaternion has w.
+    if len(unnamed) == 3:
         sets["acceleration", "#"] = dict(zip("xyz", unnamed, strict=True))
     for (kind, _), columns in sets.items():
         if kind == "orientation" and (angles := tuple(angle for angle in get_args(Angle) if angle in columns)):

@@ -18,6 +18,7 @@ _MAX_TURN_DEG = 135.0  # No wrist steers this far, and a little further the angl
 _SMOOTHING_S = 0.1
 _MAX_SILENCE_S = 0.2
 _MAX_FROZEN_S = 0.25  # A real sensor's values always change a little.
+_MAX_BREAK_S = 1.0  # An axis that has been held at 0 for longer must return to neutral before it moves again.
 _LARGEST_VALUE = 1e18
 _SETTINGS = {"range": "range_deg", "deadband": "deadband_deg", "sensor": "sensor"}
 
@@ -80,6 +81,7 @@ class _Tracker:
     def __init__(self, axis: TiltAxis, sensor: Sensor | None) -> None:
         self.axis, self.sensor = axis, sensor
         self.neutral_deg: float | None = None
+        self.in_control_at, self.awaits_neutral = -math.inf, False  # the last sample at which its value was its own
         self.interrupt()
 
     def interrupt(self) -> None:
@@ -110,7 +112,14 @@ class _Tracker:
                 return 0.0
             self.neutral_deg = angle_deg
         self.turn_deg = (angle_deg - self.neutral_deg + 180) % 360 - 180
-        return self.axis.value(self.turn_deg) if may_move and abs(self.turn_deg) < _MAX_TURN_DEG else 0.0
+        if not may_move or abs(self.turn_deg) >= _MAX_TURN_DEG:
+            return 0.0
+        value = self.axis.value(self.turn_deg)
+        self.awaits_neutral = bool(value) and sample - self.in_control_at > _MAX_BREAK_S * rate_hz
+        if self.awaits_neutral:
+            return 0.0
+        self.in_control_at = sample
+        return value
 
     def _angle(self, sample: int, rate_hz: float) -> float | None:
         if self.sensor is None:
@@ -176,9 +185,15 @@ class Tilt:
         for tracker in self._trackers:
             tracker.interrupt()
 
+    def idle(self, seconds: float) -> None:
+        """Count time that passed without samples."""
+        if seconds > _MAX_BREAK_S:
+            for tracker in self._trackers:
+                tracker.in_control_at = -math.inf
+
     def forget_neutral(self) -> None:
         for tracker in self._trackers:
-            tracker.neutral_deg = tracker.turn_deg = None
+            tracker.neutral_deg, tracker.turn_deg, tracker.awaits_neutral = None, None, False
 
     def summary(self) -> dict[str, dict[str, Any]]:
         return {
@@ -186,6 +201,7 @@ class Tilt:
                 "angle": tracker.axis.angle,
                 "channels": tracker.sensor.names if tracker.sensor else [],
                 "turn_deg": None if tracker.turn_deg is None else round(tracker.turn_deg, 1),
+                "awaits_neutral": tracker.awaits_neutral,
                 "problem": tracker.problem,
             }
             for tracker in self._trackers

@@ -47,11 +47,16 @@ class SenderClock:
     def __init__(self) -> None:
         self.offset_s = self.delay_s = 0.0
         self.is_trusted = True
+        self._forget()
+
+    def _forget(self) -> None:
         self._recent = _RecentMinimum()
         self._lag_s = self._least_lag_s = self._last_arrival = math.inf
 
     def update(self, chunk: Chunk, duration_s: float) -> None:
         """Take the next chunk, whose samples last this long."""
+        if chunk.after_gap and chunk.repeated:  # The sender's clock has been set back.
+            self._forget()
         arrival = float(chunk.arrivals[-1])
         elapsed_s, self._last_arrival = min(arrival - self._last_arrival, duration_s), arrival
         lag_s = self._recent.add(arrival - chunk.newest_stamp - chunk.clock_offset_s, elapsed_s, _LAG_SPAN_S)
@@ -82,8 +87,6 @@ class SampleClock:
         """Take the next chunk, and return the instant at which its first sample was taken."""
         if chunk.after_gap:
             self._starts = _RecentMinimum()
-            if chunk.repeated:  # The sender's clock has been set back.
-                self.sender = SenderClock()
         duration_s, arrival = len(chunk.samples) / self._rate_hz, float(chunk.arrivals[-1])
         self.sender.update(chunk, duration_s)
         first_s, self._count = self._count / self._rate_hz, self._count + len(chunk.samples)
