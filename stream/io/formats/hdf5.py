@@ -4,8 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from myorelay.stream.auxiliary.channels import describe
 from myorelay.stream.channels import channel_names
 from myorelay.stream.extras import import_extra
+from myorelay.stream.io.auxiliary import evenly_spaced, sensor_indices
 from myorelay.stream.io.errors import refusing_with
 from myorelay.stream.io.formats.variables import from_variables
 from myorelay.stream.io.input import InputFile
@@ -42,10 +44,13 @@ def arrays_in(file: Any) -> dict[str, Any]:
 def _opensignals(devices: list[Any], options: ReadOptions) -> Recording:
     sensors = [device["raw"][f"channel_{n}"] for device in devices for n in device.attrs["channels"]]
     names = channel_names([_text(sensor.attrs["label"]) for sensor in sensors])
-    chosen, attributes = options.choose(names, [_text(sensor.attrs["sensor"]) for sensor in sensors]), devices[0].attrs
+    kinds, attributes = [_text(sensor.attrs["sensor"]) for sensor in sensors], devices[0].attrs
+    chosen, rate_hz = options.choose(names, kinds), float(attributes["sampling rate"])
     samples = np.column_stack([sensors[i][()] for i in chosen]).astype(np.float64)
     labels = single_label_recording(samples, None, comment_label(_text(attributes.get("comments", "")))).labels
-    return Recording(samples, tuple(names[i] for i in chosen), float(attributes["sampling rate"]), labels)
+    others = [(describe(names[i], rate_hz, kinds[i]), sensors[i][()]) for i in sensor_indices(kinds, chosen)]
+    auxiliary = evenly_spaced(others, rate_hz)
+    return Recording(samples, tuple(names[i] for i in chosen), rate_hz, labels, auxiliary=auxiliary)
 
 
 def _text(value: str | bytes) -> str:

@@ -79,7 +79,8 @@ def _shapes_beside_objects(file: InputFile) -> dict[str, tuple[int, ...]]:
     from scipy.io.matlab import varmats_from_mat, whosmat
 
     with file.path.open("rb") as opened:
-        variables = [variable for name, variable in varmats_from_mat(opened) if name != "None"]
+        # These are files in memory. SciPy reads them, though its type stubs allow only a path.
+        variables: list[Any] = [variable for name, variable in varmats_from_mat(opened) if name != "None"]
     return {name: shape for variable in variables for name, shape, _ in whosmat(variable)}
 
 

@@ -100,7 +100,7 @@ def sensors_among(arrays: Mapping[str, NDArray[Any]], length: int, rate_hz: floa
         return ()
     names = channel_names([column for name, array in sensors for column in _column_names(name, array)])
     rows = np.hstack([samples_by_channels(np.atleast_2d(array), None)[:length] for _, array in sensors])
-    return alongside(tuple(describe(name, rate_hz) for name in names), rows.astype(np.float64))
+    return alongside(tuple(describe(name, rate_hz) for name in names), rows.astype(np.float64, copy=False))
 
 
 def with_target(

@@ -5,9 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
+from myorelay.stream.auxiliary.channels import describe
 from myorelay.stream.channels import channel_names
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.extras import import_extra
+from myorelay.stream.io.auxiliary import evenly_spaced, sensor_indices
 from myorelay.stream.io.errors import refusing_with
 from myorelay.stream.io.input import InputFile
 from myorelay.stream.io.limits import check_size
@@ -38,4 +40,9 @@ def read_record(path: Path, choose: Callable[[tuple[str, ...]], list[int]]) -> R
         names = channel_names([name or "" for name in record.sig_name])
     chosen = choose(names)
     rate_hz = common_rate({names[i]: record.fs * record.samps_per_frame[i] for i in chosen})
-    return Recording(np.column_stack([record.e_p_signal[i] for i in chosen]), tuple(names[i] for i in chosen), rate_hz)
+    sensors = [
+        (describe(names[i], record.fs * record.samps_per_frame[i], unit=record.units[i] or ""), record.e_p_signal[i])
+        for i in sensor_indices(names, chosen)
+    ]
+    samples = np.column_stack([record.e_p_signal[i] for i in chosen])
+    return Recording(samples, tuple(names[i] for i in chosen), rate_hz, auxiliary=evenly_spaced(sensors, rate_hz))

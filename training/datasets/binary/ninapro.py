@@ -10,7 +10,7 @@ import numpy as np
 from myorelay.stream.channels import channel_names
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.io.formats import matlab
-from myorelay.stream.io.formats.variables import with_target
+from myorelay.stream.io.formats.variables import sensors_among, with_target
 from myorelay.stream.io.input import InputFile
 from myorelay.stream.io.labels import common_length, label_codes
 from myorelay.stream.io.recording import Recording
@@ -19,7 +19,7 @@ from myorelay.training.datasets.cutting import cut, require_labels
 from myorelay.training.datasets.dataset import Dataset, DatasetFile, names_in, refusing_contents
 from myorelay.training.datasets.origin import Origin, placing
 
-_VARIABLES = ("emg", "restimulus", "rerepetition", "stimulus", "repetition", "frequency")
+_VARIABLES = ("emg", "restimulus", "rerepetition", "stimulus", "repetition", "frequency", "acc")
 _TARGETS = ("glove", "force")
 _MOVEMENTS = {"e1": 12, "e2": 17, "e3": 23}
 
@@ -40,7 +40,8 @@ def _read_file(file: InputFile) -> Recording | None:
             samples, channels = with_target(file.path, samples, channels, name, variables[name])
     # The columns that are not wanted as targets must not pass for EMG.
     chosen = options.choose(channels, ["EMG" if i < signal else "other" for i in range(len(channels))])
-    labels, repetitions = (None if a is None else a[: len(samples)] for a in (recording.labels, recording.repetitions))
+    labels = None if recording.labels is None else recording.labels[: len(samples)]
+    repetitions = None if recording.repetitions is None else recording.repetitions[: len(samples)]
     return replace(recording, samples=samples, channels=channels, labels=labels, repetitions=repetitions).select(chosen)
 
 
@@ -63,7 +64,8 @@ def _recording(path: Path, variables: Mapping[str, Any]) -> Recording:
         if (counts := numeric.get(f"{prefix}repetition")) is not None:
             repetitions = np.zeros(len(samples), dtype=int)
             repetitions[: counts.size] = np.nan_to_num(counts.ravel()[: len(samples)], posinf=0, neginf=0)
-    return Recording(samples, channel_names([""] * samples.shape[1]), rate_hz, labels, repetitions=repetitions)
+    channels, auxiliary = channel_names([""] * samples.shape[1]), sensors_among(numeric, len(samples), rate_hz)
+    return Recording(samples, channels, rate_hz, labels, repetitions=repetitions, auxiliary=auxiliary)
 
 
 def _cut(recording: Recording, file: DatasetFile) -> list[Clip]:
