@@ -4,6 +4,7 @@ import { showArm, steerWith } from "./arm.js";
 import { showCorrections } from "./corrections.js";
 import { $, show, showOrHide } from "./dom.js";
 import { connect, currentCommand, onHello, onTrigger, origin, service } from "./service.js";
+import { showTiltProblems } from "./values.js";
 import { calibrate } from "./views/calibrate.js";
 import { drone } from "./views/drone.js";
 import { fitts } from "./views/fitts.js";
@@ -37,6 +38,7 @@ function showHeader({ alarm, reason }) {
   show($("alarm-reason"), expected ? "Calibrate to go live." : reason ?? "");
   const lostParts = (source?.parts ?? []).filter(({ problem }) => problem);
   showOrHide($("lost-parts"), lostParts.map(({ name, problem }) => `The source ${name} is lost: ${problem}.`).join(" "));
+  showTiltProblems(alarm);
   showOrHide($("warnings"), status?.warnings.join(" "));
   showOrHide($("origin"), { simulated: "Simulated EMG", replay: "Replay" }[origin()]);
   const shape = source?.rate_hz ? ` · ${source.channels.length} channels · ${source.rate_hz} Hz` : "";

@@ -35,23 +35,34 @@ export function drawScope(canvas, faulty) {
   });
 }
 
-/** Draw the electrodes round the arm, rotated by the band's tracked rotation. The arm stays still. */
-export function drawRing(canvas, faulty, layout, band) {
-  const { pen, width, height } = clear(canvas), outer = Math.min(width, height) / 2 - 2, radius = 0.5 * outer;
-  const columns = layout?.kind === "ring" ? layout.columns : faulty.length, rows = faulty.length / columns;
+/** Draw each band that turns by itself as a ring of its own. `bands` are their tracked placements, if there are any. */
+export function drawRings(canvas, faulty, layout, bands) {
+  const { pen, width, height } = clear(canvas), count = layout?.kind === "bands" ? layout.rows : 1, each = faulty.length / count;
+  const isWide = width >= height, [across, down] = isWide ? [width / count, height] : [width, height / count];
+  const columns = ["ring", "bands"].includes(layout?.kind) ? layout.columns : faulty.length;
+  for (let n = 0; n < count; n++) {
+    pen.save();
+    pen.translate(across * (0.5 + n * isWide), down * (0.5 + n * !isWide));
+    drawRing(pen, Math.min(across, down) / 2 - 2, faulty.slice(n * each, (n + 1) * each), n * each, columns, bands[n]);
+    pen.restore();
+  }
+}
+
+/** Draw the electrodes from the channel `first` on round the arm, rotated as the band is. The arm stays still. */
+function drawRing(pen, outer, faulty, first, columns, band) {
+  const radius = 0.5 * outer, rows = faulty.length / columns;
   const turn = ((band?.turn_deg ?? 0) * Math.PI) / 180, sense = band?.mirrored ? -1 : 1;
   const at = (angle, distance) => [distance * Math.sin(angle), -distance * Math.cos(angle)];
   const size = Math.min(0.115 * outer, (2.6 * radius) / faulty.length);
-  pen.translate(width / 2, height / 2);
   disc(pen, 0, 0, outer, "#18243a");
   disc(pen, 0, 0, radius, COLOURS.line);
   disc(pen, 0, 0, radius - 0.06 * outer, COLOURS.card);
   faulty.forEach((fault, i) => {
     const angle = turn + (sense * 2 * Math.PI * ((i % columns) + Math.floor(i / columns) / rows)) / columns;
-    const reach = radius + (outer - radius - 0.8 * size) * Math.sqrt((activity[i] ?? 0) / 100);
+    const reach = radius + (outer - radius - 0.8 * size) * Math.sqrt((activity[first + i] ?? 0) / 100);
     if (!fault) line(pen, [at(angle, radius), at(angle, reach)], COLOURS.good, 1.5 * size);
     disc(pen, ...at(angle, radius), size, fault ? COLOURS.bad : COLOURS.text);
-    if (size > 6) caption(pen, i + 1, ...at(angle, radius), 1.15 * size, COLOURS.back);
+    if (size > 6) caption(pen, first + i + 1, ...at(angle, radius), 1.15 * size, COLOURS.back);
   });
   if (band) caption(pen, `${Math.round(band.turn_deg)}°`, 0, 0, 0.22 * outer, band.settled ? COLOURS.text : COLOURS.doubt);
 }

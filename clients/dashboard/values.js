@@ -1,7 +1,7 @@
 // Shows a prediction's values: each axis as a centred bar, and each regression target within its calibrated range.
 
-import { $, clamp, decimalsFor, make, show } from "./dom.js";
-import { modelAxes, onHello, targets, tiltAxes } from "./service.js";
+import { $, clamp, decimalsFor, make, show, showOrHide } from "./dom.js";
+import { modelAxes, onHello, post, service, targets, tiltAxes } from "./service.js";
 
 let axisBars = [], targetBars = [];
 
@@ -36,7 +36,16 @@ onHello(() => {
     $(id).replaceChildren(...bars.map((bar) => bar.element));
     $(id).parentElement.hidden = !bars.length;
   }
+  $("neutral").hidden = !tiltAxes().length;
 });
+$("neutral").onclick = () => post("tilt/neutral");
+
+/** Say why any tilt axis is held at 0, unless an alarm already says that everything is. */
+export function showTiltProblems(alarm) {
+  const cause = ({ problem, awaits_neutral: awaitsNeutral }) => problem ?? (awaitsNeutral && "the arm must return to its neutral pose");
+  const held = alarm ? [] : Object.entries(service.status?.tilt ?? {}).filter(([, tilt]) => cause(tilt));
+  showOrHide($("tilt-problems"), held.map(([name, tilt]) => `The tilt ${name} is held at 0: ${cause(tilt)}.`).join(" "));
+}
 
 /** A command that is stale or has no signal has no values. An axis is then 0, and a target, which has no idle value, is blank. */
 export function showValues({ values }) {

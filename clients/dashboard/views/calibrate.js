@@ -13,7 +13,7 @@ const TRIGGER_REPETITIONS = 10, MAX_TRIGGER_S = 2, FOLLOW_S = 12;
 const FOLLOW_HINT = "Make it more or less firmly, so that your green dot stays on the yellow one.";
 const BACKGROUND_HINT = "Type, write, use your phone or walk about, as you usually do. Make none of your gestures.";
 
-let state = null, polledAt = 0, polling = false, actionCount = 0, channels = null, clock = 0, drawnAtWidth = 0;
+let state = null, polledAt = 0, polling = false, actionCount = 0, shape = "", clock = 0, drawnAtWidth = 0;
 
 const plan = () => ({
   gestures: ticked($("choices")),
@@ -88,18 +88,30 @@ function showReview({ labels, usable, saved_in: folder, held_out: score, redo = 
   showOrHide($("saved-in"), folder && `Saved in ${folder}`);
 }
 
+/** Offer the layouts that suit this many channels. Several sources of one size are most likely as many bands. */
+function offerLayouts(count, partSizes) {
+  if (shape === String([count, partSizes])) return;
+  shape = String([count, partSizes]);
+  const areBands = partSizes.length > 1 && partSizes.every((size) => size >= 3 && size === partSizes[0]), bands = areBands ? partSizes.length : 2;
+  const hasTwoRows = count % 2 === 0 && count >= 12;
+  const layouts = [
+    count >= 3 && ["One ring round the arm", `ring:1x${count}`],
+    hasTwoRows && ["Two rings on one band", `ring:2x${count / 2}`],
+    (areBands || hasTwoRows) && [`${bands === 2 ? "Two" : bands} separate bands`, `bands:${bands}x${count / bands}`],
+    ["Placed freely", "free"],
+  ];
+  $("layout").replaceChildren(...layouts.filter(Boolean).map(([text, value]) => new Option(text, value)));
+  const isOneRing = partSizes.length < 2 && count >= 6 && count <= 12;
+  $("layout").value = areBands ? `bands:${bands}x${count / bands}` : isOneRing ? `ring:1x${count}` : "free";
+}
+
 function showPlan() {
   const { gestures, repetitions, hold_s: hold, pause_s: pause, triggers, background_s: background, axes = {}, pairs = [], follow } = plan();
-  const holds = (gestures.length + pairs.length + 2) * repetitions * (hold + pause), count = service.source?.channels.length ?? 0;
+  const holds = (gestures.length + pairs.length + 2) * repetitions * (hold + pause);
   const following = follow ? Object.values(axes).flat().length * (FOLLOW_S + pause) : 0;
   const seconds = holds + following + triggers.length * TRIGGER_REPETITIONS * (Math.min(hold, MAX_TRIGGER_S) + pause) + background;
   show($("duration"), `${Math.round(seconds) || 0} s${background === null ? " and more" : ""}. Devices hold still meanwhile.`);
-  if (count !== channels) {
-    channels = count;
-    const rings = [1, 2].filter((rows) => count % rows === 0 && count / rows >= (rows === 1 ? 3 : 6));
-    const options = rings.map((rows) => new Option(rows === 1 ? "One ring round the arm" : "Two rings", `ring:${rows}x${count / rows}`));
-    $("layout").replaceChildren(...options, new Option("Placed freely", "free", false, count < 6 || count > 12));
-  }
+  offerLayouts(service.source?.channels.length ?? 0, (service.source?.parts ?? []).map((part) => part.channels.length));
   if (drawnAtWidth !== innerWidth) {
     drawnAtWidth = innerWidth;
     for (const tile of $("choices").children) drawHand(tile.firstChild, poseOf(tile.children[1].value).to);

@@ -4,7 +4,7 @@ import { showAuxiliary } from "../auxiliary.js";
 import { $, make, percent, show, showOrHide } from "../dom.js";
 import { LOOSE, drawHand, interpolate } from "../figure.js";
 import { poseOf } from "../poses.js";
-import { drawRing, drawScope, watch } from "../scope.js";
+import { drawRings, drawScope, watch } from "../scope.js";
 import { address, onHello, pairs, post, request, service, singleLabels, targets } from "../service.js";
 import { showValues } from "../values.js";
 
@@ -64,13 +64,13 @@ function showSignals() {
   show($("signals-note"), [cut, faults.size ? `${faults.size} left out` : ""].filter(Boolean).join(", "));
   drawScope($("scope"), faulty.slice(0, MAX_LANES));
 
-  const band = status?.adaptation?.band;
-  const place = band && `${band.mirrored ? "mirrored, " : ""}turned ${Math.round(band.turn_deg)}°`;
+  const band = status?.adaptation?.band, bands = status?.adaptation?.bands ?? (band ? [band] : []);
+  const place = bands.map(({ mirrored, turn_deg: turn }) => `${mirrored ? "mirrored, " : ""}turned ${Math.round(turn)}°`).join("; ");
   const placement = !band ? "not tracked" : band.settled ? place : "moved? make two gestures";
   const standIn = status?.adaptation?.standing_in ? "; the default recogniser stands in" : "";
   show($("turn"), placement + standIn, band?.settled === false || standIn ? "unknown" : "");
   $("freeze").ariaPressed = Boolean(status?.adaptation?.frozen);
-  drawRing($("ring"), faulty, names === streamed ? null : model.layout, band);
+  drawRings($("ring"), faulty, names === streamed ? null : model.layout, bands);
 }
 
 function showLatency(command) {
