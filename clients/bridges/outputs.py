@@ -32,6 +32,11 @@ class ServiceOutputs:
             wake=hello.get("wake"),
         )
 
+    def with_pair_names(self, mapping: Mapping[str, str]) -> dict[str, str]:
+        """Return the mapping with each pair's gestures in the service's order, which depends on the calibration."""
+        names = {"+".join(reversed(parts)): name for name, parts in self.pairs.items() if name not in mapping}
+        return {names.get(name, name): action for name, action in mapping.items()}
+
     def axes_moved_by(self, gesture: str) -> list[str]:
         """Return the axis of a gesture, if it is on one, or the two axes of a pair."""
         return [self.axis_of[part] for part in self.pairs.get(gesture, [gesture]) if part in self.axis_of]

@@ -39,7 +39,7 @@ class Pilot:
     ) -> None:
         if not 0 < max_speed <= 1:
             raise ClientError(f"The speed limit is a share of full speed, above 0 and at most 1, not {max_speed:g}.")
-        self._device, self._mapping, self._axes = device, mapping, axes or {}
+        self._device, self._given_mapping, self._axes = device, mapping, axes or {}
         self._steering = Steering(device, self._axes, max_speed)
         self._publisher = ValuePublisher(device, [axis.direction for axis in self._axes.values()])
         self._read_hello(hello)
@@ -139,6 +139,7 @@ class Pilot:
     def _read_hello(self, hello: Mapping[str, Any]) -> None:
         self._identity, self._outputs = _identity(hello), ServiceOutputs.from_hello(hello)
         outputs = self._outputs
+        self._mapping = outputs.with_pair_names(self._given_mapping)
         self._fault = mapping_fault(self._mapping, self._axes, self._device, outputs)
         if self._action_for(outputs.wake) == STOP:
             self._fault = (

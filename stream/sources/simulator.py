@@ -99,7 +99,8 @@ class SimulatedArm:
         It is the default arm if the model was calibrated on that, and otherwise one with the calibration's amplitudes.
         """
         arm = cls(chunks=(card.window, card.hop))
-        if card.provenance.simulated and not card.incompatibility("", arm._rate_hz, len(arm._rest_amplitudes)):
+        is_default = card.provenance.simulated and not card.targets
+        if is_default and not card.incompatibility("", arm._rate_hz, len(arm._rest_amplitudes)):
             arm.gestures = tuple(sorted(card.gestures, key=lambda name: (*GESTURES, name).index(name)))
             return arm
         arm = cls(
@@ -111,7 +112,8 @@ class SimulatedArm:
             smoothness=max(0.0, -math.tanh(calibrated_colour(card))),
             chunks=(card.window, card.hop),
         )
-        arm.gestures = card.gestures
+        if not card.targets:  # For a model of targets, it goes between the quietest and the most active levels.
+            arm.gestures = card.gestures
         return arm
 
     @property

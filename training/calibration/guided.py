@@ -70,7 +70,8 @@ class GuidedCalibration:
                 raise MyorelayError(f"A calibration needs every source. {lost.name}: {lost.problem}.")
             if wake and wake not in (*plan.gestures, *plan.triggers):
                 raise MyorelayError(f"{wake!r} is the wake gesture, so it must be among those that are recorded.")
-            # These three refuse bad settings now, rather than after the recording.
+            # These refuse bad settings now, rather than after the recording.
+            engine.session.tilt.check_names(plan.axes)
             Layout.parse(settings.layout, len(source.channels))
             window_and_hop(settings, source.rate_hz)
             cues = CueRunner(engine, plan, None, source)
@@ -190,7 +191,7 @@ class GuidedCalibration:
     def _go_live(self, pipeline: Pipeline | None) -> None:
         self.phase, self.problem, self._takes, self._background = "idle", None, [], None
         self._engine.change_model(pipeline, "the model has changed" if pipeline else NO_MODEL)
-        if pipeline:
+        if pipeline and not pipeline.model.card.targets:
             for arm in simulated_arms(self._engine.source):
                 arm.gestures = pipeline.model.card.gestures
         pose_simulated_arm(self._engine, None)

@@ -20,7 +20,7 @@ onHello(({ model }) => {
   $("scores").replaceChildren(...[...singleLabels(), ...(pairs().size ? [ANY_PAIR] : [])].map(bar));
   $("verdict").hidden = $("classes").hidden = targets().length > 0;
   $("verdict").classList.toggle("with-pairs", pairs().size > 0);
-  $("adaptation").hidden = !model;
+  $("adaptation").hidden = !model || targets().length > 0; // A regression model learns nothing.
   latency = null;
 });
 $("freeze").onclick = () => post(service.status?.adaptation.frozen ? "adaptation/resume" : "adaptation/freeze");
@@ -77,7 +77,8 @@ function showLatency(command) {
   const p99 = command.alarm ? undefined : latency?.latency_ms.total?.p99, total = p99 + latency?.window_ms;
   const over = total > service.budgetMs ? "bad" : "";
   show($("latency"), p99 === undefined ? "not measured" : `${Math.round(total)} of ${service.budgetMs} ms`, `figure ${over}`);
-  show($("latency-parts"), p99 === undefined ? "" : `window ${latency.window_ms} ms + ${p99.toFixed(1)} ms in the service (p99)`);
+  const lag = targets().length ? ", without the regression's lag" : "";
+  show($("latency-parts"), p99 === undefined ? "" : `window ${latency.window_ms} ms + ${p99.toFixed(1)} ms in the service (p99)${lag}`);
   Object.assign($("latency-bar"), { value: total / service.budgetMs || 0, className: over });
 }
 

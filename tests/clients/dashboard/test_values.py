@@ -41,7 +41,8 @@ def test_targets_are_shown_in_their_ranges_or_are_blank_and_steer_nothing(regres
     expect(readings).to_have_text(["3.00", "5.00"] + ["70"] * 22)
     until(lambda: page.locator("#target-values .track").evaluate_all(FILLS)[:3] == [[0, 1], [0, 0], [0, 0.25]])
     expect(page.locator("#target-values .value:has(.unknown)")).to_have_text(["<b>force3.00"])
-    expect(page.locator("#verdict")).to_be_hidden()
+    for part in "#verdict", "#adaptation":
+        expect(page.locator(part)).to_be_hidden()
     regression.predict(state="no_signal", **values)
     expect(readings).to_have_text([BLANK] * 24)
 

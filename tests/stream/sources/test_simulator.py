@@ -64,3 +64,10 @@ def test_simulated_movements_begin_and_end_at_rest():
     for clip in clips.items:
         before, during, after = (np.abs(part).mean() for part in (clip.before[50:200], clip.samples, clip.after[100:]))
         assert (during > 3 * max(before, after)) == (clip.label != "rest")
+
+
+def test_the_arm_of_a_regression_model_moves_its_targets(targets_model):
+    predictions = Pipeline(targets_model).push(SimulatedArm.for_model(targets_model.card).generate_labelled(1200)[0])
+    (low, high), force = targets_model.card.targets["force"], [each.values["force"] for each in predictions[20:]]
+    assert {each.state for each in predictions} == {"rest"}
+    assert np.ptp(force) > 0.3 * (high - low)

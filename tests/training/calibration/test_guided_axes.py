@@ -10,13 +10,18 @@ import pytest
 from myorelay import MyorelayError, Pipeline, load_model, read_recording
 from myorelay.cli.guided import describe_gauge
 from myorelay.server import corrections
+from myorelay.stream.auxiliary.tilt import Tilt
+from myorelay.stream.engine import Engine
 from myorelay.stream.io.formats.cued import write_cued
 from myorelay.stream.io.recording import Recording
 from myorelay.stream.sources.base import Chunk, PartInfo
+from myorelay.stream.sources.simulator import SimulatedArm
 from myorelay.training.calibration.cues import CuePlan
 from myorelay.training.calibration.efforts import calibrate_with_efforts
 from myorelay.training.calibration.fitting import CalibrationSettings
+from myorelay.training.calibration.guided import GuidedCalibration
 from myorelay.training.calibration.recogniser import calibrate_recogniser
+from myorelay.training.calibration.store import CalibrationStore
 from myorelay.training.data.clips import Clip, Clips
 from myorelay.training.memory import fitting
 from tests import in_process
@@ -54,6 +59,12 @@ def is_following(label):
 def test_a_plan_that_could_not_be_fitted_is_refused_before_its_first_cue(changes, words):
     with pytest.raises(MyorelayError, match=re.escape(words)):
         replace(PLAN, **changes)
+
+
+def test_an_axis_with_the_name_of_a_tilt_is_refused_before_the_first_cue(tmp_path):
+    engine = Engine(SimulatedArm(), None, tilt=Tilt.parse(["wrist=roll"]))
+    with pytest.raises(MyorelayError, match="'wrist'"):
+        GuidedCalibration(engine, CalibrationStore(tmp_path)).start(PLAN, CalibrationSettings())
 
 
 def test_the_followed_target_sets_each_gestures_scale_and_one_that_was_missed_is_redone(tmp_path):
