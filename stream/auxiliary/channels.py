@@ -1,6 +1,7 @@
 """Auxiliary channels: what each holds, and where its rows lie among the EMG's samples."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple, TypeAlias
@@ -86,7 +87,7 @@ def kind_of(text: str) -> Kind:
 
 def describe(name: str, rate_hz: float | None, stated_type: str = "", unit: str = "") -> AuxiliaryChannel:
     """Describe a channel. Its name gives the kind and the unit, as in `AccX (g)`, where its source states none."""
-    if not unit and (found := _UNIT_IN_NAME.search(name)):
+    if not unit and (found := _UNIT_IN_NAME.search(unicodedata.normalize("NFKC", name))):
         unit = found[1].strip()
     kind = kind_of(stated_type)
     return AuxiliaryChannel(name, kind_of(name) if kind == "other" else kind, unit, rate_hz)

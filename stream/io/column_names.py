@@ -24,7 +24,7 @@ _EMG = re.compile("e[mx]g", re.IGNORECASE)
 _AUXILIARY = _word(
     r"(?:acc|accel|accelerometer|acceleration|gyr|gyro|gyroscope|mag|magnetometer|quat|quaternion)[wxyz]?|[agm][xyz]"
     r"|q[wxyz]|xyz|imu(?! emg)|orientation|euler|roll|pitch|yaw|battery|temperature|rssi|date|status|trig|trigger"
-    r"|markers?|digital|misc|other|not used"
+    r"|markers?|digital|misc|other|not used|angular[ _]?(?:velocity|rate)|magnetic[ _]?field"
 )
 _UNIT = re.compile(r"\s*[(\[]\s*(?:[mnuµμ]?v|(?:milli|micro)?volts?|a\.?u\.?|counts?|adc|raw)\s*[)\]]$", re.IGNORECASE)
 

@@ -21,9 +21,9 @@ def auxiliary_tracks(
     for column in names:
         own_hz = legend.rates_and_lengths[column][0] if column in legend.rates_and_lengths else None
         by_rate.setdefault(own_hz or rate_hz, []).append(column)
-    tracks = []
+    tracks, units = [], {i: unit.strip("()[]-") for i, unit in enumerate(sheet.units)} | dict(legend.units)
     for own_hz, columns in by_rate.items():
-        group = tuple(describe(names[i], own_hz, legend.kinds.get(i, ""), legend.units.get(i, "")) for i in columns)
+        group = tuple(describe(names[i], own_hz, legend.kinds.get(i, ""), units.get(i, "")) for i in columns)
         step = rate_hz / own_hz if rate_hz and own_hz else 1.0
         tracks.append(AuxiliaryTrack(group, partial(_blocks, sheet, group, columns, step, length)))
     return tuple(tracks)

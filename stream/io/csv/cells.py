@@ -90,6 +90,7 @@ class Sheet:
     first: Cells
     blocks: Callable[[], Iterator[Cells]]
     above: Sequence[str] = ()
+    units: Sequence[str] = ()  # from a row below the header
 
     @classmethod
     def of_lines(cls, lines: Callable[[], Iterable[Line]]) -> Self:
@@ -109,7 +110,7 @@ class Sheet:
                 yield _cells(block, dialect)
 
         above = [text for n, text in start if n <= dialect.first_line]
-        return cls(dialect.header, dialect.width, _cells(list(rows(start)), dialect), blocks, above)
+        return cls(dialect.header, dialect.width, _cells(list(rows(start)), dialect), blocks, above, dialect.units)
 
     @classmethod
     def of_matrix(cls, matrix: Floats) -> Self:

@@ -5,9 +5,10 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import zip_longest
 
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.io.column_names import COUNTER, LABEL, is_clock, time_unit_s
+from myorelay.stream.io.column_names import COUNTER, LABEL, is_auxiliary, is_clock, time_unit_s
 from myorelay.stream.io.csv.lines import Line
 from myorelay.stream.io.csv.numbers import is_value, number, thousands_mark
 from myorelay.stream.io.limits import MAX_COLUMNS, check_channels
@@ -33,6 +34,7 @@ class Dialect:
     header: list[str] | None = None
     first_line: int = 0  # of the samples
     thousands: str = ""
+    units: Sequence[str] = ()  # from a row below the header
 
     def split(self, lines: Sequence[Line]) -> list[list[str]]:
         texts = [text for _, text in lines]
@@ -84,7 +86,7 @@ def find_dialect(first: Sequence[Line]) -> Dialect:
         elif len(above) < 10 * _ROWS_SAMPLED:
             above.append((line[0], row))
     filled = max(map(_filled_width, rows))
-    header, after = _header(above, numeric_columns, filled, usual_width)
+    header, units, after = _header(above, numeric_columns, filled, usual_width)
     start = next((n for n, row in above if n > after and _is_samples(row, header is None)), None)
     start = start or next((n for n, _ in lines if n > (above[-1][0] if above else 0)), None)
     if start is None:
@@ -93,9 +95,8 @@ def find_dialect(first: Sequence[Line]) -> Dialect:
     header = header or _header_elsewhere(dialect, [line for line in first if line[0] <= start][-2:], filled)
     width = max(filled, _filled_width(header or []))
     header = header and [*header, *[""] * width][:width]
-    return replace(
-        dialect, width=width, header=header, first_line=start, thousands=thousands_mark(columns, dialect.separator)
-    )
+    thousands = thousands_mark(columns, dialect.separator)
+    return replace(dialect, width=width, header=header, first_line=start, thousands=thousands, units=units)
 
 
 def _separator(texts: list[str]) -> str | None:
@@ -119,8 +120,8 @@ def _separator(texts: list[str]) -> str | None:
 
 def _header(
     above: list[tuple[int, list[str]]], numeric_columns: list[int], min_width: int, usual_width: int
-) -> tuple[list[str] | None, int]:
-    """Return the last row above the numbers that names most of their columns, and the line on which it ends.
+) -> tuple[list[str] | None, list[str], int]:
+    """Return the last row above the numbers that names most of their columns, any units below it, and its last line.
 
     `above` holds the rows above the numbers, with their line numbers. A header has at least `min_width` cells, and none
     is filled beyond `usual_width`.
@@ -141,12 +142,19 @@ def _header(
 
     found = [(n, row) for n, row in above if is_header(row)]
     if not found:
-        return None, 0
+        return None, [], 0
     last, row = found[-1]
-    if len(found) > 1 and all(map(_UNIT.fullmatch, row)):
-        named = zip(found[-2][1], [*row, *[""] * usual_width], strict=False)
-        row = [f"{name} ({unit})" if is_clock(name) and time_unit_s(unit) else name for name, unit in named]
-    return row, last
+    if len(found) == 1 or not _are_units(row, found[-2][1]):
+        return row, [], last
+    named = zip(found[-2][1], [*row, *[""] * usual_width], strict=False)
+    return [f"{name} ({unit})" if is_clock(name) and time_unit_s(unit) else name for name, unit in named], row, last
+
+
+def _are_units(row: list[str], names: list[str]) -> bool:
+    """Return whether a row has the units of the names above it. Beside known units, a sensor may have any other."""
+    unknown = [(name, cell) for name, cell in zip_longest(names, row, fillvalue="") if not _UNIT.fullmatch(cell)]
+    has_known = not unknown or any(cell and _UNIT.fullmatch(cell) for cell in row)
+    return has_known and all(is_auxiliary(name) and not is_auxiliary(cell) for name, cell in unknown)
 
 
 def _header_elsewhere(dialect: Dialect, lines: list[Line], width: int) -> list[str] | None:

@@ -36,6 +36,23 @@ def test_a_tables_sensor_is_beside_the_signal_unless_it_is_asked_for(tmp_path):
     assert "orientation in deg at 200 Hz: Roll (deg)" in in_process.run("inspect", path).stdout
 
 
+@pytest.mark.parametrize(
+    "header",
+    [
+        "a,b,acc_x,angular_velocity\nmV,mV,m/s2,rad/s",
+        "a,b,acc_x,angular_velocity\n[mV],[mV],[m/s2],[rad/s]",
+        "a,b,acc_x (m/s2),angular_velocity\N{FULLWIDTH LEFT PARENTHESIS}rad/s\N{FULLWIDTH RIGHT PARENTHESIS}",
+    ],
+)
+def test_a_sensors_unit_is_read_from_its_name_or_from_the_row_below(tmp_path, header):
+    np.savetxt(
+        path := tmp_path / "x.csv", act(("rest", 1))[:, :4], delimiter=",", header=header, comments="", encoding="utf-8"
+    )
+    recording = read_recording(path)
+    assert recording.channels == ("a", "b")
+    assert [each[1:3] for each in described(recording)[0]] == [("acceleration", "m/s2"), ("angular_velocity", "rad/s")]
+
+
 def test_text_far_down_a_sensors_column_is_a_missing_value_and_the_emg_still_opens(tmp_path):
     rows = [f"{i % 7},{'n/c' if i == 7000 else i % 5},{i % 3}" for i in range(7002)]
     (path := tmp_path / "x.csv").write_text("\n".join(["emg,acc_x,acc_y", *rows]))
