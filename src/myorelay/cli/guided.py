@@ -64,6 +64,8 @@ def guide(source: Source, plan: CuePlan, settings: CalibrationSettings, folder: 
     for name, following in review["followed"].items():
         if following["problem"]:
             log.warning("%s keeps the scale of its holds: %s.", name, following["problem"])
+        else:
+            log.info("%s gives full speed at %.0f %% of the effort of its holds.", name, 100 * following["top"])
     if calibration.result is None:
         raise MyorelayError(calibration.problem)
     if calibration.problem:
