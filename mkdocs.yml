@@ -24,6 +24,7 @@ nav:
       - calibration.md
       - everyday.md
       - dashboard.md
+      - sensors.md
       - recording.md
       - training.md
       - evaluation.md
