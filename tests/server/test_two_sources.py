@@ -58,7 +58,7 @@ def tour_and_model(data, hold_s):
         elif hold_s is None or seen[label] == 2:
             shown.append(rows if hold_s is None else rows[len(rows) // 2 :][: round(200 * hold_s)])
     rows = np.concatenate(shown)
-    return recording.samples[rows], recording.labels[rows], calibrate(taught, rate_hz=200, layout="ring:2x8")
+    return recording.samples[rows], recording.labels[rows], calibrate(taught, rate_hz=200, layout="bands:2x8")
 
 
 @pytest.mark.parametrize("hold_s", [0.6, pytest.param(None, marks=pytest.mark.slow)])
