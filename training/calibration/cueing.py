@@ -66,7 +66,7 @@ class CueRunner:
         return self._background.recording() if self._background else None
 
     def prompt(self) -> dict[str, Any]:
-        cue = {"number": self._steps} | (self.background_step or self._prompter).prompt()
+        cue: dict[str, Any] = {"number": self._steps} | (self.background_step or self._prompter).prompt()
         if cue["kind"] == "follow":
             gauge = self._gauges.get(cue["label"])
             target = float(target_at(cue["holding"] * cue["elapsed_s"] / cue["length_s"]))
