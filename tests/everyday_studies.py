@@ -1,4 +1,4 @@
-"""Figures for docs/everyday.md: python -m tests.everyday_studies holds|brief|triggers|left-out
+"""Figures for docs/everyday.md: python -m tests.everyday_studies holds|brief|triggers|axes|left-out
 
 Each fits a memory for each of nine people, so it takes minutes. MYORELAY_DATA names the folder of recordings.
 """
@@ -44,7 +44,7 @@ def halves(person, names, half):
     return [np.split(x := activity(person, name), [len(x) // 2])[half] for name in names]
 
 
-def fit(person, activities, with_triggers=False):
+def fit(person, activities, with_triggers=False, axes=None):
     rows = []
     for samples, name in clips(person / "day1", range(10), with_triggers):
         first, last = (0, len(samples)) if name == "rest" else movement(samples)
@@ -53,7 +53,7 @@ def fit(person, activities, with_triggers=False):
         (path := Path(folder, "cued.csv")).write_text("\n".join(["a,b,c,d,e,f,g,h,label", *rows]))
         background = [activity(person, "calibration"), *halves(person, activities, 0)]
         triggers = list(TRIGGERS) if with_triggers else []
-        return calibrate(path, rate_hz=RATE_HZ, layout="ring", background=background, triggers=triggers)
+        return calibrate(path, rate_hz=RATE_HZ, layout="ring", background=background, triggers=triggers, axes=axes)
 
 
 def events(pipeline, samples):
@@ -79,8 +79,8 @@ def false_an_hour(pipeline, recordings, turn=0):
     return len(events(pipeline, samples)) * 3600 * RATE_HZ / len(samples)
 
 
-def everyday(person, activities=ACTIVITIES, with_triggers=False):
-    model, later = fit(person, activities, with_triggers), halves(person, ACTIVITIES, 1)
+def everyday(person, activities=ACTIVITIES, with_triggers=False, axes=None):
+    model, later = fit(person, activities, with_triggers, axes), halves(person, ACTIVITIES, 1)
     turned = Pipeline(model)
     row = {
         "false": false_an_hour(Pipeline(model), later),
@@ -109,6 +109,7 @@ if __name__ == "__main__":
         "holds": everyday,
         "brief": partial(everyday, activities=()),
         "triggers": partial(everyday, with_triggers=True),
+        "axes": partial(everyday, axes={"wrist": ("extension", "flexion"), "grip": ("close", "open")}),
         "left-out": left_out,
     }
     with ProcessPoolExecutor() as pool:

@@ -47,7 +47,7 @@ def test_a_file_format(model_path, tmp_path):
 
 def test_a_model(tmp_path):
     recordings = save_clips(tmp_path / "recordings", simulated_clips())
-    cli("train", recordings, "--rate", 200, "--model", "perceptron", "--set", "width=16", "-o", tmp_path / "x.onnx")
+    cli("train", recordings, "--rate", 200, "--model", "shallow", "--set", "width=16", "-o", tmp_path / "x.onnx")
     model = load_model(tmp_path / "x.onnx")
     assert model.card.training.options["width"] == 16
     assert Pipeline(model).push(act(("close", 1)))[-1].label == "close"

@@ -29,6 +29,23 @@ def test_a_model_of_every_format_opens_whole(version):
     assert [p.gesture for p in predictions[::-40][::-1]] == [None, "close", "open"]
 
 
+def test_the_stored_axes_targets_and_bands_give_what_they_gave():
+    turned = np.loadtxt(FORMATS / "turned.csv", delimiter=",")
+    in_place = np.roll(turned, 2, axis=1)
+
+    def last_of_each_second(name, samples):
+        return Pipeline(load_model(FORMATS / name), adapt=False).push(samples)[::-40][::-1]
+
+    axes = [(p.values["grip"], p.values["wrist"]) for p in last_of_each_second("model-4.onnx", turned)]
+    assert np.allclose(axes, [(0, 0), (0.66, 0), (-0.7, 0)], atol=0.02)
+    assert load_model(FORMATS / "model-4.onnx").card.inferred_pairs == ("open+flexion",)
+    targets = [(p.values["angle"], p.values["force"]) for p in last_of_each_second("model-4-targets.onnx", in_place)]
+    assert np.allclose(targets, [(1.7, -1.3), (1.6, 41.5), (-46.3, 3)], atol=0.2)
+    bands = last_of_each_second("model-4-bands.onnx", np.hstack((in_place, turned)))
+    assert [p.gesture for p in bands] == [None, "close", "open"]
+    assert load_model(FORMATS / "model-4-bands.onnx").card.placements == ((0, False), (2, False))
+
+
 def test_the_stored_memory_keeps_its_trigger_and_all_that_it_was_fitted_to():
     card = load_model(FORMATS / "model-3.onnx").card
     assert (card.triggers, card.summary()["memory"]["reach_ms"]) == (("snap",), 1500)
