@@ -68,6 +68,11 @@ class GuidedCalibration:
                 raise MyorelayError(f"There is no signal to calibrate on: {engine.source.problem}.")
             if lost := next((part for part in source.parts if part.problem), None):
                 raise MyorelayError(f"A calibration needs every source. {lost.name}: {lost.problem}.")
+            if settings.layout == "ring" and (count := sum(bool(part.channels) for part in source.parts)) > 1:
+                raise MyorelayError(
+                    f"With several sources, --ring could mean two things. Give --layout bands:{count}xN if each is a "
+                    f"ring of N electrodes, or --layout ring:1x{len(source.channels)} if together they form one ring."
+                )
             if wake and wake not in (*plan.gestures, *plan.triggers):
                 raise MyorelayError(f"{wake!r} is the wake gesture, so it must be among those that are recorded.")
             # These refuse bad settings now, rather than after the recording.

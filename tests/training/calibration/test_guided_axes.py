@@ -222,6 +222,7 @@ def test_the_terminal_cues_the_axes_own_gestures_and_a_pair_from_two_sources(tmp
     model = load_model(tmp_path / "m.onnx")
     signal = np.hstack([act(("rest", 1), ("close+flexion", 2), seed=seed) for seed in (7, 8)])
     assert min(Pipeline(model).push(signal)[-1].values.values()) > 0.3
+    assert "--layout bands:2xN" in in_process.refused("calibrate", *["--source", "sim"] * 2, "--ring", *flags)
     assert "A pair needs axes" in in_process.refused("calibrate", "--source", "sim", *axes[4:], *flags)
 
 
