@@ -16,8 +16,8 @@ from myorelay.stream.io.recording import MAX_RATE_HZ, same_rate
 from myorelay.stream.memory.stored import MEASURES, Examples, Memory, Regression
 from myorelay.stream.preprocessing.filters import Section, is_stable
 
-# Format 3 lacks axes, targets and separate bands. Format 2 also lacks `triggers`, `examples` and `memory`. Format 1
-# also lacks `training` and the provenance's `clips`.
+# Format 3 lacks axes, targets, separate bands and `quiet_peak`. Format 2 also lacks `triggers`, `examples` and
+# `memory`. Format 1 also lacks `training` and the provenance's `clips`.
 FORMAT_VERSION = 4
 METADATA_KEY = "myorelay"
 MAX_WINDOW = 20_000  # samples
@@ -47,6 +47,7 @@ class Levels(CardPart):
     scale: float = Field(gt=0)  # the mean amplitude by which the graph divides its input
     amplitude: Array  # labels x channels: mean absolute value after the filters
     quiet_span: Array  # channels: the raw peak-to-peak span of the quietest windows
+    quiet_peak: Array | None = None  # channels: the lowest peak of any window. Only an envelope has it.
     hum: Array  # channels: raw amplitude at the mains frequency
 
     @property
@@ -286,6 +287,7 @@ class Card(CardPart):
             "filters": is_stable(self.filters.sections),
             "levels": levels.amplitude.shape == (labels, channels)
             and levels.quiet_span.shape == levels.hum.shape == (channels,)
+            and (levels.quiet_peak is None or levels.quiet_peak.shape == (channels,))
             and levels.amplitude.min() >= 0
             and levels.amplitude.max() > 0,
             "classes": self.adapter != "gaussian" if classes is None else classes.is_consistent(labels),

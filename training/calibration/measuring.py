@@ -16,11 +16,12 @@ def measure_levels(windows: ClipWindows) -> Levels:
     """Return the amplitudes of each label and channel. Refuse data that is too short, or flat."""
     clips = windows.clips
     meter = HumMeter(windows.window, clips.rate_hz)
-    label_indices, amplitudes, spans, hums = [], [], [], []
+    label_indices, amplitudes, spans, peaks, hums = [], [], [], [], []
     for window, label_index, _ in windows:
         label_indices.append(label_index)
         amplitudes.append(np.abs(window.filtered).mean(axis=0, dtype=np.float64))
         spans.append(np.minimum(np.ptp(window.filtered, axis=0), np.ptp(window.raw, axis=0)))
+        peaks.append(np.abs(window.raw).max(axis=0))
         hums.append(meter.amplitudes(window.raw).max(axis=0, initial=0))
     by_window, labels = np.array(amplitudes), np.array(label_indices, dtype=int)
     for label, count in zip(clips.labels, np.bincount(labels, minlength=len(clips.labels)), strict=True):
@@ -37,6 +38,7 @@ def measure_levels(windows: ClipWindows) -> Levels:
         scale=float(amplitude.mean()),
         amplitude=amplitude,
         quiet_span=np.quantile(spans, 0 if windows.filters.envelope else 0.01, axis=0),
+        quiet_peak=np.min(peaks, axis=0) if windows.filters.envelope else None,
         hum=np.median(hums, axis=0),
     )
 

@@ -83,6 +83,7 @@ def blend(model: Model, clips: Clips, weight: float = 0.5, rest: str | None = No
     covariance = (1 - new_share) * space.covariance(*placements) + new_share * new.covariance
     label_indices = np.array([labels.index(label) for label in clips.labels])[label_indices]
     separability = gaussian.separability(embeddings, label_indices, means, whitening_matrix(covariance))
+    old_peak, new_peak = old.levels.quiet_peak, levels.quiet_peak
     changes = {
         "labels": labels,
         "rest": find_rest(labels, rest or old.rest),
@@ -102,6 +103,7 @@ def blend(model: Model, clips: Clips, weight: float = 0.5, rest: str | None = No
             scale=old.levels.scale,
             amplitude=np.maximum(mix(amplitude, levels.amplitude), 0),
             quiet_span=np.minimum(old.levels.quiet_span, levels.quiet_span),
+            quiet_peak=None if old_peak is None or new_peak is None else np.minimum(old_peak, new_peak),
             hum=np.maximum(old.levels.hum, levels.hum),
         ),
         "provenance": provenance(clips, old.provenance.windows + len(label_indices), old.provenance).model_copy(

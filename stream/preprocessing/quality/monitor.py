@@ -59,7 +59,9 @@ class QualityMonitor:
         self._recovery_samples = max(card.window, round(_RECOVERY_MS * card.rate_hz / 1000))
         self._min_good_channels = max(min(2, count), math.ceil(count / 2))
         # Without a rest class, the calibration does not show how quiet a good channel can be.
-        self._flat_below = levels.quiet_span * (0.01 if card.rest is None or card.targets else 0.1)
+        flat_share = 0.01 if card.rest is None or card.targets else 0.1
+        self._flat_below = flat_share * levels.quiet_span
+        self._dead_below = None if levels.quiet_peak is None else flat_share * levels.quiet_peak
         self._clipping_above = _MIN_CLIPPING_LEVEL * scale
         self._strongest = np.maximum(levels.amplitude.max(axis=0), 1e-4 * scale)
         self._hum_meter = HumMeter(card.window, card.rate_hz)
@@ -138,6 +140,8 @@ class QualityMonitor:
         high, low = raw.max(axis=0), raw.min(axis=0)
         spans, tones = high - low, self._hum_meter.amplitudes(raw)
         flat = spans < self._flat_below
+        if self._dead_below is not None:  # A resting envelope may be constant, but it keeps its device's floor.
+            flat |= np.maximum(high, -low) < self._dead_below
         if self._envelope and raw.size >= _MIN_STUCK_VALUES and not np.count_nonzero(spans):
             flat |= high.mean() > self._stuck_above  # An envelope may be constant at rest, but not in a gesture.
         flags = self._take_marks(window.sample)

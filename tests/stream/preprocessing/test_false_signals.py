@@ -117,6 +117,13 @@ def test_an_envelope_may_be_constant_at_rest_but_not_in_a_gesture():
     assert ({p.gesture for p in predictions if 250 < p.sample < 300}, predictions[-1].state) == ({"close"}, "no_signal")
 
 
+@pytest.mark.parametrize(("floor", "faults"), [(0.1, {"ch2": "flat"}), (0, {})])
+def test_an_envelope_at_zero_is_dead_unless_its_device_rests_at_zero(floor, faults):
+    fist = 5 + np.random.default_rng(0).random((300, 4))
+    model = calibrate({"rest": [np.full((300, 4), floor)], "close": [fist]}, rate_hz=100)
+    assert Pipeline(model).push(fist * [1, 0, 1, 1])[-1].faults == faults
+
+
 def test_a_device_that_holds_its_samples_or_sends_one_packet_twice_still_works(data):
     held = np.loadtxt(next(data.glob("uci/*/*.txt")), skiprows=1, max_rows=12_000)
     model = calibrate({str(k): [held[held[:, -1] == k, 1:9]] for k in (1, 2)}, rate_hz=967, rest="1")
