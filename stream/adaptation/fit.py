@@ -1,6 +1,7 @@
 """Noticing that a model does not fit its wearer, as when it is another person's."""
 
 import math
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
@@ -20,14 +21,19 @@ class FitMonitor:
 
     On another day a wearer's own gestures lie as far from their classes as a stranger's do, but each is still clearly
     nearest to one class. So a movement's misfit is its squared distance from the nearest gesture, times the ratio of
-    that to the second nearest. It is averaged geometrically, under the placement of the band that gives the least.
+    that to its nearest rival. It is averaged geometrically, under the placement of the band that gives the least.
+
+    `classes` has the gestures of each class. A pair lies close to its own gestures, so it is no rival to them.
 
     Attributes:
         fits: False while the model seems not to fit.
         is_proven: Whether the fit has been so good that it needs no more checking.
     """
 
-    def __init__(self, *, has_memory: bool) -> None:
+    def __init__(self, classes: Sequence[Collection[str]], *, has_memory: bool) -> None:
+        are_rivals = np.array([[not {*first} & {*second} for second in classes] for first in classes])
+        are_others = ~np.eye(len(classes), dtype=bool)
+        self._rivals = np.where(are_rivals.any(axis=1, keepdims=True), are_rivals, are_others)
         self._limit = _LIMIT_WITH_MEMORY if has_memory else _LIMIT
         self.reset()
 
@@ -36,10 +42,12 @@ class FitMonitor:
         self._seconds, self._log_misfits = 0.0, np.zeros(1)
 
     def update(self, distances: Floats, seconds: float) -> None:
-        """Take a stretch's squared Mahalanobis distances per feature, as placements x at least two classes."""
-        nearest, second = np.maximum(np.partition(distances, 1)[:, :2].T, 1e-6)
+        """Take a stretch's squared Mahalanobis distances per feature, as placements x classes."""
+        distances = np.maximum(distances, 1e-6)
+        nearest = distances.min(axis=1)
+        rival = np.where(self._rivals[distances.argmin(axis=1)], distances, np.inf).min(axis=1)
         self._seconds = min(self._seconds + seconds, _HORIZON_S)
-        log_misfits = np.log(np.minimum(nearest**2 / second, _MAX_MISFIT))
+        log_misfits = np.log(np.minimum(nearest**2 / rival, _MAX_MISFIT))
         self._log_misfits = self._log_misfits + (log_misfits - self._log_misfits) * seconds / self._seconds
         if self._seconds >= _FIRST_VERDICT_S:
             misfit = math.exp(self._log_misfits.min())

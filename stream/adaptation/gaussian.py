@@ -76,7 +76,9 @@ class GaussianAdapter(Adapter):
         self._gestures = [k for k in range(len(card.labels)) if k != self._rest]
         self._resting = None if self._rest is None else RestTracker(card, self._space, self._rest)
         self._gentle = None if self._rest is None else GentleHoldFinder(self._rest, self._gestures)
-        self._fit = FitMonitor(has_memory=card.memory is not None)
+        self._judged = self._gestures if len(self._gestures) > 1 else list(range(len(card.labels)))
+        judged_labels = [card.labels[k] for k in self._judged]
+        self._fit = FitMonitor([card.pairs.get(x, (x,)) for x in judged_labels], has_memory=card.memory is not None)
         self._lacks_channels = False
         self._silent_s: float | None = None  # the time since the last window, or None before the first
         self.reset()
@@ -265,7 +267,7 @@ class GaussianAdapter(Adapter):
             return
         if not self._bands.is_tracking:
             distances = mean_squares(hold @ self._whitener_f32 - self._whitened_calibrated_means)[None]
-        self._fit.update(distances[:, self._gestures] if len(self._gestures) > 1 else distances, self._stretch_s)
+        self._fit.update(distances[:, self._judged], self._stretch_s)
 
     def _track_rotation(self, embedding: Floats, seconds: float) -> bool:
         """Update the placements. Return whether a band has moved or is in doubt, in which case no drift is learned."""

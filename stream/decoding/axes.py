@@ -12,6 +12,7 @@ from myorelay.stream.inference.card import Card
 _SMOOTHING_MS = 150  # of the log scores, by which an axis joins or leaves
 _MIN_LOG_SCORE = -12.0  # One window counts for no less, so that it is soon outweighed.
 _CHANGE_MARGIN = 1.0  # The smoothed log score of another label must be this much higher.
+_ONSET_MS = 100  # The first burst of one gesture often looks like a pair, so a command starts on one axis.
 _MIN_CHANGE_EFFORT = 0.35  # A fading gesture looks like any other, so no axis joins it.
 _FULL_EFFORT = 1.5  # An axis is at 1 here, so a gesture at its calibrated effort gives about 0.6.
 _MAX_IMBALANCE = 0.5  # Beyond about this, a pair is taken for its stronger gesture alone.
@@ -36,6 +37,7 @@ class AxisDecoder(Decoder):
         self._held.reset()
         self._label: int | None = None  # the gesture or pair that is commanded
         self._gesture = -1  # the single gesture that `held` was last shown
+        self._commanded_ms = 0.0
         self._log_scores: dict[int, float] = {}  # smoothed, of the labels that include that gesture
 
     def decode(self, evidence: Evidence, elapsed_ms: float, decision: Decision) -> None:
@@ -53,9 +55,12 @@ class AxisDecoder(Decoder):
         )
         self._held.decode(as_single, elapsed_ms, decision)
         if decision.gesture is None:
-            self._label = None
+            self._label, self._commanded_ms = None, 0.0
             return
-        if self._label is None or decision.gesture not in self._parts[self._label]:
+        self._commanded_ms += elapsed_ms
+        if self._commanded_ms <= _ONSET_MS:
+            self._label = decision.gesture
+        elif self._label is None or decision.gesture not in self._parts[self._label]:
             self._label = self._likeliest() if decision.gesture == gesture else decision.gesture
         elif decision.gesture == gesture and evidence.effort >= _MIN_CHANGE_EFFORT and evidence.novelty <= 1:
             likeliest = self._likeliest()

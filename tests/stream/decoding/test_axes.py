@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from myorelay import MyorelayError, Pipeline, calibrate
+from myorelay.stream.adaptation.fit import FitMonitor
 from myorelay.training.calibration.fitting import CalibrationSettings
 from myorelay.training.calibration.recogniser import blend_recogniser, calibrate_recogniser
 from myorelay.training.data.clips import Clip, Clips
@@ -49,6 +50,20 @@ def test_a_second_axis_joins_and_leaves_without_a_break_in_the_first(axes_model)
     during = [signs(p) for p in predictions if p.sample > 350]
     changes = [now for before, now in zip([None, *during], during, strict=False) if now != before]
     assert changes == [{"grip": 1}, {"grip": 1, "wrist": -1}, {"grip": 1}]
+
+
+def test_a_pair_starts_on_one_of_its_axes(axes_model):
+    moving = [signs(p) for p in Pipeline(axes_model).push(act(("rest", 1), ("close+flexion", 1))) if p.gesture]
+    assert [len(each) for each in moving[:4]] == [1] * 4
+    assert all(each.items() <= {"grip": 1, "wrist": -1}.items() for each in moving)
+    assert len(moving[10]) == 2
+
+
+@pytest.mark.parametrize(("to_open", "fits"), [(9.0, True), (1.2, False)])
+def test_nearness_to_a_pair_of_its_own_is_no_sign_that_a_gesture_is_a_strangers(to_open, fits):
+    monitor = FitMonitor([["close"], ["open"], ["flexion"], ["close", "flexion"]], has_memory=False)
+    monitor.update(np.array([[1.0, to_open, 9.0, 1.1]]), 10)
+    assert monitor.fits == fits
 
 
 @pytest.mark.parametrize("ending", ["rest", "flat", "nan"])
