@@ -23,6 +23,7 @@ nav:
   - How-to guides:
       - calibration.md
       - everyday.md
+      - continuous.md
       - dashboard.md
       - sensors.md
       - recording.md

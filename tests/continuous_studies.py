@@ -1,4 +1,4 @@
-"""Figures for docs/continuous.md: python -m tests.continuous_studies targets|axes|bands|step
+"""Figures for docs/continuous.md: python -m tests.continuous_studies targets|axes|singles|stranger|bands|step
 
 They take minutes, so pytest does not run them. MYORELAY_DATA names the folder of recordings.
 """
@@ -7,6 +7,7 @@ import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy.io import loadmat
@@ -18,12 +19,13 @@ from myorelay.training.calibration.fitting import CalibrationSettings
 from myorelay.training.data.clips import Clip, Clips, runs
 from myorelay.training.evaluation.target_scoring import score_targets
 from myorelay.training.regression.fitting import fit_regressor
-from tests.studies import DATA, accuracy_after, by_label, table
+from tests.studies import DATA, accuracy_after, by_label, myo_clips, stranger, table
 
 MOTIONS = ["rest", "flexion", "extension", "radial", "ulnar", "pronation", "supination", "fist"]
 MOTIONS += [f"{first}+{second}" for first in MOTIONS[5:] for second in MOTIONS[1:5]]
 MOTIONS += ["fist+pronation", "fist+supination"]
 AXES = {"wrist": MOTIONS[1:3], "deviation": MOTIONS[3:5], "turn": MOTIONS[5:7], "grip": ["fist"]}
+MYO_AXES = {"wrist": MOTIONS[1:3], "deviation": MOTIONS[3:5], "grip": ["close", "open"]}
 
 
 def ninapro(path, tested_repetitions):
@@ -104,6 +106,16 @@ def axes():
         print(f"{name}: mean {people.mean(axis=0).round(1)}, each person\n{people.round(1)}")
 
 
+def singles():
+    """In a later session of single gestures, the share of commanded windows in which a second axis moves too."""
+    shares = []
+    for person in sorted(DATA.glob("myo/EvaluationDataset/*")):
+        model = calibrate(by_label(myo_clips(person / "training0")), rate_hz=200, layout="ring", axes=MYO_AXES)
+        predictions = Pipeline(model).push(np.vstack([x for x, _ in myo_clips(person / "Test0")]))
+        shares.append(100 * np.mean([p.gesture in model.card.pairs for p in predictions if p.gesture]))
+    print(f"a second axis moves in {np.mean(shares):.1f} %, and for the worst person in {max(shares):.1f} %")
+
+
 def score_bands(path):
     """Balanced accuracy for each layout, with the second band as it was, turned by 90 degrees, and lost."""
     file, is_test = ninapro(path, (2, 5))
@@ -147,4 +159,5 @@ def step():
 
 
 if __name__ == "__main__":
-    {"targets": targets, "axes": axes, "bands": bands, "step": step}[sys.argv[1]]()
+    studies = {study.__name__: study for study in (targets, axes, singles, bands, step)}
+    (studies | {"stranger": partial(stranger, MYO_AXES)})[sys.argv[1]]()

@@ -101,11 +101,11 @@ def myo_clips(folder):
     return [(np.fromfile(folder / f"classe_{i}.dat", "<i2").reshape(-1, 8), names[i % 7]) for i in range(28)]
 
 
-def stranger():
+def stranger(axes=None):
     """Each Myo person's model runs on their own later session, and on those of the next two people."""
     people, rows = sorted(DATA.glob("myo/EvaluationDataset/*")), {"own": [], "another's": []}
     for i, person in enumerate(people):
-        model = calibrate(by_label(myo_clips(person / "training0")), rate_hz=200, layout="ring")
+        model = calibrate(by_label(myo_clips(person / "training0")), rate_hz=200, layout="ring", axes=axes)
         for step in range(3):
             pipeline, active_s, told_s, wrong = Pipeline(model), 0, np.inf, []
             for samples, label in myo_clips(people[(i + step) % len(people)] / "Test0"):

@@ -19,6 +19,7 @@ from myorelay.training.data.simulated import simulated_clips
 from tests.clients.bridges.peers import IN_AIR, ON_GROUND, Bridge, Vehicle
 from tests.in_process import run
 from tests.support import COMMAND, PATIENCE_S, ROOT, act, cli, save, save_clips, until
+from tests.targets import moving, save_with_targets
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 SOURCE_FOLDERS = ("clients", "export", "models", "server", "src", "stream", "training")
@@ -47,13 +48,15 @@ WITH_EXAMPLES = [page for page in PAGES if page.stem != "walkthrough" and comman
 
 
 @pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.stem)
-def test_the_examples_run(page, tmp_path, model, start, monkeypatch):
+def test_the_examples_run(page, tmp_path, model, start, monkeypatch, brief_fits):
     monkeypatch.chdir(tmp_path)
     save_clips(tmp_path / "recordings", simulated_clips())
     save(tmp_path / "today/close/1.csv", act(("close", 2), turn_deg=45))
     rows = zip(act(("rest", 1), ("close", 1)).tolist(), ["rest"] * 200 + ["close"] * 200, strict=True)
     (tmp_path / "session.csv").write_text("".join(f"{','.join(map(str, x))},{label}\n" for x, label in rows))
     model.save(tmp_path / "me.onnx")
+    for seed, name in enumerate(("takes/1.csv", "takes/2.csv", "later.csv")):
+        save_with_targets(tmp_path / name, *moving(9, seed))
     service = None
     with ExitStack() as stack:
         for words in commands(page):
