@@ -23,6 +23,8 @@ NEEDS_REST = "Background and triggers need a rest class. Record rest, and name i
 
 def can_add_background(card: Card) -> str | None:
     """Return why this model cannot learn from background, or None if it can."""
+    if card.targets:
+        return "A model of continuous targets commands no gesture, so it has no use for background."
     if card.examples is None:
         return (
             "This model keeps no examples of its gestures, since `train` or an earlier release made it. "

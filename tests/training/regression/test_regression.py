@@ -8,6 +8,7 @@ from myorelay import Pipeline, load_model
 from myorelay.training.data.corpus import open_corpus
 from myorelay.training.data.loading import DataConfig, load_clips
 from myorelay.training.evaluation.target_scoring import lag_ms
+from myorelay.training.memory.fitting import can_add_background
 from tests.in_process import refused, run
 from tests.targets import NAMES, moving, r_squared, save_with_targets
 
@@ -120,6 +121,8 @@ def test_a_model_is_refused_for_the_other_task(takes, targets_model, model_path,
     assert "only classifies" in refused("train", takes, *output, *FLAGS, "--model", "svm")
     assert "Name them with --targets" in refused("train", takes, *output, "--model", "perceptron")
     assert "takes no blend" in refused("calibrate", takes, *output, "--blend", regressor)
+    assert "cannot be turned" in refused("refit", regressor, takes, *output)
+    assert "no use for background" in can_add_background(targets_model.card)
     assert "only a classifier's" in refused("export", regressor, takes, *output)
     assert "model of gestures" in refused("evaluate", takes, "-o", tmp_path, *FLAGS, "--model", model_path)
     assert "Leave out --plot" in refused("score", model_path, takes, "--plot", tmp_path / "a.png")

@@ -260,6 +260,8 @@ def refit(
 
     check_output(output, MODEL, model, data)
     old_model = load_model(model)
+    if old_model.card.targets:
+        raise MyorelayError(f"{model} estimates continuous targets, so it cannot be turned. Calibrate afresh.")
     clips = load_clips(data, data_flags.data_config(old_model.card))
     new_model = revision.refit(old_model, clips, mirrored)
     new_model.save(output)
