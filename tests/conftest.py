@@ -30,8 +30,10 @@ os.environ.pop("MYORELAY_TOKEN", None)
 if "PYTEST_XDIST_WORKER" in os.environ:  # for the processes that tests start, since the other cores are taken
     os.environ |= dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "LOKY_MAX_CPU_COUNT"), "1")
 
-# A shell starts a background job with SIGINT ignored, which children inherit. Those that tests interrupt must hear it.
+# A background job ignores SIGINT, and one under `nohup` SIGHUP. Children inherit that, and tests send them both.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+if signal.getsignal(signal.SIGHUP) == signal.SIG_IGN:
+    signal.signal(signal.SIGHUP, lambda *_: None)  # A handler is not inherited.
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
