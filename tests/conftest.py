@@ -27,8 +27,6 @@ os.environ["LSLAPICFG"] = str(write_loopback_config(Path(_config_folder.name)))
 os.environ["ORT_DISABLE_TELEMETRY"] = "1"
 os.environ["MYORELAY_FOLDER"] = str(Path(_config_folder.name, "calibrations"))
 os.environ.pop("MYORELAY_TOKEN", None)
-if "PYTEST_XDIST_WORKER" in os.environ:  # for the processes that tests start, since the other cores are taken
-    os.environ |= dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "LOKY_MAX_CPU_COUNT"), "1")
 
 # A background job ignores SIGINT, and one under `nohup` SIGHUP. Children inherit that, and tests send them both.
 signal.signal(signal.SIGINT, signal.default_int_handler)

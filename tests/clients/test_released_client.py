@@ -81,7 +81,7 @@ def test_a_single_gesture_moves_as_before_and_a_pair_or_a_tilt_moves_nothing(
     assert "could not be read" not in bridge.log
 
 
-def test_a_regression_model_gives_only_holds(start, own, released_bridge, tmp_path):
+def test_a_regression_model_gives_only_holds(start, own, released_bridge, tmp_path, brief_fits):
     samples = act(*[("", 1), ("close", 1)] * 10)
     force = np.tile(np.repeat([5.0, 40.0], 200), 10)
     header = ",".join([*(f"emg{i}" for i in range(1, 9)), "force"])
