@@ -8,8 +8,11 @@ from weakref import WeakValueDictionary
 from myorelay.stream.errors import MyorelayError, unknown_name
 from myorelay.stream.inference.model import Model, load_model
 from myorelay.stream.io.reading import SUFFIXES
+from myorelay.stream.io.registry import FORMATS
 from myorelay.stream.sources.registry import is_device
 
+# A folder's JSON and WAV files are seldom EMG, so each is offered only if it is named itself.
+_OFFERED_IN_FOLDERS = tuple({*SUFFIXES} - {suffix for kind in FORMATS if kind.incidental for suffix in kind.suffixes})
 _ALWAYS_OFFERED = ("push", "sim")
 _ANY_LSL = "lsl:*"
 
@@ -51,7 +54,8 @@ class ModelRegistry:
         offered: dict[str, str] = {}
         for source in self._sources:
             if source not in _ALWAYS_OFFERED and (path := Path(source)).exists():
-                offered |= {f"file:{file.name}": str(file.absolute()) for file in _files(path, SUFFIXES)}
+                files = _files(path, _OFFERED_IN_FOLDERS if path.is_dir() else SUFFIXES)
+                offered |= {f"file:{file.name}": str(file.absolute()) for file in files}
             else:
                 offered[source] = source
         return offered

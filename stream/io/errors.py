@@ -7,6 +7,10 @@ from pathlib import Path
 from myorelay.stream.errors import MyorelayError
 
 
+class NotARecordingError(MyorelayError):
+    """A file is sound, but holds something other than a signal. In a folder of recordings it is passed over."""
+
+
 @contextmanager
 def refusing_with(reason: str) -> Iterator[None]:
     """Replace any exception other than a MyorelayError by a MyorelayError with this message."""
@@ -26,4 +30,4 @@ def naming_file(path: Path) -> Iterator[None]:
     except OSError as error:
         raise MyorelayError(f"Cannot read {path}: {error.strerror}.") from error
     except MyorelayError as error:
-        raise MyorelayError(f"Cannot read {path}: {str(error)[0].lower()}{str(error)[1:]}") from error
+        raise type(error)(f"Cannot read {path}: {str(error)[0].lower()}{str(error)[1:]}") from error

@@ -14,10 +14,15 @@ from myorelay.stream.errors import MyorelayError
 
 log = logging.getLogger(__name__)
 
+REST_NAMES = ("rest", "neutral", "no_motion")
 _MAX_SAMPLES_TRIMMED = 10  # the published NinaPro files are off by one or two
 _MAX_LABEL_LENGTH = 60  # characters; a longer text is a remark
 _STARTS = re.compile(r"[ _/:-](?:start|begin|onset)$|^(?:start|begin)[ _/:-]", re.IGNORECASE)
 _ENDS = re.compile(r"(?:^|[ _/:-])(?:end|stop|offset)$|^(?:end|stop)[ _/:-]|^$", re.IGNORECASE)
+
+
+def is_rest_name(label: str) -> bool:
+    return label.lower().replace(" ", "_").replace("-", "_") in REST_NAMES
 
 
 def common_length(path: Path, samples: int, labels: int, kind: str = "labels") -> int:

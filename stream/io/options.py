@@ -1,13 +1,21 @@
 """The options of reading a file, and the choice of its signal's channels."""
 
-from collections.abc import Sequence
+import logging
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 from myorelay.stream.channels import pick_channels
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.io.column_names import is_auxiliary, is_emg
 from myorelay.stream.io.limits import check_channels
 from myorelay.stream.io.targets import find_targets, series_of
+
+log = logging.getLogger(__name__)
+
+
+def log_remark(path: Path, level: int, text: str) -> None:
+    log.log(level, "%s: %s", path, text)
 
 
 @dataclass(frozen=True)
@@ -21,6 +29,8 @@ class ReadOptions:
     encoding: str | None = None
     targets: tuple[str, ...] = ()  # The columns that these patterns name are read too, after the signal's channels.
     model_targets: tuple[str, ...] = ()  # Columns of these names are not signal, if there are too many without them.
+    samples_per_row: int = 1
+    remark: Callable[[Path, int, str], None] = log_remark  # It is told what was guessed, and what is wrong.
 
     def choose(self, names: Sequence[str], kinds: Sequence[str] | None = None) -> list[int]:
         """Return the indices of the signal's channels.

@@ -16,11 +16,9 @@ from myorelay.stream.io.lazy import Block, LazyRecording
 from myorelay.stream.io.limits import check_bytes, check_channels
 from myorelay.stream.io.options import ReadOptions
 from myorelay.stream.io.recording import MAX_RATE_HZ, Recording
-from myorelay.stream.io.registry import FORMATS, FileFormat
+from myorelay.stream.io.registry import FORMATS, FileFormat, format_named_by
 
 __all__ = ["SUFFIXES", "TEXT", "open_lazily", "read_recording", "read_whole"]
-
-log = logging.getLogger(__name__)
 
 # The suffixes of the files that each count as one recording.
 SUFFIXES = tuple(suffix for kind in FORMATS if not kind.companion for suffix in kind.suffixes)
@@ -35,12 +33,14 @@ def read_recording(
     expected_channels: int | None = None,
     guess_labels: bool = True,
     encoding: str | None = None,
+    samples_per_row: int = 1,
 ) -> Recording:
     """Read a whole recording from a file into memory.
 
-    The file may be a text table (.csv, .tsv, .txt, .log), a workbook (.xlsx), XDF, EDF, BDF, C3D, MATLAB, HDF5, NumPy
-    or WFDB. A file of a known public dataset gets that dataset's rate and labels. Clocks, counters and other sensors
-    are left out. Faults that do not prevent reading, such as gaps, are logged as warnings.
+    The file may be a text table (.csv, .tsv, .txt, .log), a workbook (.xlsx), XDF, EDF, BDF, C3D, MATLAB, HDF5, NumPy,
+    WFDB, JSON or WAV. A file in a copy of a public dataset gets that dataset's rate and labels. Clocks, counters, other
+    sensors and columns that seldom change are left out. Faults that do not prevent reading, such as gaps, are logged as
+    warnings.
 
     Args:
         path: The file. Its suffix selects the format.
@@ -50,9 +50,10 @@ def read_recording(
         expected_channels: The number of channels, where it is known. A table with no header and exactly this many
             columns is all signal.
         guess_labels: Whether a column may be taken as labels for its contents alone: the only column of words, or a
-            last column of whole numbers that seldom change.
+            column of whole numbers that seldom change.
         encoding: The encoding of a text table or a BIDS sidecar, as Python names it, such as `cp1251`. With None,
             it is guessed.
+        samples_per_row: How many samples each row of a table holds, one after the other, each with all its channels.
 
     Returns:
         The samples x channels in the file's own unit, with the rate in Hz and the labels where the file has them.
@@ -66,7 +67,8 @@ def read_recording(
         >>> recording.samples.shape, recording.rate_hz
         ((12000, 4), 200.0)
     """
-    return read_whole(Path(path), ReadOptions(channels, label_column, expected_channels, guess_labels, encoding))
+    options = ReadOptions(channels, label_column, expected_channels, guess_labels, encoding)
+    return read_whole(Path(path), replace(options, samples_per_row=samples_per_row))
 
 
 def read_whole(path: Path, options: ReadOptions) -> Recording:
@@ -98,7 +100,12 @@ def _open(file: InputFile) -> Recording | LazyRecording:
     kind = _format_of(file)
     if not kind.any_size:
         check_bytes(file.path.stat().st_size)
-    recording = read_dataset_file(file) or kind.read(file)
+    if file.options.samples_per_row == 1:
+        recording = read_dataset_file(file) or kind.read(file)
+    elif kind.is_table and file.options.samples_per_row > 1:
+        recording = kind.read(file)
+    else:
+        raise MyorelayError(f"it is {kind.name}, and --samples-per-row is for tables, with a count of 1 or more.")
 
     if isinstance(recording, Recording):
         metadata, length = recording, len(recording.samples)
@@ -112,7 +119,7 @@ def _open(file: InputFile) -> Recording | LazyRecording:
             f"it states {metadata.rate_hz:g} Hz, and a rate must be above 0 and at most {MAX_RATE_HZ} Hz."
         )
     for note in metadata.notes:
-        log.warning("%s: %s", file.path, note)
+        file.options.remark(file.path, logging.WARNING, note)
     return recording
 
 
@@ -125,7 +132,7 @@ def _format_of(file: InputFile) -> FileFormat:
         raise MyorelayError("the file is empty.")
     with path.open("rb") as opened:
         start = opened.read(256)
-    by_suffix = next((kind for kind in FORMATS if file.suffix in kind.suffixes), None)
+    by_suffix = format_named_by(path)
     by_content = [kind for kind in FORMATS if kind.first_bytes and re.match(kind.first_bytes, start)]
     if by_suffix and (by_suffix.raw or by_suffix in by_content):
         return by_suffix
@@ -134,7 +141,7 @@ def _format_of(file: InputFile) -> FileFormat:
         suffixes = " or ".join(suffix for kind in by_content for suffix in kind.suffixes)
         raise MyorelayError(f"it begins as {names} does, so its name must end in {suffixes}.")
     if by_suffix is None:
-        suffixes = ", ".join(suffix for kind in FORMATS for suffix in kind.suffixes)
+        suffixes = ", ".join(dict.fromkeys(suffix for kind in FORMATS for suffix in kind.suffixes))
         raise MyorelayError(f"its name must end in one of {suffixes}.")
     if by_suffix.first_bytes and _ASCII_LINES.fullmatch(start):
         raise MyorelayError(f"it begins as text, and not as {by_suffix.name} does. If it is a table, name it .csv.")

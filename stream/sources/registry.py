@@ -51,6 +51,7 @@ class SourceConfig:
     resample: bool = False
     label_column: str | None = None
     encoding: str | None = None
+    samples_per_row: int = 1
 
 
 def is_device(spec: str) -> bool:
@@ -114,7 +115,8 @@ def open_recording(
     """
     expected_channels = len(card.channels) if card and is_whole and not config.channels else None
     options = ReadOptions(config.channels, config.label_column, expected_channels, encoding=config.encoding)
-    recording = open_lazily(path, replace(options, model_targets=tuple(card.targets) if card else ()))
+    model_targets = tuple(card.targets) if card else ()
+    recording = open_lazily(path, replace(options, model_targets=model_targets, samples_per_row=config.samples_per_row))
     channels, tracks = recording.metadata.channels, recording.auxiliary
     model_hz = card.rate_hz if card else None
     rate_hz = file_hz = checked_rate(config.rate_hz or recording.metadata.rate_hz or model_hz, path)

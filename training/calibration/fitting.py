@@ -17,13 +17,13 @@ from myorelay.stream.inference.card import MAX_WINDOW, Card, Provenance
 from myorelay.stream.inference.graph import Graph
 from myorelay.stream.inference.layout import Layout
 from myorelay.stream.inference.model import Model
+from myorelay.stream.io.labels import is_rest_name
 from myorelay.stream.preprocessing.filter_design import FilterChoices, choose_filters
 from myorelay.training.calibration.measuring import embed, measure_levels
 from myorelay.training.calibration.pairs import with_axes
 from myorelay.training.data.clips import Clips
 from myorelay.training.data.windows import ClipWindows
 
-REST_NAMES = ("rest", "neutral", "no_motion")
 _MIN_WINDOW = 4  # samples
 
 
@@ -117,9 +117,7 @@ def provenance(clips: Clips, windows: int, parent: Provenance | None = None) -> 
 def find_rest(labels: tuple[str, ...], requested: str | None) -> str | None:
     """Return the label of the rest class: the requested one, or else the first with a usual name for rest, or None."""
     if requested is None:
-        return next(
-            (label for label in labels if label.lower().replace(" ", "_").replace("-", "_") in REST_NAMES), None
-        )
+        return next(filter(is_rest_name, labels), None)
     if requested not in labels:
         raise unknown_name("class", requested, labels)
     return requested

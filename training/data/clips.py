@@ -1,10 +1,12 @@
 """Labelled data is held as clips. A clip is an unbroken stretch of one label, such as one repetition of a gesture."""
 
 import hashlib
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
+from statistics import median_low
 from typing import Self
 
 import numpy as np
@@ -12,9 +14,11 @@ import numpy as np
 from myorelay.stream.arrays import Floats, Ints, Labels, Mask
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.inference.card import Card
+from myorelay.stream.io.recording import Recording
 from myorelay.training.data.folders import natural_order
 
 UNLABELLED = ""  # the label of signal in which nothing is known to have been made
+NO_LABEL = UNLABELLED, "nan"  # as files write it
 _DIGEST_SAMPLES = 100  # A digest is made from this many samples at the end of a clip.
 
 
@@ -142,10 +146,7 @@ class Clips:
         """Return the clips with their targets in the order of `names`, which are those of the named file or model."""
         if names == self.target_names:
             return self
-        if {*names} != {*self.target_names}:
-            here, there = (", ".join(each) or "none" for each in (self.target_names, names))
-            raise MyorelayError(f"The targets of {self.name} are {here}, but those of {owner} are {there}.")
-        order = [self.target_names.index(name) for name in names]
+        order = target_order(self.target_names, self.name, names, owner)
         items = (replace(clip, targets=clip.targets[:, order]) for clip in self.items if clip.targets is not None)
         return replace(self, items=tuple(items), target_names=names)
 
@@ -153,6 +154,31 @@ class Clips:
         """Raise an error unless the clips have the model's sampling rate and number of channels."""
         if reason := card.incompatibility(self.name, self.rate_hz, len(self.channels)):
             raise MyorelayError(reason)
+
+
+def labels_in(recording: Recording) -> set[str]:
+    return set() if recording.labels is None else {*map(str, np.unique(recording.labels))} - {*NO_LABEL}
+
+
+def target_order(names: tuple[str, ...], owner: str, wanted: tuple[str, ...], wanted_by: str) -> list[int]:
+    """Return the indices that put the targets of one file or model in the order of another's, if both have the same."""
+    if {*names} != {*wanted}:
+        here, there = (", ".join(each) or "none" for each in (names, wanted))
+        raise MyorelayError(f"The targets of {owner} are {here}, but those of {wanted_by} are {there}.")
+    return [names.index(name) for name in wanted]
+
+
+def numbered(clips: Sequence[Clip]) -> Iterator[Clip]:
+    """Yield the clips of one session, and give a repetition number to each that has none.
+
+    A label that comes more often than the others, as rest does, has several clips in each repetition.
+    """
+    counts, seen = Counter(clip.label for clip in clips), Counter[str]()
+    usual_count = median_low(counts.values())
+    for clip in clips:
+        repetitions = min(usual_count, counts[clip.label])
+        yield replace(clip, repetition=clip.repetition or seen[clip.label] * repetitions // counts[clip.label] + 1)
+        seen[clip.label] += 1
 
 
 def runs(labels: Labels | Mask, gaps: Iterable[int] = ()) -> list[tuple[int, int]]:

@@ -1,19 +1,18 @@
 """Opens a command's DATA argument, which names a public dataset or a user's own files, as a corpus of people."""
 
-from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from statistics import median_low
 from typing import Literal
 
 from myorelay.stream.channels import is_order_fixed, pick_channels, reordering
 from myorelay.stream.errors import MyorelayError, unknown_name
 from myorelay.stream.io.recording import same_rate
 from myorelay.training.data.clips import Clip, Clips
-from myorelay.training.data.folders import holds_recordings, members
-from myorelay.training.data.loading import DataConfig, at_rate, load_clips
+from myorelay.training.data.folder_roles import Members
+from myorelay.training.data.loading import DataConfig, at_rate, list_files, load_listed
 from myorelay.training.datasets import DATASETS, Dataset, Selection, folder_of, select
 
 
@@ -37,10 +36,10 @@ class Corpus:
         return replace(clips, items=kept)
 
 
-def open_corpus(data: str, config: DataConfig, entries: Literal["person", "session"] | None = None) -> Corpus:
+def open_corpus(data: str, config: DataConfig, members: Members = None) -> Corpus:
     """Open a public dataset by its name, or a user's file or folder.
 
-    `entries` states whether each entry of a folder is a person or a session. With None, the folder's depth decides.
+    `members` states whether each entry of a folder is a person or a session. With None, the folder's depth decides.
     """
     if selection := _find_dataset(data, config.data_dir):
         load_person = partial(_load_from_dataset, selection, config=config)
@@ -50,18 +49,15 @@ def open_corpus(data: str, config: DataConfig, entries: Literal["person", "sessi
         nearest = unknown_name("dataset", data.partition(":")[0], DATASETS)
         raise MyorelayError(f"There is no file or folder {data}. {nearest if path.name == data else ''}".strip())
     name = path.resolve().name
-    parts = members(path) if path.is_dir() and (entries or not holds_recordings(path)) else {}
-    if not parts:
-        return Corpus(name, (name,), lambda person: _read_sessions({"": path}, person, config))
-    if entries == "session" and all(map(holds_recordings, parts.values())):
-        return Corpus(name, (name,), lambda person: _read_sessions(parts, person, config))
+    listing, people = list_files(path, config, members), defaultdict(list)
+    for entry in listing.entries:
+        people[entry.person or name].append(entry)
 
     def load(person: str) -> Clips:
-        folder = parts[person]
-        has_sessions = folder.is_dir() and not holds_recordings(folder)
-        return _read_sessions(members(folder) if has_sessions else {"": folder}, person, config)
+        clips = load_listed(replace(listing, entries=people[person]), config)
+        return replace(clips, name=person, items=tuple(replace(clip, person=person) for clip in clips.items))
 
-    return Corpus(name, tuple(parts), load)
+    return Corpus(name, tuple(people), load)
 
 
 def joined(name: str, parts: Sequence[Clips]) -> Clips:
@@ -94,6 +90,8 @@ def _find_dataset(data: str, data_dir: Path | None) -> Selection | None:
 def _load_from_dataset(selection: Selection, person: str, config: DataConfig) -> Clips:
     dataset_hz = selection.dataset.rate_hz
     target_hz = config.card.rate_hz if config.card and config.resample else config.rate_hz or dataset_hz
+    if config.pattern or config.samples_per_row > 1:
+        raise MyorelayError(f"{selection.dataset.name} has its own layout. Leave out --pattern and --samples-per-row.")
     if config.label_column or not (config.resample or same_rate(target_hz, dataset_hz)):
         raise MyorelayError(
             f"{selection.dataset.name} has its own rate and labels. Leave out --rate and --label-column."
@@ -111,26 +109,3 @@ def _load_from_dataset(selection: Selection, person: str, config: DataConfig) ->
 def _with_channels(clips: Clips, channel_indices: list[int]) -> Clips:
     items = tuple(clip.select(channel_indices) for clip in clips.items)
     return replace(clips, channels=tuple(clips.channels[i] for i in channel_indices), items=items, layout="free")
-
-
-def _read_sessions(paths: dict[str, Path], person: str, config: DataConfig) -> Clips:
-    """Load one person's clips from the path of each session, which `paths` holds by the session's name."""
-    sessions = []
-    for session, path in paths.items():
-        clips = load_clips(path, config)
-        items = (replace(clip, person=person, session=session) for clip in _number_repetitions(clips.items))
-        sessions.append(replace(clips, items=tuple(items)))
-    return joined(person, sessions)
-
-
-def _number_repetitions(clips: Sequence[Clip]) -> Iterable[Clip]:
-    """Yield the clips with their repetition numbers.
-
-    A label that comes more often than the others, as rest does, has several clips in each repetition.
-    """
-    counts, seen = Counter(clip.label for clip in clips), Counter[str]()
-    usual_count = median_low(counts.values())
-    for clip in clips:
-        repetitions = min(usual_count, counts[clip.label])
-        yield replace(clip, repetition=seen[clip.label] * repetitions // counts[clip.label] + 1)
-        seen[clip.label] += 1

@@ -1,6 +1,7 @@
 """Loads a user's own files as clips, or as background."""
 
 import logging
+from collections import defaultdict
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -13,16 +14,17 @@ from myorelay.stream.errors import MyorelayError
 from myorelay.stream.inference.card import Card
 from myorelay.stream.io.lazy import LazyRecording
 from myorelay.stream.io.options import ReadOptions
-from myorelay.stream.io.reading import read_recording
+from myorelay.stream.io.reading import read_whole
 from myorelay.stream.io.recording import Recording, checked_rate, same_rate
 from myorelay.stream.preprocessing.resampling import resample_recording
-from myorelay.training.data.clips import UNLABELLED, Clip, Clips, runs
-from myorelay.training.data.folders import all_recordings, find_files
-from myorelay.training.data.targets import Targets, cut_with_targets, in_parts, read_with_targets, with_holes_filled
+from myorelay.training.data.clips import NO_LABEL, UNLABELLED, Clip, Clips, labels_in, numbered, runs, target_order
+from myorelay.training.data.file_sets import FileSet
+from myorelay.training.data.folder_roles import Members
+from myorelay.training.data.folders import all_recordings, describe_passed_over
+from myorelay.training.data.listing import Entry, Listing, list_data
+from myorelay.training.data.targets import Targets, cut_with_targets, in_parts, with_holes_filled
 
 log = logging.getLogger(__name__)
-
-_NO_LABEL = UNLABELLED, "nan"
 
 
 @dataclass(frozen=True)
@@ -43,63 +45,112 @@ class DataConfig:
     encoding: str | None = None
     allow_unlabelled: bool = False
     targets: tuple[str, ...] = ()
+    pattern: str | None = None
+    samples_per_row: int = 1
+
+    def read_options(self, *, guess_labels: bool = True) -> ReadOptions:
+        return ReadOptions(
+            channels=self.channels,
+            label_column=self.label_column,
+            expected_channels=len(self.card.channels) if self.card and not self.channels else None,
+            guess_labels=guess_labels and not self.targets,
+            encoding=self.encoding,
+            targets=self.targets,
+            samples_per_row=self.samples_per_row,
+        )
 
 
 def load_clips(data: Path, config: DataConfig | None = None) -> Clips:
-    """Read a folder with a subfolder for each label, a labelled recording, or a folder of labelled recordings.
+    """Read a user's file or folder whole, with all its people and sessions."""
+    config = config or DataConfig()
+    return load_listed(list_files(data, config), config)
+
+
+def list_files(data: Path, config: DataConfig, members: Members = None) -> Listing:
+    """List a user's file or folder, and log what is passed over."""
+    listing = list_data(data, config.read_options(), config.pattern, members)
+    if listing.passed_over:
+        log.info("%s: %s", data, describe_passed_over(data, listing.passed_over))
+    return listing
+
+
+def load_listed(listing: Listing, config: DataConfig) -> Clips:
+    """Read the files of a listing.
 
     Data that states no rate is taken to have that of the configuration's model. With `resample`, every file is
     converted to the model's rate, or else to `rate_hz` or the first file's.
     """
-    config = config or DataConfig()
-    card, channels, rate_hz = config.card, config.channels, config.rate_hz
-    if not data.exists():
-        raise MyorelayError(f"There is no file or folder {data}.")
-    files = find_files(data)
-    expected_channels = len(card.channels) if card and not channels else None
-    options = ReadOptions(channels, config.label_column, expected_channels, True, config.encoding, config.targets)
-    contents = [
-        read_with_targets(path, replace(options, guess_labels=not (folder_label or config.targets)))
-        for path, folder_label in files
-    ]
-    recordings, target_names = [recording for recording, _ in contents], contents[0][1].names
-    if card:
-        recordings = [recording.in_order(card.channels, channels) for recording in recordings]
-    if config.resample:
-        first_hz = next((recording.rate_hz for recording in recordings if recording.rate_hz), None)
-        target_hz = checked_rate(card.rate_hz if card else rate_hz or first_hz, data)
-        recordings = [at_rate(each, each.rate_hz or rate_hz or target_hz, target_hz, card) for each in recordings]
-        rate_hz = target_hz
-    first, first_path = recordings[0], files[0][0]
-    items: list[Clip] = []
-    is_unlabelled = config.allow_unlabelled and not files[0][1] and not any(map(_labels_in, recordings))
-    for (path, folder_label), recording, (_, targets) in zip(files, recordings, contents, strict=True):
-        recording = _in_order_of(first, first_path, recording, path)
+    data, card = listing.root, config.card
+    contents = _read_files(listing, config)
+    recordings, rate_hz = _at_one_rate(data, {entry.path: each for entry, (each, _) in contents.items()}, config)
+    first_path, first = next(iter(recordings.items()))
+    target_names = next(iter(contents.values()))[1].names
+    has_labels = any(entry.label or labels_in(recordings[entry.path]) for entry in contents)
+    sessions: dict[tuple[str, str], list[Clip]] = defaultdict(list)
+    for entry, (_, targets) in contents.items():
+        recording = _in_order_of(first, first_path, recordings[entry.path], entry.path)
         if config.targets:
-            items += cut_with_targets(recording, _targets_as(target_names, first_path, targets, path), _stretches)
-            continue
-        if is_unlabelled:
-            items += _stretches(recording)
-            continue
-        labels = np.broadcast_to(folder_label, len(recording.samples)) if folder_label else recording.labels
-        if labels is None:
-            raise MyorelayError(
-                f"{path} has no labels. Name their column with --label-column, "
-                "or put each gesture's files in a subfolder of that name."
-            )
-        items += labelled_clips(recording, labels, keep_all=bool(folder_label))
-    if not items:
-        raise MyorelayError(f"No sample in {data} has a label.")
-    stated_hz = {path: each.rate_hz for (path, _), each in zip(files, recordings, strict=True) if each.rate_hz}
-    rate_hz = _common_rate(data, stated_hz, rate_hz, card)
-    simulated = any(recording.simulated for recording in recordings)
-    clips = Clips(data.resolve().name, rate_hz, first.channels, tuple(items), simulated, target_names=target_names)
-    clips = replace(with_holes_filled(clips), fixed_order=is_order_fixed(clips.channels, channels))
-    if config.targets and len(clips.items) == 1:
-        clips = replace(clips, items=tuple(in_parts(clips.items[0])))
+            order = target_order(targets.names, str(entry.path), target_names, str(first_path))
+            cut = cut_with_targets(recording, Targets(target_names, targets.values[:, order]), _stretches)
+        elif config.allow_unlabelled and not has_labels:
+            cut = _stretches(recording)
+        else:
+            cut = _labelled(recording, entry, listing)
+        sessions[entry.person, entry.session] += (
+            replace(clip, person=entry.person, session=entry.session, repetition=entry.repetition) for clip in cut
+        )
+    if not any(sessions.values()):
+        raise listing.refusal(f"No sample in {data} has a label.")
+    simulated = any(recording.simulated for recording in recordings.values())
+    clips = Clips(data.resolve().name, rate_hz, first.channels, (), simulated, target_names=target_names)
+    items: list[Clip] = []
+    for session in filter(None, sessions.values()):
+        filled = with_holes_filled(replace(clips, items=tuple(session))).items
+        items += numbered(in_parts(filled[0]) if config.targets and len(filled) == 1 else filled)
+    clips = replace(clips, items=tuple(items), fixed_order=is_order_fixed(clips.channels, config.channels))
     if card:
         clips.check_fits(card)
     return clips.trimmed(config.trim_ms)
+
+
+def _read_files(listing: Listing, config: DataConfig) -> dict[Entry, tuple[Recording, Targets]]:
+    options = config.read_options(guess_labels=not listing.entries[0].label)
+    files = FileSet([entry.path for entry in listing.entries], options, lambda *content: content)
+    files.log_remarks()
+    if not files.files:
+        raise replace(listing, passed_over=listing.passed_over | files.passed_over).refusal(
+            f"{listing.root} holds no recordings."
+        )
+    if files.passed_over:
+        log.warning("%s: %s", listing.root, describe_passed_over(listing.root, files.passed_over))
+    return {entry: files.files[entry.path].content for entry in listing.entries if entry.path in files.files}
+
+
+def _at_one_rate(
+    data: Path, recordings: dict[Path, Recording], config: DataConfig
+) -> tuple[dict[Path, Recording], float]:
+    """Return the recordings, in any model's channel order and resampled if that is asked, and their rate."""
+    card, rate_hz = config.card, config.rate_hz
+    if card:
+        recordings = {path: each.in_order(card.channels, config.channels) for path, each in recordings.items()}
+    if config.resample:
+        first_hz = next((recording.rate_hz for recording in recordings.values() if recording.rate_hz), None)
+        to_hz = checked_rate(card.rate_hz if card else rate_hz or first_hz, data)
+        return {
+            path: at_rate(each, each.rate_hz or rate_hz or to_hz, to_hz, card) for path, each in recordings.items()
+        }, to_hz
+    stated_hz = {path: each.rate_hz for path, each in recordings.items() if each.rate_hz}
+    return recordings, _common_rate(data, stated_hz, rate_hz, card)
+
+
+def _labelled(recording: Recording, entry: Entry, listing: Listing) -> list[Clip]:
+    labels = np.broadcast_to(entry.label, len(recording.samples)) if entry.label else recording.labels
+    if labels is None:
+        raise listing.refusal(
+            f"{entry.path} has no labels. Name their column with --label-column, "
+            f"or put each gesture's files in a subfolder of that name. {listing.pattern_advice()}"
+        )
+    return list(labelled_clips(recording, labels, keep_all=bool(entry.label)))
 
 
 def load_background(
@@ -112,8 +163,8 @@ def load_background(
     stretches = []
     for file in all_recordings(path):
         expected = None if config.channels else len(channels)
-        recording = read_recording(file, channels=config.channels, expected_channels=expected, encoding=config.encoding)
-        names = _labels_in(recording) | ({file.parent.name} if path not in (file, file.parent) else set())
+        recording = read_whole(file, replace(config.read_options(), label_column=None, expected_channels=expected))
+        names = labels_in(recording) | ({file.parent.name} if path not in (file, file.parent) else set())
         if made := sorted(names.intersection(commands)):
             raise MyorelayError(f"{file} is labelled {made[0]!r}, but background must hold none of the gestures.")
         if len(recording.channels) != len(channels):
@@ -136,19 +187,6 @@ def _stretches(recording: Recording) -> list[Clip]:
     return [replace(clip, gap_s=clip.gap_s or 0.0) for clip in stretches]
 
 
-def _targets_as(names: tuple[str, ...], first_path: Path, targets: Targets, path: Path) -> Targets:
-    """Return `targets` in the order of the first file's."""
-    if {*names} != {*targets.names}:
-        raise MyorelayError(
-            f"The targets of {path} are {', '.join(targets.names)}, but those of {first_path} are {', '.join(names)}."
-        )
-    return Targets(names, targets.values[:, [targets.names.index(name) for name in names]])
-
-
-def _labels_in(recording: Recording) -> set[str]:
-    return set() if recording.labels is None else {*map(str, np.unique(recording.labels))} - {*_NO_LABEL}
-
-
 def at_rate(recording: Recording, from_hz: float, to_hz: float, card: Card | None) -> Recording:
     """Resample a recording. Whether it is an envelope is taken from a model's `card`, or else detected."""
     from myorelay.stream.preprocessing.filter_design import is_envelope  # The service must start without SciPy.
@@ -166,7 +204,7 @@ def labelled_clips(recording: Recording, labels: Labels, *, keep_all: bool) -> I
     """
     whole, gaps = Clip(recording.samples, "", marks=recording.marks), set(recording.gaps)
     stretches = runs(labels, gaps)
-    unlabelled = [(start, end) for start, end in stretches if not keep_all and str(labels[start]) in _NO_LABEL]
+    unlabelled = [(start, end) for start, end in stretches if not keep_all and str(labels[start]) in NO_LABEL]
     edges = gaps | {0, len(labels)}
     before, after = {}, {}
     for start, end in unlabelled:

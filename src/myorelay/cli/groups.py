@@ -33,6 +33,8 @@ class DataFlags:
     channels: options.Channels = None
     label_column: options.LabelColumn = None
     encoding: options.Encoding = None
+    samples_per_row: options.SamplesPerRow = 1
+    pattern: options.Pattern = None
     trim_ms: options.TrimMs = 0
     data_dir: options.DataDir = None
 
@@ -49,6 +51,8 @@ class DataFlags:
             trim_ms=self.trim_ms,
             data_dir=self.data_dir,
             card=card,
+            pattern=self.pattern,
+            samples_per_row=self.samples_per_row,
         )
 
     def source_config(self) -> "SourceConfig":
@@ -60,12 +64,11 @@ class DataFlags:
             channels=self.channels,
             label_column=self.label_column,
             encoding=self.encoding,
+            samples_per_row=self.samples_per_row,
         )
 
     def read_options(self) -> "ReadOptions":
-        from myorelay.stream.io.options import ReadOptions
-
-        return ReadOptions(channels=self.channels, label_column=self.label_column, encoding=self.encoding)
+        return self.data_config().read_options()
 
 
 @dataclass(frozen=True)

@@ -45,6 +45,16 @@ LabelColumn = Annotated[
 Encoding = Annotated[
     str | None, Option(metavar="NAME", help="The encoding of text files, such as cp1252. Default: guessed.")
 ]
+Pattern = Annotated[
+    str | None,
+    Option(
+        metavar="TEXT",
+        help="Take {label}, {repetition}, {person} and {session} from names, as in 'take_{label}{repetition}.csv'.",
+    ),
+]
+SamplesPerRow = Annotated[
+    int, Option(min=1, metavar="N", help="Each row of a table holds this many samples, one after the other.")
+]
 Resample = Annotated[bool, Option("--resample", help="Resample the signal causally to the model's rate.")]
 Source = Annotated[
     str,

@@ -1,4 +1,4 @@
-"""Shows the progress of training."""
+"""Shows the progress of long work."""
 
 import logging
 import sys
@@ -17,9 +17,20 @@ _LINE_EVERY_S = 10.0
 
 @contextmanager
 def training_progress() -> Iterator[Callable[[float, str], None]]:
+    """Do as `progress_bar` does. Ctrl-C prints how to resume, and exits."""
+    with progress_bar() as show:
+        try:
+            yield show
+        except KeyboardInterrupt:
+            log.error("Interrupted, and nothing is half written. The same command resumes from its last checkpoint.")
+            raise Exit(130) from None
+
+
+@contextmanager
+def progress_bar() -> Iterator[Callable[[float, str], None]]:
     """Yield a function that reports progress, given the fraction done and a description.
 
-    A terminal shows a bar, and any other output gets a line every 10 s. Ctrl-C prints how to resume, and exits.
+    A terminal shows a bar, and any other output gets a line every 10 s.
     """
     console, logged_at = Console(stderr=True), time.monotonic()
     columns = BarColumn(), TimeRemainingColumn(), TextColumn("{task.description}", markup=False)
@@ -40,9 +51,6 @@ def training_progress() -> Iterator[Callable[[float, str], None]]:
         streams = [handler.setStream(sys.stderr) or handler.stream for handler in handlers]
         try:
             yield show
-        except KeyboardInterrupt:
-            log.error("Interrupted, and nothing is half written. The same command resumes from its last checkpoint.")
-            raise Exit(130) from None
         finally:
             for handler, stream in zip(handlers, streams, strict=True):
                 handler.setStream(stream)

@@ -31,6 +31,9 @@ class Cells:
     texts: Sequence[Sequence[str]] = ()
     thousands: str = ""  # the mark that groups thousands, if there is one
 
+    def __len__(self) -> int:
+        return len(self.lines if self.plain is None else self.plain)
+
     def is_text(self, column: int) -> bool:
         """Return whether the column has words, and nothing that is a number or was meant as one."""
         distinct = set(self.texts[column] if self.texts else ())
@@ -91,6 +94,7 @@ class Sheet:
     blocks: Callable[[], Iterator[Cells]]
     above: Sequence[str] = ()
     units: Sequence[str] = ()  # from a row below the header
+    rows_above: Sequence[Sequence[str]] = ()  # the cells of each line above the samples
 
     @classmethod
     def of_lines(cls, lines: Callable[[], Iterable[Line]]) -> Self:
@@ -110,7 +114,8 @@ class Sheet:
                 yield _cells(block, dialect)
 
         above = [text for n, text in start if n <= dialect.first_line]
-        return cls(dialect.header, dialect.width, _cells(list(rows(start)), dialect), blocks, above, dialect.units)
+        first = _cells(list(rows(start)), dialect)
+        return cls(dialect.header, dialect.width, first, blocks, above, dialect.units, dialect.rows_above)
 
     @classmethod
     def of_matrix(cls, matrix: Floats) -> Self:

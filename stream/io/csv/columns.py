@@ -1,32 +1,28 @@
 """Separating a table's signal from its clocks, counters, labels and other sensors."""
 
-import re
+import logging
 from dataclasses import dataclass, replace
 from typing import Self
 
-import numpy as np
-
-from myorelay.stream.arrays import Floats
+from myorelay.stream.arrays import Labels
 from myorelay.stream.channels import channel_names, pick_channels
-from myorelay.stream.errors import MyorelayError
 from myorelay.stream.io.auxiliary import sensor_indices
-from myorelay.stream.io.column_names import COUNTER, LABEL, is_clock, time_unit_s, without_unit
-from myorelay.stream.io.csv.cells import Sheet
+from myorelay.stream.io.column_names import COUNTER, LABEL, is_clock, may_name_labels, time_unit_s, without_unit
+from myorelay.stream.io.csv.cells import Cells, Sheet
 from myorelay.stream.io.csv.vendors import MARKERS, Legend
+from myorelay.stream.io.errors import NotARecordingError
 from myorelay.stream.io.formats.cued import unescape_formula
 from myorelay.stream.io.options import ReadOptions
+from myorelay.stream.io.steady import is_counter, sort_steady_columns
 from myorelay.stream.io.targets import is_target
 from myorelay.stream.io.timestamps import implied_unit_s
-
-_NOT_LABELS = re.compile("note|comment|remark|descr|status|device|file|user|participant", re.IGNORECASE)
-_MIN_HOLD = 50  # samples; labels stay for longer than this, as a rule
 
 
 @dataclass(frozen=True)
 class Columns:
     """The role of each of a table's columns, by index.
 
-    `remarks` report what was decided from the contents of the cells, and not from a name.
+    `remarks` are log messages on what was decided from the contents of the cells, and not from a name.
     """
 
     signal: list[int]
@@ -35,7 +31,7 @@ class Columns:
     markers: bool  # the column of labels is zero except where a label begins
     clock: int | None
     unit_s: float | None  # of the clock
-    remarks: tuple[str, ...]
+    remarks: tuple[tuple[int, str], ...]
     auxiliary: dict[int, str]  # the name of each
 
     @classmethod
@@ -45,7 +41,7 @@ class Columns:
         all_signal = legend.header is None and sheet.width == options.expected_channels and not options.targets
         options = replace(options, guess_labels=options.guess_labels and not all_signal)
         text_columns = [i for i in indices if first.is_text(i)]
-        labels, remarks = _labels(sheet, names, text_columns, options)
+        labels, remarks = _labels(first, names, text_columns, options)
 
         # A target may rise steadily, or be named like a counter, so it is exempt from those guesses.
         targets = {i for i in indices if names[i] and is_target(without_unit(names[i]), options.targets)}
@@ -60,18 +56,28 @@ class Columns:
                 candidates.append(i)
             elif not names[i] and first.texts and not any(first.texts[i]):
                 remarks.append(f"column {i + 1} is empty, and is left out.")
-            elif _is_counter(values := first.numbers(i)):
+            elif is_counter(values := first.numbers(i)):
                 remarks.append(f"column {i + 1} is a clock or a counter, and is left out.")
                 if (values % 1).any() or implied_unit_s(values):
                     clocks.append(i)
             else:
                 candidates.append(i)
         if not candidates:
-            raise MyorelayError("none of its columns is a signal.")
+            raise NotARecordingError("none of its columns is a signal.")
         channels = channel_names([without_unit(names[i]) for i in candidates])
         kinds = [legend.kinds.get(i, name) for i, name in zip(candidates, channels, strict=True)]
         chosen = options.choose(channels, kinds)
         auxiliary = {candidates[i]: channels[i] for i in sensor_indices(kinds, chosen)}
+        # What a device's own header calls a channel is one, whatever it holds.
+        undescribed = {
+            i: name
+            for i, name in zip(candidates, channels, strict=True)
+            if not (is_target(name, options.targets) or i in legend.kinds or i in legend.rates_and_lengths)
+        }
+        emg = [candidates[i] for i in chosen if candidates[i] in undescribed]
+        steady = sort_steady_columns(sheet, undescribed, emg, options, has_labels=labels is not None)
+        labels = steady.labels if labels is None else labels
+        chosen = [i for i in chosen if candidates[i] not in steady.left_out]
         signal = [candidates[i] for i in chosen]
 
         def unit_s(i: int) -> float | None:
@@ -84,51 +90,25 @@ class Columns:
         markers = labels is not None and names[labels] == MARKERS
         picked = tuple(channels[i] for i in chosen)
         clock_unit_s = None if clock is None else unit_s(clock)
-        return cls(signal, picked, labels, markers, clock, clock_unit_s, tuple(remarks), auxiliary)
+        logged = (*((logging.INFO, remark) for remark in remarks), *steady.remarks)
+        return cls(signal, picked, labels, markers, clock, clock_unit_s, logged, auxiliary)
 
 
 def _labels(
-    sheet: Sheet, names: list[str], text_columns: list[int], options: ReadOptions
+    first: Cells, names: list[str], text_columns: list[int], options: ReadOptions
 ) -> tuple[int | None, list[str]]:
-    """Return the column of labels, or None, and a remark if it was guessed."""
+    """Return the column of labels that is named, or that is the only one of words, and a remark if it was guessed."""
     if options.label_column is not None:
         return pick_channels(options.label_column, channel_names(names))[0], []
     if named := [i for i, name in enumerate(names) if LABEL.fullmatch(name) or name == MARKERS]:
         return named[0], []
-    if not options.guess_labels or sheet.width < 2:
-        return None, []
-    words = [i for i in text_columns if not (_NOT_LABELS.search(names[i]) or COUNTER.fullmatch(names[i]))]
-    if len(words) == 1:
+    words = [i for i in text_columns if may_name_labels(names[i]) and not _holds_events(first.words(i))]
+    if options.guess_labels and len(names) > 1 and len(words) == 1:
         return words[0], [f"column {words[0] + 1} is taken as labels."]
-    if not any(names) and not text_columns and _ends_in_codes(sheet, options.expected_channels):
-        return sheet.width - 1, ["the last column is taken as labels."]
     return None, []
 
 
-def _ends_in_codes(sheet: Sheet, expected_channels: int | None) -> bool:
-    """Return whether the last column holds whole numbers that each stay for a long time."""
-    rows, changes, last = 0, 0, None
-    for cells in sheet.blocks():
-        words = cells.words(sheet.width - 1)
-        rows += len(words)
-        changes += int(np.count_nonzero(words[1:] != words[:-1])) + (last not in (None, words[0]))
-        last, whole = words[-1], all(w.lstrip("-").isdigit() or w[:1].isalpha() or not w for w in np.unique(words))
-        if not whole or changes > _MIN_HOLD + rows / 5:
-            return False
-    # A column that never changes may as well be a dead electrode, unless it is one column too many.
-    return bool((changes or sheet.width - 1 == expected_channels) and rows / (1 + changes) >= _MIN_HOLD)
-
-
-def _is_counter(values: Floats) -> bool:
-    """Return whether a column only ever rises, or rises by one step but for an occasional wrap.
-
-    No EMG does either for long.
-    """
-    if len(values) < 20 or not (np.abs(values) < 1e30).all():
-        return False
-    steps = np.diff(values)
-    usual = np.median(steps)
-    return bool(
-        (usual > 0 and (steps.min() >= 0 or np.mean(steps == usual) > 0.9))
-        or (implied_unit_s(values) and steps.min() >= 0)
-    )
+def _holds_events(words: Labels) -> bool:
+    """Return whether a column is empty but for single cells, each of which marks a moment."""
+    filled = words != ""
+    return bool(filled.mean() < 0.5 and not (filled[1:] & (words[1:] == words[:-1])).any())

@@ -4,13 +4,14 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import zip_longest
 
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.io.column_names import COUNTER, LABEL, is_auxiliary, is_clock, time_unit_s
 from myorelay.stream.io.csv.lines import Line
 from myorelay.stream.io.csv.numbers import is_value, number, thousands_mark
+from myorelay.stream.io.errors import NotARecordingError
 from myorelay.stream.io.limits import MAX_COLUMNS, check_channels
 
 COMMENT = re.compile(r"%|//|#(?!N/A|[A-Z/0]+[!?]|[,;\t])")  # a spreadsheet's #DIV/0! is a bad cell, not a comment
@@ -22,7 +23,9 @@ _NAMED = re.compile(r"(?<![^\s,;>])([^\W\d][\w.]*) ?[:=] ?(?=[-+.\d])")
 _PRINTED = re.compile(rf"\d\d:\d\d:[\d.]+ -> |>?{_NAMED.pattern}[-+.\d]+(?:[\s,;]|$)")
 _SPACED = re.compile(r"\s*(?:[-+]?[\d.]+(?:,\d+)?(?:[eE][-+]?\d+)? +)+[^\s,]+(?:(?<=\d),\d[^\s,]*)?\s*")
 _WORD = re.compile(r'"([^"]*)"|(\S+(?: [(\[][^)\]]*[)\]])?)')
-_UNIT = re.compile(r"[(\[]?(?:[mnuµμ]?[vs]|sec|g|deg/s|°/s|a\.?u\.?|-|)[)\]]?", re.IGNORECASE)
+_UNIT = re.compile(r"[(\[]?(?:[mnuµμ]?[vs]|sec|no_units|ticks|g|deg/s|°/s|a\.?u\.?|-|)[)\]]?", re.IGNORECASE)
+_VOLTS = re.compile(r"[(\[]?[mnuµμ]V\*?[)\]]?|mVolts")
+_CALIBRATION_WORDS = {"CAL", "RAW", "UNCAL", ""}  # Shimmer has a row of these between the names and the units.
 
 
 @dataclass(frozen=True)
@@ -35,6 +38,7 @@ class Dialect:
     first_line: int = 0  # of the samples
     thousands: str = ""
     units: Sequence[str] = ()  # from a row below the header
+    rows_above: Sequence[Sequence[str]] = ()
 
     def split(self, lines: Sequence[Line]) -> list[list[str]]:
         texts = [text for _, text in lines]
@@ -90,13 +94,15 @@ def find_dialect(first: Sequence[Line]) -> Dialect:
     start = next((n for n, row in above if n > after and _is_samples(row, header is None)), None)
     start = start or next((n for n, _ in lines if n > (above[-1][0] if above else 0)), None)
     if start is None:
-        raise MyorelayError("it holds a header and no samples." if len(lines) < 3 else "none of its rows is numbers.")
+        if len(lines) < 3:
+            raise MyorelayError("it holds a header and no samples.")
+        raise NotARecordingError("none of its rows is numbers.")
     header = None if dialect.separator == PRINTED else header
     header = header or _header_elsewhere(dialect, [line for line in first if line[0] <= start][-2:], filled)
     width = max(filled, _filled_width(header or []))
     header = header and [*header, *[""] * width][:width]
     thousands = thousands_mark(columns, dialect.separator)
-    return replace(dialect, width=width, header=header, first_line=start, thousands=thousands, units=units)
+    return Dialect(dialect.separator, width, header, start, thousands, units, [row for n, row in above if n < start])
 
 
 def _separator(texts: list[str]) -> str | None:
@@ -140,7 +146,7 @@ def _header(
             and has_names
         )
 
-    found = [(n, row) for n, row in above if is_header(row)]
+    found = [(n, row) for n, row in above if is_header(row) and not set(row) <= _CALIBRATION_WORDS]
     if not found:
         return None, [], 0
     last, row = found[-1]
@@ -154,6 +160,8 @@ def _are_units(row: list[str], names: list[str]) -> bool:
     """Return whether a row has the units of the names above it. Beside known units, a sensor may have any other."""
     unknown = [(name, cell) for name, cell in zip_longest(names, row, fillvalue="") if not _UNIT.fullmatch(cell)]
     has_known = not unknown or any(cell and _UNIT.fullmatch(cell) for cell in row)
+    if any(_VOLTS.fullmatch(cell) for cell in row) and not any(_UNIT.fullmatch(name) for name in names if name):
+        return True
     return has_known and all(is_auxiliary(name) and not is_auxiliary(cell) for name, cell in unknown)
 
 

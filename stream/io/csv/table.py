@@ -12,6 +12,7 @@ from myorelay.stream.errors import MyorelayError
 from myorelay.stream.io.csv.auxiliary import auxiliary_tracks
 from myorelay.stream.io.csv.cells import Cells, Sheet
 from myorelay.stream.io.csv.columns import Columns
+from myorelay.stream.io.csv.packing import unpacked
 from myorelay.stream.io.csv.vendors import find_legend
 from myorelay.stream.io.formats.cued import is_simulated
 from myorelay.stream.io.labels import as_labels, other_spellings
@@ -21,19 +22,26 @@ from myorelay.stream.io.options import ReadOptions
 from myorelay.stream.io.recording import Recording, common_rate
 from myorelay.stream.io.timestamps import StampAnalysis
 
-log = logging.getLogger(__name__)
-
 _MAX_HELD_SHARE = 0.7  # of the rows; if more repeat the row before, a note says so
 _MAX_LABELS = 10_000
 
 
 def read_table(path: Path, sheet: Sheet, options: ReadOptions, *, keep: bool) -> LazyRecording:
     """Return the table's signal, labels and rate. With `keep`, the samples stay in memory, and are not read again."""
+    if (count := options.samples_per_row) == 1:
+        return _read_rows(path, sheet, options, keep=keep)
+    expected = options.expected_channels and count * options.expected_channels
+    rows = _read_rows(path, sheet, replace(options, channels=None, expected_channels=expected), keep=keep)
+    samples = unpacked(rows, count)
+    return samples.select(options.choose(samples.metadata.channels))
+
+
+def _read_rows(path: Path, sheet: Sheet, options: ReadOptions, *, keep: bool) -> LazyRecording:
     legend = find_legend(sheet, options)
     columns = Columns.of(sheet, legend, options)
-    for remark in columns.remarks:
-        log.info("%s: %s", path, remark)
-    declared_hz, declared_length = legend.rate_hz, None
+    for level, remark in columns.remarks:
+        options.remark(path, level, remark)
+    declared_hz, declared_length = legend.rate_hz and legend.rate_hz / options.samples_per_row, None
     per_channel = {
         n: legend.rates_and_lengths[i]
         for n, i in zip(columns.channels, columns.signal, strict=True)
@@ -41,7 +49,7 @@ def read_table(path: Path, sheet: Sheet, options: ReadOptions, *, keep: bool) ->
     }
     if per_channel:
         declared_hz = common_rate({name: hz for name, (hz, _) in per_channel.items()})
-        declared_length = min(length for _, length in per_channel.values())
+        declared_length = min((length for _, length in per_channel.values() if length), default=None)
 
     def read() -> Iterator[tuple[Cells, Block]]:
         left, marker = declared_length, np.nan
@@ -90,7 +98,7 @@ def read_table(path: Path, sheet: Sheet, options: ReadOptions, *, keep: bool) ->
         fresh = f", so new values come about {rate_hz * (1 - held / length):.0f} times a second" if rate_hz else ""
         notes += (f"{100 * held / length:.0f} % of its rows only repeat the row before{fresh}.",)
     for other, usual in respelt.items():
-        log.warning("%s: the label %r is taken as %r.", path, other, usual)
+        options.remark(path, logging.WARNING, f"the label {other!r} is taken as {usual!r}.")
     simulated = is_simulated("".join(sheet.above[:1]))
     metadata = Recording(
         np.empty((0, len(columns.signal))), columns.channels, rate_hz, None, simulated, None, gaps, notes

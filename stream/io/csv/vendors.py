@@ -1,14 +1,17 @@
-"""The descriptions of their own columns in the text exports of OpenSignals, Delsys, OpenBCI and BrainFlow."""
+"""The descriptions of their own columns in the text exports of OpenSignals, Delsys, Noraxon, OpenBCI and BrainFlow."""
 
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import accumulate, pairwise
 
 import numpy as np
 
 from myorelay.stream.errors import MyorelayError
+from myorelay.stream.io.column_names import LABEL, RATE
 from myorelay.stream.io.csv.cells import Sheet
+from myorelay.stream.io.csv.numbers import number
 from myorelay.stream.io.errors import refusing_with
 from myorelay.stream.io.labels import comment_label
 from myorelay.stream.io.options import ReadOptions
@@ -25,6 +28,7 @@ _DELSYS = re.compile(
     r"(?i)Label: (.*) Sampling frequency: (\d+(?:[.,]\d+)?(?:e[-+]?\d+)?) Number of points: (\d{1,15})"
     r"(?:.*? Unit: (.*?) Domain Unit)?"
 )
+_HERTZ = re.compile(r"([0-9]+(?:[.,][0-9]+)?) ?Hz")
 # By the number of columns: the signal's channels, and the usual rates. They are a Ganglion, a Cyton and a Daisy.
 _BRAINFLOW_BOARDS = {15: (4, (200, 1600)), 24: (8, (250, 1000)), 32: (16, (125, 250, 1000))}
 
@@ -36,7 +40,8 @@ class Legend:
     header: list[str] | None
     rate_hz: float | None = None
     kinds: Mapping[int, str] = field(default_factory=dict)  # what a column holds, where its name does not show it
-    rates_and_lengths: Mapping[int, tuple[float, int]] = field(default_factory=dict)  # by column, in Hz and samples
+    # By column, in Hz and samples. A length that is not stated is 0.
+    rates_and_lengths: Mapping[int, tuple[float, int]] = field(default_factory=dict)
     label: str | None = None  # of the whole file
     units: Mapping[int, str] = field(default_factory=dict)  # by column
 
@@ -44,7 +49,9 @@ class Legend:
 def find_legend(sheet: Sheet, options: ReadOptions) -> Legend:
     above = "\n".join(sheet.above[:-1])
     stated = _RATE.search(above)
-    legend = Legend(sheet.header, float(stated[1]) * (1000 if stated[2] else 1) if stated else None)
+    rate_hz = float(stated[1]) * (1000 if stated[2] else 1) if stated else _rate_under_its_name(sheet.rows_above)
+    header = sheet.header and _with_sensor_names(sheet.header, sheet.rows_above)
+    legend = Legend(header, rate_hz, rates_and_lengths=_column_rates(sheet.rows_above) if header else {})
     if "OpenSignals Text File" in above:
         with refusing_with("its OpenSignals header, on line 2, is damaged."):
             return _opensignals(above, sheet.width)
@@ -63,6 +70,42 @@ def find_legend(sheet: Sheet, options: ReadOptions) -> Legend:
         header = _board_header(int(count[1]), sheet.width, ["timestamp"])
         return _with_accelerometer(replace(legend, header=header), int(count[1]))
     return _brainflow(sheet, options) or legend
+
+
+def _rate_under_its_name(rows: Sequence[Sequence[str]]) -> float | None:
+    """Return the rate from a small table of facts above the samples, as Noraxon writes one."""
+    facts = (fact for names, values in pairwise(rows) for fact in zip(names, values, strict=False))
+    return next((hz for name, value in facts if RATE.fullmatch(name) and (hz := number(value)) and hz > 0), None)
+
+
+def _column_rates(rows: Sequence[Sequence[str]]) -> dict[int, tuple[float, int]]:
+    """Return the rates from a row that has one under each channel's name, as Trigno Discover writes it."""
+    for row in rows[1:]:
+        stated = {i: match for i, cell in enumerate(row) if (match := _HERTZ.fullmatch(cell))}
+        if stated and len(stated) == sum(map(bool, row)):
+            return {i: (float(match[1].replace(",", ".")), 0) for i, match in stated.items()}
+    return {}
+
+
+def _with_sensor_names(header: list[str], rows: Sequence[Sequence[str]]) -> list[str]:
+    """Tell apart columns of one name by a row above them that names each sensor over its first column."""
+    named = [i for i, name in enumerate(header) if name]
+    if len({header[i] for i in named}) == len(named):
+        return header
+    for row in rows:
+        if list(row[: len(header)]) == header:
+            break
+        padded: list[str] = [*row, *[""] * len(header)]
+        sensors = list(accumulate(padded, lambda before, cell: cell or before))
+        if row[0] and len({(sensors[i], header[i]) for i in named}) == len(named):
+            return [_of_sensor(name, sensor) for name, sensor in zip(header, sensors, strict=False)]
+    return header
+
+
+def _of_sensor(name: str, sensor: str) -> str:
+    """Return a name such as `EMG 1 of Sensor 2 (mV)`. It still begins and ends as the column's own name does."""
+    stem, unit = re.findall(r"(.*?)(\s*[(\[][^(\[]*[)\]])?$", name)[0]
+    return f"{stem} of {sensor}{unit}" if name and not LABEL.fullmatch(name) else name
 
 
 def _opensignals(above: str, width: int) -> Legend:

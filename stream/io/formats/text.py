@@ -13,7 +13,9 @@ TEXT = (".csv", ".tsv", ".txt", ".log")
 
 def read_text(file: InputFile) -> Recording | LazyRecording:
     """Read a cued recording or any other table. If labels or targets are named, both are read as plain tables."""
-    if file.options.label_column is None and not file.options.targets and (cued := file.cached(read_cued_file)):
+    options = file.options
+    is_plain = options.label_column is not None or options.targets or options.samples_per_row > 1
+    if not is_plain and (cued := file.cached(read_cued_file)):
         return cued.pick(file.options.channels)
     return read_table(file.path, Sheet.of_lines(file.lines), file.options, keep=file.keep)
 

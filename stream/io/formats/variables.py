@@ -1,5 +1,6 @@
 """Finding a recording among named arrays, as MATLAB, NumPy and HDF5 files hold them."""
 
+import logging
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -14,16 +15,16 @@ from myorelay.stream.auxiliary.channels import AuxiliaryRows, alongside, describ
 from myorelay.stream.channels import channel_names
 from myorelay.stream.errors import MyorelayError, unknown_name
 from myorelay.stream.io.auxiliary import sensor_indices
-from myorelay.stream.io.column_names import COUNTER, LABEL, is_clock, is_emg, time_unit_s
+from myorelay.stream.io.column_names import COUNTER, LABEL, RATE, is_auxiliary, is_clock, is_emg, time_unit_s
+from myorelay.stream.io.csv.cells import Sheet
+from myorelay.stream.io.errors import NotARecordingError
 from myorelay.stream.io.labels import as_labels, common_length
 from myorelay.stream.io.options import ReadOptions, choose_part
 from myorelay.stream.io.recording import Recording
+from myorelay.stream.io.steady import is_counter, sort_steady_columns
 from myorelay.stream.io.targets import is_target
-from myorelay.stream.io.timestamps import analyse_stamps
+from myorelay.stream.io.timestamps import FIRST_STAMPS, analyse_stamps
 
-_RATE = re.compile(
-    r"(?:fs|sr|sfreq|srate|rate|freq|frequency|sampl(?:e|ing)[ _]?(?:rate|freq|frequency))(?:_?hz)?", re.I
-)
 _NAMES = re.compile(r"(?:ch|chan|channel)s?[ _]?(?:names|labels)?|names|columns", re.IGNORECASE)
 
 
@@ -61,21 +62,20 @@ def from_variables(path: Path, variables: Mapping[str, Any], options: ReadOption
         used = list(vectors)
     else:
         shapes = ", ".join(f"{name} {array.shape}" for name, array in list(arrays.items())[:8]) or "none"
-        raise MyorelayError(f"it has no matrix of samples x channels. Its variables are: {shapes}.")
+        raise NotARecordingError(f"it has no matrix of samples x channels. Its variables are: {shapes}.")
     names = channel_names(stated_names)
     for name, array in targets.items():
         samples, names = with_target(path, samples, names, _leaf(name), array)
     if options.targets and not any(is_target(name, options.targets) for name in names):
         raise unknown_name("target", options.targets[0], [*map(_leaf, numeric), *filter(None, stated_names)])
     chosen = options.choose(names)
-    recording = Recording(samples, names).select(chosen)
     others = {names[i]: samples[:, i] for i in sensor_indices(names, chosen)}
-
-    length, labels = len(samples), None
+    chosen, labels = _without_other_columns(path, samples, names, chosen, options, has_labels=label_name is not None)
+    recording, length = Recording(samples, names).select(chosen), len(samples)
     if label_name is not None and arrays[label_name].shape != samples.shape[1:]:
         labels = _labels(label_name, arrays[label_name], length)
         length = common_length(path, length, len(labels))
-    declared_hz = next((float(a) for n, a in numeric.items() if _RATE.fullmatch(_leaf(n)) and not a.ndim), None)
+    declared_hz = _stated_rate(numeric, used[0])
     stamps = next((n for n, a in numeric.items() if is_clock(_leaf(n)) and a.shape == (len(samples),)), None)
     clock = analyse_stamps(numeric[stamps][:length].astype(np.float64), time_unit_s(stamps)) if stamps else None
     gaps, notes = clock.findings(declared_hz) if clock else ((), ())
@@ -91,6 +91,37 @@ def from_variables(path: Path, variables: Mapping[str, Any], options: ReadOption
         notes=notes,
         auxiliary=sensors_among(others, length, rate_hz),
     )
+
+
+def _without_other_columns(
+    path: Path, samples: NDArray[Any], names: tuple[str, ...], chosen: list[int], options: ReadOptions, has_labels: bool
+) -> tuple[list[int], Labels | None]:
+    """Return the chosen columns that are neither counters nor steady, and any labels that one of those holds."""
+    signal = [i for i in chosen if not is_target(names[i], options.targets)]
+    if options.channels or len(signal) == options.expected_channels:
+        return chosen, None
+    counters = {i for i in signal if is_counter(samples[:FIRST_STAMPS, i].astype(np.float64))}
+    if len(counters) == len(signal):
+        return chosen, None
+    others = {i: names[i] for i in signal if i not in counters}
+    steady = sort_steady_columns(Sheet.of_matrix(samples), others, list(others), options, has_labels=has_labels)
+    for i in sorted(counters):
+        options.remark(path, logging.INFO, f"column {i + 1} is a clock or a counter, and is left out.")
+    for level, remark in steady.remarks:
+        options.remark(path, level, remark)
+    labels = None if steady.labels is None else as_labels(samples[:, steady.labels].astype(np.float64))
+    return [i for i in chosen if i not in counters | steady.left_out], labels
+
+
+def _stated_rate(numeric: Mapping[str, NDArray[Any]], signal: str) -> float | None:
+    """Return the rate that stands nearest to the signal. One in the structure of another sensor is not the signal's."""
+    rates = {
+        name.rpartition(".")[0]: float(a) for name, a in numeric.items() if RATE.fullmatch(_leaf(name)) and not a.ndim
+    }
+    around = [parent for parent in rates if not parent or signal.startswith(f"{parent}.")]
+    if around:
+        return rates[max(around, key=len)]
+    return next((hz for parent, hz in rates.items() if not is_auxiliary(parent)), None)
 
 
 def sensors_among(arrays: Mapping[str, NDArray[Any]], length: int, rate_hz: float | None) -> tuple[AuxiliaryRows, ...]:

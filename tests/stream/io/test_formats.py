@@ -268,7 +268,7 @@ def test_any_damage_gives_a_recording_or_a_clear_error(name, tmp_path_factory, p
         ("x.csv", b"", "empty"),
         ("x.dat", b"\x00" * 17, "cut short"),
         ("x.mat", b"MATLAB, but no more", "damaged"),
-        ("x.wav", b"RIFF", "must end in one of"),
+        ("x.mp3", b"ID3", "must end in one of"),
         ("x.csv", b"XDF:\x01", r"begins as an XDF file does, so its name must end in \.xdf"),
         ("x.txt", b"PK\x03\x04", r"must end in \.xlsx or \.npz"),
         ("x.edf", b"\x93NUMPY", r"must end in \.npy"),

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.io.formats import wfdb
+from myorelay.stream.io.formats import pyomyo, wfdb
 from myorelay.stream.io.input import InputFile
 from myorelay.stream.io.recording import Recording, single_label_recording
 from myorelay.training.datasets.binary import grabmyo
@@ -22,12 +22,14 @@ _GESTURES = ("rest", "radial", "flexion", "ulnar", "extension", "close", "open")
 
 
 def _read_file(file: InputFile) -> Recording | None:
-    """Read any .dat file that is not part of a WFDB record.
+    """Read any .dat file that is neither part of a WFDB record nor pyomyo's.
 
     A file named `classe_N.dat` is labelled, since the dataset's gestures come in a fixed cycle.
     """
     path = file.path
     if file.suffix != ".dat" or path.with_suffix(wfdb.HEADER).exists() or grabmyo.FILE_NAME.fullmatch(path.stem):
+        return None
+    if pyomyo.FILE_NAME.fullmatch(path.name):
         return None
     content = path.read_bytes()
     if len(content) % (2 * _CHANNELS):

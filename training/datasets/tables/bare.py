@@ -15,7 +15,10 @@ from myorelay.stream.io.recording import Recording
 
 @dataclass(frozen=True, kw_only=True)
 class BareTables:
-    """The tables of one dataset. `pattern` matches the end of a file's path, and its group is a key of `labels`."""
+    """The tables of one dataset. `pattern` matches the end of a file's path, and its group is a key of `labels`.
+
+    Anyone may name a file `S1_D1_C1.csv`, so the pattern must include a folder or a word that only this dataset has.
+    """
 
     pattern: str
     channels: int

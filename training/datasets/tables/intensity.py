@@ -9,7 +9,7 @@ from myorelay.training.datasets.origin import github, placing
 from myorelay.training.datasets.tables.bare import BareTables
 
 _TABLES = BareTables(
-    pattern=r"S[0-9]+_(?:[1-9]0P|Ramp|MVC)_C([0-9])_R[0-9]+\.csv",
+    pattern=r"(?:intensity|ContractionIntensity(?:-main)?)/(?:S[0-9]+/)?S[0-9]+_(?:[1-9]0P|Ramp|MVC)_C([0-9])_R[0-9]+\.csv",
     channels=8,
     rate_hz=1000,
     labels=numbered_labels("rest flexion extension pronation supination chuck open", 1),

@@ -10,7 +10,7 @@ from myorelay.training.datasets.tables.bare import BareTables
 
 _LAST_TRAINING_DAY = 60
 _TABLES = BareTables(
-    pattern=r"S[0-9]+_D[0-9]+_C([0-9]+)\.csv",
+    pattern=r"(?:kaufmann|MultiDay(?:-main)?)/S[0-9]+_D[0-9]+_C([0-9]+)\.csv",
     channels=4,
     rate_hz=2048,
     labels=numbered_labels("rest extension flexion ulnar radial supination pronation open close key point"),

@@ -8,7 +8,7 @@ from myorelay.training.datasets.dataset import Dataset, DatasetFile, names_in
 from myorelay.training.datasets.tables.bare import BareTables
 
 _TABLES = BareTables(
-    pattern=r"([A-Z-]{3})[1-6]\.csv",
+    pattern=r"EMG-S[0-9]+/([A-Z-]{3})[1-6]\.csv",
     channels=2,
     rate_hz=4000,
     labels={"HC-": "close", "T-T": "thumb", "I-I": "index", "M-M": "middle", "R-R": "ring", "L-L": "little"}

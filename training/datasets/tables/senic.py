@@ -9,7 +9,7 @@ from myorelay.training.datasets.tables.bare import BareTables
 
 _GESTURES = ("fist", "open_hand", "two", "pinch_forefinger", "pinch_middlefinger", "varus", "eversion")
 _TABLES = BareTables(
-    pattern=r"emg_p[0-9]+_r[0-9]+_(\w+)\.csv",
+    pattern=r"h[0-9]+/[0-9]+/emg_p[0-9]+_r[0-9]+_(\w+)\.csv",
     channels=8,
     rate_hz=200,
     labels={name: name for name in _GESTURES},

@@ -25,8 +25,18 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 _FIXED_BY_BLEND = ("window_ms", "hop_ms", "ring", "layout", "highpass", "lowpass", "mains", "signal")
-_ONLY_WITH_DATA = ("rest", "label_column", "trim_ms", "blend", "weight", "resample", "background", "followed")
-_ONLY_WITH_LABELS = ("rest", "label_column", "trim_ms", "weight", "triggers", "followed")
+_ONLY_WITH_DATA = (
+    "rest",
+    "label_column",
+    "pattern",
+    "trim_ms",
+    "blend",
+    "weight",
+    "resample",
+    "background",
+    "followed",
+)
+_ONLY_WITH_LABELS = ("rest", "label_column", "pattern", "trim_ms", "weight", "triggers", "followed")
 _ONLY_WITH_CUES = (
     "gestures",
     "repetitions",

@@ -1,4 +1,4 @@
-"""The `inspect` command, which describes a recording or a model."""
+"""The `inspect` command, which describes a recording, a folder of them, or a model."""
 
 import logging
 from collections import Counter
@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from myorelay.cli import options
+from myorelay.cli.folder_overview import inspect_folder
 from myorelay.cli.groups import DataFlags
 from myorelay.cli.output import show_json, show_table
 from myorelay.cli.parsing import Without
@@ -26,16 +27,18 @@ _MIN_RATE_FOR_HUM_HZ = 104  # At this sampling rate or below, hum at 50 Hz canno
 
 
 def inspect(
-    file: Annotated[Path, Argument(metavar="FILE|MODEL", help="A recording, or a model file.")],
+    file: Annotated[
+        Path, Argument(metavar="FILE|FOLDER|MODEL", help="A recording, a folder of them, or a model file.")
+    ],
     plot: Annotated[
-        Path | None, Option(metavar="FILE", help="Draw a recording, or a model's images of --data, as PNG, SVG or PDF.")
+        Path | None, Option(metavar="FILE", help="Draw the signal, or a model's images of --data, as PNG, SVG or PDF.")
     ] = None,
     data: Annotated[str | None, Option("--data", metavar="DATA", help="The labelled recordings to draw.")] = None,
     *,
     data_flags: Annotated[DataFlags, Without("resample", "trim_ms")],
     as_json: options.Json = False,
 ) -> None:
-    """Describe a recording or a model."""
+    """Describe a recording, a model, or what would be read from a folder."""
     from myorelay.stream.io.reading import SUFFIXES
 
     is_model = file.suffix.lower() not in SUFFIXES and _looks_like_onnx(file)
@@ -47,6 +50,10 @@ def inspect(
         _plot_model_inputs(file, data, plot, data_flags)
     if is_model:
         _inspect_model(file, as_json)
+    elif file.is_dir():
+        inspect_folder(file, data_flags, plot, as_json)
+    elif data_flags.pattern:
+        raise MyorelayError("Leave out --pattern: that is for a folder.")
     else:
         _inspect_recording(file, data_flags, plot, as_json)
 

@@ -18,7 +18,7 @@ def replay(
     file: Annotated[str, Argument(metavar="FILE|sim", help="A recording, or the simulated arm.")],
     name: Annotated[str, Option(help="The stream's name.")] = "myorelay-replay",
     *,
-    data_flags: Annotated[DataFlags, Without("resample", "trim_ms", "data_dir")],
+    data_flags: Annotated[DataFlags, Without("resample", "pattern", "trim_ms", "data_dir")],
     speed: options.Speed = 1,
     loop: options.Loop = False,
     loops: Annotated[int, Option(min=1, metavar="N", help="Replay it this many times.")] = 1,

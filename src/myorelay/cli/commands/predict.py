@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-_FIXED_BY_SESSION = ("no_adapt", "caution", "wake", "channels", "rate", "resample")
+_FIXED_BY_SESSION = ("no_adapt", "caution", "wake", "channels", "rate", "resample", "samples_per_row")
 
 
 def predict(
@@ -36,7 +36,7 @@ def predict(
     caution: options.Caution = DEFAULT_CAUTION,
     wake: options.Wake = None,
     *,
-    data_flags: Annotated[DataFlags, Without("trim_ms", "data_dir")],
+    data_flags: Annotated[DataFlags, Without("pattern", "trim_ms", "data_dir")],
     save_adapted: Annotated[
         Path | None, Option(metavar="MODEL", help="Write the model, with what adaptation learned, to a new file.")
     ] = None,
@@ -158,7 +158,8 @@ def score(
     clips = with_pairs_named_once(clips, card.axes, card.labels)
     has_labels = clips.labels != (UNLABELLED,)
     if not has_labels:
-        log.warning("%s has no labels, so every command counts as false. If it has some, give --label-column.", data)
+        remedy = "If it has some, give --label-column or --pattern."
+        log.warning("%s has no labels, so every command counts as false. %s", data, remedy)
     report: dict[str, Any]
     report = score_stream(pipeline, clips).summary() if has_labels else {"commands": score_commands(pipeline, clips)}
     if advice := pipeline.adapter.advice:

@@ -37,7 +37,9 @@ def record(
     ] = None,
     *,
     cues: Annotated[CueFlags, Without("background_s")],
-    data_flags: Annotated[DataFlags, Without("resample", "label_column", "trim_ms", "data_dir")],
+    data_flags: Annotated[
+        DataFlags, Without("resample", "label_column", "samples_per_row", "pattern", "trim_ms", "data_dir")
+    ],
     auxiliary: source_options.Auxiliary = None,
     markers: source_options.Markers = None,
     port: Annotated[

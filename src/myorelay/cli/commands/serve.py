@@ -30,7 +30,7 @@ def serve(
     caution: options.Caution = DEFAULT_CAUTION,
     wake: options.Wake = None,
     *,
-    data_flags: Annotated[DataFlags, Without("label_column", "trim_ms", "data_dir")],
+    data_flags: Annotated[DataFlags, Without("label_column", "pattern", "trim_ms", "data_dir")],
     auxiliary: source_options.Auxiliary = None,
     tilt: Annotated[
         list[str] | None,
