@@ -6,7 +6,7 @@ import onnx
 from myorelay.stream.arrays import Floats
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.inference.card import FORMAT_VERSION, METADATA_KEY, Card
-from myorelay.stream.inference.model import Model
+from myorelay.stream.inference.model import MAX_MODEL_MIB, Model
 
 _TOLERANCE = 0.01  # the largest difference between two probabilities that counts as agreement
 _BATCH_SIZES = (1, 7, 64)
@@ -18,6 +18,8 @@ _TOLERANCES_WITH_JUMPS = {0.5: _TOLERANCE, 0.9: 0.15}
 def pack(graph: onnx.ModelProto, card: Card) -> Model:
     """Store a card in a graph, and return the model loaded from the file's bytes, just as a user will load it."""
     onnx.helper.set_model_props(graph, {METADATA_KEY: card.to_json()})
+    if (size_mib := graph.ByteSize() / 2**20) > MAX_MODEL_MIB:
+        raise MyorelayError(f"The model takes {size_mib:.0f} MiB, and may be at most {MAX_MODEL_MIB} MiB.")
     onnx.checker.check_model(graph)
     return Model(graph.SerializeToString())
 
@@ -38,9 +40,12 @@ def check_parity(model: Model, windows: Floats, expected_scores: Floats, *, disc
         try:
             scores = [model.graph.run(windows[i : i + size], ["scores"])[0] for i in range(0, len(windows), size)]
         except Exception as error:  # ONNX Runtime's errors share no narrower base
-            raise MyorelayError(f"The exported graph does not take a batch of {size} windows.") from error
+            raise MyorelayError(
+                f"The exported graph does not take a batch of {size} windows, and must take any."
+            ) from error
         differences = np.abs(np.concatenate(scores) - expected_scores).max(axis=1)
         if not all(np.quantile(differences, share) <= tolerance for share, tolerance in tolerances.items()):
             raise MyorelayError(
-                f"The exported graph's scores differ from the fitted model's by {differences.max():.3g}."
+                f"The exported graph's scores differ from the fitted model's by {differences.max():.3g}, "
+                f"and are expected to agree within {_TOLERANCE:g}."
             )

@@ -14,7 +14,8 @@ import onnx
 from onnx import TensorProto, helper, numpy_helper
 
 from myorelay.export.model_file import pack
-from myorelay.export.network import PREFIX, suppress_warnings
+from myorelay.export.network import PREFIX
+from myorelay.models.networks.tracing import suppress_warnings
 from myorelay.stream.arrays import Floats
 from myorelay.stream.errors import MyorelayError, unknown_name
 from myorelay.stream.inference.model import Model

@@ -5,7 +5,7 @@ that is fitted afterwards to the output of the other two. Every field of a `Meth
 is an option of `train --set`.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal, Protocol, Self, TypeAlias
 
@@ -13,6 +13,7 @@ from pydantic import Field
 
 from myorelay.models.graph import GraphBuilder
 from myorelay.stream.arrays import Floats, Ints
+from myorelay.stream.inference.card import MIN_CONFIDENCE
 from myorelay.stream.inference.layout import Layout
 from myorelay.stream.preprocessing.filter_design import FilterChoices
 
@@ -27,18 +28,28 @@ Amount: TypeAlias = Annotated[float, Field(ge=0, allow_inf_nan=False)]
 Positive: TypeAlias = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 Share: TypeAlias = Annotated[float, Field(ge=0, lt=1)]
 
+_MAX_TARGET_GAIN = 0.07  # the most augmentation of each channel's gain for continuous targets
+NOT_AN_OPTION = {"option": False}  # the metadata of a method's field that `--set` cannot change
+
 # Outputs that the image methods add to their graphs, for `inspect` to draw.
 IMAGE, ATTENTION, CROP = "image", "attention", "crop"
 
 
 @dataclass(frozen=True)
 class Shape:
-    """The size, rate and layout of a model's input windows, and its number of outputs (classes or targets)."""
+    """The size, rate and layout of a model's input windows, and its number of outputs (classes or targets).
+
+    A user's `make` is given one, so `channels`, `samples`, `outputs` and `rate_hz` are public.
+    """
 
     window: int  # samples
     rate_hz: float
     layout: Layout
     outputs: int
+
+    @property
+    def samples(self) -> int:
+        return self.window
 
     @property
     def channels(self) -> int:
@@ -60,14 +71,33 @@ class Method:
     """A family's options, and the front, network and head that it builds from them."""
 
     @property
+    def name(self) -> str | None:
+        """Return the name under which a user's own model is recorded. The registry names every other family."""
+        return None
+
+    @property
     def files(self) -> tuple[Path, ...]:
         """Return the files that the options name."""
         return ()
 
     @property
+    def source_digest(self) -> str:
+        """Return a digest of any user's code that the options name."""
+        return ""
+
+    @property
+    def min_confidence(self) -> float:
+        """Return the least score with which a command can start."""
+        return MIN_CONFIDENCE
+
+    @property
     def has_head(self) -> bool:
         """Return whether a head is fitted. Without one, the network's own scores are used."""
         return False
+
+    def preset_for(self, preset: "Preset", shape: Shape) -> "Preset":
+        """Return this method's preset as it applies to windows of this shape."""
+        return preset
 
     def front(self, graph: GraphBuilder, x: str, shape: Shape) -> str:
         """Add the fixed preprocessing to the graph, and return the name of its output.
@@ -85,7 +115,10 @@ class Method:
         return None
 
     def fit_head(self, rows: Floats, targets: Ints, seed: int) -> Head:
-        """Fit the head to `rows`: the network's codes, or the front's output if there is no network."""
+        """Fit the head to `rows`: the network's codes, or the front's output if there is no network.
+
+        `targets` are the labels from 0. A method that keeps its head for continuous targets gets rows x targets.
+        """
         raise NotImplementedError
 
     def for_targets(self) -> Self:
@@ -126,6 +159,10 @@ class Augmentation:
     noise: Amount = 0.0  # added noise, as a share of the mean amplitude
     flip: bool = False  # half of the windows change sign
     signal_noise: Amount = 0.0  # half of the windows get white noise with this share of each channel's own power
+
+    def for_targets(self) -> Self:
+        """Return the part that suits targets. A gesture is the same at any effort, but a force is not."""
+        return replace(self, effort=0.0, gain=min(self.gain, _MAX_TARGET_GAIN))
 
 
 AS_WORN = Augmentation(effort=0.3, gain=0.2, noise=0.03, flip=True)

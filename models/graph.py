@@ -50,9 +50,12 @@ class GraphBuilder:
         for node in graph.node:
             node.ClearField("metadata_props")  # exporters leave stack traces there, with the author's paths
             node.ClearField("doc_string")
-        self._nodes += [helper.make_node("Identity", [source], [graph.input[0].name]), *graph.node]
+        constants = {tensor.name for tensor in graph.initializer}  # Old exporters list these as inputs too.
+        (taken,) = (each.name for each in graph.input if each.name not in constants)
+        self._nodes += [helper.make_node("Identity", [source], [taken]), *graph.node]
         self._constants += graph.initializer
-        self._opsets |= {opset.domain: opset.version for opset in part.opset_import if opset.domain}
+        for opset in part.opset_import:
+            self._opsets[opset.domain] = max(opset.version, self._opsets.get(opset.domain, 0))
         return [output.name for output in graph.output]
 
     def model(self, outputs: Mapping[str, int | tuple[int, ...] | None]) -> onnx.ModelProto:
@@ -65,7 +68,8 @@ class GraphBuilder:
         ]
         graph = helper.make_graph(self._nodes, "myorelay", self._inputs, results, self._constants)
         opsets = [helper.make_opsetid(*opset) for opset in self._opsets.items()]
-        return helper.make_model(graph, opset_imports=opsets, ir_version=IR_VERSION, producer_name="myorelay")
+        ir_version = max(IR_VERSION, helper.find_min_ir_version_for(opsets, ignore_unknown=True))
+        return helper.make_model(graph, opset_imports=opsets, ir_version=ir_version, producer_name="myorelay")
 
     def _constant(self, value: ArrayLike) -> str:
         array = np.asarray(value)

@@ -4,12 +4,13 @@ To add a family, write a module with a `PRESETS` mapping from "live" and "paper"
 `_FAMILIES`. A family's module is imported only when it is used, so listing the names loads neither NumPy nor torch.
 """
 
-from dataclasses import asdict, replace
+from dataclasses import fields, replace
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from myorelay.stream.errors import MyorelayError, unknown_name
 from myorelay.stream.extras import import_extra
+from myorelay.stream.plugins import plugins
 
 if TYPE_CHECKING:
     from myorelay.models.base import Preset
@@ -45,11 +46,22 @@ PRESETS = ("live", "paper")
 
 
 def find_preset(family: str, name: str) -> "Preset":
-    """Import a family's module and return its preset `name`. An unknown name or a missing extra is an error."""
-    if family not in _FAMILIES:
-        raise unknown_name("model", family, _FAMILIES)
+    """Import a family's module and return its preset `name`. An unknown name or a missing extra is an error.
+
+    A family may also be a plug-in's name, or a user's `module:function`. Importing either runs its code, so the name
+    must come from the user, and never from a request or a model file.
+    """
+    if family not in _FAMILIES and ":" not in family and family not in plugins("models"):
+        raise unknown_name("model", family, [*_FAMILIES, *plugins("models")])
     if name not in PRESETS:
         raise unknown_name("preset", name, PRESETS)
+    if family not in _FAMILIES:
+        from myorelay.models.user.family import user_preset
+        from myorelay.models.user.functions import UserFunction
+
+        if ":" in family:
+            return user_preset(UserFunction.named(family))
+        return user_preset(replace(UserFunction.named(plugins("models")[family].value), name=family))
     entry = _FAMILIES[family]
     if entry.requires:
         _import(entry.requires, entry.extra)
@@ -59,7 +71,8 @@ def find_preset(family: str, name: str) -> "Preset":
 
 def options_of(preset: "Preset") -> dict[str, Any]:
     """Return the value of every option that `train --set` can change."""
-    return {name: value for group in _option_groups(preset).values() for name, value in asdict(group).items()}
+    groups = _option_groups(preset).values()
+    return {f.name: getattr(group, f.name) for group in groups for f in fields(group) if f.metadata.get("option", True)}
 
 
 def with_options(preset: "Preset", family: str, changes: dict[str, Any]) -> "Preset":
@@ -78,7 +91,7 @@ def with_options(preset: "Preset", family: str, changes: dict[str, Any]) -> "Pre
     }
     groups = {}
     for key, group in _option_groups(preset).items():
-        values = {name: parsed.get(name, value) for name, value in asdict(group).items()}
+        values = {f.name: parsed.get(f.name, getattr(group, f.name)) for f in fields(group)}
         try:
             groups[key] = TypeAdapter(type(group)).validate_python(values)
         except ValidationError as error:

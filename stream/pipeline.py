@@ -13,7 +13,7 @@ from myorelay.stream.adaptation.registry import ADAPTERS
 from myorelay.stream.arrays import Floats, Ints
 from myorelay.stream.decoding.axes import AxisMeter
 from myorelay.stream.decoding.base import Decision, Evidence, State
-from myorelay.stream.decoding.effort import EffortMeter
+from myorelay.stream.decoding.effort import AssumedEffort, EffortMeter
 from myorelay.stream.decoding.gestures import DEFAULT_CAUTION
 from myorelay.stream.decoding.wake import WakeLock
 from myorelay.stream.errors import MyorelayError, unknown_name
@@ -113,7 +113,7 @@ class Pipeline:
         self._caution, self._wake = caution, wake
         self._frontend = Frontend(card.filters.sections, len(card.channels), card.window, card.hop)
         self._quality = QualityMonitor(card)
-        self._effort = EffortMeter(card)
+        self._effort = EffortMeter(card) if card.levels.measured else AssumedEffort(card)
         self._memory = MemoryNetwork(card, card.memory) if card.memory else None
         self._axes = AxisMeter(card) if card.axes else None
         self._last_sample = -1

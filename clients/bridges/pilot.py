@@ -121,6 +121,9 @@ class Pilot:
         if cause := self._device.handover:
             log.warning("Nothing more is sent until you arm the bridge: %s.", cause)
             self._device.handover, self.armed, self._in_charge = None, False, False
+        if cause := self._device.failure:
+            self._device.failure = None
+            self.stop(cause)
         self._armed_at = min(self._armed_at, now)
         self._stop_if_asked(command)
         for report in command.reports:

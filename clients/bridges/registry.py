@@ -1,14 +1,16 @@
 """The devices that a bridge can drive, by the scheme of their target.
 
 To add one, write a `Device` in `devices/` whose constructor takes the text after the scheme's colon, and add one line
-to `_BRIDGES`. A device's module is imported only when it is used.
+to `_BRIDGES`. A device's module is imported only when it is used. Another package adds one as a plug-in.
 """
 
 from collections.abc import Callable
 from importlib import import_module
+from importlib.metadata import entry_points
 from typing import NamedTuple
 
 from myorelay.clients.bridges.devices.base import Device
+from myorelay.clients.bridges.devices.plugin import PluginDevice
 from myorelay.clients.follower import ClientError
 
 
@@ -35,7 +37,11 @@ def open_device(target: str) -> Device:
     """Open the device that `target` names. Nothing is sent until it is first used. There is no default address."""
     scheme, _, address = target.partition(":")
     if scheme not in _BRIDGES:
-        raise ClientError(f"{target!r} is not a target. Give {TARGETS}.")
+        plugins = {entry.name: entry for entry in entry_points(group="myorelay.bridges")}
+        if scheme in plugins:
+            return PluginDevice(plugins[scheme], address)
+        others = "".join(f", or {name}:ADDRESS" for name in plugins)
+        raise ClientError(f"{target!r} is not a target. Give {TARGETS}{others}.")
     bridge = _BRIDGES[scheme]
     module = import_module(f"myorelay.clients.bridges.devices.{bridge.module}")
     device_class: Callable[[str], Device] = getattr(module, bridge.class_name)

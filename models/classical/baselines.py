@@ -9,8 +9,9 @@ from typing import Any
 
 from myorelay.models.base import Head, Method, Preset, Shape
 from myorelay.models.classical.estimators import BoostingOptions, KnnOptions, SvmOptions, TreeOptions, fit_classifier
-from myorelay.models.features.catalogue import add_features, feature_names
+from myorelay.models.features.catalogue import add_features, feature_names, is_users_own
 from myorelay.models.graph import GraphBuilder
+from myorelay.models.user.functions import UserFunction
 from myorelay.stream.arrays import Floats, Ints
 from myorelay.stream.preprocessing.filter_design import FilterChoices
 
@@ -18,13 +19,20 @@ RAW = "raw"
 
 
 @dataclass(frozen=True)
-class _Baseline(Method):
+class OnFeatures(Method):
+    """A method whose head is fitted to the named features, or to the raw samples."""
+
     features: str = RAW
     log: bool = False
 
     def __post_init__(self) -> None:
         if self.features != RAW:
             feature_names(self.features)  # refuses a misspelt name before any data is read
+
+    @property
+    def source_digest(self) -> str:
+        names = () if self.features == RAW else feature_names(self.features)
+        return "".join(UserFunction.named(name).digest for name in names if is_users_own(name))
 
     @property
     def has_head(self) -> bool:
@@ -37,6 +45,9 @@ class _Baseline(Method):
             graph, x, shape.window, shape.channels, shape.rate_hz, feature_names(self.features), self.log
         )
 
+
+@dataclass(frozen=True)
+class _Baseline(OnFeatures):
     def fit_head(self, rows: Floats, targets: Ints, seed: int) -> Head:
         assert isinstance(self, Svm | Knn | Tree | Boosting)
         return fit_classifier(self, rows, targets, seed)

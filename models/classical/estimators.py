@@ -5,13 +5,13 @@ stands for both gradient boosting and XGBoost, which fit the same kind of model.
 """
 
 from dataclasses import dataclass, replace
-from typing import Annotated, Any, TypeAlias
+from typing import Annotated, Any, Protocol, TypeAlias
 
 import numpy as np
 from pydantic import Field
 
 from myorelay.models.classical.neighbours import vote
-from myorelay.models.classical.svm import FittedSvm, fit_svm
+from myorelay.models.classical.svm import fit_svm
 from myorelay.models.graph import OPSET, GraphBuilder
 from myorelay.stream.adaptation.space import whitening_matrix
 from myorelay.stream.arrays import Floats, Ints
@@ -120,13 +120,27 @@ class _Trees:
         return np.asarray(self.trees.predict_proba(rows))
 
     def add_to(self, graph: GraphBuilder, x: str) -> str:
-        example = np.zeros((1, self.trees.n_features_in_), np.float32)
-        opsets = {"": OPSET, "ai.onnx.ml": 3}
-        part = import_extra("skl2onnx", "train").to_onnx(
-            self.trees, example, options={"zipmap": False}, target_opset=opsets
-        )
-        _, probabilities = graph.include(part, x, f"{x}_trees_")
+        _, probabilities = add_converted(graph, self.trees, x)
         return probabilities
+
+
+def add_converted(graph: GraphBuilder, estimator: Any, x: str) -> list[str]:
+    """Add skl2onnx's graph of a fitted estimator after `x`. A classifier's outputs are its label and its scores."""
+    example = np.zeros((1, estimator.n_features_in_), np.float32)
+    final = estimator.steps[-1][1] if hasattr(estimator, "steps") else estimator
+    chosen: dict[str, Any] = {"zipmap": False} if hasattr(final, "predict_proba") else {}
+    if hasattr(final, "kneighbors"):
+        chosen["optim"] = "cdist"  # The usual graph loops over the training rows, which takes many milliseconds.
+    options = {id(final): chosen} if chosen else None
+    opsets = {"": OPSET, "ai.onnx.ml": 3}
+    part = import_extra("skl2onnx", "train").to_onnx(estimator, example, options=options, target_opset=opsets)
+    return graph.include(part, x, f"{x}_estimator_")
+
+
+class _Estimator(Protocol):
+    def predict_proba(self, rows: Floats) -> Floats: ...
+
+    def add_to(self, graph: GraphBuilder, x: str) -> str: ...
 
 
 @dataclass(frozen=True)
@@ -134,7 +148,7 @@ class Classifier:
     """A fitted baseline: its input space and its estimator."""
 
     space: _Space
-    estimator: FittedSvm | _Neighbours | _Trees
+    estimator: _Estimator
 
     def probabilities(self, rows: Floats) -> Floats:
         """Return scikit-learn's probabilities, rows x classes, without the graph. A row with a NaN gives NaN."""
@@ -151,18 +165,23 @@ def fit_classifier(options: Options, rows: Floats, targets: Ints, seed: int) -> 
 
     Each class weighs the same, except in the vote of the neighbours.
     """
-    if not np.isfinite(rows).all():
-        raise MyorelayError("Some windows have features that are not finite. Check the recordings for huge values.")
+    space = standardised(rows)
     if len(counts := np.bincount(targets)) < 2 or not counts.all():
         raise MyorelayError("A classifier needs at least two classes, and a window of each. Record more data.")
-    scaler = import_extra("sklearn.preprocessing", "train").StandardScaler().fit(rows)
-    space = _Space(scaler.mean_, scaler.scale_)
     if options.project:
         space = replace(space, axes=_discriminant_axes(space.transform(rows), targets, options.shrinkage))
     rows = space.transform(rows)
     if isinstance(options, _Jitter) and options.copies:
         rows, targets = _with_copies(rows, targets, options, seed)
     return Classifier(space, _fit_estimator(options, rows, targets, seed))
+
+
+def standardised(rows: Floats) -> _Space:
+    """Return the space in which each of these rows' features has a mean of 0 and a standard deviation of 1."""
+    if not np.isfinite(rows).all():
+        raise MyorelayError("Some windows have features that are not finite. Check the recordings for huge values.")
+    scaler = import_extra("sklearn.preprocessing", "train").StandardScaler().fit(rows)
+    return _Space(scaler.mean_, scaler.scale_)
 
 
 def _with_copies(rows: Floats, targets: Ints, options: _Jitter, seed: int) -> tuple[Floats, Ints]:
@@ -175,7 +194,7 @@ def _with_copies(rows: Floats, targets: Ints, options: _Jitter, seed: int) -> tu
     return np.concatenate((rows, *copies)), np.tile(targets, options.copies + 1)
 
 
-def _fit_estimator(options: Options, rows: Floats, targets: Ints, seed: int) -> FittedSvm | _Neighbours | _Trees:
+def _fit_estimator(options: Options, rows: Floats, targets: Ints, seed: int) -> _Estimator:
     match options:
         case SvmOptions():
             _check_stored_size(rows)

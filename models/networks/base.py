@@ -4,7 +4,11 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import pairwise
 from types import MappingProxyType
 
+import onnx
 from torch import Tensor, nn
+
+from myorelay.models.networks.tracing import traced
+from myorelay.stream.arrays import Floats
 
 Loss = Callable[[Tensor, Tensor], Tensor]  # from outputs and targets to a scalar
 
@@ -33,6 +37,10 @@ class Network(nn.Module):
     def forward(self, x: Tensor) -> tuple[Tensor, ...]:
         code = self.encode(x)
         return self.classifier(code), code
+
+    def to_onnx(self, example: Floats) -> onnx.ModelProto:
+        """Return the network as a graph, traced with a batch of two or more inputs."""
+        return traced(self, example)
 
     def vary(self, x: Tensor) -> Tensor:
         """Augment the front's output at random, for training."""

@@ -64,7 +64,8 @@ def scope_routes(engine: Engine) -> APIRouter:
         shape = engine.session.source.rate_hz or 1, chunk.samples.shape[1]
         if shape != scope.shape:
             scope = Scope(*shape)
-        if message := scope.add(chunk.samples, engine.pipeline.model.card.levels.scale if engine.pipeline else None):
+        levels = engine.pipeline.model.card.levels if engine.pipeline else None
+        if message := scope.add(chunk.samples, levels.scale if levels and levels.measured else None):
             hub.publish([message])
 
     engine.taps.append(tap)

@@ -42,3 +42,13 @@ class EffortMeter:
         """Return a level as effort on a gesture's scale. For rest or None, the median gesture's scale is used."""
         floor, rise = self._median_scale if label is None else self._scales[label]
         return max(0.0, level - floor) / rise
+
+
+class AssumedEffort(EffortMeter):
+    """Stands in for a model that has no calibration to measure by. Each gesture is taken to have its usual effort.
+
+    Without a rest class either, nothing could show that the arm has relaxed, so the effort is always 0.
+    """
+
+    def relative(self, level: float, label: int | None = None) -> float:
+        return float(self._rest is not None and (label is None or label != self._rest))

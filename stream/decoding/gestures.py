@@ -8,12 +8,12 @@ faint ones that fidgeting resembles must be held.
 import math
 
 from myorelay.stream.decoding.base import Decision, Decoder, Evidence, State
+from myorelay.stream.inference.card import MIN_CONFIDENCE
 
 DEFAULT_CAUTION = 0.5
 MIN_RELATIVE_AMPLITUDE = 0.1  # An arm that is no more active than at rest starts nothing, whatever it looks like.
 RELEASE_EFFORT = 0.15
 
-_MIN_CONFIDENCE = 0.98
 _MIN_WEIGHT, _MAX_WEIGHT = 0.2, 2.0  # on the amplitude that counts; without a floor, a quiet gesture never starts
 _LOW_EFFORT, _LOW_EFFORT_MS = 0.35, 1000  # An effort that is too low to start at once does so if it is held this long.
 _GENTLE_EFFORT, _GENTLE_MS = 0.2, 750  # the same for a gentle hold, counted from when it was recognised as one
@@ -27,8 +27,10 @@ _UNKNOWN_MS = 150
 class HeldGestureDecoder(Decoder):
     """Commands one gesture for as long as it is held. `caution` runs from 0, quick, to 1, careful."""
 
-    def __init__(self, rest: int | None, caution: float = DEFAULT_CAUTION) -> None:
-        self._rest = rest
+    def __init__(
+        self, rest: int | None, caution: float = DEFAULT_CAUTION, min_confidence: float = MIN_CONFIDENCE
+    ) -> None:
+        self._rest, self._min_confidence = rest, min_confidence
         self._dwell_ms = 30 * 8 ** (2 * caution - 1)
         self._start_effort = 0.4 + 0.4 * caution
         self.reset()
@@ -52,7 +54,7 @@ class HeldGestureDecoder(Decoder):
 
     def decode(self, evidence: Evidence, elapsed_ms: float, decision: Decision) -> None:
         label, novel = evidence.label, evidence.novelty > 1
-        confident = evidence.scores[label] >= _MIN_CONFIDENCE
+        confident = evidence.scores[label] >= self._min_confidence
         moving = label != self._rest and evidence.effort >= RELEASE_EFFORT
         self._since_gesture_ms += elapsed_ms
         if self._gesture is not None:
@@ -79,7 +81,7 @@ class HeldGestureDecoder(Decoder):
 
     def _gesture_to_start(self, evidence: Evidence, moving: bool, elapsed_ms: float) -> int | None:
         label = evidence.label
-        steady = moving and evidence.scores[label] >= _MIN_CONFIDENCE
+        steady = moving and evidence.scores[label] >= self._min_confidence
         if steady and label != self._candidate:
             self._candidate, self._start_progress, self._steady_ms = label, 0.0, 0.0
             self._gentle_ms = 0.0

@@ -16,11 +16,12 @@ from myorelay.stream.io.recording import MAX_RATE_HZ, same_rate
 from myorelay.stream.memory.stored import MEASURES, Examples, Memory, Regression
 from myorelay.stream.preprocessing.filters import Section, is_stable
 
-# Format 3 lacks axes, targets, separate bands and `quiet_peak`. Format 2 also lacks `triggers`, `examples` and
-# `memory`. Format 1 also lacks `training` and the provenance's `clips`.
+# Format 3 lacks axes, targets, separate bands, `min_confidence`, and the levels' `quiet_peak` and `measured`. Format 2
+# also lacks `triggers`, `examples` and `memory`. Format 1 also lacks `training` and the provenance's `clips`.
 FORMAT_VERSION = 4
 METADATA_KEY = "myorelay"
 MAX_WINDOW = 20_000  # samples
+MIN_CONFIDENCE = 0.98  # the least score that starts a command, unless a card gives another
 _INFERRED_LOG_PRIOR = -3.0  # A pair that was never recorded needs more evidence than a class that was.
 
 
@@ -49,6 +50,15 @@ class Levels(CardPart):
     quiet_span: Array  # channels: the raw peak-to-peak span of the quietest windows
     quiet_peak: Array | None = None  # channels: the lowest peak of any window. Only an envelope has it.
     hum: Array  # channels: raw amplitude at the mains frequency
+    measured: bool = True  # If there was no calibration, the other fields only mark a channel that is constant as flat.
+
+    @classmethod
+    def unmeasured(cls, labels: int, channels: int, envelope: bool) -> Self:
+        tiny, zeros = np.full(channels, 1e-30), np.zeros(channels)
+        span, peak = (zeros, tiny) if envelope else (tiny, None)
+        return cls(
+            scale=1, amplitude=np.ones((labels, channels)), quiet_span=span, quiet_peak=peak, hum=zeros, measured=False
+        )
 
     @property
     def active_channels(self) -> Mask:
@@ -134,6 +144,7 @@ class Card(CardPart):
     inferred_pairs: tuple[str, ...] = ()  # those that were not recorded, but made up from their gestures
     targets: dict[str, tuple[float, float]] = Field(default_factory=dict)  # the range of each in the calibration
     regression: Regression | None = None
+    min_confidence: float = Field(default=MIN_CONFIDENCE, gt=0, le=1)
     levels: Levels
     classes: GaussianClasses | None = None
     examples: Examples | None = None  # They let a memory be fitted, or fitted again, without the recordings.

@@ -61,7 +61,9 @@ class Classification:
         decoders: list[Decoder] = []
         if card.gestures:
             held = (
-                DeliberateGestureDecoder(card, caution) if card.memory else HeldGestureDecoder(card.rest_index, caution)
+                DeliberateGestureDecoder(card, caution)
+                if card.memory
+                else HeldGestureDecoder(card.rest_index, caution, card.min_confidence)
             )
             decoders.append(AxisDecoder(card, held) if card.pairs else held)
         if card.triggers:

@@ -28,6 +28,11 @@ def write_atomically(path: Path, content: bytes) -> None:
             partial.unlink()
 
 
+def file_stem(name: str) -> str:
+    """Return a name with only those characters that any system allows in a file's."""
+    return re.sub(r"[^\w-]+", "-", name).strip("-")[:80]
+
+
 class FileKind(NamedTuple):
     """A kind of output, and a regular expression that matches the start of any file of that kind."""
 
@@ -39,6 +44,7 @@ MODEL = FileKind("a myorelay model", rb"\x08.*?myorelay")
 PLOT = FileKind("a picture", rb"\x89PNG|%PDF|.{0,500}<svg")
 LATENCY_REPORT = FileKind("a latency report", rb'\s*\{.*?"within_budget"')
 EVALUATION_REPORT = FileKind("an evaluation report", rb'\s*\{.*?"comparisons"')
+EVALUATION_TABLE = FileKind("an evaluation report", rb"\W*person\W+model\W+seed")
 EVALUATION_PAGE = FileKind("an evaluation report", rb"(?i)\s*<!doctype html.*?myorelay")
 
 

@@ -13,8 +13,10 @@ from myorelay.stream.io.lazy import LazyRecording
 from myorelay.stream.io.options import ReadOptions
 from myorelay.stream.io.reading import open_lazily
 from myorelay.stream.io.recording import checked_rate
+from myorelay.stream.plugins import plugins
 from myorelay.stream.preprocessing.resampling import Resampler, resample_recording
 from myorelay.stream.sources.base import Source, SourceInfo
+from myorelay.stream.sources.boards.plugin import PluginBoard
 from myorelay.stream.sources.companions import AccompaniedSource
 from myorelay.stream.sources.lsl.inlet import Inlet
 from myorelay.stream.sources.merging.source import MergedSource
@@ -56,7 +58,7 @@ class SourceConfig:
 
 def is_device(spec: str) -> bool:
     scheme, colon, _ = spec.partition(":")
-    return bool(colon) and scheme in DEVICES
+    return bool(colon) and (scheme in DEVICES or scheme in plugins("sources"))
 
 
 def open_source(
@@ -157,7 +159,10 @@ class _Opener:
         if is_device(spec):
             return _at_model_rate(self._open_device(spec), card, self.config)
         if not Path(spec).exists():
-            devices = ", ".join(f"{scheme}:{kind.address}" for scheme, kind in DEVICES.items())
+            addresses = {scheme: kind.address for scheme, kind in DEVICES.items()}
+            devices = ", ".join(
+                f"{scheme}:{addresses.get(scheme, 'ADDRESS')}" for scheme in addresses | plugins("sources")
+            )
             raise MyorelayError(
                 f"There is no file {spec}. A source is {devices}, the path of a recording, push or sim."
             )
@@ -168,7 +173,9 @@ class _Opener:
     def _open_device(self, spec: str) -> Source:
         card, config = self.card, self.config
         scheme, _, address = spec.partition(":")
-        kind, rate_hz = DEVICES[scheme], config.rate_hz and checked_rate(config.rate_hz, spec)
+        rate_hz = config.rate_hz and checked_rate(config.rate_hz, spec)
+        if (kind := DEVICES.get(scheme)) is None:
+            return PluginBoard(scheme, address, rate_hz, config.channels)
         if card and not (rate_hz or kind.states_rate or config.resample):
             rate_hz = card.rate_hz
         source_class = pkgutil.resolve_name(f"{__package__}.{kind.source_class}")

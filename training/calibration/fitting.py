@@ -24,7 +24,7 @@ from myorelay.training.calibration.pairs import with_axes
 from myorelay.training.data.clips import Clips
 from myorelay.training.data.windows import ClipWindows
 
-_MIN_WINDOW = 4  # samples
+MIN_WINDOW = 4  # samples
 
 
 @dataclass(frozen=True)
@@ -129,11 +129,11 @@ def window_and_hop(settings: CalibrationSettings, rate_hz: float) -> tuple[int, 
         raise MyorelayError("The window and the hop must each be above 0 ms.")
     window, hop = (int(ms * rate_hz / 1000 + 1e-6) for ms in (settings.window_ms, settings.hop_ms))
     if settings.window_ms == CalibrationSettings.window_ms and window:
-        window = max(window, _MIN_WINDOW)  # The default window is lengthened for a board as slow as 5 Hz.
-    if not _MIN_WINDOW <= window <= MAX_WINDOW:
+        window = max(window, MIN_WINDOW)  # The default window is lengthened for a board as slow as 5 Hz.
+    if not MIN_WINDOW <= window <= MAX_WINDOW:
         raise MyorelayError(
             f"A window of {settings.window_ms:g} ms at {rate_hz:g} Hz is {window} samples, "
-            f"and must be {_MIN_WINDOW} to {MAX_WINDOW}. Check --window-ms and --rate."
+            f"and must be {MIN_WINDOW} to {MAX_WINDOW}. Check --window-ms and --rate."
         )
     if hop > window:
         raise MyorelayError(

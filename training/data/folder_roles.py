@@ -108,7 +108,7 @@ def sampled_labels(paths: Sequence[Path], options: ReadOptions) -> set[str]:
 
 
 def _warn_of_lost_labels(fields: dict[Path, Fields]) -> None:
-    """Warn of a gesture's folder that has no recordings, and of gestures that seem to be in the files' names instead."""
+    """Warn of a gesture's folder that has no recordings, and of gestures that seem to be in the files' names."""
     used = {path.parent for path, each in fields.items() if each.get("label") == normalize("NFC", path.parent.name)}
     for other in sorted(other for parent in {folder.parent for folder in used} for other in parent.glob("[!._]*")):
         if other.is_dir() and other not in used:

@@ -12,26 +12,32 @@ import numpy as np
 from myorelay.stream.errors import MyorelayError, unknown_name
 from myorelay.training.data.clips import Clip, Clips
 from myorelay.training.data.corpus import Corpus, joined
+from myorelay.training.data.folder_roles import Members
 from myorelay.training.data.windows import WindowDataset
 
-KINDS = ("paper", "repetition", "session", "person", "random-windows")
+KINDS = ("paper", "repetition", "cross-validation", "session", "person", "random-windows")
 LEAKAGE_WARNING = (
     "Under a random split of windows, each test window shares most of its samples with training windows. "
     "The score says nothing of live use, and serves only to compare with papers that split so."
 )
 _RANDOM_TEST_SHARE = 0.2
+_MAX_FOLDS = 5  # of a person's cross-validation
 _VALIDATION_PARTS = 6  # One part in this many is held out for validation.
 _MIN_REPETITIONS_TO_SPARE_ONE = 5
 
 
 @dataclass(frozen=True)
 class Fold:
-    """One person's clips to train on and to test on. `others` loads every clip of the other people."""
+    """One person's clips to train on and to test on. `others` loads every clip of the other people.
+
+    Under cross-validation a person has several folds, which `index` counts from 0.
+    """
 
     person: str
     train: Clips
     test: Clips
     others: Callable[[], Clips]
+    index: int = 0
 
     def summary(self) -> dict[str, Any]:
         return {"person": self.person, "train": _describe_side(self.train), "test": _describe_side(self.test)}
@@ -49,6 +55,8 @@ class Split:
     def __post_init__(self) -> None:
         if self.kind not in KINDS:
             raise unknown_name("split", self.kind, KINDS)
+        if self.kind == "cross-validation" and (self.train_repetitions or self.test_repetitions):
+            raise MyorelayError("Cross-validation tests every repetition in turn, so name none.")
         if self.kind == "repetition" and (both := sorted({*self.train_repetitions} & {*self.test_repetitions})):
             raise MyorelayError(f"Repetition {both[0]} cannot be both trained and tested on.")
 
@@ -62,6 +70,7 @@ class Split:
         text = {
             "paper": corpus.dataset.split if corpus.dataset else "",
             "repetition": "By repetition." if named else "The last third of each person's repetitions to test.",
+            "cross-validation": f"Each person's repetitions in up to {_MAX_FOLDS} folds, each in turn to test.",
             "session": "Each person's first session to train, the later ones to test.",
             "person": "Each person in turn to test, all the others to train.",
             "random-windows": f"A random {_RANDOM_TEST_SHARE:.0%} of each person's windows to test.",
@@ -72,7 +81,7 @@ class Split:
         return text
 
     def folds(self, corpus: Corpus) -> Iterator[Fold]:
-        """Yield a fold for each person. A person's clips stay in memory only if another person's fold needs them."""
+        """Yield each person's folds. A person's clips stay in memory only if another person's fold needs them."""
         if self.kind == "paper" and corpus.dataset is None:
             raise MyorelayError("Only a public dataset has a paper's split. Split by repetition, session or person.")
         load_cached = cache(corpus.load)
@@ -86,13 +95,15 @@ class Split:
 
         for person in corpus.people:
             clips = corpus.load(person)
-            train, test = (others(person), clips) if self.kind == "person" else self._divide(clips, corpus)
-            train, test = (
-                _only_repetitions(train, self.train_repetitions),
-                _only_repetitions(test, self.test_repetitions),
-            )
-            self._check(person, train, test)
-            yield Fold(person, train, test, partial(others, person))
+            if self.kind == "cross-validation":
+                sides = _each_repetition_in_turn(clips)
+            else:
+                sides = [(others(person), clips) if self.kind == "person" else self._divide(clips, corpus)]
+            for index, (train, test) in enumerate(sides):
+                train = _only_repetitions(train, self.train_repetitions)
+                test = _only_repetitions(test, self.test_repetitions)
+                self._check(person, train, test)
+                yield Fold(person, train, test, partial(others, person), index)
 
     def _divide(self, clips: Clips, corpus: Corpus) -> tuple[Clips, Clips]:
         if self.leaks:
@@ -102,8 +113,7 @@ class Split:
         if self.kind == "session":
             first = clips.items[0].session
             return _where(clips, lambda c: c.session == first), _where(clips, lambda c: c.session != first)
-        tested = self._tested_repetitions(clips)
-        return _where(clips, lambda c: c.repetition not in tested), _where(clips, lambda c: c.repetition in tested)
+        return _by_repetition(clips, self._tested_repetitions(clips))
 
     def _tested_repetitions(self, clips: Clips) -> Sequence[int]:
         """Return the repetitions named for testing, or else those not named for training, or else the last third."""
@@ -126,6 +136,15 @@ class Split:
         if not self.leaks and (shared := train.digests & test.digests):
             label = next(clip.label for clip in test.items if clip.digest in shared)
             raise MyorelayError(f"A clip of {label} is in both sides of {person}'s split. Remove the copy.")
+
+
+def default_kind(corpus: Corpus) -> str:
+    return "paper" if corpus.dataset else "repetition"
+
+
+def members_under(kind: str | None) -> Members:
+    """Return what a split of this kind takes the entries of a user's folder to be."""
+    return "person" if kind == "person" else "session" if kind == "session" else None
 
 
 def split_last_repetition(clips: Clips, min_samples: int) -> tuple[Clips, Clips]:
@@ -173,6 +192,15 @@ def split_validation(dataset: WindowDataset, clips: Clips) -> tuple[WindowDatase
 
 def _where(clips: Clips, keep: Callable[[Clip], bool]) -> Clips:
     return replace(clips, items=tuple(filter(keep, clips.items)))
+
+
+def _by_repetition(clips: Clips, tested: Sequence[int]) -> tuple[Clips, Clips]:
+    return _where(clips, lambda c: c.repetition not in tested), _where(clips, lambda c: c.repetition in tested)
+
+
+def _each_repetition_in_turn(clips: Clips) -> list[tuple[Clips, Clips]]:
+    numbers = sorted({clip.repetition for clip in clips.items})
+    return [_by_repetition(clips, each.tolist()) for each in np.array_split(numbers, min(_MAX_FOLDS, len(numbers)))]
 
 
 def _only_repetitions(clips: Clips, repetitions: tuple[int, ...]) -> Clips:

@@ -10,10 +10,9 @@ from myorelay.models.classical.pairs import evenly_spaced
 from myorelay.stream.arrays import Floats, Ints, Mask
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.inference.card import Card, Filters
+from myorelay.stream.inference.graph import MAX_BATCH_VALUES
 from myorelay.stream.preprocessing.windows import Frontend, Window
 from myorelay.training.data.clips import Clips
-
-_MAX_BATCH_VALUES = 1 << 18
 
 
 class LabelledWindow(NamedTuple):
@@ -109,7 +108,7 @@ class WindowDataset:
         """Return the chosen windows as batch x samples x channels."""
         return np.asarray(self.signal[self.starts[which, None] + np.arange(self.window)])
 
-    def batches(self, max_windows: int = _MAX_BATCH_VALUES) -> Iterator[Floats]:
+    def batches(self, max_windows: int = MAX_BATCH_VALUES) -> Iterator[Floats]:
         """Yield every window, in order, in batches that are small enough to bound memory."""
-        size = max(1, min(max_windows, _MAX_BATCH_VALUES // (self.window * self.signal.shape[1])))
+        size = max(1, min(max_windows, MAX_BATCH_VALUES // (self.window * self.signal.shape[1])))
         return (self.batch(slice(start, start + size)) for start in range(0, len(self), size))

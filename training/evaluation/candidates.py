@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from myorelay.export.precision import checked_precision
-from myorelay.models.classical import gaussian
+from myorelay.models.classical import gaussian, perceptron
 from myorelay.models.registry import find_preset
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.inference.model import Model, load_model
@@ -38,6 +38,17 @@ class ModelToTrain:
         return [replace(self.config, seed=seed) for seed in seeds]
 
 
+def finished(name: str, model: Model, has_targets: bool) -> FinishedModel:
+    if has_targets != bool(model.card.targets):
+        kind, remedy = ("gestures", "Leave out") if has_targets else ("continuous targets", "Name them with")
+        raise MyorelayError(f"{name} is a model of {kind}. {remedy} --targets.")
+    return FinishedModel(name, model)
+
+
+def default_family(has_targets: bool) -> str:
+    return perceptron.FAMILY if has_targets else gaussian.FAMILY
+
+
 def parse_candidate(
     spec: str,
     overrides: Overrides,
@@ -53,11 +64,7 @@ def parse_candidate(
     Those last two apply only to networks.
     """
     if spec.lower().endswith(".onnx") and "=" not in spec:
-        model = load_model(spec)
-        if has_targets != bool(model.card.targets):
-            kind, remedy = ("gestures", "Leave out") if has_targets else ("continuous targets", "Name them with")
-            raise MyorelayError(f"{spec} is a model of {kind}. {remedy} --targets.")
-        return FinishedModel(spec, model)
+        return finished(spec, load_model(spec), has_targets)
     family, *words = spec.split() or [""]
     options = parse_options(words)
     if find_preset(family, "live").schedule is None or options.keys() & {"from", "pretrain"}:

@@ -12,10 +12,12 @@ from pathlib import Path
 from typing import Any
 
 from myorelay.stream.inference.model import Model
+from myorelay.stream.io.output import file_stem
 from myorelay.stream.pipeline import Pipeline
 from myorelay.training.data.clips import Clips
 from myorelay.training.evaluation.scoring import StreamScore, score_stream
 from myorelay.training.evaluation.target_scoring import TargetScore, score_targets
+from myorelay.training.fit.importing import IMPORTED
 from myorelay.training.fit.progress import Progress
 from myorelay.training.fit.quantization import quantize
 from myorelay.training.fit.train import TrainingJob, train
@@ -32,7 +34,7 @@ class TrainingPart:
 
     @classmethod
     def of(cls, job: TrainingJob, folder: Path) -> "TrainingPart":
-        return cls(job, folder / "models" / f"{job.config.family}-{job.fingerprint}.onnx")
+        return cls(job, folder / "models" / f"{file_stem(job.config.family)}-{job.fingerprint}.onnx")
 
     def run(self, local: bool, progress: Progress) -> bytes:
         if torch := sys.modules.get("torch"):
@@ -75,7 +77,7 @@ class ScoringPart:
             details = {"counts": [[*labels, count] for labels, count in score.accuracy.counts.items()]}
         result = {
             "model": card.summary(),
-            "knows_its_clips": bool(card.provenance.clips),
+            "knows_its_clips": bool(card.provenance.clips) and card.family != IMPORTED,
             "size_kib": len(model.content) / 1024,
             "steps_ms": score.steps_ms.round(4).tolist(),
             "stood_in": score.stood_in,

@@ -15,7 +15,7 @@ from myorelay.training.evaluation.accuracy import Accuracy
 from myorelay.training.evaluation.significance import paired_tests
 from myorelay.training.evaluation.stream_metrics import pooled
 from myorelay.training.evaluation.study import Results, Study
-from myorelay.training.evaluation.target_report import target_scores
+from myorelay.training.evaluation.target_report import overall_means, target_scores
 
 FORMAT_VERSION, FORMAT_VERSION_OF_TARGETS = 1, 2  # A reader of version 1 would look for accuracies in vain.
 _SCORES = ("accuracy", "balanced_accuracy", "macro_f1")
@@ -59,6 +59,33 @@ def report_of(study: Study, results: Results) -> dict[str, Any]:
     }
 
 
+def tidy_rows(study: Study, results: Results) -> list[dict[str, Any]]:
+    """Return a row for each person, model and seed. Its scores are means over that person's folds."""
+    groups = defaultdict(list)
+    for run, result in results.items():
+        groups[run.person, run.model, run.seed].append(result)
+    rows = []
+    for (person, model, seed), folds in groups.items():
+        summaries = [result["summary"] for result in folds]
+        if study.data_config.targets:
+            scores = overall_means(summaries)
+        else:
+            accuracies = _rounded(np.mean([_scores(result) for result in folds], axis=0).tolist())
+            scores = {**accuracies, **pooled([summary["commands"] for summary in summaries])}
+        costs = {
+            "windows": sum(summary["windows"] for summary in summaries),
+            "window_ms": folds[0]["model"]["window_ms"],
+            "step_p99_ms": percentiles(np.concatenate([result["steps_ms"] for result in folds]))["p99"],
+        }
+        rows.append({"person": person, "model": model, "seed": seed} | scores | costs)
+    return rows
+
+
+def _scores(result: dict[str, Any]) -> tuple[float, float, float]:
+    accuracy = _accuracy(result)
+    return accuracy.overall, accuracy.balanced, accuracy.macro_f1
+
+
 def _accuracy(result: dict[str, Any]) -> Accuracy:
     return Accuracy(Counter({(true, predicted): count for true, predicted, count in result["counts"]}))
 
@@ -67,8 +94,7 @@ def _mean_scores(results: Results, by: Literal["person", "seed"]) -> dict[Any, l
     """Return the scores in `_SCORES` for each person, averaged over seeds, or for each seed, averaged over people."""
     groups = defaultdict(list)
     for run, result in results.items():
-        accuracy = _accuracy(result)
-        groups[getattr(run, by)].append((accuracy.overall, accuracy.balanced, accuracy.macro_f1))
+        groups[getattr(run, by)].append(_scores(result))
     return {key: np.mean(scores, axis=0).tolist() for key, scores in groups.items()}
 
 

@@ -29,6 +29,7 @@ class Run(NamedTuple):
     model: str
     person: str
     seed: int | None  # None for a finished file
+    fold: int = 0
 
 
 Results: TypeAlias = dict[Run, dict[str, Any]]
@@ -75,7 +76,7 @@ class Study:
         for candidate in self.candidates:
             if isinstance(candidate, ModelToTrain):
                 for config in candidate.configs(self.seeds):
-                    yield Run(candidate.name, fold.person, config.seed), candidate, config
+                    yield Run(candidate.name, fold.person, config.seed, fold.index), candidate, config
 
     def _pretraining_parts(self) -> Iterator[_PlannedPart]:
         pretraining_names = {
@@ -115,7 +116,8 @@ class Study:
         for fold in self.split.folds(self.corpus):
             for candidate in self.candidates:
                 if isinstance(candidate, FinishedModel):
-                    yield self._scoring_part(Run(candidate.name, fold.person, None), candidate.model, "fp32", fold)
+                    run = Run(candidate.name, fold.person, None, fold.index)
+                    yield self._scoring_part(run, candidate.model, "fp32", fold)
             for run, candidate, _ in self._runs_to_train(fold):
                 yield self._scoring_part(run, load_model(self._models[run]), candidate.precision, fold)
 
@@ -136,7 +138,8 @@ class Study:
     def _describe_run(self, run: Run) -> str:
         people = self.corpus.people
         seed = f", seed {run.seed}" if len(self.seeds) > 1 and run.seed is not None else ""
-        return f"{run.person} ({people.index(run.person) + 1} of {len(people)}), {run.model}{seed}"
+        fold = f", fold {run.fold + 1}" if self.split.kind == "cross-validation" else ""
+        return f"{run.person} ({people.index(run.person) + 1} of {len(people)}){fold}, {run.model}{seed}"
 
 
 def _unfinished(parts: Iterable[_PlannedPart]) -> Iterator[tuple[Part, Callable[[bytes], None]]]:

@@ -17,7 +17,7 @@ def target_scores(results: Results) -> dict[str, Any]:
         summaries = [result["summary"] for run, result in results.items() if run.person == person]
         people.append({"person": person} | summaries[0] | _mean_scores(summaries))
     by_seed = [
-        {"seed": seed} | _means([result["summary"] for run, result in results.items() if run.seed == seed], _OVERALL)
+        {"seed": seed} | overall_means([result["summary"] for run, result in results.items() if run.seed == seed])
         for seed in dict.fromkeys(run.seed for run in results)
     ]
     r_squared = [person["r2"] for person in people if person["r2"] is not None]
@@ -30,12 +30,16 @@ def target_scores(results: Results) -> dict[str, Any]:
     }
 
 
+def overall_means(summaries: Sequence[dict[str, Any]]) -> dict[str, float | None]:
+    return _means(summaries, _OVERALL)
+
+
 def _mean_scores(summaries: Sequence[dict[str, Any]]) -> dict[str, Any]:
     targets = {
         name: _means([summary["targets"][name] for summary in summaries if name in summary["targets"]], _OF_EACH_TARGET)
         for name in dict.fromkeys(name for summary in summaries for name in summary["targets"])
     }
-    return {**_means(summaries, _OVERALL), "targets": targets}
+    return {**overall_means(summaries), "targets": targets}
 
 
 def _means(scores: Sequence[dict[str, Any]], names: Iterable[str]) -> dict[str, float | None]:

@@ -1,19 +1,19 @@
 """The settings that, together with the data, determine a trained model."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
-from myorelay.models.base import Preset
+from myorelay.models.base import Preset, Shape
 from myorelay.models.classical import perceptron
-from myorelay.models.registry import find_preset, with_options
+from myorelay.models.registry import find_preset, options_of, with_options
+from myorelay.models.user.family import user_preset
+from myorelay.models.user.functions import UserFunction
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.inference.model import Model
 from myorelay.stream.preprocessing.filter_design import FilterChoices
 from myorelay.training.calibration.fitting import CalibrationSettings
 from myorelay.training.data.clips import Clips
-
-_MAX_TARGET_GAIN = 0.07  # the most augmentation of each channel's gain for continuous targets
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ class TrainingConfig:
     @classmethod
     def of(
         cls,
-        family: str,
+        family: str | UserFunction,
         preset_name: str | None = None,
         options: dict[str, Any] | None = None,
         overrides: Overrides | None = None,
@@ -55,11 +55,14 @@ class TrainingConfig:
         """
         record = origin.card.training if origin else None
         name = preset_name or (record.preset if record else "live")
-        preset = find_preset(family, name)
+        preset = find_preset(family, name) if isinstance(family, str) else user_preset(family)
+        family = preset.method.name or str(family)
         if origin:
             _check_origin(origin, family, preset)
         if origin and record and name == record.preset:
-            inherited = {f.name: record.options[f.name] for f in fields(preset.method) if f.name in record.options}
+            # A network has no features, and a model file must not be able to name code to import.
+            names = options_of(Preset(preset.method)).keys() & record.options.keys() - {"features"}
+            inherited = {name: record.options[name] for name in names}
             preset = replace(with_options(preset, family, inherited), window_ms=origin.card.window_ms)
         return cls(family, name, with_options(preset, family, options or {}), overrides or Overrides(), seed, origin)
 
@@ -78,6 +81,13 @@ class TrainingConfig:
         settings = CalibrationSettings(window_ms, hop_ms, overrides.layout or clips.layout, overrides.rest, filters)
         return settings if overrides.smoothing_ms is None else replace(settings, smoothing_ms=overrides.smoothing_ms)
 
+    def for_shape(self, shape: Shape) -> Self:
+        """Return the configuration as it applies to these windows. Only now is the kind of a user's model known."""
+        preset = self.preset.method.preset_for(self.preset, shape)
+        if self.origin:
+            _check_origin(self.origin, self.family, preset)
+        return replace(self, preset=preset)
+
     def for_task(self, has_targets: bool) -> Self:
         """Return the configuration as it applies to targets or to gestures, or refuse a family that cannot do that."""
         preset, is_regressor = self.preset, self.family == perceptron.FAMILY
@@ -87,8 +97,7 @@ class TrainingConfig:
             return self
         if preset.schedule is None and not is_regressor:
             raise MyorelayError(f"{self.family} only classifies. For targets, take {perceptron.FAMILY} or a network.")
-        # A gesture is the same at any effort, but a force is not.
-        augmentation = replace(preset.augmentation, effort=0.0, gain=min(preset.augmentation.gain, _MAX_TARGET_GAIN))
+        augmentation = preset.augmentation.for_targets()
         return replace(self, preset=replace(preset, method=preset.method.for_targets(), augmentation=augmentation))
 
 

@@ -25,12 +25,16 @@ if TYPE_CHECKING:
     from myorelay.models.networks.base import Network
 
 
+def shape_of(card: Card) -> Shape:
+    return Shape(card.window, card.rate_hz, card.layout, len(card.outputs))
+
+
 class Front:
     """A method's fixed transform of filtered windows, such as features or a picture. Call it on a batch of windows."""
 
     def __init__(self, method: Method, card: Card) -> None:
         self.method, self._scale = method, card.levels.scale
-        self.shape = Shape(card.window, card.rate_hz, card.layout, len(card.outputs))
+        self.shape = shape_of(card)
         graph = GraphBuilder(card.window, self.shape.channels)
         graph.op("Identity", self.add_to(graph), name="front")
         self._graph = Graph(graph.model({"front": None}).SerializeToString())

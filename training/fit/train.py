@@ -5,7 +5,7 @@ import logging
 from dataclasses import dataclass, replace
 from importlib.metadata import version
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from myorelay.models.base import Shape
 from myorelay.models.classical import gaussian, perceptron
 from myorelay.models.features.default import Features
 from myorelay.models.registry import options_of
-from myorelay.stream.arrays import Floats
+from myorelay.stream.arrays import Floats, Ints
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.inference.card import Card, TrainingRecord
 from myorelay.stream.inference.model import Model
@@ -28,7 +28,7 @@ from myorelay.training.data.windows import WindowDataset
 from myorelay.training.fit.augmentation import augment
 from myorelay.training.fit.config import TrainingConfig
 from myorelay.training.fit.progress import Progress, ignore_progress
-from myorelay.training.fit.stages import Front, Stages
+from myorelay.training.fit.stages import Front, Stages, shape_of
 from myorelay.training.regression.card import fit_target_card, targets_of
 from myorelay.training.regression.fitting import fit_regressor, train_regressor
 
@@ -70,7 +70,7 @@ class TrainingJob:
             digest.update(weights.tobytes())
         for path in filter(Path.is_file, config.preset.method.files):
             digest.update(path.read_bytes())
-        digest.update(clips.fingerprint)
+        digest.update(config.preset.method.source_digest.encode() + clips.fingerprint)
         if config.overrides.smoothing_ms is not None:
             digest.update(repr(config.overrides.smoothing_ms).encode())
         return digest.hexdigest()[:12]
@@ -92,7 +92,7 @@ def train(
     The model also holds the default recogniser's features and classes, which the pipeline's checks use.
     """
     config = config.for_task(has_targets=bool(clips.target_names))
-    settings, method = config.settings_for(clips), config.preset.method
+    settings = config.settings_for(clips)
     if config.family == gaussian.FAMILY:
         return fitting.fit(clips, settings)
     if config.family == perceptron.FAMILY:
@@ -104,6 +104,8 @@ def train(
     else:
         card, features, windows = fitting.fit_card(clips, settings, _MAX_GAUSSIAN_WINDOWS)
         dataset, stand_in = WindowDataset.of(windows), ()
+    config = config.for_shape(shape_of(card))
+    method = config.preset.method
     stages = Stages(Front(method, card), TASKS[card.task], stand_in)
     if schedule := config.preset.schedule:
         from myorelay.training.fit.loop import Trainer
@@ -113,7 +115,7 @@ def train(
         Trainer(stages.network, data, schedule, bool(config.origin), config.seed, checkpoint, progress).run()
     if method.has_head or not stages.network:
         fitted = dataset.thinned(_MAX_HEAD_WINDOWS)
-        stages.head = method.fit_head(stages.head_inputs(fitted), fitted.label_indices, config.seed)
+        stages.head = method.fit_head(stages.head_inputs(fitted), cast(Ints, fitted.answers), config.seed)
     return _export(stages, features, _trained_card(card, config, clips, len(dataset)), dataset)
 
 
@@ -177,7 +179,8 @@ def _trained_card(card: Card, config: TrainingConfig, clips: Clips, window_count
         origin=parent.data if parent else None,
     )
     provenance = fitting.provenance(clips, window_count, parent)
-    return card.model_copy(update={"family": config.family, "training": training, "provenance": provenance})
+    changes = {"family": config.family, "training": training, "provenance": provenance}
+    return card.model_copy(update=changes | {"min_confidence": config.preset.method.min_confidence})
 
 
 def _export(stages: Stages, features: Features, card: Card, dataset: WindowDataset) -> Model:

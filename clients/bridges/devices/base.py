@@ -71,6 +71,7 @@ class Device(ABC):
     clicks: ClassVar[tuple[str, ...]] = ()  # momentary actions, for triggers; any name is one if `moves` is None
 
     handover: str | None = None  # Set to the cause when another device takes the link. The pilot clears it.
+    failure: str | None = None  # Set to the cause when an order may have been lost. The pilot disarms, and clears it.
 
     def opposite(self, move: str) -> str | None:
         """Return the opposite of a move, if it has one. Where any name is allowed, that of `pan` is `-pan`."""

@@ -16,6 +16,7 @@ from myorelay.cli.commands import (
     datasets,
     demo,
     evaluate,
+    importing,
     inspect,
     lsl,
     predict,
@@ -47,6 +48,7 @@ for command in (
     lsl.streams,
 ):
     app.command(context_settings=FROM_ENVIRONMENT if command is serve.serve else None)(command)
+app.command("import")(importing.import_model)
 app.add_typer(datasets.app, name="datasets")
 app.add_typer(bench.app, name="bench")
 prepare_commands(app, datasets.app, bench.app)

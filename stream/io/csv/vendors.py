@@ -4,7 +4,7 @@ import json
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import accumulate, pairwise
+from itertools import pairwise
 
 import numpy as np
 
@@ -95,8 +95,9 @@ def _with_sensor_names(header: list[str], rows: Sequence[Sequence[str]]) -> list
     for row in rows:
         if list(row[: len(header)]) == header:
             break
-        padded: list[str] = [*row, *[""] * len(header)]
-        sensors = list(accumulate(padded, lambda before, cell: cell or before))
+        sensors = [row[0]]
+        for i in range(1, len(header)):
+            sensors.append(row[i] if i < len(row) and row[i] else sensors[-1])
         if row[0] and len({(sensors[i], header[i]) for i in named}) == len(named):
             return [_of_sensor(name, sensor) for name, sensor in zip(header, sensors, strict=False)]
     return header

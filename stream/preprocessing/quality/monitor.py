@@ -71,6 +71,9 @@ class QualityMonitor:
         inactive = np.flatnonzero(~levels.active_channels)
         self._uncalibrated = {int(channel): ("uncalibrated", math.inf) for channel in inactive}
         self._stuck_above = 2 * float(levels.amplitude.mean(axis=1).min())
+        if not levels.measured:  # No level is then too high, and any hum that dominates its channel is a fault.
+            self._clipping_above = self._stuck_above = math.inf
+            self._strongest, self._hum_above = np.full(count, math.inf), np.zeros_like(self._hum_above)
         self._noise = NoiseDetector(card) if card.classes else None  # It reads the embedding.
         self._repeats = RepeatDetector(card.rate_hz, count)
         self._repeats_fed_to, self._overlap = -1, card.window - card.hop

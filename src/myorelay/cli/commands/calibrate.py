@@ -226,11 +226,18 @@ def warn_about(model: "Model") -> None:
     from myorelay.stream.timing.budget import budget_warnings
     from myorelay.training.calibration.holdout import CalibrationResult
 
-    if model.card.rest is None:
+    if not model.card.levels.measured:
+        log.warning(
+            "Without calibration data, this model has no adaptation and no rejection: a movement that it never learned "
+            "is obeyed, and strength is always 0.6. Give some with --data."
+        )
+    if model.card.rest is None and not model.card.levels.measured:
+        log.warning("No label is rest, so this model gives scores but commands nothing. Give --rest or --data.")
+    elif model.card.rest is None:
         log.warning("No class is rest, so only effort tells rest from a gesture. If one is, name it with --rest.")
     if model.card.triggers and model.card.examples and not model.card.examples.background_frames:
         log.warning("Without background, everyday activity will often be taken for a trigger. Add some.")
-    for label in CalibrationResult(model, None).too_quiet:
+    for label in CalibrationResult(model, None).too_quiet if model.card.levels.measured else ():
         log.warning("%s is hardly louder than rest, so it will seldom be commanded. Make it more firmly.", label)
     for warning in budget_warnings(model):
         log.warning("%s", warning)

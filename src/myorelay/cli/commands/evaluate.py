@@ -1,6 +1,5 @@
 """The `evaluate` command, which compares models on one split of the data."""
 
-import json
 import re
 import shlex
 import sys
@@ -13,7 +12,6 @@ from myorelay.cli import options
 from myorelay.cli.groups import DataFlags, PresetWindowFlags, SignalFlags, TargetFlags
 from myorelay.cli.output import say, show_json, show_table
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.io.output import EVALUATION_PAGE, EVALUATION_REPORT, check_output, write_atomically
 
 
 def evaluate(
@@ -23,7 +21,7 @@ def evaluate(
         Option(
             "--model",
             metavar="'NAME [OPTION=VALUE]...'|FILE",
-            help=f"A model file, or one of {options.FAMILIES}. Repeat the flag for each model. "
+            help=f"A model file, one of {options.FAMILIES}, or your own as my_module:make. Repeat the flag for each. "
             "Default: gaussian, or perceptron with --targets.",
         ),
     ] = None,
@@ -34,7 +32,7 @@ def evaluate(
         str | None,
         Option(
             metavar="NAME",
-            help="How to split the data: paper, repetition, session, person or random-windows. "
+            help="How to split the data: paper, repetition, cross-validation, session, person or random-windows. "
             "Default: paper for a public dataset, otherwise repetition.",
         ),
     ] = None,
@@ -69,42 +67,38 @@ def evaluate(
     target_flags: TargetFlags,
     as_json: options.Json = False,
 ) -> None:
-    """Train and test models on one split of each person's data, and write report.json and report.html."""
+    """Train and test models on one split of each person's data, and write a report with a table and figures."""
     from myorelay.cli.progress import training_progress
     from myorelay.training.data.corpus import open_corpus
-    from myorelay.training.data.splits import Split
-    from myorelay.training.evaluation.candidates import parse_candidate
-    from myorelay.training.evaluation.page import check_can_render, render
-    from myorelay.training.evaluation.report import report_of
+    from myorelay.training.data.splits import Split, default_kind, members_under
+    from myorelay.training.evaluation.candidates import default_family, parse_candidate
+    from myorelay.training.evaluation.report import report_of, tidy_rows
     from myorelay.training.evaluation.study import Study
     from myorelay.training.evaluation.workers import open_workers
+    from myorelay.training.evaluation.writing import check_can_write, write_report
 
     if jobs and cluster:
         raise MyorelayError("Give --jobs or --cluster, not both.")
-    check_can_render()
+    check_can_write(output)
     data_config = target_flags.reading(data_flags.data_config())
-    corpus = open_corpus(
-        data, data_config, "person" if split == "person" else "session" if split == "session" else None
+    corpus = open_corpus(data, data_config, members_under(split))
+    chosen_split = Split(
+        split or default_kind(corpus), _parse_numbers(train_repetitions), _parse_numbers(test_repetitions), seed
     )
-    kind = split or ("paper" if corpus.dataset else "repetition")
-    chosen_split = Split(kind, _parse_numbers(train_repetitions), _parse_numbers(test_repetitions), seed)
     overrides = window.overrides(signal, target_flags)
     with training_progress() as progress:
         has_targets = bool(data_config.targets)
         candidates = [
             parse_candidate(spec, overrides, preset, origin, pretrain, has_targets=has_targets)
-            for spec in models or ["perceptron" if has_targets else "gaussian"]
+            for spec in models or [default_family(has_targets)]
         ]
-        check_output(output / "report.json", EVALUATION_REPORT)
-        check_output(output / "report.html", EVALUATION_PAGE)
         study = Study(
             corpus, data_config, chosen_split, candidates, sorted({*_parse_numbers(seeds)} or {seed}), adapt, output
         )
         with open_workers(jobs, cluster, progress) as workers:
             results = study.run(workers)
     report = report_of(study, results) | {"command": shlex.join(["myorelay", *sys.argv[1:]])}
-    write_atomically(output / "report.json", json.dumps(report, indent=2).encode())
-    write_atomically(output / "report.html", render(report).encode(errors="backslashreplace"))
+    write_report(output, report, tidy_rows(study, results))
     if as_json:
         show_json(report)
     else:
@@ -141,4 +135,4 @@ def _show_report(report: dict[str, Any], output: Path) -> None:
         if pair["p_holm"] is not None:
             difference = difference_format.format(pair["mean_difference"])
             say(f"{pair['a']} against {pair['b']}: {difference}, p = {pair['p_holm']:.2g}.")
-    say(f"Wrote {output / 'report.html'} and {output / 'report.json'}.")
+    say(f"Wrote {output / 'report.html'} and {output / 'report.json'}, with report.csv and figures beside them.")

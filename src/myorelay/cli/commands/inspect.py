@@ -100,7 +100,12 @@ def _inspect_model(file: Path, as_json: bool) -> None:
         rows["axes"] = "; ".join(f"{name}={','.join(gestures)}" for name, gestures in card.axes.items())
     if card.targets:
         rows["targets"] = ", ".join(f"{name} ({low:.4g} to {high:.4g})" for name, (low, high) in card.targets.items())
-    if trained := card.training:
+    if (trained := card.training) and card.family == "imported":
+        rows["imported"] = f"from {trained.options.get('file')}"
+        rows["calibrated"] = (
+            rows["calibrated"] if card.levels.measured else "no, so it has no adaptation and no rejection"
+        )
+    elif trained:
         start = f", from a model of {trained.origin}" if trained.origin else ""
         rows["trained"] = f"preset {trained.preset}, seed {trained.seed}, {trained.precision}{start}"
         rows["options"] = " ".join(

@@ -2,7 +2,6 @@
 
 import logging
 from collections.abc import Iterable
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -21,7 +20,6 @@ from myorelay.viz.plots import check_can_plot, save_plot
 if TYPE_CHECKING:
     from myorelay.stream.messages import Message
     from myorelay.stream.pipeline import Pipeline, PipelineSettings
-    from myorelay.training.data.clips import Clips
 
 log = logging.getLogger(__name__)
 
@@ -51,7 +49,7 @@ def predict(
     else:
         pipeline = _play_with_model(file, model, PipelineSettings(not no_adapt, caution, wake), data_flags)
     if save_adapted and pipeline:
-        from myorelay.api import adapted_model
+        from myorelay.api.calibration import adapted_model
 
         adapted_model(pipeline).save(save_adapted)
 
@@ -137,10 +135,9 @@ def score(
     """
     from myorelay.stream.inference.model import load_model
     from myorelay.stream.pipeline import Pipeline
-    from myorelay.training.calibration.pairs import with_pairs_named_once
-    from myorelay.training.data.clips import UNLABELLED
     from myorelay.training.data.corpus import open_corpus
-    from myorelay.training.evaluation.scoring import score_commands, score_stream
+    from myorelay.training.evaluation.score_report import for_scoring, score_report
+    from myorelay.training.evaluation.target_plot import estimates_over_truth
 
     pipeline = Pipeline(load_model(model), adapt=not no_adapt, caution=caution)
     card = pipeline.model.card
@@ -148,28 +145,22 @@ def score(
         raise MyorelayError(f"Leave out --plot: that is for continuous targets, and {model} has none.")
     if plot:
         check_can_plot(plot)
-    config = replace(data_flags.data_config(card), allow_unlabelled=True, targets=tuple(card.targets))
-    clips = open_corpus(data, config).clips("test")
-    if clips.seen_by(card):
-        log.warning("The model has learned from some of these clips, which flatters the score.")
-    if card.targets:
-        _score_targets(pipeline, clips, plot, as_json)
-        return
-    clips = with_pairs_named_once(clips, card.axes, card.labels)
-    has_labels = clips.labels != (UNLABELLED,)
-    if not has_labels:
-        remedy = "If it has some, give --label-column or --pattern."
-        log.warning("%s has no labels, so every command counts as false. %s", data, remedy)
-    report: dict[str, Any]
-    report = score_stream(pipeline, clips).summary() if has_labels else {"commands": score_commands(pipeline, clips)}
-    if advice := pipeline.adapter.advice:
-        log.warning("At the end of the data: %s", advice)
+    clips = open_corpus(data, for_scoring(data_flags.data_config(), card)).clips("test")
+    report, estimates = score_report(pipeline, clips)
+    heading = f"Calibrated on {card.provenance.data}, scored on {clips.name}"
+    if plot and estimates:
+        save_plot(estimates_over_truth(estimates.trace(), heading), plot)
     if as_json:
-        split = {"calibrated_on": card.provenance.data, "scored_on": clips.name}
-        show_json(report | {"split": split, "adapt": not no_adapt, "caution": caution, "model": card.summary()})
-        return
-    say(f"Calibrated on {card.provenance.data}, scored on {clips.name}; {card.filters}.")
-    if has_labels:
+        show_json(report)
+    elif estimates:
+        show_target_scores(report, heading)
+    else:
+        say(f"{heading}; {card.filters}.")
+        _show_gesture_scores(report)
+
+
+def _show_gesture_scores(report: dict[str, Any]) -> None:
+    if "balanced_accuracy" in report:
         figures = {"balanced_accuracy_percent": report["balanced_accuracy"]} | report["commands"]
     else:
         figures = {name: value for name, value in report["commands"].items() if name.startswith(("false", "idle"))}
@@ -178,18 +169,3 @@ def score(
         say("Confused: {true} is taken for {taken_for} in {percent:.0f} % of its windows.".format(**confusion))
     if report.get("untaught_labels"):
         say(f"Untaught, so any command there is a false start: {', '.join(report['untaught_labels'])}.")
-
-
-def _score_targets(pipeline: "Pipeline", clips: "Clips", plot: Path | None, as_json: bool) -> None:
-    from myorelay.training.evaluation.target_plot import estimates_over_truth
-    from myorelay.training.evaluation.target_scoring import score_targets
-
-    card, result = pipeline.model.card, score_targets(pipeline, clips)
-    heading = f"Calibrated on {card.provenance.data}, scored on {clips.name}"
-    if plot:
-        save_plot(estimates_over_truth(result.trace(), heading), plot)
-    if as_json:
-        split = {"calibrated_on": card.provenance.data, "scored_on": clips.name}
-        show_json(result.summary() | {"split": split, "model": card.summary()})
-    else:
-        show_target_scores(result.summary(), heading)

@@ -139,6 +139,6 @@ def serve(
         calibration = GuidedCalibration(engine, store)
         host_service(engine, calibration, server_config, start=not wait_for_client, browser=browser)
     if save_adapted and (last_pipeline := engine.pipeline or calibration.suspended):
-        from myorelay.api import adapted_model
+        from myorelay.api.calibration import adapted_model
 
         adapted_model(last_pipeline).save(save_adapted)

@@ -18,7 +18,12 @@ log = logging.getLogger(__name__)
 def train(
     data: options.AnyData,
     output: options.Output,
-    family: Annotated[str, Option("--model", metavar="NAME", help=f"The model family: {options.FAMILIES}.")],
+    family: Annotated[
+        str,
+        Option(
+            "--model", metavar="NAME", help=f"The model family: {options.FAMILIES}; or your own, as my_module:make."
+        ),
+    ],
     preset: options.Preset = None,
     changes: Annotated[
         list[str] | None,
@@ -35,7 +40,7 @@ def train(
     target_flags: TargetFlags,
     as_json: options.Json = False,
 ) -> None:
-    """Train a published method or a baseline, and write it as one ONNX file."""
+    """Train a published method, a baseline or your own model, and write it as one ONNX file."""
     from myorelay.cli.commands.calibrate import describe_model, warn_about
     from myorelay.cli.progress import training_progress
     from myorelay.stream.inference.model import load_model

@@ -8,25 +8,23 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
+from myorelay.api.data import Data, as_names, source_of
 from myorelay.export.model_file import with_card_fields
 from myorelay.stream.arrays import Floats
-from myorelay.stream.channels import channel_names
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.inference.model import Model
-from myorelay.stream.io.recording import checked_rate
 from myorelay.stream.pipeline import Pipeline
 from myorelay.stream.preprocessing.filter_design import FilterChoices
 from myorelay.training.calibration.fitting import CalibrationSettings
 from myorelay.training.calibration.recogniser import calibrate_recogniser, find_commands
-from myorelay.training.data.clips import Clip, Clips
-from myorelay.training.data.loading import DataConfig, load_background, load_clips
+from myorelay.training.data.loading import load_background
 from myorelay.training.regression.fitting import fit_regressor
 
 log = logging.getLogger(__name__)
 
 
 def calibrate(
-    data: str | os.PathLike[str] | Mapping[str, Sequence[ArrayLike]],
+    data: Data,
     *,
     rate_hz: float | None = None,
     window_ms: float = 200.0,
@@ -40,7 +38,7 @@ def calibrate(
     triggers: Sequence[str] = (),
     axes: Mapping[str, str | Sequence[str]] | None = None,
     targets: str | Sequence[str] = (),
-    smoothing_ms: float = 40.0,
+    smoothing_ms: float = CalibrationSettings.smoothing_ms,
 ) -> Model:
     """Fit the default recogniser to one person, as `myorelay calibrate` does.
 
@@ -49,10 +47,9 @@ def calibrate(
     background or triggers it also gets a memory of the last 1.5 s, which takes up to a minute to fit.
 
     Args:
-        data: The labelled EMG, with at least two labels. It is either a path or a mapping. The path is that of a folder
-            with a subfolder for each label, a labelled recording, or a folder of labelled recordings. The mapping gives
-            each label a list of repetitions, each an array of samples x channels. Any unit of amplitude will do, as
-            long as the model is later given the same one.
+        data: The labelled EMG, with at least two labels: a `Dataset`, or anything that `load_dataset` takes, such as a
+            path, or a mapping from each label to its repetitions, each an array of samples x channels. Any unit of
+            amplitude will do, as long as the model is later given the same one.
         rate_hz: The sampling rate, in Hz. Arrays need it, and so do files that state none. It overrides a rate that a
             file states, and nothing is resampled.
         window_ms: The length of a window, in ms. It is rounded down to whole samples.
@@ -86,11 +83,12 @@ def calibrate(
         >>> model = myorelay.calibrate({"rest": [rest_1, rest_2], "fist": [fist_1, fist_2]}, rate_hz=1000)
         >>> model = myorelay.calibrate("recordings", rate_hz=200, axes={"wrist": ["flexion", "extension"]})
     """
-    config = DataConfig(rate_hz=rate_hz, targets=_names(targets))
-    if config.targets and (isinstance(data, Mapping) or triggers or background):
-        raise MyorelayError("With targets, the data must be a path, and there can be no background and no triggers.")
-    clips = _clips_from_arrays(data, rate_hz) if isinstance(data, Mapping) else load_clips(Path(data), config)
-    filters, ends = FilterChoices(highpass_hz, lowpass_hz, mains_hz), {a: _names(g) for a, g in (axes or {}).items()}
+    source = source_of(data, rate_hz, as_names(targets))
+    config = source.config
+    if config.targets and (triggers or background):
+        raise MyorelayError("With targets, there can be no background and no triggers.")
+    clips = source.corpus().clips("train")
+    filters, ends = FilterChoices(highpass_hz, lowpass_hz, mains_hz), {a: as_names(g) for a, g in (axes or {}).items()}
     settings = CalibrationSettings(window_ms, hop_ms, layout, rest, filters, ends, smoothing_ms)
     if config.targets:
         return fit_regressor(clips, settings)
@@ -98,7 +96,7 @@ def calibrate(
         activity = load_background(Path(background), config, clips.channels, clips.rate_hz, find_commands(clips, rest))
     else:
         activity = _background_from_arrays(background, len(clips.channels))
-    return calibrate_recogniser(clips, settings, triggers=_names(triggers), background=activity, score=False).model
+    return calibrate_recogniser(clips, settings, triggers=as_names(triggers), background=activity, score=False).model
 
 
 def adapted_model(pipeline: Pipeline) -> Model:
@@ -124,10 +122,6 @@ def adapted_model(pipeline: Pipeline) -> Model:
     return with_card_fields(pipeline.model, adapted=pipeline.adapter.adapted())
 
 
-def _names(names: str | Sequence[str]) -> tuple[str, ...]:
-    return (names,) if isinstance(names, str) else tuple(names)
-
-
 def _background_from_arrays(background: Sequence[ArrayLike], channels: int) -> list[Floats]:
     bad_arrays = MyorelayError(f"Background must be a path, or a list of arrays of samples x {channels} channels.")
     try:
@@ -137,20 +131,3 @@ def _background_from_arrays(background: Sequence[ArrayLike], channels: int) -> l
     if any(samples.shape[1:] != (channels,) for samples in arrays):
         raise bad_arrays
     return arrays
-
-
-def _clips_from_arrays(data: Mapping[str, Sequence[ArrayLike]], rate_hz: float | None) -> Clips:
-    bad_arrays = MyorelayError("Each label needs a list of arrays, samples x channels, all with the same channels.")
-    try:
-        items = tuple(
-            Clip(np.asarray(samples, dtype=float), str(label))
-            for label, repetitions in data.items()
-            for samples in repetitions
-        )
-    except (TypeError, ValueError) as error:
-        raise bad_arrays from error
-    if any(clip.samples.ndim != 2 for clip in items) or len({clip.samples.shape[1] for clip in items}) != 1:
-        raise bad_arrays
-    if rate_hz is None:
-        raise MyorelayError("Arrays do not state their sampling rate. Give it as rate_hz.")
-    return Clips("arrays", checked_rate(rate_hz, "The data"), channel_names([""] * items[0].samples.shape[1]), items)
