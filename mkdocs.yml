@@ -20,7 +20,9 @@ nav:
   - Tutorials:
       - first-model.md
       - walkthrough.md
+      - libemg.md
   - How-to guides:
+      - folders.md
       - calibration.md
       - everyday.md
       - continuous.md
@@ -28,9 +30,11 @@ nav:
       - sensors.md
       - recording.md
       - training.md
+      - own-models.md
       - evaluation.md
       - sessions.md
       - deployment.md
+      - plugins.md
       - troubleshooting.md
       - development.md
   - Reference:

@@ -11,6 +11,7 @@ from myorelay.stream.arrays import Floats
 from myorelay.stream.auxiliary.channels import AuxiliaryRows, Group, rounded
 from myorelay.stream.auxiliary.orientation import Angle, Sensor, find_sensors
 from myorelay.stream.errors import MyorelayError, unknown_name
+from myorelay.stream.preprocessing.windows import LARGEST_VALUE
 
 _MAX_NAME_LENGTH = 40
 _MAX_RANGE_DEG = 90.0
@@ -19,7 +20,6 @@ _SMOOTHING_S = 0.1
 _MAX_SILENCE_S = 0.2
 _MAX_FROZEN_S = 0.25  # A real sensor's values always change a little.
 _MAX_BREAK_S = 1.0  # An axis that has been held at 0 for longer must return to neutral before it moves again.
-_LARGEST_VALUE = 1e18
 _SETTINGS = {"range": "range_deg", "deadband": "deadband_deg", "sensor": "sensor"}
 
 
@@ -128,7 +128,7 @@ class _Tracker:
         rows, angle_deg = self._rows[min(start, end - 1) : end], None
         if not end or sample - self._positions[end - 1] > _MAX_SILENCE_S * rate_hz:
             self.problem = "its sensor is silent"
-        elif not (np.abs(rows) < _LARGEST_VALUE).all():
+        elif not (np.abs(rows) < LARGEST_VALUE).all():
             self.problem = "its sensor's values are not finite"
         elif sample - self._changed_at[end - 1] > _MAX_FROZEN_S * rate_hz:
             self.problem = "its sensor is frozen"

@@ -14,7 +14,7 @@ _MIN_LOG_SCORE = -12.0  # One window counts for no less, so that it is soon outw
 _CHANGE_MARGIN = 1.0  # The smoothed log score of another label must be this much higher.
 _ONSET_MS = 100  # The first burst of one gesture often looks like a pair, so a command starts on one axis.
 _MIN_CHANGE_EFFORT = 0.35  # A fading gesture looks like any other, so no axis joins it.
-_FULL_EFFORT = 1.5  # An axis is at 1 here, so a gesture at its calibrated effort gives about 0.6.
+FULL_EFFORT = 1.5  # An axis is at 1 here, so a gesture at its calibrated effort gives about 0.6.
 _MAX_IMBALANCE = 0.5  # Beyond about this, a pair is taken for its stronger gesture alone.
 _TINY = 1e-300
 
@@ -143,7 +143,7 @@ class AxisMeter:
             newest = (math.log(scores[first] + _TINY) - math.log(scores[second] + _TINY) - usual) / half_length
             newest = min(max(newest, -_MAX_IMBALANCE), _MAX_IMBALANCE)
             self._imbalance = newest + self._kept * (self._imbalance - newest)
-        level = (effort - RELEASE_EFFORT) / (_FULL_EFFORT - RELEASE_EFFORT)
+        level = (effort - RELEASE_EFFORT) / (FULL_EFFORT - RELEASE_EFFORT)
         for (axis, sign), share in zip(
             self._directions.get(label, ()), (1 + self._imbalance, 1 - self._imbalance), strict=False
         ):

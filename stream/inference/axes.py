@@ -55,6 +55,10 @@ def pair_label(parts: Iterable[str]) -> str:
     return _JOINER.join(parts)
 
 
+def gestures_on(axes: Axes) -> tuple[str, ...]:
+    return tuple(gesture for ends in axes.values() for gesture in ends)
+
+
 def possible_pairs(axes: Mapping[str, Sequence[str]]) -> list[tuple[str, str]]:
     """Return every two gestures that are on different axes."""
     return [pair for first, second in combinations(axes.values(), 2) for pair in product(first, second)]

@@ -43,9 +43,10 @@ def test_the_footprint_benchmark_measures_three_states(monkeypatch):
     assert len(json.loads(run("bench", "footprint", "--seconds", 1, "--json").stdout)) == 3
 
 
-def test_the_files_benchmark_runs_both_commands_on_both_formats():
+def test_the_files_benchmark_runs_each_command_on_each_input():
     rows = json.loads(run("bench", "files", "--minutes", 0.1, "--json").stdout)
-    assert [row["command"] + row["file"] for row in rows] == ["predictcsv", "replaycsv", "predictxdf", "replayxdf"]
+    runs = ["predictcsv", "replaycsv", "predictxdf", "replayxdf", "inspectfolder"]
+    assert [row["command"] + row["file"] for row in rows] == runs
 
 
 def test_the_load_benchmark_accounts_for_every_window():

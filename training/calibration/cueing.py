@@ -150,7 +150,7 @@ def simulated_arms(source: Source) -> list[SimulatedArm]:
     if isinstance(source, AccompaniedSource):
         return simulated_arms(source.source)
     if isinstance(source, MergedSource):
-        return [arm for part in source._sources for arm in simulated_arms(part)]
+        return [arm for part in source.sources for arm in simulated_arms(part)]
     return [source] if isinstance(source, SimulatedArm) else []
 
 

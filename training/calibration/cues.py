@@ -9,7 +9,7 @@ import numpy as np
 
 from myorelay.stream.arrays import Floats
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.inference.axes import Axes, check_axes, pair_label, pairs_among, parts_of
+from myorelay.stream.inference.axes import Axes, check_axes, gestures_on, pair_label, pairs_among, parts_of
 from myorelay.stream.io.recording import Recording
 from myorelay.stream.sources.base import SourceInfo
 from myorelay.training.calibration.following import FOLLOW_S, TARGET_COLUMN, target_at
@@ -90,7 +90,7 @@ class CuePlan:
 
     @property
     def on_axes(self) -> tuple[str, ...]:
-        return tuple(gesture for ends in self.axes.values() for gesture in ends)
+        return gestures_on(self.axes)
 
     @property
     def held(self) -> tuple[str, ...]:

@@ -12,7 +12,9 @@ import numpy as np
 
 from myorelay.export.model_file import with_card_fields
 from myorelay.stream.arrays import Floats
+from myorelay.stream.decoding.axes import FULL_EFFORT
 from myorelay.stream.errors import MyorelayError, unknown_name
+from myorelay.stream.inference.axes import gestures_on
 from myorelay.stream.inference.card import Card
 from myorelay.stream.inference.model import Model
 from myorelay.stream.io.reading import read_recording
@@ -31,7 +33,6 @@ _MIN_CORRELATION = 0.7
 # The limits of the top's level, as a share of the firm holds'. A lower top would let a twitch move a device.
 _MIN_TOP, _MAX_TOP = 0.5, 1.5
 _MIN_WINDOWS = 10
-_FULL_EFFORT = 1.5  # the effort, on a model's own scale, at which an axis is at 1
 
 
 class Following(NamedTuple):
@@ -85,7 +86,7 @@ def load_followed(path: Path, clips: Clips) -> Recording:
 def measure_following(card: Card, followed: Recording) -> dict[str, Following]:
     """Return how each gesture followed its target, which is the recording's last channel."""
     assert followed.labels is not None
-    on_axes = [gesture for ends in card.axes.values() for gesture in ends]
+    on_axes = gestures_on(card.axes)
     if not on_axes or card.rest_index is None:
         raise MyorelayError("A followed target sets the scale of axes, so the model needs --axis and a rest class.")
     levels = card.levels.amplitude.mean(axis=1)
@@ -119,7 +120,7 @@ def _fit(rises: Floats, targets: Floats, firm_rise: float) -> Following:
 def with_efforts(model: Model, following: dict[str, Following]) -> Model:
     """Return the model with a new scale for each gesture that followed well, and for its pairs."""
     card = model.card
-    factors = {label: each.top / _FULL_EFFORT for label, each in following.items() if not each.problem}
+    factors = {label: each.top / FULL_EFFORT for label, each in following.items() if not each.problem}
     by_label = [np.mean([factors.get(part, 1.0) for part in card.pairs.get(label, (label,))]) for label in card.labels]
     resting = card.levels.amplitude[card.rest_index]
     amplitude = np.maximum(resting + np.array(by_label)[:, None] * (card.levels.amplitude - resting), 0)

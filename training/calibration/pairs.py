@@ -8,7 +8,7 @@ import numpy as np
 from myorelay.stream.adaptation.space import mean_squares, whitening_matrix
 from myorelay.stream.arrays import Floats
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.inference.axes import Axes, pair_label, pairs_among, parts_of, possible_pairs
+from myorelay.stream.inference.axes import Axes, gestures_on, pair_label, pairs_among, parts_of, possible_pairs
 from myorelay.stream.inference.card import Card
 from myorelay.stream.inference.graph import Graph
 from myorelay.training.data.clips import Clips
@@ -27,7 +27,7 @@ def with_pairs_named_once(clips: Clips, axes: Mapping[str, Sequence[str]], known
     if not axes:
         return clips
     pairs, names = pairs_among((*known, *clips.labels), axes), dict[frozenset[str], str]()
-    on_axes = {gesture for ends in axes.values() for gesture in ends}
+    on_axes = set(gestures_on(axes))
     for label in clips.labels:
         if label not in pairs and len(parts := parts_of(label)) > 1 and on_axes.intersection(parts):
             raise MyorelayError(f"The label {label!r} must join two gestures that are on different axes.")

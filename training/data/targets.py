@@ -51,6 +51,11 @@ def cut_with_targets(recording: Recording, targets: Targets, cut: Callable[[Reco
     ]
 
 
+def targets_of(clips: Clips) -> Floats:
+    """Return samples x targets, with the clips laid end to end."""
+    return np.concatenate([clip.targets for clip in clips.items if clip.targets is not None])
+
+
 def with_rests_joined(clips: Iterable[Clip]) -> list[Clip]:
     """Join each rest to the movement before it, since the way back to rest is as much a part of its targets."""
     movements: list[Clip] = []

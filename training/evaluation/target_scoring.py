@@ -12,6 +12,7 @@ from myorelay.stream.pipeline import Pipeline, Prediction
 from myorelay.stream.session import Session, WindowAge
 from myorelay.stream.sources.base import SourceInfo
 from myorelay.training.data.clips import Clips
+from myorelay.training.data.targets import targets_of
 
 _MAX_LAG_MS, _LAG_STEP_MS = 1000, 10
 _MIN_WINDOWS_FOR_LAG = 40
@@ -79,7 +80,7 @@ def score_targets(pipeline: Pipeline, clips: Clips) -> TargetScore:
             breaks.append(session.samples)
             session.gap(clip.gap_s)
         session.feed(clip.samples, clip.marks)
-    truth = np.concatenate([clip.targets for clip in clips.items if clip.targets is not None]).astype(np.float64)
+    truth = targets_of(clips).astype(np.float64)
     admitted = np.concatenate(
         [np.ones(len(c.samples), bool) if c.admitted is None else c.admitted for c in clips.items]
     )

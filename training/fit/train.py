@@ -24,12 +24,13 @@ from myorelay.stream.inference.tasks import TASKS
 from myorelay.training.calibration import fitting
 from myorelay.training.data.clips import Clips
 from myorelay.training.data.splits import split_validation
+from myorelay.training.data.targets import targets_of
 from myorelay.training.data.windows import WindowDataset
 from myorelay.training.fit.augmentation import augment
 from myorelay.training.fit.config import TrainingConfig
 from myorelay.training.fit.progress import Progress, ignore_progress
 from myorelay.training.fit.stages import Front, Stages, shape_of
-from myorelay.training.regression.card import fit_target_card, targets_of
+from myorelay.training.regression.card import fit_target_card
 from myorelay.training.regression.fitting import fit_regressor, train_regressor
 
 if TYPE_CHECKING:

@@ -16,6 +16,7 @@ from myorelay.stream.memory.stored import Regression
 from myorelay.stream.preprocessing.windows import LARGEST_VALUE
 from myorelay.training.calibration.fitting import CalibrationSettings, fit_card, provenance, window_and_hop
 from myorelay.training.data.clips import Clips
+from myorelay.training.data.targets import targets_of
 
 log = logging.getLogger(__name__)
 
@@ -46,11 +47,6 @@ def fit_target_card(clips: Clips, settings: CalibrationSettings) -> tuple[Card, 
     changes = {"family": perceptron.FAMILY, "targets": ranges, "regression": regression}
     changes["provenance"] = provenance(clips, sum(len(clip.samples) for clip in clips.items) // card.hop)
     return card.model_copy(update=changes | dict.fromkeys(("task", "runner", "adapter"), "targets")), features
-
-
-def targets_of(clips: Clips) -> Floats:
-    """Return samples x targets, with the clips laid end to end."""
-    return np.concatenate([clip.targets for clip in clips.items if clip.targets is not None])
 
 
 def _check(clips: Clips, settings: CalibrationSettings) -> None:

@@ -19,8 +19,8 @@ from myorelay.training.data.clips import Clips
 from myorelay.training.data.corpus import Corpus, open_corpus
 from myorelay.training.data.folder_roles import Members
 from myorelay.training.data.loading import DataConfig
+from myorelay.training.data.targets import targets_of
 from myorelay.training.data.windows import ClipWindows, WindowDataset
-from myorelay.training.regression.card import targets_of
 
 if TYPE_CHECKING:
     from pandas import DataFrame

@@ -1,4 +1,4 @@
-"""Measures how the time and memory of `predict` and `replay` grow with a file's length."""
+"""Measures how the time and memory of commands grow with the length of a file and the size of a folder."""
 
 import subprocess
 import sys
@@ -14,11 +14,12 @@ from myorelay.stream.errors import MyorelayError
 from myorelay.stream.extras import import_extra
 from myorelay.stream.recorder import Recorder
 from myorelay.stream.sources.base import Chunk
-from myorelay.stream.sources.simulator import SimulatedArm
+from myorelay.stream.sources.simulator import GESTURES, SimulatedArm
 from myorelay.training.data.simulated import demo_model
 
 _LENGTH_RATIO = 10
 _POLL_S = 0.01
+_SMALL_FILE_S = 0.6  # so that ten minutes are 1,000 files
 
 
 def measure(minutes: float) -> list[dict[str, Any]]:
@@ -32,19 +33,33 @@ def measure(minutes: float) -> list[dict[str, Any]]:
         for suffix in ".csv", ".xdf":
             files = [_write_recording(rig.folder / f"{i}{suffix}", seconds) for i, seconds in enumerate(lengths_s)]
             for command in ["predict", str(rig.model_path)], ["replay", "--speed", "1000", "--no-wait"]:
-                (start_s, _), (short_s, short_mib), (long_s, long_mib) = (_run(rig, *command, file) for file in files)
-                short_s, long_s = max(short_s - start_s, _POLL_S), long_s - start_s
-                rows.append(
-                    {"command": command[0], "file": suffix[1:]}
-                    | {
-                        "short_s": round(short_s, 2),
-                        "long_s": round(long_s, 2),
-                        "time_ratio": round(long_s / short_s, 1),
-                    }
-                    | {"short_mib": round(short_mib), "long_mib": round(long_mib)}
-                    | {"memory_ratio": round(long_mib / short_mib, 2)}
-                )
+                rows.append({"command": command[0], "file": suffix[1:]} | _growth(rig, command, files))
+        folders = [_write_folder(rig.folder / str(i), seconds) for i, seconds in enumerate(lengths_s)]
+        rows.append({"command": "inspect", "file": "folder"} | _growth(rig, ["inspect"], folders))
     return rows
+
+
+def _growth(rig: Rig, command: list[str], paths: list[str]) -> dict[str, float]:
+    """Run the command on a tiny, a short and a long input, and compare the last two."""
+    (start_s, _), (short_s, short_mib), (long_s, long_mib) = (_run(rig, *command, path) for path in paths)
+    short_s, long_s = max(short_s - start_s, _POLL_S), long_s - start_s
+    return {
+        "short_s": round(short_s, 2),
+        "long_s": round(long_s, 2),
+        "time_ratio": round(long_s / short_s, 1),
+        "short_mib": round(short_mib),
+        "long_mib": round(long_mib),
+        "memory_ratio": round(long_mib / short_mib, 2),
+    }
+
+
+def _write_folder(folder: Path, seconds: int) -> str:
+    """Write this much signal as small files, with a subfolder for each gesture."""
+    arm = SimulatedArm()
+    for i in range(max(1, round(seconds / _SMALL_FILE_S))):
+        (subfolder := folder / GESTURES[i % len(GESTURES)]).mkdir(parents=True, exist_ok=True)
+        np.savetxt(subfolder / f"{i}.csv", arm.generate(round(_SMALL_FILE_S * (arm.info.rate_hz or 0))), "%.3f", ",")
+    return str(folder)
 
 
 def _write_recording(path: Path, seconds: int) -> str:

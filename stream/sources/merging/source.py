@@ -50,7 +50,7 @@ class MergedSource:
     """
 
     def __init__(self, sources: Sequence[Source], channels: str | None, wait_s: float) -> None:
-        self._sources, self._channels, self._wait_s = sources, channels, wait_s
+        self.sources, self._channels, self._wait_s = sources, channels, wait_s
         self._reader = ParallelReader(sources)
         self._parts = [_Part(source.info, source.problem) for source in sources]
         self._merged: Merged | None = None
@@ -65,7 +65,7 @@ class MergedSource:
     def read(self, timeout_s: float) -> Chunk | None:
         now = perf_counter()
         if not self._reader.has_begun:
-            for source in self._sources:
+            for source in self.sources:
                 if isinstance(source, ReplaySource):
                     source.begin_at(now)
         give_up_at, wait_s = now + timeout_s, 0.0

@@ -151,7 +151,7 @@ def files(
     ] = 10,
     as_json: options.Json = False,
 ) -> None:
-    """Compare the time and memory of `predict` and `replay` on a file, and on one that is ten times as long."""
+    """Compare the time and memory of `predict`, `replay` and `inspect` on some signal, and on ten times as much."""
     from myorelay.bench.files import measure
 
     _show_rows(measure(minutes), as_json)
