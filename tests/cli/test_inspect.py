@@ -1,4 +1,8 @@
 import json
+import os
+import pty
+import subprocess
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -6,7 +10,7 @@ import pytest
 from myorelay import load_model, read_recording
 from myorelay.stream.preprocessing.diagnostics import diagnose
 from tests.in_process import run
-from tests.support import cli, save
+from tests.support import COMMAND, ROOT, cli, save
 
 
 def test_hum_and_each_kind_of_bad_channel_are_named_and_drawn(tmp_path):
@@ -22,6 +26,20 @@ def test_hum_and_each_kind_of_bad_channel_are_named_and_drawn(tmp_path):
     assert (facts["seconds"], facts["labels"]) == (5, {"0": 2500, "1": 2500})
     assert "ch3 (clipped)" in (tmp_path / "x.svg").read_text()
     assert "60 Hz" in run("inspect", path).stdout
+
+
+def test_a_terminal_shows_a_bar_while_a_folder_is_read():
+    terminal, its_end = pty.openpty()
+    line, shown = [*COMMAND, "inspect", ROOT / "tests/cases/json-clips"], b""
+    with subprocess.Popen(
+        line, stdout=subprocess.PIPE, stderr=its_end, env={"TERM": "xterm", "LANG": "C.UTF-8"}
+    ) as process:
+        os.close(its_end)
+        with suppress(OSError), os.fdopen(terminal, "rb", 0) as screen:  # It fails once the command has ended.
+            while written := screen.read(4096):
+                shown += written
+        assert b"fist (2.0 s in 2)" in process.stdout.read()
+    assert ("━" in shown.decode(), b"Reading 1.json" in shown) == (True, True)
 
 
 @pytest.mark.parametrize(

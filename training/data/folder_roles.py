@@ -25,7 +25,11 @@ Folders: TypeAlias = dict[Path, tuple[str, ...]]  # the names of the folders abo
 
 _MAX_FOLDERS = 3  # person, session and label
 _FOLDERS_SAMPLED, _FILES_SAMPLED = 2, 8
-_PERSON = re.compile(r"(?:p|sub|subj|subject|participant|person|user)[ _-]?[0-9]+", re.IGNORECASE)
+_PERSON = re.compile(r"(?:sub|subj|subject|participant|person|user)[ _-]?[0-9]+", re.IGNORECASE)
+_SESSION = re.compile(
+    r"(?:day|ses|sess|session|visit)[ _-]?[0-9]+|[0-9]{4}-[0-9]{2}-[0-9]{2}.*|train(?:ing)?|test(?:ing)?|validation",
+    re.IGNORECASE,
+)
 _LABEL_WORD = re.compile("class|gesture|label|motion|movement|^[cgm]$")
 
 
@@ -57,11 +61,11 @@ def with_folder_roles(
         members = members or "person"
     elif members and root.is_dir() and not is_named and not any(folders.values()):
         folders = {path: (path.name,) for path in folders}
-    are_people = (
-        members == "person"
-        or max(map(len, folders.values())) > 1
-        or (members is None and all(above and _PERSON.fullmatch(above[0]) for above in folders.values()))
-    )
+    outermost, depth = {above[0] for above in folders.values() if above}, max(map(len, folders.values()))
+    if members == "person" or depth > 1:
+        are_people = members == "person" or not any(map(_SESSION.fullmatch, outermost))
+    else:
+        are_people = members is None and all(map(_PERSON.fullmatch, outermost))
     return {path: _with_folders(fields[path], above, are_people) for path, above in folders.items()}
 
 
@@ -78,6 +82,9 @@ def _folders_are_labels(root: Path, folders: Folders, options: ReadOptions, memb
         return False
     if options.targets or any(map(is_rest_name, names)):
         return True
+    if all(_SESSION.fullmatch(name) or _PERSON.fullmatch(name) for name in names):
+        log.info("The folders in %s are named as sessions or people, so they are not taken as gestures.", root)
+        return False
     by_folder = defaultdict(list)
     for path, above in folders.items():
         by_folder[above].append(path)

@@ -1,11 +1,14 @@
 """The folders that LibEMG's guided training writes: a file for each class and repetition, and their names in JSON."""
 
 import json
+import logging
 import re
 from pathlib import Path
 
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.io.errors import naming_file, refusing_with
+
+log = logging.getLogger(__name__)
 
 _CLASS, _REPETITION = (re.compile(rf"(?:^|_){letter}_([0-9]{{1,9}})(?:_|$)") for letter in "CR")
 _MAX_JSON_BYTES = 1 << 24
@@ -17,7 +20,21 @@ def fields_in_name(path: Path) -> dict[str, str] | None:
     return {"label": str(int(number[1])), "repetition": repetition[1]} if number and repetition else None
 
 
-def class_names(folder: Path) -> dict[str, str]:
+def named(numbers: dict[Path, str]) -> dict[Path, str]:
+    """Return each file's class by name. A folder without a description takes that of the others, if they all agree."""
+    by_folder = {folder: _class_names(folder) for folder in {path.parent for path in numbers}}
+    described, bare = [names for names in by_folder.values() if names], [f for f in by_folder if not by_folder[f]]
+    if described and bare:
+        if any(names != described[0] for names in described):
+            raise MyorelayError(
+                f"{min(bare)} does not name its classes, and the other folders differ. Copy its JSON there."
+            )
+        log.warning("%s does not name its classes, so they are taken to be those of the other folders.", min(bare))
+        by_folder |= dict.fromkeys(bare, described[0])
+    return {path: by_folder[path.parent].get(number, number) for path, number in numbers.items()}
+
+
+def _class_names(folder: Path) -> dict[str, str]:
     """Return the name of each class by its number, as far as the folder has LibEMG's description of them."""
     for path in (folder / "collection_details.json", folder / "metadata.json"):
         if not path.is_file():

@@ -3,7 +3,6 @@
 import shlex
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field, replace
-from functools import cache
 from pathlib import Path
 from unicodedata import normalize
 
@@ -90,13 +89,8 @@ def _libemg_fields(paths: list[Path], root: Path, options: ReadOptions) -> dict[
 
 
 def _entries(fields: dict[Path, Fields]) -> list[Entry]:
-    names_in = cache(libemg.class_names)
     labels = {path: each["label"] for path, each in fields.items() if "label" in each}
-    labels |= {
-        path: names_in(path.parent).get(label, label)
-        for path, label in labels.items()
-        if "repetition" in fields[path] and libemg.fields_in_name(path)
-    }
+    labels |= libemg.named({path: label for path, label in labels.items() if libemg.fields_in_name(path)})
     respelt = other_spellings(Counter(label for path, label in labels.items() if label != path.parent.name))
     repetitions = {path: int(each["repetition"]) for path, each in fields.items() if "repetition" in each}
     offset = 1 if 0 in repetitions.values() else 0
@@ -110,4 +104,13 @@ def _entries(fields: dict[Path, Fields]) -> list[Entry]:
         )
         for path, each in fields.items()
     ]
-    return sorted(entries, key=lambda entry: (natural_order(entry.person), natural_order(entry.session)))
+    return sorted(entries, key=_order)
+
+
+def _order(entry: Entry) -> tuple[object, ...]:
+    """Sort by person and by session. One that is named for training comes first, though `test` sorts before it."""
+    return (
+        natural_order(entry.person),
+        not entry.session.lower().startswith(("train", "calib")),
+        natural_order(entry.session),
+    )

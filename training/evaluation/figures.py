@@ -93,7 +93,7 @@ def _confusions(models: list[dict[str, Any]]) -> "Figure":
 
     columns = min(len(models), 3)
     rows, side = math.ceil(len(models) / columns), 2.2 + 0.28 * min(len(models[0]["confusion"]["labels"]), 30)
-    figure = Figure(figsize=(side * columns, side * rows), layout="constrained")
+    figure = Figure(figsize=(side * columns, (side + 0.4) * rows), layout="constrained")
     for place, model in enumerate(models, 1):
         axes, counts = figure.add_subplot(rows, columns, place), np.array(model["confusion"]["counts"])[:, :-1]
         totals = np.sum(model["confusion"]["counts"], axis=1, keepdims=True)

@@ -1,6 +1,7 @@
 """JSON files, as web and phone apps save them. Their lists of numbers are read as named arrays."""
 
 import json
+import re
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from myorelay.stream.io.input import InputFile
 from myorelay.stream.io.recording import Recording
 
 _MAX_MIB = 256  # Parsed, it takes about ten times its size.
+_NUMBER = re.compile(r"-?[0-9]+(?:\.[0-9]+)?(?:[eE][-+]?[0-9]+)?")  # Some apps write their numbers as text.
 _MIN_SAMPLES = 20  # A shorter list of numbers is a setting.
 
 
@@ -35,12 +37,14 @@ def _as_arrays(value: Any, name: str) -> Any:
     """Turn each list of numbers into an array, in which null is NaN, and a list of records into one for each field."""
     if isinstance(value, dict):
         return {key: _as_arrays(item, key) for key, item in value.items()}
+    if isinstance(value, str) and _NUMBER.fullmatch(value):
+        return float(value)
     if not (isinstance(value, list) and value):
         return value
     if all(isinstance(item, dict) for item in value):
         fields = dict.fromkeys(key for item in value for key in item)
         return {key: _as_arrays([item.get(key) for item in value], key) for key in fields}
-    if all(isinstance(item, str | None) for item in value):
+    if all(isinstance(item, str | None) for item in value) and not all(map(_NUMBER.fullmatch, filter(None, value))):
         return [item or "" for item in value]
     try:
         array = np.array(value, dtype=np.float64)

@@ -97,7 +97,7 @@ def test_a_pattern_without_a_label_leaves_it_to_the_folder(tmp_path):
     ("folders", "codes", "are_labels"),
     [
         ("monday tuesday", [0, 1, 2], False),
-        ("day1 day2", [0, 1], False),
+        ("run1 run2", [0, 1], False),
         ("fist open", [0, 1], True),
         ("class1 class2", [0, 1], True),
         ("fist rest", [1, 2, 3], True),
@@ -107,6 +107,25 @@ def test_folders_are_gestures_unless_their_files_share_several_labels(tmp_path, 
     fill(tmp_path, " ".join(f"{name}/1.csv" for name in folders.split()), lambda: emg(np.repeat(codes, 50)))
     clips = load_clips(tmp_path, CONFIG)
     assert (len(clips.channels), clips.labels) == (4, tuple(folders.split() if are_labels else map(str, codes)))
+
+
+@pytest.mark.parametrize("folders", ["day1 day2", "sub-01 sub-02", "2024-05-01 2024-05-02", "test train"])
+def test_days_and_people_never_become_gestures(tmp_path, folders):
+    fill(tmp_path, " ".join(f"{folder}/M{m}T{t}.csv" for folder in folders.split() for m in "12" for t in "12"))
+    with pytest.raises(MyorelayError, match=r"--pattern 'M\{label\}T\{repetition\}\.csv'"):
+        load_clips(tmp_path, CONFIG)
+
+
+def test_a_libemg_session_without_its_json_takes_the_names_of_the_others_and_training_comes_first(tmp_path):
+    fill(tmp_path, "testing/R_0_C_0.csv testing/R_0_C_1.csv training/R_0_C_0.csv training/R_0_C_1.csv")
+    (tmp_path / "training/collection_details.json").write_text('{"class_map": {"0": "rest", "1": "fist"}}')
+    assert [role[1:3] for role in roles(tmp_path)] == [
+        (s, x) for s in ("training", "testing") for x in ("rest", "fist")
+    ]
+    fill(tmp_path, "later/R_0_C_0.csv")
+    (tmp_path / "later/collection_details.json").write_text('{"class_map": {"0": "fist", "1": "rest"}}')
+    with pytest.raises(MyorelayError, match="testing does not name its classes, and the other folders differ"):
+        roles(tmp_path)
 
 
 def test_people_with_days_of_labelled_files_are_not_taken_for_sessions(tmp_path):
