@@ -55,7 +55,7 @@ def pair_label(parts: Iterable[str]) -> str:
     return _JOINER.join(parts)
 
 
-def gestures_on(axes: Axes) -> tuple[str, ...]:
+def gestures_on(axes: Mapping[str, Sequence[str]]) -> tuple[str, ...]:
     return tuple(gesture for ends in axes.values() for gesture in ends)
 
 
