@@ -13,7 +13,7 @@ from pydantic import Field
 
 from myorelay.models.graph import GraphBuilder
 from myorelay.stream.arrays import Floats, Ints
-from myorelay.stream.inference.card import MIN_CONFIDENCE
+from myorelay.stream.decoding.gestures import MIN_CONFIDENCE
 from myorelay.stream.inference.layout import Layout
 from myorelay.stream.preprocessing.filter_design import FilterChoices
 

@@ -8,9 +8,9 @@ faint ones that fidgeting resembles must be held.
 import math
 
 from myorelay.stream.decoding.base import Decision, Decoder, Evidence, State
-from myorelay.stream.inference.card import MIN_CONFIDENCE
 
 DEFAULT_CAUTION = 0.5
+MIN_CONFIDENCE = 0.98  # the least score that starts a command, unless a model's card gives another
 MIN_RELATIVE_AMPLITUDE = 0.1  # An arm that is no more active than at rest starts nothing, whatever it looks like.
 RELEASE_EFFORT = 0.15
 

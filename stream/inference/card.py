@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 from myorelay.stream.adaptation.geometry import Placement, Placements
 from myorelay.stream.arrays import Floats, Mask
 from myorelay.stream.channels import MAX_CHANNELS
+from myorelay.stream.decoding.gestures import MIN_CONFIDENCE
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.inference.axes import Axes, check_axes, pairs_among, possible_pairs
 from myorelay.stream.inference.card_fields import Array, CardPart
@@ -21,7 +22,6 @@ from myorelay.stream.preprocessing.filters import Section, is_stable
 FORMAT_VERSION = 4
 METADATA_KEY = "myorelay"
 MAX_WINDOW = 20_000  # samples
-MIN_CONFIDENCE = 0.98  # the least score that starts a command, unless a card gives another
 _INFERRED_LOG_PRIOR = -3.0  # A pair that was never recorded needs more evidence than a class that was.
 
 

@@ -24,24 +24,30 @@ _CODE = re.compile(r"-?[0-9]+|[^\W\d].*|")
 
 
 def is_counter(values: Floats) -> bool:
-    """Return whether a column only ever rises, or counts by one step but for its wraps. No EMG does either for long."""
+    """Return whether a column only ever rises, or rises by one step but for an occasional wrap.
+
+    No EMG does either for long.
+    """
     if len(values) < 20 or not (np.abs(values) < 1e30).all():
         return False
     steps = np.diff(values)
     usual = np.median(steps)
-    if usual > 0 and (steps.min() >= 0 or np.mean(steps == usual) > 0.9):
-        return True
-    if implied_unit_s(values) and steps.min() >= 0:
-        return True
-    return not (values % 1).any() and any(_counts_and_wraps(each, float(np.ptp(values))) for each in (steps, -steps))
+    return bool(
+        (usual > 0 and (steps.min() >= 0 or np.mean(steps == usual) > 0.9))
+        or (implied_unit_s(values) and steps.min() >= 0)
+    )
 
 
-def _counts_and_wraps(steps: Floats, span: float) -> bool:
-    """Recognise a packet's number, which may stay for several rows, and may wrap after only a few values."""
-    rises, wraps = steps[steps > 0], steps[steps < 0]
-    if len(rises) < max(20, len(steps) / _MIN_MEAN_RUN, 2 * len(wraps)):
+def _is_packet_number(values: Floats) -> bool:
+    """Recognise a count that may stay for several rows, may wrap after only a few values, and may run backwards."""
+    if not (np.abs(values) < 1e30).all() or (values % 1).any():
         return False
-    return bool(np.mean(rises == rises.min()) > 0.9 and (wraps <= -0.9 * span).all())
+    for steps in np.diff(values), -np.diff(values):
+        rises, wraps = steps[steps > 0], steps[steps < 0]
+        is_frequent = len(rises) >= max(20, len(steps) / _MIN_MEAN_RUN, 2 * len(wraps))
+        if is_frequent and np.mean(rises == rises.min()) > 0.9 and (wraps <= -0.9 * np.ptp(values)).all():
+            return True
+    return False
 
 
 class Sorting(NamedTuple):
@@ -55,7 +61,7 @@ class Sorting(NamedTuple):
 def sort_steady_columns(
     sheet: Sheet, names: dict[int, str], signal: Sequence[int], options: ReadOptions, *, has_labels: bool
 ) -> Sorting:
-    """Decide what each column is that seldom changes. `names` has the candidates, and `signal` those taken as EMG.
+    """Sort out the columns that seldom change, or count. `names` has the candidates, and `signal` those taken as EMG.
 
     A column that steps from one long run to the next is never EMG. One that is flat, but for a few pulses at most, may
     be a dead electrode, so it stays unless its name or the expected number of channels shows that it is something else.
@@ -65,9 +71,11 @@ def sort_steady_columns(
     stepping = [i for i, runs in steady.items() if runs.kind == "stepping"]
     flat = [i for i in signal if i in steady and i not in stepping]
     if options.channels or len(signal) == options.expected_channels:
-        left_out, flat = [], []
+        left_out, flat, counters = [], [], []
     else:
-        left_out = [i for i in signal if i in stepping]
+        counters = [i for i in signal if i not in steady and _is_packet_number(sheet.first.numbers(i))]
+        counters = counters if {*signal} - {*counters, *steady} else []
+        left_out = [i for i in signal if i in stepping or i in counters]
         kept = [i for i in signal if i not in left_out]
         left_out += _surplus(flat, {i: names[i] for i in kept}, options)
 
@@ -80,7 +88,8 @@ def sort_steady_columns(
     def column(index: int) -> str:
         return f"column {index + 1}" + ("" if _is_unnamed(names[index]) else f" ({names[index]})")
 
-    remarks = [(logging.INFO, f"{column(i)} seldom changes, and is left out.") for i in left_out if i != labels]
+    reasons = {i: "is a counter" if i in counters else "seldom changes" for i in left_out if i != labels}
+    remarks = [(logging.INFO, f"{column(i)} {reason}, and is left out.") for i, reason in reasons.items()]
     if labels is not None:
         place = "the last column" if labels == sheet.width - 1 else column(labels)
         remarks.append((logging.INFO, f"{place} is taken as labels."))

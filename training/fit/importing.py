@@ -11,8 +11,9 @@ from myorelay.export.model_file import pack
 from myorelay.models.graph import GraphBuilder
 from myorelay.stream.arrays import Floats
 from myorelay.stream.channels import MAX_CHANNELS, channel_names
+from myorelay.stream.decoding.gestures import MIN_CONFIDENCE
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.inference.card import MIN_CONFIDENCE, Card, Levels, TrainingRecord
+from myorelay.stream.inference.card import Card, Levels, TrainingRecord
 from myorelay.stream.inference.layout import Layout
 from myorelay.stream.inference.model import Model
 from myorelay.stream.io.recording import checked_rate

@@ -54,7 +54,7 @@ def test_a_sensors_unit_is_read_from_its_name_or_from_the_row_below(tmp_path, he
 
 
 def test_text_far_down_a_sensors_column_is_a_missing_value_and_the_emg_still_opens(tmp_path):
-    rows = [f"{i * i % 11},{'n/c' if i == 7000 else i % 5},{i % 3}" for i in range(7002)]
+    rows = [f"{i % 7},{'n/c' if i == 7000 else i % 5},{i % 3}" for i in range(7002)]
     (path := tmp_path / "x.csv").write_text("\n".join(["emg,acc_x,acc_y", *rows]))
     ((_, values, _),) = read_recording(path).auxiliary
     np.testing.assert_array_equal(values[-3:], [[4, 0], [np.nan, 1], [1, 2]])

@@ -55,6 +55,9 @@ def test_a_column_that_is_asked_for_is_a_channel_and_the_others_keep_their_numbe
     assert set(read_recording(path, channels="2-4").labels) == {"0", "1", "2"}
     assert read_recording(path, channels="1-4").samples.shape == read_recording(path, expected_channels=4).samples.shape
     assert read_recording(path, guess_labels=False).samples.shape == EMG.shape
+    np.testing.assert_array_equal(
+        read_recording(written(tmp_path, [ROWS % 4, EMG]), channels="2-3").samples, EMG[:, :2]
+    )
 
 
 @pytest.mark.parametrize("flat", [np.full(COUNT, 128), ROWS % 500 == 0])

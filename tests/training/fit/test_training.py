@@ -243,8 +243,8 @@ def test_a_job_is_known_by_its_data_and_its_configuration(clips, trained):
 
 def test_an_interrupted_run_keeps_the_old_model_and_goes_on(recordings, model, tmp_path):
     (output := tmp_path / "model.onnx").write_bytes(model.content)
-    words = ["train", recordings, "--model", "rnn", "-o", output, "--rate", 200, "--set", "patience=60", "--json"]
-    words += ["--set", "epochs=60"]
+    words = ["train", recordings, "--model", "rnn", "-o", output, "--rate", 200, "--set", "patience=30", "--json"]
+    words += ["--set", "epochs=30"]
     with subprocess.Popen([*COMMAND, *map(str, words)], stderr=subprocess.PIPE, text=True) as process:
         until(lambda: list(tmp_path.glob("*.checkpoint")))
         process.send_signal(signal.SIGINT)
@@ -252,9 +252,9 @@ def test_an_interrupted_run_keeps_the_old_model_and_goes_on(recordings, model, t
     assert (process.returncode, output.read_bytes()) == (130, model.content)
     done = in_process.run(*words)
     assert "Going on from" in done.stderr
-    assert json.loads(done.stdout)["model"]["training"]["options"]["epochs"] == 60
+    assert json.loads(done.stdout)["model"]["training"]["options"]["epochs"] == 30
     assert list(tmp_path.iterdir()) == [output]
-    assert "epochs=60" in in_process.run("inspect", output).stdout
+    assert "epochs=30" in in_process.run("inspect", output).stdout
 
 
 def test_bad_data_and_paths_are_refused_before_training(recordings, tmp_path, monkeypatch):

@@ -10,6 +10,7 @@ from myorelay.cli import options
 from myorelay.cli.commands.calibrate import describe_model, warn_about
 from myorelay.cli.groups import DataFlags, SignalFlags, WindowFlags
 from myorelay.cli.output import say, show_json
+from myorelay.stream.decoding.gestures import MIN_CONFIDENCE
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.io.output import MODEL, check_output
 
@@ -43,7 +44,7 @@ def import_model(
     ] = None,
     confidence: Annotated[
         float, Option(min=0.01, max=1, callback=options.positive, help="The least score that starts a command.")
-    ] = 0.98,
+    ] = MIN_CONFIDENCE,
     *,
     data_flags: DataFlags,
     window: WindowFlags,
