@@ -11,6 +11,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import distributed
+import pytest
 import yaml
 
 from tests import in_process
@@ -115,12 +116,15 @@ def comparable(report):
     return [{k: v for k, v in model.items() if k not in ("step_ms", "within_budget")} for model in report["models"]]
 
 
-def test_a_study_gives_the_same_on_one_core_on_two_and_on_a_cluster_that_loses_a_worker(tmp_path):
+@pytest.mark.parametrize(
+    "seeded", ["tree features=mav", pytest.param("similarity epochs=1 steps=5 head=softmax", marks=pytest.mark.slow)]
+)
+def test_a_study_gives_the_same_on_one_core_on_two_and_on_a_cluster_that_loses_a_worker(tmp_path, seeded):
     for i in range(2 * 3 * 2):
         gesture = ("rest", "close", "open")[i % 3]
         save(tmp_path / f"lab/p{i // 6}/{gesture}/{i}.csv", act((gesture, 1.5), seed=i, effort=0.07))
     study = ["evaluate", tmp_path / "lab", "--rate", 200, "--seeds", "0-1", "--json", "--model", "gaussian"]
-    study += ["--model", "similarity epochs=1 steps=5 head=softmax"]
+    study += ["--model", seeded]
     serial = json.loads(in_process.run(*study, "--jobs", 1, "-o", tmp_path / "serial").stdout)
     assert len({each["macro_f1"] for each in serial["models"][1]["by_seed"]}) == 2
     assert comparable(json.loads(cli(*study, "--jobs", 2, "-o", tmp_path / "local").stdout)) == comparable(serial)

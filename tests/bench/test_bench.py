@@ -3,6 +3,7 @@
 import json
 
 import numpy as np
+import pytest
 
 from myorelay import calibrate
 from myorelay.bench import footprint, step
@@ -43,6 +44,7 @@ def test_the_footprint_benchmark_measures_three_states(monkeypatch):
     assert len(json.loads(run("bench", "footprint", "--seconds", 1, "--json").stdout)) == 3
 
 
+@pytest.mark.slow
 def test_the_files_benchmark_runs_each_command_on_each_input():
     rows = json.loads(run("bench", "files", "--minutes", 0.1, "--json").stdout)
     runs = ["predictcsv", "replaycsv", "predictxdf", "replayxdf", "inspectfolder"]
@@ -56,6 +58,7 @@ def test_the_load_benchmark_accounts_for_every_window():
     assert 0 < report["p50_ms"] <= report["p99_ms"] <= report["max_ms"]
 
 
+@pytest.mark.slow
 def test_the_soak_causes_every_fault():
     report = json.loads(cli("bench", "soak", "--minutes", 0.15, "--json", status=None).stdout)
     assert all(report[name] for name in ("windows", "outlet_restarts", "nan_bursts", "deaf_clients", "model_swaps"))

@@ -53,7 +53,9 @@ def test_real_hum_is_found_and_good_channels_pass(data, file, mains_hz):
     assert set(faults.values()) <= {"hum"}
 
 
-@pytest.mark.parametrize("folder", ["myoware", "opensignals-plux/classification_game/data"])
+@pytest.mark.parametrize(
+    "folder", ["myoware", pytest.param("opensignals-plux/classification_game/data", marks=pytest.mark.slow)]
+)
 def test_a_devices_files_calibrate_train_predict_and_replay_as_they_are(data, folder, tmp_path):
     folder, model = data / "devices" / folder, tmp_path / "me.onnx"
     file = min(folder.rglob("*.*"))

@@ -165,6 +165,7 @@ def test_every_view_fits_a_phone_and_is_reached_by_keyboard(arm, visit):
 
 
 @pytest.mark.usefixtures("browser")
+@pytest.mark.slow
 def test_the_benchmark_opens_the_dashboard():
     report = json.loads(cli("bench", "latency", "--dashboard", "--seconds", 1, "--json", status=None).stdout)
     medians = [report["latency_ms"][stage]["p50"] for stage in ("with_dashboard", "push_to_client")]

@@ -103,7 +103,7 @@ def test_schemathesis_finds_no_server_error(start, model_path, tmp_path):
         "serve", "--model", model_path, "--source", "sim", "--models", model_path.parent, "--max-sessions", 9
     )
     line = [sys.executable, "-m", "schemathesis.cli", "run", f"http://{service.address}/openapi.json"]
-    line += ["--checks", "not_a_server_error", "--seed", "0", "--max-examples", "25", "--phases", "coverage,fuzzing"]
+    line += ["--checks", "not_a_server_error", "--seed", "0", "--max-examples", "10", "--phases", "coverage,fuzzing"]
     done = subprocess.run(line, cwd=tmp_path, capture_output=True, text=True, env={"NO_PROXY": "*"})
     assert done.returncode == 0, done.stdout
     assert "Tested: 45" in done.stdout

@@ -174,6 +174,7 @@ def test_capgmyo(tmp_path, spec, subjects):
         assert [(clip.session, clip.samples[0, 0]) for clip in side] == expected
 
 
+@pytest.mark.slow
 def test_grabmyo(tmp_path):
     for day, gesture, trial in product((1, 2, 3), range(1, 18), range(1, 8)):
         visit = f"session{day}_participant9"

@@ -155,17 +155,8 @@ def test_a_comparison_is_written_as_json_and_as_a_page(lab, tmp_path, model_path
 
 @pytest.mark.torch
 def test_pretraining_on_the_others_works_and_on_the_tested_is_refused(lab, tmp_path):
-    words = [
-        "evaluate",
-        lab,
-        "--rate",
-        200,
-        "-o",
-        tmp_path,
-        "--model",
-        "rnn epochs=1 tuning_epochs=1 frames=1",
-        "--json",
-    ]
+    words = ["evaluate", lab, "--rate", 200, "-o", tmp_path, "--json", "--jobs", 1]
+    words += ["--model", "rnn epochs=1 tuning_epochs=1 frames=1"]
     assert "has learned from clips that p1 is to be tested on" in in_process.refused(*words, "--pretrain", lab)
     assert not (tmp_path / "report.json").exists()
     (rnn,) = json.loads(in_process.run(*words, "--pretrain", "others").stdout)["models"]
@@ -183,19 +174,23 @@ def test_a_calibration_is_not_tested_on_its_own_clips(lab, tmp_path):
 
 
 def test_a_real_person_by_name_on_the_papers_split(data, tmp_path):
-    """`evaluate` gives what `calibrate` and `score` give, and the live similarity network holds in later sessions."""
+    """`evaluate` gives what `calibrate` and `score` give."""
     words = "--window-ms", 260, "--json"
-    both = "--model", "gaussian", "--model", "similarity"
-    report = json.loads(in_process.run("evaluate", "myo:Male0", *both, "-o", tmp_path, *words).stdout)
-    (fold,), (gaussian, similarity) = report["split"]["folds"], report["models"]
+    report = json.loads(in_process.run("evaluate", "myo:Male0", "-o", tmp_path, *words).stdout)
+    (fold,), (gaussian,) = report["split"]["folds"], report["models"]
     assert (fold["train"]["sessions"], fold["test"]["sessions"]) == (["training0"], ["Test0", "Test1"])
-    assert similarity["balanced_accuracy"] > 97
-    assert similarity["commands"]["missed_gestures"] == 0
     assert json.loads(in_process.run("calibrate", data / "myo:Male0", "-o", tmp_path / "m.onnx", *words).stdout)[
         "held_out"
     ]
     scored = json.loads(in_process.run("score", tmp_path / "m.onnx", "myo:Male0", "--no-adapt", "--json").stdout)
     assert scored["balanced_accuracy"] == gaussian["balanced_accuracy"]
+
+
+@pytest.mark.slow
+def test_the_live_similarity_network_holds_in_a_real_persons_later_sessions(data, tmp_path):
+    words = "--model", "similarity", "--window-ms", 260, "-o", tmp_path, "--json"
+    (similarity,) = json.loads(in_process.run("evaluate", "myo:Male0", *words).stdout)["models"]
+    assert (similarity["balanced_accuracy"] > 97, similarity["commands"]["missed_gestures"]) == (True, 0)
 
 
 def test_boosting_does_not_run_away_on_classes_that_are_well_apart(data, tmp_path):
