@@ -98,12 +98,13 @@ def test_every_message_fits_the_published_schema_and_has_no_other_field(start, m
     assert jsonschema_rs.is_valid(service.get("/v1/schema/samples"), {"samples": [[1, None]], "gap": True})
 
 
-def test_schemathesis_finds_no_server_error(start, model_path, tmp_path):
+@pytest.mark.parametrize("phases", ["fuzzing", pytest.param("coverage", marks=pytest.mark.slow)])
+def test_schemathesis_finds_no_server_error(start, model_path, tmp_path, phases):
     service = start(
         "serve", "--model", model_path, "--source", "sim", "--models", model_path.parent, "--max-sessions", 9
     )
     line = [sys.executable, "-m", "schemathesis.cli", "run", f"http://{service.address}/openapi.json"]
-    line += ["--checks", "not_a_server_error", "--seed", "0", "--max-examples", "10", "--phases", "coverage,fuzzing"]
+    line += ["--checks", "not_a_server_error", "--seed", "0", "--max-examples", "10", "--phases", phases]
     done = subprocess.run(line, cwd=tmp_path, capture_output=True, text=True, env={"NO_PROXY": "*"})
     assert done.returncode == 0, done.stdout
     assert "Tested: 45" in done.stdout

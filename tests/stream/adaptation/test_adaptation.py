@@ -49,7 +49,7 @@ def test_an_untaught_movement_is_unknown_and_teaches_nothing(model):
     assert obeyed(pipeline) == 6
 
 
-@pytest.mark.parametrize("what", ["rest", "noise", "close"])
+@pytest.mark.parametrize("what", ["rest", "noise", pytest.param("close", marks=pytest.mark.slow)])
 def test_an_hour_of_one_thing_ruins_nothing(model, what):
     pipeline = Pipeline(model)
     minute = act((what, 60)) if what != "noise" else 12 * np.random.default_rng(0).standard_normal((12000, 8))
