@@ -115,9 +115,10 @@ def _without_other_columns(
 
 def _stated_rate(numeric: Mapping[str, NDArray[Any]], signal: str) -> float | None:
     """Return the rate that stands nearest to the signal. One in the structure of another sensor is not the signal's."""
-    rates = {
-        name.rpartition(".")[0]: float(a) for name, a in numeric.items() if RATE.fullmatch(_leaf(name)) and not a.ndim
-    }
+    rates: dict[str, float] = {}  # the first in each structure
+    for name, array in numeric.items():
+        if RATE.fullmatch(_leaf(name)) and not array.ndim:
+            rates.setdefault(name.rpartition(".")[0], float(array))
     around = [parent for parent in rates if not parent or signal.startswith(f"{parent}.")]
     if around:
         return rates[max(around, key=len)]

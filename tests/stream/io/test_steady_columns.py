@@ -85,6 +85,7 @@ def test_a_name_alone_makes_no_file_a_public_datasets(tmp_path, name):
     [
         {"acc": {"frequency": 50, "data": EMG[:700].tolist()}, "emg": {"frequency": 200, "data": EMG.tolist()}},
         {"rate": 200, "samples": EMG.T.tolist()},
+        {"fs": 200, "freq": 50, "samples": EMG.tolist()},
         {"rate": "200"} | dict(zip("abc", EMG.T.astype(str).tolist(), strict=True)),
         [{"time": i / 200, "emg": row} for i, row in enumerate(EMG.tolist())],
         {"fs": 200, "rows": [dict(zip("abc", row, strict=True)) for row in EMG.tolist()]},
