@@ -8,7 +8,7 @@ import numpy as np
 import onnx
 from onnx import TensorProto, helper, inliner, version_converter
 
-from myorelay.models.graph import OPSET, GraphBuilder
+from myorelay.models.graph import OPSET, GraphBuilder, inputs_of
 from myorelay.models.user.functions import explaining
 from myorelay.stream.arrays import Floats
 from myorelay.stream.errors import MyorelayError, unknown_name
@@ -42,8 +42,7 @@ class ForeignGraph:
             proto = onnx.load(path, format="protobuf")
         if any(entry.key == METADATA_KEY for entry in proto.metadata_props):
             raise MyorelayError(f"{path} is a myorelay model already. Serve it as it is.")
-        constants = {tensor.name for tensor in proto.graph.initializer}
-        inputs = [each for each in proto.graph.input if each.name not in constants]
+        inputs = inputs_of(proto.graph)
         expected = f"batch x {'channels x samples' if channels_first else 'samples x channels'}"
         if len(inputs) != 1 or len(sizes := _sizes(inputs[0])) != 3 or sizes[0] not in (None, 1):
             found = ", ".join(f"{each.name} {_shape_text(each)}" for each in inputs) or "none"

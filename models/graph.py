@@ -12,6 +12,12 @@ from onnx import TensorProto, helper, numpy_helper
 OPSET, IR_VERSION = 20, 10
 
 
+def inputs_of(graph: onnx.GraphProto) -> list[onnx.ValueInfoProto]:
+    """Return a graph's inputs without its constants, which old exporters list among them."""
+    constants = {tensor.name for tensor in graph.initializer}
+    return [each for each in graph.input if each.name not in constants]
+
+
 class GraphBuilder:
     """Collects the nodes of a graph. An input that is a string names a value, and any other becomes a constant."""
 
@@ -50,9 +56,8 @@ class GraphBuilder:
         for node in graph.node:
             node.ClearField("metadata_props")  # exporters leave stack traces there, with the author's paths
             node.ClearField("doc_string")
-        constants = {tensor.name for tensor in graph.initializer}  # Old exporters list these as inputs too.
-        (taken,) = (each.name for each in graph.input if each.name not in constants)
-        self._nodes += [helper.make_node("Identity", [source], [taken]), *graph.node]
+        (taken,) = inputs_of(graph)
+        self._nodes += [helper.make_node("Identity", [source], [taken.name]), *graph.node]
         self._constants += graph.initializer
         for opset in part.opset_import:
             self._opsets[opset.domain] = max(opset.version, self._opsets.get(opset.domain, 0))

@@ -17,6 +17,11 @@ def channel_names(given: Sequence[str]) -> tuple[str, ...]:
     return tuple(name if counts[name] == 1 else f"{name}#{i}" for i, name in enumerate(names, 1))
 
 
+def is_default_name(name: str) -> bool:
+    """Return whether this is a name that `channel_names` gives to a channel without one."""
+    return bool(re.fullmatch("ch[0-9]+", name))
+
+
 def pick_channels(picks: str, names: Sequence[str]) -> list[int]:
     """Return the indices of the channels in a list such as `1-4,8,7`, `EMG2,EMG1` or `EMG*`.
 
@@ -61,4 +66,4 @@ def is_order_fixed(names: Sequence[str], picks: str | None) -> bool:
     names such as `ch1`. Those names do not identify the electrodes.
     """
     positions = [int(number) for number in re.findall(r"[0-9]{1,9}", picks or "")]
-    return positions != sorted(positions) and all(re.fullmatch("ch[0-9]+", name) for name in names)
+    return positions != sorted(positions) and all(map(is_default_name, names))

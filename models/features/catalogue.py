@@ -71,9 +71,8 @@ def _add_users_own(views: Views, name: str, prefix: str) -> str:
     import_extra("torch", "train")
     from myorelay.models.user.torch_code import feature_graph
 
-    return views.graph.include(feature_graph(UserFunction.named(name), views.window, views.channels), views.x, prefix)[
-        0
-    ]
+    part = feature_graph(UserFunction.named(name), views.window, views.channels)
+    return views.graph.include(part, views.x, prefix)[0]
 
 
 def _expand_groups(words: Sequence[str]) -> tuple[str, ...]:

@@ -87,7 +87,8 @@ def _import(name: str) -> ModuleType:
     )
     top = module_name.partition(".")[0]
     if (file := folder / f"{top}.py").is_file() or (folder / top).is_dir():
-        sys.path[:0] = [] if str(folder) in sys.path else [str(folder)]
+        if str(folder) not in sys.path:
+            sys.path.insert(0, str(folder))
         invalidate_caches()
     elif name.endswith(".py"):
         raise MyorelayError(f"There is no file {name}.")

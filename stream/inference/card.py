@@ -21,6 +21,7 @@ from myorelay.stream.preprocessing.filters import Section, is_stable
 # also lacks `triggers`, `examples` and `memory`. Format 1 also lacks `training` and the provenance's `clips`.
 FORMAT_VERSION = 4
 METADATA_KEY = "myorelay"
+IMPORTED = "imported"  # the family of a graph that was trained elsewhere
 MAX_WINDOW = 20_000  # samples
 _INFERRED_LOG_PRIOR = -3.0  # A pair that was never recorded needs more evidence than a class that was.
 

@@ -9,6 +9,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from myorelay.stream.arrays import Floats, Labels
+from myorelay.stream.channels import is_default_name
 from myorelay.stream.io.column_names import is_auxiliary, may_name_labels
 from myorelay.stream.io.csv.cells import Cells, Sheet
 from myorelay.stream.io.options import ReadOptions
@@ -86,7 +87,7 @@ def sort_steady_columns(
         labels = _labels_among({i: steady[i] for i in spare}, sheet.width - 1)
 
     def column(index: int) -> str:
-        return f"column {index + 1}" + ("" if _is_unnamed(names[index]) else f" ({names[index]})")
+        return f"column {index + 1}" + ("" if is_default_name(names[index]) else f" ({names[index]})")
 
     reasons = {i: "is a counter" if i in counters else "seldom changes" for i in left_out if i != labels}
     remarks = [(logging.INFO, f"{column(i)} {reason}, and is left out.") for i, reason in reasons.items()]
@@ -175,7 +176,3 @@ def _labels_among(spare: dict[int, _Runs], last_column: int) -> int | None:
     codes = [i for i, runs in spare.items() if runs.holds_codes and (runs.kind == "stepping" or not runs.changes)]
     likely = [i for i in codes if spare[i].returns] or [i for i in codes if spare[i].changes] or codes
     return likely[-1] if len(likely) == 1 or last_column in likely else None
-
-
-def _is_unnamed(name: str) -> bool:
-    return bool(re.fullmatch("ch[0-9]+", name))

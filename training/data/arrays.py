@@ -22,6 +22,7 @@ PersonArrays: TypeAlias = Mapping[Any, Sequence[ArrayLike]] | tuple[ArrayLike, A
 Arrays: TypeAlias = PersonArrays | Mapping[Any, PersonArrays]
 
 _NAME = "arrays"
+_BAD_ARRAYS = "Each label needs a list of arrays, samples x channels, all with the same channels."
 _FORMS = "Give a path, (samples, labels), or a mapping from each label to a list of arrays, samples x channels."
 
 
@@ -47,7 +48,7 @@ def _clips_of(person: str, data: PersonArrays, config: DataConfig) -> Clips:
     if isinstance(data, Mapping):
         items = [Clip(_signal(samples), str(label)) for label, each in data.items() for samples in _listed(each)]
         if len({clip.samples.shape[1] for clip in items}) != 1:
-            raise MyorelayError("Each label needs a list of arrays, samples x channels, all with the same channels.")
+            raise MyorelayError(_BAD_ARRAYS)
         channels = channel_names([""] * items[0].samples.shape[1])
     else:
         recording = data if isinstance(data, Recording) else _recording(data)
@@ -91,11 +92,10 @@ def _listed(repetitions: Any) -> list[Any]:
 
 
 def _signal(values: Any) -> Floats:
-    bad_arrays = "Each label needs a list of arrays, samples x channels, all with the same channels."
     try:
         samples = np.asarray(values, dtype=float)
     except (TypeError, ValueError) as error:
-        raise MyorelayError(bad_arrays) from error
+        raise MyorelayError(_BAD_ARRAYS) from error
     if samples.ndim != 2 or not samples.shape[1]:
-        raise MyorelayError(f"An array has the shape {samples.shape}. {bad_arrays}")
+        raise MyorelayError(f"An array has the shape {samples.shape}. {_BAD_ARRAYS}")
     return samples

@@ -1,7 +1,7 @@
 """Reading many files as one set, so that a column has the same role in all of them."""
 
 import logging
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -98,7 +98,7 @@ class FileSet(Generic[T]):
 
     def _agree_on_width(self) -> None:
         """Read files again if they differ in a steady column, which may be labels or a quiet electrode."""
-        widths = Counter(len(file.channels) for file in self.files.values())
+        widths = {len(file.channels) for file in self.files.values()}
         if len(widths) == 1:
             return
         narrowest, widest = min(widths), max(widths)

@@ -2,7 +2,7 @@
 
 import logging
 from collections import defaultdict
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -18,7 +18,7 @@ from myorelay.stream.io.reading import read_whole
 from myorelay.stream.io.recording import Recording, checked_rate, same_rate
 from myorelay.stream.preprocessing.resampling import resample_recording
 from myorelay.training.data.clips import NO_LABEL, UNLABELLED, Clip, Clips, labels_in, numbered, runs, target_order
-from myorelay.training.data.file_sets import FileSet
+from myorelay.training.data.file_sets import FileSet, T
 from myorelay.training.data.folder_roles import Members
 from myorelay.training.data.folders import all_recordings, describe_passed_over
 from myorelay.training.data.listing import Entry, Listing, list_data
@@ -113,10 +113,23 @@ def load_listed(listing: Listing, config: DataConfig) -> Clips:
     return clips.trimmed(config.trim_ms)
 
 
-def _read_files(listing: Listing, config: DataConfig) -> dict[Entry, tuple[Recording, Targets]]:
+def read_listed(
+    listing: Listing,
+    config: DataConfig,
+    keep: Callable[[Recording, Targets], T],
+    *,
+    strict: bool = True,
+    on_file: Callable[[int, Path], None] = lambda index, path: None,
+) -> FileSet[T]:
+    """Read a listing's files as one set, and log what was guessed. Labels are guessed only if no name gives them."""
     options = config.read_options(guess_labels=not listing.entries[0].label)
-    files = FileSet([entry.path for entry in listing.entries], options, lambda *content: content)
+    files = FileSet([entry.path for entry in listing.entries], options, keep, strict=strict, on_file=on_file)
     files.log_remarks()
+    return files
+
+
+def _read_files(listing: Listing, config: DataConfig) -> dict[Entry, tuple[Recording, Targets]]:
+    files = read_listed(listing, config, lambda *content: content)
     if not files.files:
         raise replace(listing, passed_over=listing.passed_over | files.passed_over).refusal(
             f"{listing.root} holds no recordings."

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 from myorelay.stream.io.recording import Recording, same_rate
 from myorelay.training.data.clips import NO_LABEL, runs
-from myorelay.training.data.file_sets import FileSet, reason_in
+from myorelay.training.data.file_sets import reason_in
 from myorelay.training.data.folders import natural_order, some_of
 from myorelay.training.data.listing import Entry, Listing, list_data
-from myorelay.training.data.loading import DataConfig
+from myorelay.training.data.loading import DataConfig, read_listed
 
 
 class _Facts(NamedTuple):
@@ -31,14 +31,13 @@ class Overview:
 def overview_of(folder: Path, config: DataConfig, progress: Callable[[float, str], None]) -> Overview:
     """Read every file as `calibrate` would. A file that cannot be read is listed, and does not stop the others."""
     listing = list_data(folder, config.read_options(), config.pattern)
-    files = FileSet(
-        [entry.path for entry in listing.entries],
-        config.read_options(guess_labels=not listing.entries[0].label),
+    files = read_listed(
+        listing,
+        config,
         lambda recording, _: _facts_of(recording),
         strict=False,
         on_file=lambda index, path: progress(index / len(listing.entries), f"Reading {path.name}"),
     )
-    files.log_remarks()
     read = {entry: files.files[entry.path] for entry in listing.entries if entry.path in files.files}
     rates = Counter(file.content.rate_hz for file in read.values() if file.content.rate_hz)
     rate_hz = config.rate_hz or next((hz for hz, _ in rates.most_common()), None)

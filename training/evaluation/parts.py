@@ -11,13 +11,13 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from myorelay.stream.inference.card import IMPORTED
 from myorelay.stream.inference.model import Model
 from myorelay.stream.io.output import file_stem
 from myorelay.stream.pipeline import Pipeline
 from myorelay.training.data.clips import Clips
 from myorelay.training.evaluation.scoring import StreamScore, score_stream
 from myorelay.training.evaluation.target_scoring import TargetScore, score_targets
-from myorelay.training.fit.importing import IMPORTED
 from myorelay.training.fit.progress import Progress
 from myorelay.training.fit.quantization import quantize
 from myorelay.training.fit.train import TrainingJob, train

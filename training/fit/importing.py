@@ -13,7 +13,7 @@ from myorelay.stream.arrays import Floats
 from myorelay.stream.channels import MAX_CHANNELS, channel_names
 from myorelay.stream.decoding.gestures import MIN_CONFIDENCE
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.inference.card import Card, Levels, TrainingRecord
+from myorelay.stream.inference.card import IMPORTED, Card, Levels, TrainingRecord
 from myorelay.stream.inference.layout import Layout
 from myorelay.stream.inference.model import Model
 from myorelay.stream.io.recording import checked_rate
@@ -25,7 +25,6 @@ from myorelay.training.data.windows import WindowDataset
 
 log = logging.getLogger(__name__)
 
-IMPORTED = "imported"  # the family
 _TRIAL_LEVELS = np.logspace(-5, 3, 9)  # of the noise on which a graph is tried, since its signal's unit is not known
 _TRIAL_WINDOWS = 48
 _TOLERANCE = 1e-3
@@ -60,10 +59,8 @@ def import_graph(foreign: ForeignGraph, settings: ImportSettings, clips: Clips |
             log.warning("The signal has a large offset, which hides effort and the band's rotation from the checks.")
     else:
         card = _uncalibrated_card(foreign, labels, rate_hz, channels, calibration)
-        graph, noise = (
-            GraphBuilder(card.window, channels),
-            np.random.default_rng(0).normal(size=(card.window, channels)),
-        )
+        graph = GraphBuilder(card.window, channels)
+        noise = np.random.default_rng(0).normal(size=(card.window, channels))
         trial = np.multiply.outer(_TRIAL_LEVELS, np.abs(noise) if card.filters.envelope else noise).astype(np.float32)
 
     expected = foreign.outputs_for(trial)

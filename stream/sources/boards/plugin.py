@@ -31,10 +31,8 @@ class PluginBoard(Board):
                 names = channel_names(list(device.channels))
                 chosen = pick_channels(self._picks, names) if self._picks else list(range(len(names)))
                 picked = tuple(names[i] for i in chosen)
-                rate_hz, fixed = (
-                    checked_rate(self._rate_hz or device.rate_hz, name),
-                    is_order_fixed(picked, self._picks),
-                )
+                rate_hz = checked_rate(self._rate_hz or device.rate_hz, name)
+                fixed = is_order_fixed(picked, self._picks)
                 self._connected_info = replace(self.info, rate_hz=rate_hz, channels=picked, fixed_order=fixed)
                 while not self._closing.is_set():
                     samples = np.array(device.read(), dtype=np.float64)

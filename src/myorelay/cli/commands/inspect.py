@@ -78,6 +78,7 @@ def _looks_like_onnx(file: Path) -> bool:
 
 
 def _inspect_model(file: Path, as_json: bool) -> None:
+    from myorelay.stream.inference.card import IMPORTED
     from myorelay.stream.inference.model import load_model
 
     card = load_model(file).card
@@ -100,7 +101,7 @@ def _inspect_model(file: Path, as_json: bool) -> None:
         rows["axes"] = "; ".join(f"{name}={','.join(gestures)}" for name, gestures in card.axes.items())
     if card.targets:
         rows["targets"] = ", ".join(f"{name} ({low:.4g} to {high:.4g})" for name, (low, high) in card.targets.items())
-    if (trained := card.training) and card.family == "imported":
+    if (trained := card.training) and card.family == IMPORTED:
         rows["imported"] = f"from {trained.options.get('file')}"
         rows["calibrated"] = (
             rows["calibrated"] if card.levels.measured else "no, so it has no adaptation and no rejection"
