@@ -14,10 +14,13 @@ PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 LOKY_MAX_CPU_COUNT=1 \
 OXLINT := DENO_DIR=$(abspath $(VENV))/deno DENO_NO_UPDATE_CHECK=1 \
 	$(BIN)/python -m deno run --quiet --allow-all --no-lock --no-config npm:oxlint@1.89.0
 
-.PHONY: demo test quick slow check docs
+.PHONY: demo show test quick slow check docs
 
 demo: $(VENV)/.core
 	$(BIN)/myorelay demo $(ARGS)
+
+show: $(VENV)/.core
+	$(BIN)/myorelay run docs/examples/drone.toml $(ARGS)
 
 test: check
 	$(PYTEST) $(ARGS)

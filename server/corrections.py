@@ -4,6 +4,7 @@ import logging
 import math
 import threading
 from collections import deque
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from functools import partial
@@ -18,6 +19,7 @@ from myorelay.stream.inference.card import AdaptedState
 from myorelay.stream.inference.model import Model
 from myorelay.stream.messages import Message
 from myorelay.stream.pipeline import Pipeline
+from myorelay.training.calibration.guided import LiveModel
 from myorelay.training.calibration.store import CalibrationStore
 
 log = logging.getLogger(__name__)
@@ -53,14 +55,14 @@ class _History:
 class Corrector:
     """Takes a session's recent signal as background, refits its model, and makes the result live.
 
-    Corrections stay through a calibration that is cancelled, and are forgotten when another model goes live. With a
-    `store`, the corrected model is kept there.
+    Corrections stay through a calibration that is cancelled, and are forgotten when another model goes live. The
+    corrected model is kept in `store`, unless `live` says that it is a visitor's.
 
     Any thread but the engine's may call the public methods. The engine's commands never take the lock.
     """
 
-    def __init__(self, engine: Engine, store: CalibrationStore | None = None) -> None:
-        self._engine, self._store = engine, store
+    def __init__(self, engine: Engine, store: CalibrationStore, live: Callable[[], LiveModel] = LiveModel) -> None:
+        self._engine, self._store, self._live = engine, store, live
         self._lock = threading.Lock()
         self._history: _History | None = None
         self._problem: str | None = None
@@ -180,12 +182,12 @@ class Corrector:
 
     def _keep(self, history: _History) -> None:
         """Make the store hold the live model if it is a corrected one, in place of the one before."""
-        if not self._store:
+        if (live := self._live()).is_visitor:
             return
         replaced, history.entry = history.entry, None
         try:
             if history.count:
-                history.entry = self._store.keep(history.pipeline.model)
+                history.entry = self._store.keep(history.pipeline.model, f"{live.title} (corrected)".strip())
                 log.info("The corrected model is kept in %s, where --restore finds it.", history.entry)
         except MyorelayError as error:
             self._problem = f"The model is live, but a restart will lose its corrections. {error}"

@@ -6,6 +6,7 @@ from time import monotonic
 MAX_MESSAGE_BYTES = 1 << 20  # of a WebSocket message
 MAX_BODY_BYTES = 1 << 16  # of a request
 MAX_MESSAGES_PER_S = 2500  # from one client, which is enough for one sample per message at 2 kHz
+MAX_BRIDGES = 32  # that one session shows
 MAX_PUSH_SPEED = 10  # times the stated rate
 BURST_S = 3.0  # This many seconds' worth of either rate limit may be used at once.
 

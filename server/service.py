@@ -9,7 +9,7 @@ import os
 import socket
 import ssl
 import threading
-from collections.abc import AsyncIterator, Callable, Iterator, Sequence
+from collections.abc import AsyncIterator, Callable, Iterator, Mapping, Sequence
 from contextlib import asynccontextmanager, contextmanager
 from dataclasses import dataclass
 from importlib.metadata import version
@@ -25,6 +25,7 @@ from myorelay.server.access import Access, AccessMiddleware
 from myorelay.server.limits import MAX_MESSAGE_BYTES, Limits
 from myorelay.server.pacing import PacedProtocol
 from myorelay.server.routes.operations import operation_routes
+from myorelay.server.routes.room import room_routes
 from myorelay.server.routes.schema import schema_routes
 from myorelay.server.routes.sessions import session_routes
 from myorelay.server.sessions import SessionManager
@@ -39,13 +40,13 @@ def create_app(
 ) -> FastAPI:
     """Build the application, with `extras` as further routes.
 
-    Unless `start` is set, the default session waits for its first client.
+    Unless `start` is set, each session waits for its first client.
     """
 
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
-        if start:
-            sessions.default.start()
+        for session in sessions if start else ():
+            session.start()
         maintenance = asyncio.create_task(sessions.maintain())
         try:
             yield
@@ -53,12 +54,17 @@ def create_app(
             maintenance.cancel()
             await sessions.close()
 
-    routers = session_routes(sessions), schema_routes(), operation_routes(sessions), *extras
-    return guarded_app(routers, access, sessions.limits.clients, lifespan)
+    routers = [session_routes(sessions, access), room_routes(sessions, access)]
+    routers += [schema_routes(), operation_routes(sessions), *extras]
+    return guarded_app(routers, access, sessions.limits.clients, lifespan, sessions.tokens)
 
 
 def guarded_app(
-    routers: Sequence[APIRouter], access: Access, max_clients: int = Limits.clients, lifespan: Any = None
+    routers: Sequence[APIRouter],
+    access: Access,
+    max_clients: int = Limits.clients,
+    lifespan: Any = None,
+    session_tokens: Callable[[], Mapping[str, str]] = dict,
 ) -> FastAPI:
     """Build an application of these routes, with the rules of access and the form of errors that all routes share."""
     # FastAPI's documentation pages load their scripts from the internet.
@@ -75,7 +81,7 @@ def guarded_app(
         """Report validation errors without the input itself, which may be a NaN that JSON cannot hold."""
         return _error_response([{key: fault[key] for key in ("type", "loc", "msg")} for fault in error.errors()], 422)
 
-    app.add_middleware(AccessMiddleware, access=access, max_clients=max_clients)
+    app.add_middleware(AccessMiddleware, access=access, max_clients=max_clients, session_tokens=session_tokens)
     if access.origins:
         app.add_middleware(CORSMiddleware, allow_origins=access.origins, allow_methods=["*"], allow_headers=["*"])
     return app

@@ -11,6 +11,7 @@ from myorelay.stream.auxiliary.tilt import Tilt
 from myorelay.stream.commands import CommandQueue, Result
 from myorelay.stream.inference.batching import GraphJob
 from myorelay.stream.inference.model import Model
+from myorelay.stream.markers import Marker
 from myorelay.stream.messages import Epoch, Message, MessageBuilder, hello_message
 from myorelay.stream.pipeline import AdaptationAction, Pipeline, PipelineSettings, Prediction
 from myorelay.stream.recorder import Recorder
@@ -74,18 +75,19 @@ class Engine:
         self.recent = RecentSignal()
         self.messages = MessageBuilder("waiting for the source")
         self.running, self.failed = True, False
+        self.silence: str | None = None  # why samples have stopped coming, until they come again
         self._log = logging.LoggerAdapter(log, {"session": session_id})
         self._rate = RateMeter()
         self._ages = WindowAges(stall_ms)
         self._epoch, self._sender = Epoch("the session has started anew"), 0
+        self._announcing = threading.Lock()  # It keeps hellos in the order of their epochs.
         self._last_chunk_at: float | None = None
         self._last_status_at = 0.0
         self._logged_problem: str | None = None
         self._logged_warnings: set[str] = set()
         self._model_warnings = self._check_budget()
         self._thread = threading.Thread(target=self._run, name="myorelay-engine", daemon=True)
-        if tilt and tilt.axes:
-            self._journal("tilt", axes=list(map(asdict, tilt.axes)))
+        self._journal_tilt()
         if recorder:
             recorder.record_model(pipeline, "waiting for the source")
 
@@ -136,6 +138,35 @@ class Engine:
     def take_neutral_pose(self) -> None:
         """Make each tilt axis take the next pose as its neutral one. This begins a new epoch."""
         self.call(lambda: self._change_neutral("the tilt's neutral pose has been taken again"))
+
+    def begin_epoch(self, cause: str) -> None:
+        """Tell every client to stop its device. This waits for no turn, so a slow model cannot delay it."""
+        self._epoch = Epoch(cause)
+        self._announce()
+
+    def start_recording(self, recorder: Recorder, pipeline: Pipeline | None) -> None:
+        """Record from now on. A recording can repeat only what it holds, so a new pipeline takes over."""
+
+        def start() -> None:
+            self.recorder = recorder
+            self._journal("count", first=self.session.samples)
+            self._journal_tilt()
+            self._forget_neutral()
+            self._change_model(pipeline, "a recording has begun" if pipeline else self.session.why_no_model)
+
+        self.call(start)
+
+    def stop_recording(self) -> None:
+        def detach() -> Recorder | None:
+            recorder, self.recorder = self.recorder, None
+            return recorder
+
+        if recorder := self.call(detach):
+            recorder.close()
+
+    def add_marker(self, marker: Marker) -> None:
+        if recorder := self.recorder:
+            recorder.markers.add(marker)
 
     def hello(self) -> Message:
         epoch = self._epoch
@@ -214,7 +245,7 @@ class Engine:
 
     def _process(self, chunk: Chunk) -> Iterator[GraphJob | None]:
         session, ages = self.session, self._ages
-        self._last_chunk_at = perf_counter()
+        self._last_chunk_at, self.silence = perf_counter(), None
         card = session.pipeline.model.card if session.pipeline else None
         pause_s = max(chunk.gap_s, ages.begin_chunk(chunk, session.source, card, session.samples))
         if pause_s > _MIN_IDLE_S:
@@ -249,15 +280,16 @@ class Engine:
     def _check_for_silence(self) -> None:
         last_chunk_at, problem = self._last_chunk_at, self.source.problem
         if problem:
-            self._last_chunk_at = None
+            self._last_chunk_at, self.silence = None, problem
             self._report(problem)
         elif last_chunk_at is not None and perf_counter() - last_chunk_at > self.stall_ms / 1000:
             self.counts.stalls += 1
             self._last_chunk_at = self._logged_problem = None
-            self.session.lose_signal(f"no samples for {self.stall_ms:g} ms")
+            self.silence = f"no samples for {self.stall_ms:g} ms"
+            self.session.lose_signal(self.silence)
         elif last_chunk_at is None and self._logged_problem:
-            self._logged_problem = None
-            self.session.lose_signal("connected, and waiting for samples")
+            self._logged_problem, self.silence = None, "connected, and waiting for samples"
+            self.session.lose_signal(self.silence)
 
     def _change_sender(self) -> None:
         """Begin a new epoch, since another outlet or client may be on someone else's arm."""
@@ -268,7 +300,7 @@ class Engine:
             self._idle(math.inf)
             self._forget_neutral()
             self.session.lose_signal(self._epoch.cause)
-            self.publish([self.hello()])
+            self._announce()
 
     def _change_model(self, pipeline: Pipeline | None, reason: str) -> None:
         if pipeline:
@@ -279,7 +311,9 @@ class Engine:
         if self.recorder:
             self.recorder.record_model(pipeline, reason)
         self._publish(self.messages.signal_lost(reason, perf_counter()))
-        self.publish([self.hello()])
+        self._announce()
+        if self.silence:  # That remains the reason why there is no signal.
+            self.session.lose_signal(self.silence)
         self._publish_status_if_due()
 
     def _change_adaptation(self, action: AdaptationAction) -> None:
@@ -295,7 +329,15 @@ class Engine:
         """Begin a new epoch, since the pose that was neutral may now steer."""
         self._epoch = Epoch(cause)
         self._forget_neutral()
-        self.publish([self.hello()])
+        self._announce()
+
+    def _announce(self) -> None:
+        with self._announcing:
+            self.publish([self.hello()])
+
+    def _journal_tilt(self) -> None:
+        if axes := self.session.tilt.axes:
+            self._journal("tilt", axes=list(map(asdict, axes)))
 
     def _forget_neutral(self) -> None:
         if self.session.tilt.axes:

@@ -74,8 +74,8 @@ class MessageBuilder:
         self.state: State = "no_signal"
         self.reason: str | None = reason
         self.predictions = 0
-        self._gesture: str | None = None
-        self._faults: dict[str, str] = {}
+        self.gesture: str | None = None
+        self.faults: dict[str, str] = {}
         self._awake: bool | None = None
         self._sample: int | None = None
         self._sent_status: tuple[object, ...] = ()
@@ -104,8 +104,8 @@ class MessageBuilder:
             "latency_ms": latency_ms,
         }
         self.predictions += 1
-        self._sample, self.state, self._faults = prediction.sample, prediction.state, prediction.faults
-        self.reason = STALE if stale else _fault_reason(self._faults) if self.state == "no_signal" else None
+        self._sample, self.state, self.faults = prediction.sample, prediction.state, prediction.faults
+        self.reason = STALE if stale else _fault_reason(self.faults) if self.state == "no_signal" else None
         messages = [message, *self._gesture_events(prediction.gesture, time)]
         if prediction.trigger is not None:
             messages.append(self._event("trigger", prediction.trigger, time))
@@ -125,22 +125,22 @@ class MessageBuilder:
             "time": _rounded(time, 1e6),
             "state": self.state,
             "reason": self.reason,
-            "faults": self._faults,
+            "faults": self.faults,
         }
 
     @property
     def status_changed(self) -> bool:
         """Whether the state, the reason or the faults have changed since `mark_status_sent`."""
-        return self._sent_status != (self.state, self.reason, self._faults)
+        return self._sent_status != (self.state, self.reason, self.faults)
 
     def mark_status_sent(self) -> None:
-        self._sent_status = (self.state, self.reason, self._faults)
+        self._sent_status = (self.state, self.reason, self.faults)
 
     def _gesture_events(self, gesture: str | None, time: float) -> list[Message]:
-        if gesture == self._gesture:
+        if gesture == self.gesture:
             return []
-        changes = ("end", self._gesture), ("start", gesture)
-        self._gesture = gesture
+        changes = ("end", self.gesture), ("start", gesture)
+        self.gesture = gesture
         return [self._event(event, name, time) for event, name in changes if name is not None]
 
     def _event(self, event: str, gesture: str | None, time: float) -> Message:

@@ -36,6 +36,7 @@ class _RecordingDriver:
         self._builder = MessageBuilder("the recording has not begun")
         self._messages: list[Message] = []
         self._last_status_s = 0.0
+        self.first_sample = 0  # The count goes on from here, if the recording began in a running session.
 
     def age_of(self, sample: int, now: float) -> WindowAge:
         return "skipped" if sample in self.skipped else "stale" if sample in self.stale else "fresh"
@@ -68,7 +69,9 @@ class _RecordingDriver:
 
     def _seconds(self, samples: int) -> float:
         pipeline = self.session.pipeline
-        return samples / ((pipeline.model.card.rate_hz if pipeline else self.session.source.rate_hz) or 1)
+        return (samples - self.first_sample) / (
+            (pipeline.model.card.rate_hz if pipeline else self.session.source.rate_hz) or 1
+        )
 
     def _add_status(self, time_s: float) -> None:
         pipeline, self._last_status_s = self.session.pipeline, time_s
@@ -143,6 +146,8 @@ class SessionPlayback:
                 session.change_source(replace(self._source_of(entry), auxiliary=session.source.auxiliary))
             case "auxiliary":
                 session.change_source(replace(session.source, auxiliary=tuple(auxiliary_groups(fields).values())))
+            case "count":
+                session.samples = driver.first_sample = int(fields["first"])
             case "tilt":
                 session.tilt = Tilt([TiltAxis(**axis) for axis in fields["axes"]])
             case "neutral":

@@ -1,8 +1,9 @@
 """Translates the operator's key presses into words such as `arm` and `stop`. It reads no clock and no terminal."""
 
 import math
+from collections.abc import Mapping
 
-CTRL_A, CTRL_C, CTRL_K, CTRL_T = "\x01", "\x03", "\x0b", "\x14"
+CTRL_A, CTRL_C, CTRL_K, CTRL_N, CTRL_T = "\x01", "\x03", "\x0b", "\x0e", "\x14"
 HELP = "Ctrl-A arms, and any other key stops"
 FLIGHT_HELP = "Ctrl-T takes off, l lands, and Ctrl-K twice cuts the motors"
 
@@ -16,10 +17,11 @@ class Keymap:
 
     Arming, taking off and cutting the motors need control keys, which nobody types in a sentence. Pasted text can
     hold any character, so such a key counts only if it comes alone. Ctrl-K is also a shell's key for deleting a
-    line, so it must come twice.
+    line, so it must come twice. `more_keys` gives the words of further control keys.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, more_keys: Mapping[str, str] | None = None) -> None:
+        self._guarded = {**_GUARDED, **(more_keys or {})}
         self._waiting: str | None = None
         self._pressed_at = self._first_kill_at = -math.inf
 
@@ -27,7 +29,7 @@ class Keymap:
         """Return the words that this press settles. A guarded key's word comes later, from `poll`."""
         earlier = self.poll(now)
         alone, self._pressed_at = now - self._pressed_at >= _QUIET_S, now
-        self._waiting = _GUARDED.get(key) if alone else None
+        self._waiting = self._guarded.get(key) if alone else None
         if self._waiting != "kill":
             self._first_kill_at = -math.inf
         if self._waiting:

@@ -18,7 +18,7 @@ _POLL_S = 0.02
 
 
 @contextmanager
-def listen(on_word: Callable[[str], None]) -> Iterator[None]:
+def listen(on_word: Callable[[str], None], keymap: Keymap | None = None) -> Iterator[None]:
     """Call `on_word` from another thread with each word that the operator gives."""
     if sys.stdin is None:
         yield
@@ -29,7 +29,7 @@ def listen(on_word: Callable[[str], None]) -> Iterator[None]:
         with _presses() as presses:
             keys: SimpleQueue[tuple[str, float] | None] = SimpleQueue()
             _start(lambda: _read_keys(presses, keys))
-            _start(lambda: _translate_keys(keys, on_word))
+            _start(lambda: _translate_keys(keys, keymap or Keymap(), on_word))
             yield
 
 
@@ -55,8 +55,9 @@ def _read_keys(presses: Iterator[str], keys: SimpleQueue[tuple[str, float] | Non
     keys.put(None)
 
 
-def _translate_keys(keys: SimpleQueue[tuple[str, float] | None], on_word: Callable[[str], None]) -> None:
-    keymap = Keymap()
+def _translate_keys(
+    keys: SimpleQueue[tuple[str, float] | None], keymap: Keymap, on_word: Callable[[str], None]
+) -> None:
     while True:
         try:
             if (pressed := keys.get(timeout=_POLL_S)) is None:

@@ -9,6 +9,7 @@ from queue import SimpleQueue
 from time import monotonic, sleep
 
 from myorelay.clients.bridges import keys
+from myorelay.clients.bridges.dashboard_link import DashboardLink
 from myorelay.clients.bridges.pilot import Pilot
 from myorelay.clients.follower import Command
 from myorelay.clients.python import Client
@@ -22,28 +23,39 @@ _FINAL_ACK_WAIT_S = 5.0  # how long the end waits for a landing or a kill to be 
 _SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGTSTP", "SIGBREAK")
 
 
-def run(pilot: Pilot, client: Client) -> None:
-    """Steer the device until the operator quits or a signal arrives. However it ends, the last order is a hold."""
+def run(pilot: Pilot, client: Client, dashboard: DashboardLink, *, ends_with_input: bool = False) -> None:
+    """Steer the device until the operator quits or a signal arrives. However it ends, the last order is a hold.
+
+    The end of the operator's input disarms the bridge or, with `ends_with_input`, ends it.
+    """
     words: SimpleQueue[str] = SimpleQueue()
+
+    def on_word(word: str) -> None:
+        words.put("quit" if ends_with_input and word == keys.HUNG_UP else word)
+
     for name in _SIGNALS:
         if hasattr(signal, name):
             signal.signal(getattr(signal, name), lambda number, frame: words.put("quit"))
-    with _background_logging(), keys.listen(words.put):
+    with background_logging(), keys.listen(on_word):
         try:
             while "quit" not in (pending := [words.get() for _ in range(words.qsize())]):
-                _step(pilot, client, pending)
-            _step(pilot, client, pending[: pending.index("quit")])
+                _step(pilot, client, dashboard, pending)
+            _step(pilot, client, dashboard, pending[: pending.index("quit")])
         finally:
             _shut_down(pilot)
 
 
-def _step(pilot: Pilot, client: Client, words: list[str]) -> None:
+def _step(pilot: Pilot, client: Client, dashboard: DashboardLink, words: list[str]) -> None:
     command = client.latest()
-    pilot.check_hello(client.hello)  # after the command, so that no command is newer than the hello
+    hello = client.hello  # after the command, so that no command is newer than the hello
+    pilot.check_hello(hello)
     pilot.check_source(client.source)
-    for word in words:
+    for word in *dashboard.words(hello, monotonic()), *words:  # The operator's own word comes last, so it stands.
         obey(pilot, word, monotonic())
+    if words:
+        dashboard.void_words(monotonic())
     pilot.step(command, monotonic())
+    dashboard.report(pilot.report(monotonic()), monotonic())
     sleep(_STEP_S)
 
 
@@ -69,7 +81,7 @@ def obey(pilot: Pilot, word: str, now: float) -> None:
 
 
 @contextmanager
-def _background_logging() -> Iterator[None]:
+def background_logging() -> Iterator[None]:
     """Write log records from another thread, so that a paused terminal or a full pipe cannot block the steering."""
     root = logging.getLogger()
     records: SimpleQueue[logging.LogRecord] = SimpleQueue()

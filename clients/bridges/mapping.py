@@ -61,9 +61,9 @@ def _action_faults(mapping: Mapping[str, str], device: Device, outputs: ServiceO
     for name, action in mapping.items():
         if action not in (*device.moves, *device.clicks, *device.deeds, HOLD, STOP):
             yield f"There is no action {action!r}."
-        elif action in device.moves and name in outputs.triggers:
+        elif action in {*device.moves} - {*device.clicks} and name in outputs.triggers:
             yield f"{name!r} is a trigger, which is over at once, but {action!r} needs a held gesture."
-        elif action in device.clicks and name in (outputs.gestures or ()):
+        elif action in {*device.clicks} - {*device.moves} and name in (outputs.gestures or ()):
             yield f"{name!r} is a held gesture, but {action!r} needs a trigger."
         elif action in device.deeds and name in outputs.pairs:
             yield f"{name!r} is a pair, but {action!r} needs a single gesture or a trigger."
@@ -76,18 +76,16 @@ def _direction_faults(axes: Mapping[str, AxisMapping], device: Device) -> Iterat
 
 
 def _valid_names(maps_axes: bool, device: Device, outputs: ServiceOutputs) -> Iterator[str]:
-    def of_device(*names: str) -> str:
-        return "any name" if device.moves is None else ", ".join(names)
-
+    of_device = device.describe_actions
     moves, others = device.moves or (), (*device.deeds, HOLD, STOP)
     if outputs.gestures is None:
         yield "Gestures: not known until the service has a model."
     else:
         yield f"Gestures: {', '.join(outputs.gestures) or 'none'}."
-    yield f"Actions: {of_device(*moves, *others)}."
+    yield f"Actions: {of_device(moves + others)}."
     if outputs.triggers:
-        yield f"Triggers: {', '.join(outputs.triggers)}. Their actions: {of_device(*device.clicks, *others)}."
+        yield f"Triggers: {', '.join(outputs.triggers)}. Their actions: {of_device(device.clicks + others)}."
     if outputs.targets:
         yield f"Targets: {', '.join(outputs.targets)}."
     if maps_axes or outputs.axes or outputs.targets:
-        yield f"Axes: {', '.join(outputs.axes) or 'none'}. Directions: {of_device(*moves)}."
+        yield f"Axes: {', '.join(outputs.axes) or 'none'}. Directions: {of_device(moves)}."

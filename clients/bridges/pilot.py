@@ -19,6 +19,7 @@ _SEND_EVERY_S = 0.045  # with the loop's own step, 20 times a second
 _DEED_HOLD_S = 0.6  # how long a gesture must be held to take off or land
 # The time between the two triggers of a take-off. Any sooner, the second could be the same movement seen again.
 _PAIR_MIN_S, _PAIR_MAX_S = 0.3, 2.0
+_REFUSAL_SHOWN_S = 3.0  # A take-off or a click is refused in an instant, and the reason is reported for this long.
 
 
 class Pilot:
@@ -53,6 +54,20 @@ class Pilot:
         self._requested: str | None = None  # the action of the gesture that is being held
         self._requested_at = 0.0
         self._done: str | None = None  # the deed that this hold has already given
+        self._why_disarmed: str | None = None
+        self._held_back: str | None = None  # why the newest order is not what the wearer asks for
+        self._refusal, self._refused_at = "", -math.inf
+
+    def report(self, now: float) -> dict[str, Any]:
+        """Return the state of the bridge and of its device, as the dashboard shows it."""
+        refusal = self._refusal if now - self._refused_at < _REFUSAL_SHOWN_S else None
+        return self._device.status(now)._asdict() | {
+            "armed": self.armed,
+            "flies": bool(self._device.deeds),
+            "order": self._order.action if self._in_charge else None,
+            "speed": round(self._order.speed, 2),
+            "held_back": self._fault or refusal or (self._held_back if self.armed else self._why_disarmed),
+        }
 
     @property
     def is_awaiting_ack(self) -> bool:
@@ -70,7 +85,7 @@ class Pilot:
         elif self._landing or not self.armed:
             self.give_up()
             self.armed = self._in_charge = True
-            self._requested, self._landing = None, False
+            self._requested, self._landing, self._refused_at = None, False, -math.inf
             self._steering.reset()
             self._armed_at, self._first_of_pair = math.inf, None  # The next step gives the time.
             log.info("Armed: gestures now reach the device.")
@@ -79,7 +94,12 @@ class Pilot:
         """Disarm, so that the device holds until the operator arms the bridge again."""
         if self.armed:
             log.warning("Disarmed: %s.", reason)
+            self._why_disarmed = reason
         self.armed = False
+
+    def take_over(self, reason: str) -> None:
+        """Send holds from now on without being armed, since an earlier bridge may have left its order in force."""
+        self._in_charge, self._why_disarmed = True, reason
 
     def do(self, deed: str, now: float) -> None:
         """Send `takeoff`, `land` or `kill`. The operator may land and cut the motors even while disarmed."""
@@ -89,7 +109,7 @@ class Pilot:
         elif deed == "takeoff" and not self.armed:
             log.warning("Arm the bridge before taking off.")
         elif deed == "takeoff" and (veto_reason := self._device.veto_reason(deed, now)):
-            log.warning("Holding back takeoff: %s.", veto_reason)
+            self._refuse(deed, veto_reason, now)
         else:
             log.info("Sending %s.", deed)
             self._device.do(deed, now)
@@ -120,7 +140,7 @@ class Pilot:
         self._device.poll(now)
         if cause := self._device.handover:
             log.warning("Nothing more is sent until you arm the bridge: %s.", cause)
-            self._device.handover, self.armed, self._in_charge = None, False, False
+            self._device.handover, self.armed, self._in_charge, self._why_disarmed = None, False, False, cause
         if cause := self._device.failure:
             self._device.failure = None
             self.stop(cause)
@@ -179,9 +199,9 @@ class Pilot:
         if action == HOLD or not self.armed or report.time < self._armed_at:
             return
         if report.stale or not has_signal:
-            log.warning("Holding back %s: %s.", action, "its trigger came late" if report.stale else "no signal")
+            self._refuse(action, "its trigger came late" if report.stale else "no signal", now)
         elif veto_reason := self._device.veto_reason(action, now):
-            log.warning("Holding back %s: %s.", action, veto_reason)
+            self._refuse(action, veto_reason, now)
         elif action not in self._device.deeds:
             log.info("%s (trigger)", action)
             self._device.click(action, now)
@@ -201,6 +221,7 @@ class Pilot:
         # Neither a dropout nor a passing pair within one long hold makes it two.
         if is_certain and self._done not in self._actions_in(gesture):
             self._done = None
+        self._held_back = _doubt_in(command)
         if not (self.armed and is_certain):
             self._steering.pause()
             return Order(urgent=True)
@@ -208,16 +229,23 @@ class Pilot:
             self._do_if_held(action, now)
         elif HOLD not in self._actions_in(gesture) and command.message.get("awake", True):
             moves = self._moves_of(gesture, command)
-            return self._steering.order(moves, command.values, self._outputs, self._landing, now)
+            order = self._steering.order(moves, command.values, self._outputs, self._landing, now)
+            is_unmapped = gesture and not (moves or self._axes)
+            self._held_back = f"{gesture} is not mapped" if is_unmapped else self._steering.held_back
+            return order
         self._steering.pause()
         return Order()
+
+    def _refuse(self, action: str, reason: str, now: float) -> None:
+        log.warning("Holding back %s: %s.", action, reason)
+        self._refusal, self._refused_at = reason, now
 
     def _do_if_held(self, deed: str, now: float) -> None:
         if deed == self._done or now - self._requested_at < _DEED_HOLD_S:
             return
         self._done = deed
         if veto_reason := self._device.veto_reason(deed, now):
-            log.warning("Holding back %s: %s.", deed, veto_reason)
+            self._refuse(deed, veto_reason, now)
         else:
             self.do(deed, now)
 
@@ -233,6 +261,15 @@ class Pilot:
             for part in self._outputs.pairs.get(gesture or "", ())
             if (action := self._action_for(part)) and action not in self._device.deeds
         ]
+
+
+def _doubt_in(command: Command) -> str | None:
+    """Return why the service commands nothing, if that is not simply because the arm is at rest."""
+    if command.state == "unknown":
+        return "the movement is no known gesture"
+    if command.state not in CERTAIN_STATES:
+        return command.reason or "there is no signal"
+    return None if command.message.get("awake", True) else "the service is asleep until its wake gesture"
 
 
 def _identity(hello: Mapping[str, Any]) -> tuple[object, ...]:

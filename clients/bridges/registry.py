@@ -15,11 +15,11 @@ from myorelay.clients.follower import ClientError
 
 
 class _Bridge(NamedTuple):
-    """How a target is written, and the class that opens it."""
+    """How a target is written, and the class or function that opens it."""
 
     usage: str  # for the help and for errors
     module: str  # in `devices/`
-    class_name: str
+    opener: str
 
 
 _BRIDGES = {
@@ -28,6 +28,14 @@ _BRIDGES = {
     "serial": _Bridge("serial:PORT[,BAUD]", "hand", "SerialHand"),
     "osc": _Bridge("osc://HOST:PORT", "osc", "Osc"),
     "lsl": _Bridge("lsl:NAME", "lsl", "Lsl"),
+    "desktop": _Bridge("desktop", "desktop", "Desktop"),
+    "mqtt": _Bridge("mqtt://HOST:PORT/TOPIC", "mqtt", "Mqtt"),
+    "ros-twist": _Bridge("ros-twist://HOST:PORT/TOPIC", "ros", "Twist"),
+    "ros-twist-stamped": _Bridge("ros-twist-stamped://HOST:PORT/TOPIC", "ros", "TwistStamped"),
+    "ros-joy": _Bridge("ros-joy://HOST:PORT/TOPIC", "ros", "Joy"),
+    "udp": _Bridge("udp://HOST:PORT", "udp", "Udp"),
+    "libemg": _Bridge("libemg://HOST:PORT", "libemg", "LibEmg"),
+    "sim": _Bridge("sim:drone|hand", "simulated", "open_simulated"),
 }
 _USAGES = [bridge.usage for bridge in _BRIDGES.values()]
 TARGETS = f"{', '.join(_USAGES[:-1])} or {_USAGES[-1]}"
@@ -44,5 +52,5 @@ def open_device(target: str) -> Device:
         raise ClientError(f"{target!r} is not a target. Give {TARGETS}{others}.")
     bridge = _BRIDGES[scheme]
     module = import_module(f"myorelay.clients.bridges.devices.{bridge.module}")
-    device_class: Callable[[str], Device] = getattr(module, bridge.class_name)
-    return device_class(address)
+    opener: Callable[[str], Device] = getattr(module, bridge.opener)
+    return opener(address)

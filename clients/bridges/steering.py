@@ -36,6 +36,11 @@ class Steering:
         self._ordered_at = -math.inf
         self._held_back: dict[str, str] = {}  # a move for each reason, at the last order
 
+    @property
+    def held_back(self) -> str | None:
+        """Why the last order left out a move that was asked for, or None."""
+        return next(iter(self._held_back), None)
+
     def pause(self) -> None:
         """Note that the device is being held still, so that each axis gathers speed from 0 again."""
         self._granted = {}

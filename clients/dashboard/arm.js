@@ -1,24 +1,36 @@
 // The simulated arm's controls. They change the signal that goes into the pipeline, and nothing after it.
 
-import { $, make, percent, show } from "./dom.js";
-import { gestures, onHello, pairs, post, request, service, triggers } from "./service.js";
+import { $, isPlainKey, make, percent, show } from "./dom.js";
+import { needsKeys } from "./focus.js";
+import { Poll, post } from "./requests.js";
+import { gestures, isWatcher, onHello, pairs, service, triggers } from "./service.js";
 
+export const WAITING_FOR_USER = "The simulated arm is moving by itself. Hold an arrow key to take over.";
 const UNTAUGHT = "an untaught movement";
 const RELAXED = "";
+const POLL_MS = 1000;
+const SETTLE_MS = 400; // until the last gesture of a tour has left the predictions
 
 const held = new Map(); // the gesture of each key or button that is down, in the order in which they were pressed
-let controls = null, mapping = null, sending = Promise.resolve();
+let controls = null, mapping = null, takesKeys = false, sending = Promise.resolve(), touredAt = -Infinity;
 
 const poses = () => [...$("poses").children];
+const isSimulated = () => service.source?.kind === "sim";
+const poll = new Poll("arm", (answer) => {
+  controls = answer;
+  if (controls) [$("effort").value, $("twist").value] = [controls.effort, controls.turn_deg];
+});
 
-export function steerWith(viewMapping) {
-  mapping = viewMapping;
+/** Return whether the arm is making its gestures by itself, or may be. No run counts those. */
+export function isTouring() {
+  if (isSimulated() && (controls?.gesture ?? null) === null) touredAt = performance.now();
+  return performance.now() - touredAt < SETTLE_MS;
 }
 
 /** Change the arm's controls. Requests go one at a time, so that a release cannot overtake its press. */
 function change(changes) {
   Object.assign(controls, changes);
-  sending = sending.then(() => post("arm", changes));
+  sending = poll.during(sending.then(() => post("arm", changes)));
 }
 
 /** Return the newest gesture that is held, or its pair with the newest other one with which the model has a pair. */
@@ -56,22 +68,23 @@ function poseButton(name, i) {
 
 const triggerButton = (name) => make("button", { onclick: () => change({ gesture: name }) }, name);
 
-onHello(async ({ source }) => {
+onHello(() => {
   poses().forEach(release); // A button that is replaced never hears of its release.
   $("trigger-poses").replaceChildren(...triggers().map(triggerButton));
   $("poses").replaceChildren(...[...gestures(), UNTAUGHT].map(poseButton));
-  controls = source.kind === "sim" ? await request("arm").catch(() => null) : null;
-  if (controls) [$("effort").value, $("twist").value] = [controls.effort, controls.turn_deg];
+  poll.expire();
 });
 
 addEventListener("keydown", (event) => {
-  if ($("arm").hidden || event.ctrlKey || event.metaKey || event.altKey || event.target.matches("select")) return;
+  if (!isPlainKey(event) || needsKeys(event.target)) return;
+  // An arrow that is meant to steer must not move a slider or a list that was only touched, whatever the source is.
+  if (mapping && event.key.startsWith("Arrow") && event.target.matches("input, select")) event.preventDefault();
+  if (!takesKeys) return;
   const focused = [" ", "Enter"].includes(event.key) && poses().includes(event.target) && event.target.value;
-  const steered = !event.target.matches("input") && mapping?.gestureFor(event.key);
-  const gesture = focused || steered || poses().find((button) => button.name === event.key)?.value;
+  const gesture = focused || mapping?.gestureFor(event.key) || poses().find((button) => button.name === event.key)?.value;
   if (!gesture) return;
   event.preventDefault();
-  if (!event.repeat) press(event.code, gesture);
+  if (!held.has(event.code)) press(event.code, gesture); // After a reload, a key that is still down only repeats.
 });
 addEventListener("keyup", (event) => release(event.code));
 addEventListener("blur", releaseAll);
@@ -89,8 +102,12 @@ $("dead").onclick = () => toggle("dead", 3);
 $("hum").onclick = () => toggle("hum", 6);
 $("unplugged").onclick = () => change({ unplugged: !controls.unplugged });
 
-export function showArm(visible) {
-  $("arm").hidden = !(visible && controls);
+/** A view may have a `mapping`, by which the arrow keys steer. Its `arm` is "panel", "keys" or "none". */
+export function showArm(view) {
+  if (!isSimulated()) controls = null;
+  else if (view.arm !== "none") poll.refresh(POLL_MS);
+  [mapping, takesKeys] = [view.mapping, Boolean(controls) && view.arm !== "none" && !isWatcher()];
+  $("arm").hidden = !takesKeys || view.arm === "keys";
   if ($("arm").hidden) return;
   const help = `Hold a button${mapping ? ", its number or an arrow key" : " or its number"} to take over.`;
   show($("arm-help"), pairs().size ? `${help} Two at once make a pair.` : help);

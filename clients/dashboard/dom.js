@@ -9,6 +9,8 @@ export function make(tag, properties = {}, ...children) {
   return element;
 }
 
+export const isPlainKey = (event) => !(event.ctrlKey || event.metaKey || event.altKey);
+
 /** Set an element's text and class. Write only what has changed, since each write costs a layout. */
 export function show(element, text, className) {
   if (element.textContent !== text) element.textContent = text;
@@ -19,6 +21,22 @@ export function show(element, text, className) {
 export function showOrHide(element, text) {
   element.hidden = !text;
   show(element, text || "");
+}
+
+/**
+ * Give a button an action that happens once, however the button is pressed.
+ * The second click of a double click is ignored even if another button has come under it.
+ */
+export function onPress(button, action) {
+  let isActing = false;
+  button.onclick = async (event) => {
+    event.preventDefault();
+    if (isActing || event.detail > 1 || (button.type === "submit" && button.form?.reportValidity() === false)) return;
+    isActing = true;
+    await action();
+    isActing = false;
+  };
+  button.onkeydown = (event) => event.repeat && event.key === "Enter" && event.preventDefault();
 }
 
 /** Show what to do, or else the problem that prevents it. */

@@ -1,48 +1,51 @@
 // Shows one view at a time, and draws it.
 
-import { showArm, steerWith } from "./arm.js";
+import { showArm } from "./arm.js";
+import { calibration, phase, refreshCalibration } from "./calibration.js";
 import { showCorrections } from "./corrections.js";
-import { $, show, showOrHide } from "./dom.js";
-import { connect, currentCommand, onHello, onTrigger, origin, service } from "./service.js";
-import { showTiltProblems } from "./values.js";
+import { showDevices } from "./devices.js";
+import { $ } from "./dom.js";
+import { rescueFocus } from "./focus.js";
+import { flash, showNotices } from "./notices.js";
+import { showError } from "./requests.js";
+import { connect, currentCommand, onHello, onTrigger } from "./service.js";
+import { showSession } from "./session.js";
 import { calibrate } from "./views/calibrate.js";
 import { drone } from "./views/drone.js";
 import { fitts } from "./views/fitts.js";
 import { hand } from "./views/hand.js";
 import { live } from "./views/live.js";
+import { room } from "./views/room.js";
+import { stage } from "./views/stage.js";
 import { tac } from "./views/tac.js";
 
-const VIEWS = { live, calibrate, hand, drone, fitts, tac };
+const VIEWS = { live, calibrate, hand, drone, fitts, tac, stage, room };
 const FRAME_MS = 30; // drawing faster than predictions arrive would only take time from the service
-const FLASH_MS = 900;
 const MAX_STEP_S = 0.1; // so that a page that was hidden does not jump when it is shown again
 
-let view, drawnAt = 0, flashUntil = 0;
+let chosen, shown = null, drawnAt = 0, isGreeted = false;
 
-function route() {
-  const name = Object.hasOwn(VIEWS, location.hash.slice(1)) ? location.hash.slice(1) : "live";
-  for (const other of Object.keys(VIEWS)) $(`view-${other}`).hidden = other !== name;
-  for (const link of document.querySelectorAll("nav a")) link.ariaCurrent = link.hash === `#${name}` ? "page" : null;
-  showOrHide($("error"), null);
-  view = VIEWS[name];
-  view.enter?.();
-  steerWith(view.mapping);
+/** A visitor's cues take the place of any view but the room, and the stage gives way to every calibration. */
+function nameToShow() {
+  const givesWay = chosen === "stage" ? phase() !== "idle" : chosen !== "room" && calibration.state?.is_visit;
+  return givesWay ? "calibrate" : chosen;
 }
 
-function showHeader({ alarm, reason }) {
-  const { source, status } = service, expected = alarm === "No model";
-  $("alarm").hidden = !alarm || (expected && view === calibrate);
-  $("alarm").classList.toggle("expected", expected);
-  document.body.classList.toggle("lost", Boolean(alarm) && !expected);
-  show($("alarm-title"), alarm ?? "");
-  show($("alarm-reason"), expected ? "Calibrate to go live." : reason ?? "");
-  const lostParts = (source?.parts ?? []).filter(({ problem }) => problem);
-  showOrHide($("lost-parts"), lostParts.map(({ name, problem }) => `The source ${name} is lost: ${problem}.`).join(" "));
-  showTiltProblems(alarm);
-  showOrHide($("warnings"), status?.warnings.join(" "));
-  showOrHide($("origin"), { simulated: "Simulated EMG", replay: "Replay" }[origin()]);
-  const shape = source?.rate_hz ? ` · ${source.channels.length} channels · ${source.rate_hz} Hz` : "";
-  show($("source"), source ? source.name + shape : "");
+function showView() {
+  const name = nameToShow();
+  if (name === shown) return;
+  VIEWS[shown]?.leave?.();
+  shown = name;
+  for (const other of Object.keys(VIEWS)) $(`view-${other}`).hidden = other !== name;
+  VIEWS[name].enter?.();
+}
+
+function route() {
+  chosen = Object.hasOwn(VIEWS, location.hash.slice(1)) ? location.hash.slice(1) : "live";
+  for (const link of document.querySelectorAll("nav a")) link.ariaCurrent = link.hash === `#${chosen}` ? "page" : null;
+  document.body.classList.toggle("on-stage", chosen === "stage");
+  showError(null);
+  showView();
 }
 
 function frame(now) {
@@ -50,23 +53,30 @@ function frame(now) {
   if (now - drawnAt < FRAME_MS) return;
   const seconds = Math.min((now - drawnAt) / 1000, MAX_STEP_S), command = currentCommand();
   drawnAt = now;
-  showHeader(command);
-  $("flash").hidden = now > flashUntil;
-  showCorrections(view !== calibrate);
-  showArm(view !== calibrate);
+  showView();
+  const view = VIEWS[shown];
+  refreshCalibration(view === calibrate);
+  showDevices(command);
+  showSession();
+  showNotices(command, view === calibrate);
+  showCorrections(![calibrate, room, stage].includes(view));
+  showArm(view);
   view.draw(command, seconds);
+  rescueFocus($(`view-${shown}`));
 }
 
 onHello(({ model }) => {
-  if (!model && !location.hash) location.hash = "calibrate";
+  if (!model && !location.hash && !isGreeted) location.hash = "calibrate";
+  isGreeted = true;
 });
 onTrigger((name) => {
-  view.mapping?.obey(name);
-  if (name === null) return;
-  show($("flash"), name);
-  flashUntil = performance.now() + FLASH_MS;
+  VIEWS[shown].mapping?.obey(name);
+  if (name !== null) flash(name);
 });
 addEventListener("hashchange", route);
+document.addEventListener("visibilitychange", () => VIEWS[shown][document.hidden ? "leave" : "enter"]?.());
+// Whatever is scrolled into view must stay clear of the bar, which sticks to the top.
+new ResizeObserver(() => (document.documentElement.style.scrollPaddingTop = `${$("bar").offsetHeight}px`)).observe($("bar"));
 route();
 connect();
 requestAnimationFrame(frame);

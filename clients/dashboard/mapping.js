@@ -3,9 +3,11 @@
 import { $, make, show } from "./dom.js";
 import { assign, inputs, level } from "./inputs.js";
 import { onHello, pairs, targets, triggers } from "./service.js";
+import * as storage from "./storage.js";
 
 const STORE = "myorelay.mapping.1";
 const TWICE_MIN_MS = 300, TWICE_MAX_MS = 2000; // the time between a trigger and its repeat, as in the bridges
+const ARROWS = { ArrowUp: "↑", ArrowDown: "↓", ArrowLeft: "←", ArrowRight: "→" };
 const NOT_AT_REST = "This model's targets are not 0 at rest, so they cannot steer. Live shows them. To steer, calibrate gestures or axes.";
 
 /** A motion is two opposite directions. Each has its sign, its arrow key, and the gestures that suit it best. */
@@ -21,7 +23,7 @@ export const FOUR_WAYS = [
 ];
 
 export class Mapping {
-  #views; #motions; #deeds; #inputs = []; #chosen = {}; #triggers = {}; #previous = { name: null };
+  #views; #key; #motions; #deeds; #inputs = []; #chosen = {}; #triggers = {}; #previous = { name: null };
 
   /**
    * The `views` share the mapping, which is stored under the first one's name.
@@ -29,12 +31,20 @@ export class Mapping {
    */
   constructor(views, motions, deeds = {}) {
     [this.#views, this.#motions, this.#deeds] = [views, motions, deeds];
+    this.#key = `${STORE}.${views[0]}`;
     onHello(() => this.#restore());
+    storage.onChangeElsewhere((key) => key === this.#key && this.#restore());
   }
 
   /** The name of each direction's input, which is empty if it has none. */
   get names() {
     return Object.fromEntries(Object.entries(this.#chosen).map(([direction, input]) => [direction, input?.name ?? ""]));
+  }
+
+  /** What steers each direction that has an arrow key, as in "↑ open". */
+  get legend() {
+    const steered = this.#motions.flat().filter(({ name, key }) => key && this.#chosen[name]);
+    return steered.map(({ name, key }) => `${ARROWS[key]}\u00a0${this.#chosen[name].name}`).join("\u2003");
   }
 
   get hasAxes() {
@@ -84,14 +94,25 @@ export class Mapping {
     }
   }
 
-  #restore() {
-    const stored = this.#load(), deeds = triggers().length ? Object.keys(this.#deeds) : [];
-    this.#inputs = inputs();
+  #choose(stored) {
+    const deeds = triggers().length ? Object.keys(this.#deeds) : [];
     this.#chosen = assign(this.#motions, this.#inputs, stored);
     this.#triggers = Object.fromEntries(deeds.map((deed) => [deed, triggers().includes(stored[deed]) ? stored[deed] : ""]));
-    const motions = this.#inputs.length ? this.#motions : [];
+  }
+
+  #reset() {
+    this.#choose({});
+    this.#showChoices();
+    storage.remove(this.#key);
+  }
+
+  #restore() {
+    this.#inputs = inputs();
+    this.#choose(storage.read(this.#key) ?? {});
+    const motions = this.#inputs.length ? this.#motions : [], deeds = Object.keys(this.#triggers);
     for (const view of this.#views) {
-      $(`${view}-map`).replaceChildren(...motions.map((motion) => this.#motionMenu(motion)), ...deeds.map((deed) => this.#deedMenu(deed)));
+      const reset = motions.length ? [make("button", { type: "button", className: "reset", onclick: () => this.#reset() }, "Reset the mapping")] : [];
+      $(`${view}-map`).replaceChildren(...motions.map((motion) => this.#motionMenu(motion)), ...deeds.map((deed) => this.#deedMenu(deed)), ...reset);
     }
     this.#showChoices();
   }
@@ -138,21 +159,9 @@ export class Mapping {
     }
   }
 
-  #load() {
-    try {
-      return JSON.parse(localStorage.getItem(`${STORE}.${this.#views[0]}`)) ?? {};
-    } catch {
-      return {};
-    }
-  }
-
   #save() {
     this.#showChoices();
-    try {
-      localStorage.setItem(`${STORE}.${this.#views[0]}`, JSON.stringify({ ...this.#load(), ...this.names, ...this.#triggers }));
-    } catch {
-      // A browser that blocks storage still has the mapping until the page closes.
-    }
+    storage.write(this.#key, { ...storage.read(this.#key), ...this.names, ...this.#triggers });
   }
 }
 

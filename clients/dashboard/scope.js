@@ -1,7 +1,7 @@
 // Draws the signals, and the ring of electrodes.
 
 import { COLOURS, caption, clear, disc, line } from "./dom.js";
-import { subscribe } from "./service.js";
+import { subscribe } from "./requests.js";
 
 const COLUMNS = 600;
 const FADE = 0.35;

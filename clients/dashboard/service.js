@@ -1,17 +1,15 @@
 // Keeps the service's latest messages, and works out what a device should do now.
 
-import { $, showOrHide } from "./dom.js";
+import { Refusal, request, subscribe } from "./requests.js";
 
 const MAX_AGE_MS = 200;
 const FROZEN_MS = 1500; // a status comes at least once a second
 const CLOCK_DRIFT = 5e-4;
-const RETRY_MS = 500;
 
-const token = new URLSearchParams(location.search).get("token");
 const events = new EventTarget();
 let connected = false, refusal = null, receivedAt = 0, offset = Infinity, expires = 0;
 
-export const service = { model: null, axes: [], source: null, status: null, prediction: null, budgetMs: 300 };
+export const service = { model: null, axes: [], source: null, status: null, prediction: null, budgetMs: 300, epoch: null, role: "operator" };
 
 const on = (type) => (listener) => events.addEventListener(type, (event) => listener(event.detail));
 export const onHello = on("hello");
@@ -30,34 +28,8 @@ export const modelAxes = () => Object.entries(service.model?.axes ?? {});
 export const tiltAxes = () => service.axes.filter((name) => !Object.hasOwn(service.model?.axes ?? {}, name));
 /** The name of each of a regression model's targets, with its range in the calibration. */
 export const targets = () => Object.entries(service.model?.targets ?? {});
+export const isWatcher = () => service.role === "watcher";
 export const origin = () => (service.source?.simulated ? "simulated" : service.source?.replayed ? "replay" : "live");
-
-export function address(path) {
-  const url = new URL(`v1/${path}`, location.href);
-  if (token) url.searchParams.set("token", token);
-  return url;
-}
-
-/** Send a GET, or a POST if there is a body, and return the answer. Throw a refusal as an error with its cause. */
-export async function request(path, body) {
-  // With `keepalive`, a request that is made as the page closes still arrives.
-  const options = { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(body), keepalive: true };
-  const response = await fetch(address(path), body && options);
-  const answer = await response.json();
-  if (!response.ok) throw new Error(answer.detail[0].msg ?? answer.detail);
-  return answer;
-}
-
-/** Send a POST for the user. If it is refused, show the cause and return null. */
-export async function post(path, body = {}) {
-  showOrHide($("error"), null);
-  try {
-    return await request(path, body);
-  } catch (error) {
-    showOrHide($("error"), error.message);
-    return null;
-  }
-}
 
 /** Return the newest prediction if it is fresh. Otherwise it has no gesture, strength or values, and `alarm` names the loss. */
 export function currentCommand() {
@@ -94,28 +66,24 @@ function receive(message) {
   } else if (message.type === "event" && message.event === "trigger") {
     announceTrigger(now < sent + offset + MAX_AGE_MS + service.model.hop_ms ? message.gesture : null);
   } else if (message.type === "hello") {
-    const { model, axes = [], source, budget_ms: budgetMs } = message;
-    Object.assign(service, { model, axes, source, budgetMs, status: null, prediction: null });
+    const { model, axes = [], source, budget_ms: budgetMs, epoch } = message;
+    Object.assign(service, { model, axes, source, budgetMs, epoch: epoch?.id, status: null, prediction: null });
     [connected, refusal] = [true, null];
     announceTrigger(null);
     announce("hello", message);
   }
 }
 
-/** Open a socket, and reopen it whenever it closes. */
-export function subscribe(path, listener, closed = () => {}) {
-  const socket = new WebSocket(address(path).href.replace("http", "ws"));
-  socket.onmessage = (event) => listener(JSON.parse(event.data));
-  socket.onclose = () => {
-    closed();
-    setTimeout(subscribe, RETRY_MS, path, listener, closed);
-  };
-}
-
 export function connect() {
-  subscribe("predictions?auxiliary=1", receive, () => {
+  // A browser hides why a socket was refused, so an HTTP request fetches the reason.
+  const askWhy = () => request("calibration").then(() => null, (error) => (error instanceof Refusal ? error.message : null));
+  subscribe("predictions?auxiliary=1", receive, async () => {
     [connected, offset, service.prediction] = [false, Infinity, null];
-    // A browser hides why a socket was refused, so an HTTP request fetches the reason.
-    request("calibration").catch((error) => (refusal = error instanceof TypeError ? null : error.message));
+    refusal = await askWhy();
   });
 }
+
+onHello(async () => {
+  service.role = (await request("/access").catch(() => null))?.role ?? service.role;
+  document.body.dataset.role = service.role;
+});

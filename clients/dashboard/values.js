@@ -1,7 +1,8 @@
 // Shows a prediction's values: each axis as a centred bar, and each regression target within its calibrated range.
 
 import { $, clamp, decimalsFor, make, show, showOrHide } from "./dom.js";
-import { modelAxes, onHello, post, service, targets, tiltAxes } from "./service.js";
+import { post } from "./requests.js";
+import { modelAxes, onHello, service, targets, tiltAxes } from "./service.js";
 
 let axisBars = [], targetBars = [];
 

@@ -1,15 +1,14 @@
 """The routes of "that was not a command", which every session has."""
 
-from collections.abc import Awaitable, Callable
 from typing import Annotated
 
 from fastapi import APIRouter, Depends
 
-from myorelay.server.sessions import ServedSession
+from myorelay.server.served_session import FindSession, ServedSession
 from myorelay.stream.messages import Message
 
 
-def background_routes(find: Callable[..., Awaitable[ServedSession]]) -> APIRouter:
+def background_routes(find: FindSession) -> APIRouter:
     """Return the routes. Each responds with the state of the corrections. `find` supplies the session."""
     router, found = APIRouter(prefix="/background"), Depends(find)
 

@@ -2,18 +2,23 @@
 
 import logging
 import secrets
-from collections.abc import Awaitable, Callable
 from functools import partial
 from typing import Annotated
 
 from fastapi import APIRouter, Depends, HTTPException, Path, Response, WebSocket
 from pydantic import BaseModel, ConfigDict, Field
 
+from myorelay.server.access import Access, grant_of
 from myorelay.server.fanout import refuse_client
 from myorelay.server.limits import NOT_ALLOWED, Refusal
 from myorelay.server.routes.background import background_routes
+from myorelay.server.routes.calibration import calibration_routes
+from myorelay.server.routes.devices import device_routes
+from myorelay.server.routes.recording import recording_routes
+from myorelay.server.routes.simulator import arm_routes
 from myorelay.server.routes.tilt import tilt_routes
-from myorelay.server.sessions import DEFAULT, ServedSession, SessionManager, SessionRequest
+from myorelay.server.served_session import DEFAULT, FindSession, ServedSession
+from myorelay.server.sessions import SESSION_ID, SessionManager, SessionRequest
 from myorelay.stream.inference.card import AdaptedState
 from myorelay.stream.inference.model import Model
 from myorelay.stream.messages import Message
@@ -23,7 +28,7 @@ from myorelay.stream.timing.latency import stage_percentiles
 
 log = logging.getLogger(__name__)
 
-Id = Annotated[str, Path(pattern=r"^[A-Za-z0-9_-]{1,40}$", description="An id of letters, digits, - and _.")]
+Id = Annotated[str, Path(pattern=SESSION_ID, description="An id of letters, digits, - and _.")]
 
 
 class Change(BaseModel):
@@ -34,7 +39,7 @@ class Change(BaseModel):
     model: str = Field(max_length=200, description="A model that /v1/offers lists.")
 
 
-def session_routes(sessions: SessionManager) -> APIRouter:
+def session_routes(sessions: SessionManager, access: Access) -> APIRouter:
     """Return the routes. Those that send an engine a command wait for its result, so they must not be coroutines."""
     router = APIRouter(prefix="/v1")
 
@@ -65,9 +70,10 @@ def session_routes(sessions: SessionManager) -> APIRouter:
 
     @router.put("/sessions/{session_id}", status_code=201)
     async def create_named(session_id: Id, request: SessionRequest | None = None) -> Message:
-        """Create a session with this id."""
+        """Create a session with this id. If the service has tokens, `token` reaches this session alone."""
         session = await sessions.create(session_id, request or SessionRequest.model_validate({}))
-        return {"id": session.id, "model": session.model}
+        model = session.model if session.engine.pipeline else None
+        return {"id": session.id, "model": model} | ({"token": session.token} if access.token else {})
 
     @router.get("/sessions/{session_id}")
     def one(session: Annotated[ServedSession, Depends(named)]) -> Message:
@@ -76,9 +82,9 @@ def session_routes(sessions: SessionManager) -> APIRouter:
 
     @router.delete("/sessions/{session_id}", status_code=204)
     async def end(session: Annotated[ServedSession, Depends(named)]) -> None:
-        """End a session and disconnect its clients. The default session cannot be ended."""
-        if session is sessions.default:
-            raise HTTPException(409, "The default session ends only with the service.")
+        """End a session and disconnect its clients. The default session and those of a show cannot be ended."""
+        if session.is_permanent:
+            raise HTTPException(409, f"The {session.id} session ends only with the service.")
         await sessions.end(session, "the session was ended")
 
     router.include_router(_per_session_routes(sessions, default))
@@ -86,19 +92,22 @@ def session_routes(sessions: SessionManager) -> APIRouter:
     return router
 
 
-def _per_session_routes(sessions: SessionManager, find: Callable[..., Awaitable[ServedSession]]) -> APIRouter:
+def _per_session_routes(sessions: SessionManager, find: FindSession) -> APIRouter:
     """Return the routes that every session has. `find` is the dependency that supplies the session."""
     router, found = APIRouter(), Depends(find)
-    router.include_router(background_routes(find))
-    router.include_router(tilt_routes(find))
+    for routes in arm_routes, background_routes, calibration_routes, device_routes, recording_routes, tilt_routes:
+        router.include_router(routes(find))
 
     @router.websocket("/predictions")
     async def predictions(
         client: WebSocket, session: Annotated[ServedSession, found], ack: bool = False, auxiliary: bool = False
     ) -> None:
-        await session.hub.serve(
-            client, session.engine.hello, acknowledging=ack, auxiliary=auxiliary, on_join=session.start
-        )
+        on_join = None if grant_of(client).role == "watcher" else session.start
+        await session.hub.serve(client, session.engine.hello, acknowledging=ack, auxiliary=auxiliary, on_join=on_join)
+
+    @router.websocket("/scope")
+    async def scope(client: WebSocket, session: Annotated[ServedSession, found]) -> None:
+        await session.scope.hub.serve(client, session.engine.hello)
 
     @router.websocket("/samples")
     async def samples(
@@ -133,7 +142,7 @@ def _per_session_routes(sessions: SessionManager, find: Callable[..., Awaitable[
     @router.put("/model")
     def change_model(change: Change, session: Annotated[ServedSession, found]) -> Message:
         """Change the session's model, and describe it. Any command ends, and adaptation starts afresh."""
-        sessions.change_model(session, change.model)
+        session.change_model(sessions.find_model(change.model), change.model)
         return model(session)
 
     @router.get("/latency")

@@ -1,15 +1,14 @@
 """The routes of the tilt axes, which every session has."""
 
-from collections.abc import Awaitable, Callable
 from typing import Annotated
 
 from fastapi import APIRouter, Depends, HTTPException
 
-from myorelay.server.sessions import ServedSession
+from myorelay.server.served_session import FindSession, ServedSession
 from myorelay.stream.messages import Message
 
 
-def tilt_routes(find: Callable[..., Awaitable[ServedSession]]) -> APIRouter:
+def tilt_routes(find: FindSession) -> APIRouter:
     """Return the routes. Each responds with the state of every tilt axis. `find` supplies the session."""
     router, found = APIRouter(prefix="/tilt"), Depends(find)
 

@@ -1,9 +1,9 @@
-"""Assembles the service and runs it, for `serve` and `demo`, and the one route of `record`."""
+"""Assembles the service and runs it, for `serve`, `demo` and `run`, and the one route of `record`."""
 
 import logging
 import threading
 import webbrowser
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -13,18 +13,13 @@ from myorelay import clients
 from myorelay.server.access import Access
 from myorelay.server.limits import Limits
 from myorelay.server.registry import ModelRegistry
-from myorelay.server.routes.calibration import calibration_routes
 from myorelay.server.routes.dashboard import page_routes
-from myorelay.server.routes.markers import marker_routes
-from myorelay.server.routes.scope import scope_routes
-from myorelay.server.routes.simulator import arm_routes
+from myorelay.server.routes.recording import marker_routes
+from myorelay.server.served_session import ServedSession
 from myorelay.server.service import Tls, create_app, guarded_app, in_background, listen, run
-from myorelay.server.sessions import DEFAULT, ServedSession, SessionManager
-from myorelay.stream.engine import Engine
+from myorelay.server.sessions import SessionManager
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.recorder import Recorder
-from myorelay.stream.sources.simulator import SimulatedArm
-from myorelay.training.calibration.guided import GuidedCalibration
 
 log = logging.getLogger(__name__)
 
@@ -37,51 +32,47 @@ class ServerConfig:
 
     access: Access
     port: int
+    folder: Path  # where a session that is created later keeps its calibrations and recordings
     tls: Tls | None = None
     registry: ModelRegistry = field(default_factory=ModelRegistry)
     limits: Limits = field(default_factory=Limits)
 
 
 def host_service(
-    engine: Engine,
-    calibration: GuidedCalibration,
+    sessions: Sequence[ServedSession],
     server_config: ServerConfig,
     *,
     start: bool = True,
-    browser: bool = False,
+    view: str | None = None,
+    on_listening: Callable[[str], None] = lambda url: None,
 ) -> None:
-    """Serve `engine` as the default session, with the dashboard, until the user stops the service.
+    """Serve these sessions, of which the first is the default one, until the user stops the service.
 
-    With `start` False, the engine starts only when a client connects. `browser` opens the dashboard in a browser.
+    With `start` False, an engine starts only when a client connects. A browser is opened at the dashboard's `view`,
+    which is empty for its usual one. `on_listening` is given the WebSocket address of `/v1` on this machine.
     """
-    access = server_config.access
+    access, engine = server_config.access, sessions[0].engine
     http_scheme, socket_scheme = ("https", "wss") if server_config.tls else ("http", "ws")
-    default = ServedSession(DEFAULT, engine, store=calibration.store)
-    sessions = SessionManager(default, server_config.registry, server_config.limits)
-    default.is_busy = lambda: calibration.phase != "idle"
-    routers = [
-        page_routes(_DASHBOARD),
-        scope_routes(engine),
-        calibration_routes(calibration),
-        marker_routes(engine.recorder),
-    ]
-    if isinstance(engine.source, SimulatedArm):
-        routers.append(arm_routes(engine, engine.source))
+    manager = SessionManager(sessions, server_config.folder, server_config.registry, server_config.limits)
     with listen(access.host, server_config.port) as listener:
         address = f"{_host_in_url(access.host)}:{listener.getsockname()[1]}"
-        query = f"?{urlencode({'token': access.token})}" if access.token else ""
-        page = f"{http_scheme}://{address}/{query}"
+        page = f"{http_scheme}://{address}/{_query(access.token)}" + (f"#{view}" if view else "")
 
         def announce() -> None:
             info = engine.source.info
             log.info("Source: %s%s. Ctrl-C stops the service.", info.name, " (simulated EMG)" if info.simulated else "")
             log.info("%s: %s", "Dashboard" if engine.pipeline else "There is no model yet. Calibrate at", page)
-            print(f"Predictions: {socket_scheme}://{address}/v1/predictions{query}", flush=True)
-            if browser:  # A text browser would block, so it gets a thread.
+            if access.watch_token:
+                log.info(
+                    "For watchers, who can change nothing: %s://%s/%s", http_scheme, address, _query(access.watch_token)
+                )
+            on_listening(f"{socket_scheme}://{address}/v1")
+            print(f"Predictions: {socket_scheme}://{address}/v1/predictions{_query(access.token)}", flush=True)
+            if view is not None:  # A text browser would block, so it gets a thread.
                 threading.Thread(target=webbrowser.open, args=(page,), daemon=True).start()
 
-        run(create_app(sessions, access, routers, start=start), listener, server_config.tls, announce)
-    if engine.failed:
+        run(create_app(manager, access, [page_routes(_DASHBOARD)], start=start), listener, server_config.tls, announce)
+    if any(session.engine.failed for session in sessions):
         raise MyorelayError("The engine failed; its error is above.")
 
 
@@ -89,9 +80,13 @@ def host_service(
 def taking_markers(recorder: Recorder, access: Access, port: int) -> Iterator[None]:
     """Add the markers that are sent over HTTP to a recording, for as long as the block runs."""
     with listen(access.host, port) as listener, in_background(guarded_app([marker_routes(recorder)], access), listener):
-        query = f"?{urlencode({'token': access.token})}" if access.token else ""
+        query = _query(access.token)
         print(f"Markers: http://{_host_in_url(access.host)}:{listener.getsockname()[1]}/v1/markers{query}", flush=True)
         yield
+
+
+def _query(token: str | None) -> str:
+    return f"?{urlencode({'token': token})}" if token else ""
 
 
 def _host_in_url(listening_host: str) -> str:

@@ -61,10 +61,12 @@ def test_a_graph_that_fails_in_a_round_ends_only_its_own_session(model):
     assert [(engine.failed, engine.messages.predictions) for engine in engines] == [(True, 0), (False, 13)]
 
 
-def test_a_forced_exit_leaves_no_command_waiting_for_the_event_loop(model):
+def test_a_forced_exit_leaves_no_command_waiting_for_the_event_loop(model, tmp_path):
     """After a second Ctrl-C, uvicorn does not shut the application down, and its tasks are only cancelled."""
     engine = Engine(PushedSource(), Pipeline(model))
-    app = create_app(SessionManager(ServedSession("default", engine), ModelRegistry(), Limits()), Access())
+    app = create_app(
+        SessionManager([ServedSession("default", engine, tmp_path)], tmp_path, ModelRegistry(), Limits()), Access()
+    )
 
     async def serve_for_ever():
         async with app.router.lifespan_context(app):

@@ -257,7 +257,7 @@ def test_the_limits_are_refused_clearly(start, model_path):
     create(service)
 
 
-def test_a_slow_or_failed_session_holds_up_no_other(model, monkeypatch):
+def test_a_slow_or_failed_session_holds_up_no_other(model, monkeypatch, tmp_path):
     """One session's model is made to hang, and then to fail. The service runs in this process, so that it can be."""
     slow, registry, entered, released = Model(model.content), ModelRegistry(), threading.Event(), threading.Event()
 
@@ -269,9 +269,9 @@ def test_a_slow_or_failed_session_holds_up_no_other(model, monkeypatch):
     slow.run_ms = 50
     monkeypatch.setattr(slow.graph, "bind", lambda *_: hang)
     monkeypatch.setattr(registry, "model", lambda _: slow)
-    default = ServedSession("default", Engine(PushedSource(), Pipeline(model), stall_ms=60_000))
+    default = ServedSession("default", Engine(PushedSource(), Pipeline(model), stall_ms=60_000), tmp_path)
     server = uvicorn.Server(
-        uvicorn.Config(create_app(SessionManager(default, registry, Limits()), Access()), log_config=None)
+        uvicorn.Config(create_app(SessionManager([default], tmp_path, registry, Limits()), Access()), log_config=None)
     )
     with listen("127.0.0.1", 0) as listener:
         service = Service.at(listener.getsockname()[1])

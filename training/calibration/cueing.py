@@ -71,7 +71,8 @@ class CueRunner:
             gauge = self._gauges.get(cue["label"])
             target = float(target_at(cue["holding"] * cue["elapsed_s"] / cue["length_s"]))
             cue |= {"path": PATH, "target": round(target, 3), "effort": round(gauge.effort, 3) if gauge else 0.0}
-        return cue | {"of": self._steps, "waiting": self.waiting}
+        silence = self._engine.silence and f"{self._source.name}: {self._engine.silence}"
+        return cue | {"of": self._steps, "waiting": self.waiting or silence}
 
     def update(self, chunk: Chunk) -> None:
         """Take the next chunk, and write each take that it completes to the engine's recorder, if there is one."""

@@ -1,5 +1,6 @@
 """Cues gestures and collects their samples. Time is counted in samples, so a cue waits while the signal pauses."""
 
+import unicodedata
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import accumulate
@@ -18,6 +19,7 @@ from myorelay.training.calibration.labelling import find_movement, find_steady_s
 REST = "rest"
 DEFAULT_GESTURES = ("close", "open", "flexion", "extension")
 _MAX_GESTURES, _MAX_NAME_LENGTH = 32, 60
+_STATE_NAMES = ("unknown", "no signal", "no_signal", "asleep")  # The dashboard shows these in place of a gesture.
 _MAX_TRIGGER_S = 2.0  # the time in which to react to a trigger's cue, and to make the movement
 _MIN_BACKGROUND_S, _MAX_BACKGROUND_S = 5.0, 1800.0
 _MAX_BACKGROUND_VALUES = 20_000_000  # This shortens the step for a fast device with many channels.
@@ -36,7 +38,8 @@ class CuePlan:
 
     `background_s` is the length of a last step of everyday activity. It is 0 for none, and None for one that goes on
     until it is finished. Each of `pairs`, such as `fist+pronation`, is held once in each round. With `follow`, each
-    gesture on an axis follows a moving target of effort after the last round.
+    gesture on an axis follows a moving target of effort after the last round. Without `moving_rest`, rest is only
+    recorded with the arm still.
     """
 
     gestures: tuple[str, ...] = DEFAULT_GESTURES
@@ -49,6 +52,7 @@ class CuePlan:
     axes: Axes = field(default_factory=dict)
     pairs: tuple[str, ...] = ()
     follow: bool = False
+    moving_rest: bool = True
 
     def __post_init__(self) -> None:
         names = (*self.gestures, *self.triggers)
@@ -61,8 +65,12 @@ class CuePlan:
                 )
             if name.lower() == REST:
                 raise MyorelayError("Rest is always recorded, so leave it out of the gestures.")
+            if name.lower() in _STATE_NAMES:
+                raise MyorelayError(f"{name!r} cannot name a gesture, since it is shown when there is none.")
             if names.count(name) > 1:
                 raise MyorelayError(f"The gesture {name!r} is named twice.")
+            if alike := [other for other in names if other != name and _folded(other) == _folded(name)]:
+                raise MyorelayError(f"{name!r} and {alike[0]!r} would be taken for each other. Rename one of them.")
         if not (1 <= self.repetitions <= 10 and 1 <= self.hold_s <= 20 and 0.5 <= self.pause_s <= 20):
             raise MyorelayError("There may be 1 to 10 repetitions, with holds of 1 to 20 s and pauses of 0.5 to 20 s.")
         if not 2 <= self.trigger_repetitions <= 40:
@@ -110,9 +118,14 @@ class CuePlan:
         for n, share in enumerate(np.array_split(np.arange(self.trigger_repetitions) + 1, self.repetitions), 1):
             cues += [Cue(label, n) for label in (REST, *self.held)]
             cues += [Cue(label, int(k), kind="trigger") for label in self.triggers for k in share]
-            cues.append(Cue(REST, n, moving=True))
+            cues += [Cue(REST, n, moving=True)] * self.moving_rest
         cues += [Cue(label, 1, kind="follow") for label in self.on_axes if self.follow]
         return [cue for cue in cues if only is None or cue.label in only]
+
+
+def _folded(name: str) -> str:
+    """Return a name without the differences that a reader, or a file system, would overlook."""
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
 class CuedTake(NamedTuple):

@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, Literal, NamedTuple
 
 from myorelay.clients.bridges.devices.repeater import Repeater
 
@@ -21,6 +21,8 @@ FLIGHT = {
     "yaw_right": (0, 0, 0, 1),
     "yaw_left": (0, 0, 0, -1),
 }
+# The same for a hand's grip and wrist.
+HAND = {"close": (1, 0), "open": (-1, 0), "supinate": (0, 1), "pronate": (0, -1)}
 
 
 class Order(NamedTuple):
@@ -59,6 +61,14 @@ def opposites_in(moves: Mapping[str, tuple[int, ...]]) -> dict[str, str]:
     return {move: names[tuple(-sign for sign in signs)] for move, signs in moves.items()}
 
 
+class DeviceStatus(NamedTuple):
+    """What is known of a device. Its link is `one_way` if nothing ever comes back to show that orders arrive."""
+
+    link: Literal["up", "down", "one_way"] = "one_way"
+    battery_percent: int | None = None
+    mode: str | None = None
+
+
 class Device(ABC):
     """Something that a bridge drives.
 
@@ -78,6 +88,13 @@ class Device(ABC):
         if self.moves is None:
             return move[1:] if move.startswith("-") else f"-{move}"
         return self.opposites.get(move)
+
+    def describe_actions(self, names: Sequence[str]) -> str:
+        """Return some of the device's actions as an error message lists them."""
+        return "any name" if self.moves is None else ", ".join(names)
+
+    def status(self, now: float) -> DeviceStatus:
+        return DeviceStatus()
 
     def veto_reason(self, action: str, now: float) -> str | None:
         """Return why the device must not be given this action now, or None if it may."""

@@ -1,21 +1,22 @@
 """Drives a hobby hand on a serial port, with one line of text for each order. docs/examples/hand.ino reads them."""
 
-from myorelay.clients.bridges.devices.base import Device, Order, opposites_in
+from myorelay.clients.bridges.devices.base import HAND, Device, DeviceStatus, Order, opposites_in
 from myorelay.clients.bridges.devices.links import SerialLink
-
-_MOVES = {"close": (1, 0), "open": (-1, 0), "supinate": (0, 1), "pronate": (0, -1)}
 
 
 class SerialHand(Device):
-    moves = tuple(_MOVES)
-    opposites = opposites_in(_MOVES)
+    moves = tuple(HAND)
+    opposites = opposites_in(HAND)
     clicks = ("click",)
 
     def __init__(self, address: str) -> None:
         self._link = SerialLink(address, 115200)
 
+    def status(self, now: float) -> DeviceStatus:
+        return DeviceStatus("up" if self._link.is_open else "down")
+
     def send(self, order: Order, now: float) -> None:
-        grip, wrist = map(round, order.along(_MOVES, 100))
+        grip, wrist = map(round, order.along(HAND, 100))
         self._link.write(f"MOVE {grip} {wrist}\n".encode() if grip or wrist else b"HOLD\n")
 
     def click(self, action: str, now: float) -> None:

@@ -4,9 +4,10 @@ import logging
 import socket
 import struct
 import threading
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from typing import Any, Protocol
-from urllib.parse import urlsplit
+from typing import Any, NamedTuple, Protocol
+from urllib.parse import parse_qsl, unquote, urlsplit
 
 import serial
 
@@ -28,12 +29,34 @@ class Link(Protocol):
     def close(self) -> None: ...
 
 
-def host_and_port(address: str, form: str) -> tuple[str, int]:
+class Address(NamedTuple):
+    host: str
+    port: int
+    path: str  # without a slash at either end
+    user: str | None
+    options: dict[str, str]
+
+
+def parse_address(
+    address: str, form: str, *, has_path: bool = False, choices: Mapping[str, Sequence[str]] | None = None
+) -> Address:
+    """Read `[USER@]HOST:PORT[/PATH][?OPTION=CHOICE]`. An option that is left out has the first of its `choices`."""
+    choices = choices or {}
     with suppress(ValueError):
-        parts = urlsplit(f"//{address.removeprefix('//')}")
-        if parts.hostname and parts.port and parts.path in ("", "/"):
-            return parts.hostname, parts.port
+        parts = urlsplit(f"//{address.removeprefix('//')}", allow_fragments=False)
+        path, given = unquote(parts.path).strip("/"), dict(parse_qsl(parts.query, keep_blank_values=True))
+        if parts.password is not None:
+            raise ClientError("Leave the password out of the address, which is shown to others.")
+        if wrong := [f"{name}={value}" for name, value in given.items() if value not in choices.get(name, ())]:
+            raise ClientError(f"There is no option {wrong[0]!r}. Give the address as {form}.")
+        if parts.hostname and parts.port and bool(path) == has_path:
+            options = {name: given.get(name, values[0]) for name, values in choices.items()}
+            return Address(parts.hostname, parts.port, path, parts.username and unquote(parts.username), options)
     raise ClientError(f"Give the address in full, as {form}. There is no default.")
+
+
+def host_and_port(address: str, form: str) -> tuple[str, int]:
+    return parse_address(address, form)[:2]
 
 
 def _resolve(host: str, port: int) -> tuple[socket.AddressFamily, Any]:
@@ -167,6 +190,10 @@ class SerialLink:
             self._port: serial.Serial | None = self._open()
         except (OSError, ValueError, OverflowError) as error:
             raise ClientError(f"Cannot open the serial port {name}: {error}") from error
+
+    @property
+    def is_open(self) -> bool:
+        return self._port is not None
 
     def write(self, data: bytes) -> None:
         if not (port := self._port):

@@ -8,7 +8,7 @@ import logging
 import math
 from typing import Any
 
-from myorelay.clients.bridges.devices.base import FLIGHT, HOLD, Drone, Order
+from myorelay.clients.bridges.devices.base import FLIGHT, HOLD, DeviceStatus, Drone, Order
 from myorelay.clients.bridges.devices.links import Link, SerialLink, TcpLink, UdpLink, UdpListener, host_and_port
 from myorelay.clients.follower import ClientError
 
@@ -49,6 +49,11 @@ class Mavlink(Drone):
         self._began: float | None = None
         self._warned_of_silence = False
         self._heartbeat_sent_at = self._climbing_until = -math.inf
+
+    def status(self, now: float) -> DeviceStatus:
+        if self._vehicle is None or self._vehicle.is_silent(now):
+            return DeviceStatus("down")
+        return DeviceStatus("up", self._vehicle.battery_percent, self._vehicle.mode_name)
 
     def veto_reason(self, action: str, now: float) -> str | None:
         return self._vehicle.veto_reason(action, now) if self._vehicle else "no vehicle has sent a heartbeat"
@@ -137,6 +142,8 @@ class Mavlink(Drone):
             self._on_heartbeat(self._vehicle, message, now)
         elif message.get_type() == "EXTENDED_SYS_STATE":
             self._vehicle.on_landed_state(message.landed_state)
+        elif message.get_type() == "SYS_STATUS":  # A vehicle that does not know its battery sends -1.
+            self._vehicle.battery_percent = message.battery_remaining if 0 <= message.battery_remaining <= 100 else None
         elif message.get_type() == "COMMAND_ACK":
             self._on_acknowledgement(self._vehicle, message)
 

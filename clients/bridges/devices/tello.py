@@ -2,11 +2,14 @@
 
 import logging
 import math
+import re
 from collections import deque
+from contextlib import suppress
 from typing import NamedTuple
 
-from myorelay.clients.bridges.devices.base import FLIGHT, Drone, Order
-from myorelay.clients.bridges.devices.links import UdpLink, host_and_port
+from myorelay.clients.bridges.devices.base import FLIGHT, DeviceStatus, Drone, Order
+from myorelay.clients.bridges.devices.links import UdpLink, UdpListener, host_and_port
+from myorelay.clients.follower import ClientError
 
 log = logging.getLogger(__name__)
 
@@ -20,6 +23,32 @@ _MAX_ANSWERS_PER_POLL = 20
 class _Unanswered(NamedTuple):
     text: str
     expires: float
+
+
+class _BatteryReports:
+    """Reads the battery from the state that a Tello sends, unasked, to the port after that of its commands.
+
+    Asking for it would add answers that could be taken for those of a landing.
+    """
+
+    def __init__(self, host: str, command_port: int) -> None:
+        self._host, self._percent, self._heard_at = host, 0, -math.inf
+        self._listener: UdpListener | None = None
+        with suppress(ClientError):  # Another program may have the port, and then the battery is unknown.
+            self._listener = UdpListener(host if host.startswith("127.") else "0.0.0.0", (command_port + 1) % 65536)
+
+    def percent(self, now: float) -> int | None:
+        return self._percent if now - self._heard_at <= _SILENT_S else None
+
+    def poll(self, now: float) -> None:
+        if not self._listener or not (state := self._listener.read()) or self._listener.sender[0] != self._host:
+            return
+        if found := re.search(rb"\bbat:(100|\d\d?);", state):
+            self._percent, self._heard_at = int(found[1]), now
+
+    def close(self) -> None:
+        if self._listener:
+            self._listener.close()
 
 
 class Tello(Drone):
@@ -39,6 +68,10 @@ class Tello(Drone):
         self._responsive = self._flying = self._warned = False
         self._greeted_at, self._last_answer = -math.inf, ""
         self._silent_since: float | None = None
+        self._battery = _BatteryReports(*self._link.peer[:2])
+
+    def status(self, now: float) -> DeviceStatus:
+        return DeviceStatus("up" if self._responsive else "down", self._battery.percent(now))
 
     def veto_reason(self, action: str, now: float) -> str | None:
         if not self._responsive:
@@ -69,10 +102,12 @@ class Tello(Drone):
         if not is_busy and now - self._greeted_at >= _GREET_EVERY_S:
             self._greeted_at = now
             self._send_command(_GREETING, now + _GREETING_ANSWER_S)
+        self._battery.poll(now)
         super().poll(now)
 
     def close(self) -> None:
         self._link.close()
+        self._battery.close()
 
     def _transmit(self, deed: str, now: float) -> None:
         if deed == "takeoff":

@@ -10,6 +10,8 @@ CLIMB_S = 5.0
 
 _PX4_OFFBOARD = 6  # as the main mode, which is the third byte of `custom_mode`
 _COPTER_GUIDED, _ROVER_AND_PLANE_GUIDED = 4, 15
+_PX4_MODES = {1: "Manual", 2: "Altitude", 3: "Position", 4: "Auto", 5: "Acro", 6: "Offboard", 7: "Stabilized"}
+_COPTER_MODES = {0: "Stabilize", 1: "Acro", 2: "AltHold", 3: "Auto", 4: "Guided", 5: "Loiter", 6: "RTL", 9: "Land"}
 _ROVERS_AND_PLANES = (common.MAV_TYPE_GROUND_ROVER, common.MAV_TYPE_SURFACE_BOAT, common.MAV_TYPE_FIXED_WING)
 
 
@@ -24,6 +26,7 @@ class Vehicle:
         self.address = sender_of(heartbeat)
         self._landed_state: int = common.MAV_LANDED_STATE_UNDEFINED
         self.took_off_at: float | None = None  # when the bridge sent a take-off that no report has shown yet
+        self.battery_percent: int | None = None
         self.on_heartbeat(heartbeat, now)
 
     def on_heartbeat(self, heartbeat: Any, now: float) -> None:
@@ -51,6 +54,18 @@ class Vehicle:
     @property
     def mode(self) -> int:
         return int(self._heartbeat.custom_mode)
+
+    @property
+    def mode_name(self) -> str:
+        """The flight mode in words, or else its number."""
+        name = None
+        if self.is_px4:
+            name = _PX4_MODES.get(self.mode >> 16 & 0xFF)
+        elif self._is_guided:
+            name = "Guided"
+        elif self.is_ardupilot and self._heartbeat.type not in _ROVERS_AND_PLANES:
+            name = _COPTER_MODES.get(self.mode)
+        return (name or f"mode {self.mode}") + ("" if self.is_armed else ", motors off")
 
     def is_silent(self, now: float) -> bool:
         return now - self._heartbeat_at > SILENT_S

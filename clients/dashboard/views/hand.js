@@ -19,6 +19,7 @@ export const hand = {
     show($("wrist"), `${Math.round(rotationDeg)}°`);
     show($("bend"), `${Math.round(-extensionDeg)}°`);
     showInstruction($("hand-task"), "A firmer gesture moves it faster.", mapping.problem);
+    show($("hand-legend"), mapping.legend);
     drawHand($("prosthesis"), poseAt(grip, rotationDeg, extensionDeg));
   },
 };

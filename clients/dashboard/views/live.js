@@ -1,19 +1,23 @@
 // The live view shows the prediction and its values, the signals, the band's placement and the latency.
 
 import { showAuxiliary } from "../auxiliary.js";
-import { $, make, percent, show, showOrHide } from "../dom.js";
-import { LOOSE, drawHand, interpolate } from "../figure.js";
-import { poseOf } from "../poses.js";
+import { $, make, onPress, percent, show } from "../dom.js";
+import { GestureFigure, gestureText } from "../gesture.js";
+import { hasBandMoved } from "../notices.js";
 import { drawRings, drawScope, watch } from "../scope.js";
-import { address, onHello, pairs, post, request, service, singleLabels, targets } from "../service.js";
+import { Poll, address, post, showError } from "../requests.js";
+import { onHello, pairs, service, singleLabels, targets } from "../service.js";
 import { showValues } from "../values.js";
 
 const MAX_LANES = 16;
 const IN_DOUBT = "The band's placement is in doubt, so the model is saved with the last trusted one. If the band has moved, make two different gestures and save again.";
 const ANY_PAIR = "any pair"; // A model has more pairs than gestures, so their scores share a bar.
-const STATES = { rest: "rest", unknown: "unknown", no_signal: "no signal" };
+const LATENCY_MS = 1000;
 
-let pose = LOOSE, lanes = "", latency = null;
+let lanes = "", latency = null;
+
+const figure = new GestureFigure($("gesture-picture"));
+const latencyPoll = new Poll("latency", (answer) => (latency = answer));
 
 onHello(({ model }) => {
   const bar = (label) => make("label", { className: "bar" }, make("span", {}, label), make("meter"), make("span"));
@@ -23,13 +27,10 @@ onHello(({ model }) => {
   $("adaptation").hidden = !model || targets().length > 0; // A regression model learns nothing.
   latency = null;
 });
-$("freeze").onclick = () => post(service.status?.adaptation.frozen ? "adaptation/resume" : "adaptation/freeze");
-$("reset").onclick = () => post("adaptation/reset");
+onPress($("freeze"), () => post(service.status?.adaptation.frozen ? "adaptation/resume" : "adaptation/freeze"));
+onPress($("reset"), () => post("adaptation/reset"));
 $("save-adapted").href = address("adaptation/model");
-$("save-adapted").onclick = () => showOrHide($("error"), service.status?.adaptation?.band?.settled === false ? IN_DOUBT : null);
-setInterval(async () => {
-  if (service.prediction && !$("view-live").hidden && !document.hidden) latency = await request("latency").catch(() => null);
-}, 1000);
+$("save-adapted").onclick = () => showError(hasBandMoved() ? IN_DOUBT : null);
 
 function showBar(meter, text, share) {
   meter.value = share;
@@ -37,15 +38,13 @@ function showBar(meter, text, share) {
 }
 
 function showPrediction(command, seconds) {
-  const idle = command.awake === false ? "asleep" : STATES[command.state];
-  show($("gesture"), command.gesture ?? idle, `headline ${command.state}`);
+  show($("gesture"), gestureText(command), `headline ${command.state}`);
   showBar($("strength"), $("strength-text"), command.strength);
   showBar($("confidence"), $("confidence-text"), command.confidence ?? 0);
   const score = (label) => command.scores?.[label] ?? 0;
   const scores = [...singleLabels().map(score), [...pairs().keys()].reduce((sum, pair) => sum + score(pair), 0)];
   [...$("scores").children].forEach(({ children: [, meter, text] }, i) => showBar(meter, text, scores[i]));
-  pose = interpolate(pose, poseOf(command.gesture).to, Math.min(1, 12 * seconds));
-  drawHand($("gesture-picture"), pose);
+  figure.draw(command, seconds);
 }
 
 function showSignals() {
@@ -74,6 +73,7 @@ function showSignals() {
 }
 
 function showLatency(command) {
+  if (service.prediction) latencyPoll.refresh(LATENCY_MS);
   const p99 = command.alarm ? undefined : latency?.latency_ms.total?.p99, total = p99 + latency?.window_ms;
   const over = total > service.budgetMs ? "bad" : "";
   show($("latency"), p99 === undefined ? "not measured" : `${Math.round(total)} of ${service.budgetMs} ms`, `figure ${over}`);

@@ -1,9 +1,10 @@
 // The Target Achievement Control (TAC) test's view, in which the hand is moved into a posture. ../tac-trial.js has the rules.
 
-import { $, COLOURS, make, percent, show, showInstruction } from "../dom.js";
+import { WAITING_FOR_USER, isTouring } from "../arm.js";
+import { $, COLOURS, make, onPress, percent, show, showInstruction } from "../dom.js";
 import { drawHand } from "../figure.js";
 import { JOINT_NAMES, MOTIONS, mapping, poseAt } from "../prosthesis.js";
-import { Results } from "../results.js";
+import { Runs } from "../results.js";
 import { onHello } from "../service.js";
 import { RANGE_DEG, TacTrial, postures, schedule } from "../tac-trial.js";
 
@@ -11,7 +12,9 @@ const PAUSE_S = 2, LIMIT_S_PER_MOTION = 15;
 const NEUTRAL = [0, 0, 0];
 
 // While there is a `run`, its `trial` is under way, or else is the last one and is followed by a pause.
-let results = new Results(), planned = 0, run = null;
+let run = null;
+
+const runs = new Runs("tac", $("tac-runs"));
 
 // The power makes the neutral grip a relaxed hand, about a third closed.
 const pose = ([grip, rotation, extension]) => poseAt((0.5 + grip / (2 * RANGE_DEG)) ** 1.6, rotation, extension);
@@ -29,16 +32,19 @@ function problem() {
 function start() {
   const rules = { toleranceDeg: $("tac-tolerance").valueAsNumber, dwellS: $("tac-dwell").valueAsNumber, limitS: $("tac-limit").valueAsNumber };
   const starts = schedule(plannedPostures(), $("tac-repetitions").valueAsNumber);
-  [results, planned, run] = [new Results(), starts.length, { starts, rules, trial: null, pauseS: PAUSE_S }];
+  runs.begin(starts.length);
+  run = { starts, rules, trial: null, pauseS: PAUSE_S };
+  $("tac-hand").parentElement.scrollIntoView();
 }
 
 function stop() {
-  run = null;
+  [run, runs.shown.isRunning] = [null, false];
 }
 
 function advance(command, seconds) {
   const usable = usableJoints(), velocity = mapping.follow(command).map((speed, joint) => (usable[joint] ? speed : 0));
-  if (!run) return;
+  if (!run || isTouring()) return;
+  const results = runs.shown, { planned } = results;
   results.noteSignal();
   if (run.pauseS > 0) {
     if (!command.alarm) run.pauseS -= seconds;
@@ -54,7 +60,8 @@ function advance(command, seconds) {
 }
 
 function instruction() {
-  const done = results.rows.length;
+  const { planned, rows: { length: done } } = runs.shown;
+  if (run && isTouring()) return WAITING_FOR_USER;
   if (run?.pauseS > 0) return `${run.trial ? (run.trial.reached ? "Completed. " : "Out of time. ") : ""}Relax for posture ${done + 1} of ${planned}.`;
   if (run) return `Posture ${done + 1} of ${planned}. ${run.trial.inside ? "Hold it there." : "Move into the outline."}`;
   if (planned) return done === planned ? `Finished all ${planned} postures.` : `Stopped after ${done} of ${planned} postures.`;
@@ -85,13 +92,14 @@ function showScene() {
 }
 
 function showMetrics() {
-  const done = results.rows.length, cause = run ? null : problem();
+  const results = runs.shown, done = results.rows.length, cause = run ? null : problem();
   results.showMean($("completion-rate"), "completed", (share) => `${percent(share)} of ${done}`);
   results.showMean($("completion-time"), "completion_s", (value) => `${value.toFixed(2)} s`);
   results.showMean($("tac-efficiency"), "path_efficiency", percent);
   results.showSignal($("tac-origin"));
   showInstruction($("tac-task"), instruction(), cause);
-  show($("tac-start"), run ? "Stop" : "Start");
+  show($("tac-start"), run ? "End the run" : "Start");
+  runs.showList();
   $("tac-start").disabled = cause !== null;
   $("tac-save").disabled = !done;
   $("tac-settings").disabled = $("tac-map").disabled = run !== null;
@@ -99,18 +107,14 @@ function showMetrics() {
 
 $("tac-joints").append(...JOINT_NAMES.map(jointGauge));
 $("tac-motions").onchange = () => ($("tac-limit").value = LIMIT_S_PER_MOTION * $("tac-motions").value);
-$("tac-plan").onsubmit = (event) => {
-  event.preventDefault();
-  (run ? stop : start)();
-};
-$("tac-save").onclick = () => results.download("tac", { completion_rate: results.mean("completed") });
+onPress($("tac-start"), () => (run ? stop() : start()));
+onPress($("tac-save"), () => runs.shown.download("tac", { completion_rate: runs.shown.mean("completed") }));
 // A run is one person's unbroken attempt with one model, so whatever may change that ends it. Its results stay.
 onHello(stop);
-document.addEventListener("visibilitychange", stop);
 
 export const tac = {
   mapping,
-  enter: stop,
+  leave: stop,
   draw(command, seconds) {
     advance(command, seconds);
     showScene();

@@ -21,6 +21,7 @@ from myorelay.cli.commands import (
     lsl,
     predict,
     record,
+    run,
     serve,
     train,
 )
@@ -40,6 +41,7 @@ for command in (
     train.export,
     serve.serve,
     bridge.bridge,
+    run.run,
     predict.predict,
     predict.score,
     inspect.inspect,

@@ -54,11 +54,15 @@ def guide(source: Source, plan: CuePlan, settings: CalibrationSettings, folder: 
         while labels_to_redo := _ask_what_to_redo(calibration):
             calibration.redo(labels_to_redo)
             _show_cues(engine, calibration)
-        review = calibration.state()["review"]
+        review, draft = calibration.state()["review"], calibration.draft
     finally:
         engine.stop()
-    if calibration.entry:
-        log.info("The recording is kept in %s.", calibration.entry)
+    if draft is None:
+        raise MyorelayError(calibration.problem)
+    if draft.entry:
+        log.info("The recording is kept in %s.", draft.entry)
+    for name, fault in review["faults"].items():
+        log.warning("The channel %s has the fault %s. Check its electrode, and calibrate again.", name, fault)
     for name, count in review["unseen"].items():
         log.warning("No movement was seen on %d of the cues for %s, so those are left out.", count, name)
     for name, following in review["followed"].items():
@@ -66,13 +70,16 @@ def guide(source: Source, plan: CuePlan, settings: CalibrationSettings, folder: 
             log.warning("%s keeps the scale of its holds: %s.", name, following["problem"])
         else:
             log.info("%s gives full speed at %.0f %% of the effort of its holds.", name, 100 * following["top"])
-    if calibration.result is None:
-        raise MyorelayError(calibration.problem)
-    if calibration.problem:
-        log.warning("%s", calibration.problem)
-    if calibration.entry:
-        calibration.store.accept(calibration.entry)
-    return calibration.result
+    if draft.result is None:
+        raise MyorelayError(draft.problem)
+    if draft.problem:
+        log.warning("%s", draft.problem)
+    if draft.entry:
+        try:
+            calibration.store.accept(draft.entry)
+        except MyorelayError as error:
+            log.warning("%s", error)
+    return draft.result
 
 
 def _wait_for_signal(source: Source) -> None:
@@ -174,7 +181,7 @@ def _enter_was_pressed() -> bool:
 
 def _ask_what_to_redo(calibration: GuidedCalibration) -> list[str]:
     """Return the confused or faint labels if the user agrees to record them again. Without a terminal, return none."""
-    review = calibration.state()["review"]
+    review = calibration.state()["review"] or {}
     doubtful: list[str] = review.get("redo", [])
     if not doubtful or not _has_terminal():
         return []

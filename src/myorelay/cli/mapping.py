@@ -1,7 +1,7 @@
 """Reads a bridge's mapping from `--map` and `--axis` entries, and from mapping files."""
 
-from collections.abc import Collection, Iterable
-from dataclasses import fields
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -18,6 +18,15 @@ _SETTINGS = [field.name for field in fields(AxisMapping) if field.name != "direc
 class BridgeMapping(NamedTuple):
     actions: dict[str, str]  # by gesture or trigger
     axes: dict[str, AxisMapping]  # by axis or regression target
+
+    def entries(self) -> tuple[list[str], list[str]]:
+        """Return the values of `--map` and of `--axis` that give this mapping."""
+        axis_entries = []
+        for name, axis in self.axes.items():
+            settings = {**asdict(axis), "range": axis.range and "{}:{}".format(*axis.range)}
+            words = [f"{key}={settings[key]}" for key in _SETTINGS if settings[key] is not None]
+            axis_entries.append(",".join([f"{name}={axis.direction}", *words]))
+        return [f"{name}={action}" for name, action in self.actions.items()], axis_entries
 
 
 def read_mapping(entries: Iterable[str], axis_entries: Iterable[str] = ()) -> BridgeMapping:
@@ -53,11 +62,16 @@ def _read_file(path: Path) -> BridgeMapping:
             f'{path} must hold a [map] table of lines such as close = "up", '
             f'or an [axes] table of lines such as wrist = "forward"{extra}.'
         )
-    mapping = BridgeMapping(actions, {})
+    return BridgeMapping(actions, read_axes_table(axes, f"{path}, "))
+
+
+def read_axes_table(axes: Mapping[str, object], prefix: str = "") -> dict[str, AxisMapping]:
+    """Read a table that gives each axis a direction, or a table of its settings. `prefix` begins any error message."""
+    mapped = {}
     for name, entry in axes.items():
-        table = entry if isinstance(entry, dict) else {"direction": entry}
-        mapping.axes[name] = _axis(table.pop("direction", None), table.items(), f"{path}, axis {name!r}")
-    return mapping
+        table = dict(entry) if isinstance(entry, dict) else {"direction": entry}
+        mapped[name] = _axis(table.pop("direction", None), table.items(), f"{prefix}axis {name!r}")
+    return mapped
 
 
 def _read_axis_entry(entry: str) -> tuple[str, AxisMapping]:

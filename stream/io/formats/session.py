@@ -24,7 +24,7 @@ from myorelay.stream.io.timestamps import gap_note
 
 log = logging.getLogger(__name__)
 
-FORMAT_VERSION = 2  # Format 1 lacks auxiliary channels, tilt axes and markers.
+FORMAT_VERSION = 2  # Format 1 lacks auxiliary channels, tilt axes, markers, and a start in mid-session.
 VERSION_FIELD = "myorelay_session"
 JOURNAL, PREDICTIONS, CUES, FIRST_SIGNAL, FIRST_AUXILIARY, FIRST_MARKERS = 1, 2, 3, 4, 1 << 24, 1 << 25  # stream ids
 

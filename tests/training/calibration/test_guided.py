@@ -64,8 +64,9 @@ def test_background_outlives_a_gap_and_a_redo_and_the_saved_files_repeat_the_fit
     assert calibration.state()["cue"]["of"] == 4
     review = wearer.review()
     assert (review["background_s"], review["triggers"], review["unseen"]) == (8, ["snap"], {})
+    entry = calibration.draft.entry
     calibration.accept()
-    live, entry = wearer.engine.pipeline.model, calibration.entry
+    live = wearer.engine.pipeline.model
     assert (live.card.triggers, live.card.summary()["memory"]["background_s"]) == (("snap",), pytest.approx(8, abs=1))
     assert read_recording(entry / "background.csv").gaps == (800,)
 

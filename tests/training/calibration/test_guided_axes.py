@@ -84,7 +84,7 @@ def test_the_followed_target_sets_each_gestures_scale_and_one_that_was_missed_is
     assert review["labels"] == ["rest", "close", "open", "flexion", PAIR]
     assert (review["redo"], review["held_out"]["recalls"][PAIR] > 90) == (["flexion"], True)
     assert [each["top"] for each in review["followed"].values()] == pytest.approx([1, 0.7, 0], abs=0.06)
-    model = calibration.result.model
+    model = calibration.draft.result.model
     assert values(model, "close")["grip"] > 0.93
     assert values(model, "close", 0.5)["grip"] == pytest.approx(0.45, abs=0.07)
     assert values(model, "open", 0.7)["grip"] < -0.93
@@ -98,8 +98,9 @@ def test_the_followed_target_sets_each_gestures_scale_and_one_that_was_missed_is
     assert arm.cued_effort == 1
     calibration.redo(["flexion"])
     assert wearer.review()["redo"] == []
+    entry = calibration.draft.entry
     calibration.accept()
-    live, entry = wearer.engine.pipeline.model, calibration.entry
+    live = wearer.engine.pipeline.model
     assert (live.card.axes, live.card.inferred_pairs) == (AXES, ("open+flexion",))
     assert values(live, "open", 0.7)["grip"] < -0.93
     assert min(values(live, PAIR).values()) > 0.85
@@ -118,8 +119,8 @@ def test_axes_and_their_scale_outlive_background_and_a_correction(tmp_path, monk
     monkeypatch.setattr(corrections, "fit_in_process", lambda fit, is_wanted: fit())
     wearer = Wearer(tmp_path, replace(PLAN, background_s=15))
     wearer.review()
+    engine, entry = wearer.engine, wearer.calibration.draft.entry
     wearer.calibration.accept()
-    engine, entry = wearer.engine, wearer.calibration.entry
     corrector = corrections.Corrector(engine, wearer.calibration.store)
     wearer.arm.controls = replace(wearer.arm.controls, activity=True)
     for _ in range(20):
@@ -207,7 +208,7 @@ def test_the_cues_wait_while_one_of_two_sources_is_lost(tmp_path):
     wearer.step()
     assert {"label": "close", "holding": False, "waiting": None}.items() <= calibration.state()["cue"].items()
     assert wearer.review()["redo"] == []
-    recording = read_recording(calibration.entry / "recording.csv")
+    recording = read_recording(calibration.draft.entry / "recording.csv")
     assert (np.isfinite(recording.samples).all(), len(recording.gaps)) == (True, 1)
     lose_lower(1)
     with pytest.raises(MyorelayError, match="lower: it is off"):

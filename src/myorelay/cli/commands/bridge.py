@@ -1,13 +1,15 @@
 """The `bridge` command, which turns a service's predictions into a device's actions."""
 
 import logging
-from contextlib import closing
+from contextlib import ExitStack, closing
+from time import monotonic
 from typing import Annotated
 
 from typer import Argument, Option
 
 from myorelay.cli.mapping import read_mapping
-from myorelay.clients.bridges import TARGETS
+from myorelay.clients.bridges import TARGETS, open_device
+from myorelay.clients.bridges.devices.base import Device, Order
 from myorelay.clients.follower import DEFAULT_MAX_AGE_MS, DEFAULT_URL
 
 log = logging.getLogger(__name__)
@@ -46,24 +48,44 @@ def bridge(
         float, Option(min=1, max=250, help="Ignore a prediction that is older than this.")
     ] = DEFAULT_MAX_AGE_MS,
     token: Annotated[str | None, Option(envvar="MYORELAY_TOKEN", help="The service's token, if it has one.")] = None,
+    name: Annotated[str | None, Option(help="The name that the dashboard shows. Default: the target.")] = None,
+    page_arming: Annotated[
+        bool, Option("--page-arming", help="Let the dashboard arm this bridge, and take off. It can always stop it.")
+    ] = False,
+    # `myorelay run` gives these two.
+    ends_with_input: Annotated[bool, Option("--end-with-input", hidden=True)] = False,
+    take_over: Annotated[bool, Option("--take-over", hidden=True)] = False,
 ) -> None:
     """Drive a drone, a hand or another program. It holds still on doubt, a lost signal or Ctrl-C."""
-    from myorelay.clients.bridges import keymap, loop, open_device
+    from myorelay.clients.bridges import keymap, loop
+    from myorelay.clients.bridges.dashboard_link import DashboardLink
     from myorelay.clients.bridges.pilot import Pilot
     from myorelay.clients.python import Client
 
     actions, axes = read_mapping([*(mapping or ()), *(more_entries or ())], axis or ())
-    if target.startswith("lsl:"):
-        from myorelay.stream.sources.lsl.discovery import load_pylsl
-
-        load_pylsl()
-    with closing(open_device(target)) as device, Client(url, token=token, max_age_ms=max_age_ms) as client:
+    with ExitStack() as stack:
+        device = stack.enter_context(closing(open_target(target)))
+        if take_over:  # This comes before anything else that could fail, or take time.
+            device.send(Order(urgent=True), monotonic())
+        client = stack.enter_context(Client(url, token=token, max_age_ms=max_age_ms))
         pilot = Pilot(device, actions, max_speed, client.hello, axes)
+        dashboard = stack.enter_context(closing(DashboardLink(url, token, name or target, page_arming)))
         pilot.check_source(client.source)
-        flight_keys = f" {keymap.FLIGHT_HELP}." if device.deeds else ""
-        log.info("Keys: %s.%s Ctrl-C ends the bridge.", keymap.HELP, flight_keys)
+        if not ends_with_input:
+            flight_keys = f" {keymap.FLIGHT_HELP}." if device.deeds else ""
+            log.info("Keys: %s.%s Ctrl-C ends the bridge.", keymap.HELP, flight_keys)
+        if take_over:
+            pilot.take_over("the bridge has been restarted")
         if arm:
             pilot.arm()
         else:
             log.info("Disarmed: no gesture reaches the device.")
-        loop.run(pilot, client)
+        loop.run(pilot, client, dashboard, ends_with_input=ends_with_input)
+
+
+def open_target(target: str) -> Device:
+    if target.startswith("lsl:"):
+        from myorelay.stream.sources.lsl.discovery import load_pylsl
+
+        load_pylsl()
+    return open_device(target)

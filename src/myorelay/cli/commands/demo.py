@@ -22,18 +22,19 @@ def demo(
     """Serve a simulated arm through the real pipeline. It needs no hardware and no download."""
     from myorelay.hosting import ServerConfig, host_service
     from myorelay.server.access import Access
+    from myorelay.server.served_session import DEFAULT, ServedSession
     from myorelay.stream.engine import Engine
     from myorelay.stream.pipeline import Pipeline
     from myorelay.stream.sources.simulator import SimulatedArm
-    from myorelay.training.calibration.guided import GuidedCalibration
-    from myorelay.training.calibration.store import CalibrationStore
+    from myorelay.training.calibration.guided import LiveModel
     from myorelay.training.data.simulated import demo_model
 
-    server_config = ServerConfig(Access.of(host, token=token), port)
+    access = Access.of(host, token=token)
     log.info("Calibrating on the simulated arm.")
     model = demo_model(axes=axes)
     engine = Engine(SimulatedArm.for_model(model.card), Pipeline(model))
     # Calibrations go to a temporary folder, so that `serve --restore` never restores one from a demo.
     with TemporaryDirectory(prefix="myorelay-demo-") as folder:
-        calibration = GuidedCalibration(engine, CalibrationStore(Path(folder)))
-        host_service(engine, calibration, server_config, browser=not no_browser)
+        session = ServedSession(DEFAULT, engine, Path(folder))
+        session.calibration.live = LiveModel("demo")
+        host_service([session], ServerConfig(access, port, Path(folder)), view=None if no_browser else "")

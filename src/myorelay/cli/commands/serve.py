@@ -1,5 +1,6 @@
 """The `serve` command, which runs the live service."""
 
+import logging
 from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Annotated, Literal
@@ -16,13 +17,15 @@ from myorelay.stream.decoding.gestures import DEFAULT_CAUTION
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.io.output import MODEL, check_output
 
+log = logging.getLogger(__name__)
+
 
 def serve(
     source: source_options.Sources = source_options.DEFAULT_SOURCES,
     model: Annotated[
         Path | None, Option("--model", metavar="MODEL", help="A model file. Without one, calibrate in the dashboard.")
     ] = None,
-    restore: Annotated[bool, Option("--restore", help="Use the model of the last guided calibration.")] = False,
+    restore: Annotated[bool, Option("--restore", help="Use the saved calibration that last went live.")] = False,
     folder: options.Folder = None,
     browser: Annotated[bool, Option("--open", envvar="MYORELAY_OPEN", help="Open the dashboard.")] = False,
     port: options.Port = options.DEFAULT_PORT,
@@ -52,6 +55,9 @@ def serve(
     ] = None,
     host: options.Host = "127.0.0.1",
     token: options.Token = None,
+    watch_token: Annotated[
+        str | None, Option(help="The token with which others may only watch. Default: a new one, if there is a token.")
+    ] = None,
     tls_cert: Annotated[Path | None, Option(metavar="FILE", help="Serve over TLS, with this PEM certificate.")] = None,
     tls_key: Annotated[
         Path | None, Option(metavar="FILE", help="The certificate's key, unless its own file has it.")
@@ -87,6 +93,7 @@ def serve(
     from myorelay.hosting import ServerConfig, host_service
     from myorelay.server.access import Access
     from myorelay.server.registry import ModelRegistry
+    from myorelay.server.served_session import DEFAULT, ServedSession
     from myorelay.server.service import Tls
     from myorelay.stream.auxiliary.tilt import Tilt
     from myorelay.stream.engine import Engine
@@ -95,7 +102,7 @@ def serve(
     from myorelay.stream.recorder import Recorder
     from myorelay.stream.sources.lsl.markers import MarkerListener
     from myorelay.stream.sources.registry import open_sources
-    from myorelay.training.calibration.guided import GuidedCalibration
+    from myorelay.training.calibration.guided import LiveModel
     from myorelay.training.calibration.store import CalibrationStore
 
     if model and restore:
@@ -111,9 +118,12 @@ def serve(
         if record and record.resolve() == save_adapted.resolve():
             raise MyorelayError("--record and --save-adapted need a file each.")
     settings = PipelineSettings(not no_adapt, caution, wake)
-    pipeline = None
-    if model or restore:
-        pipeline = settings.pipeline(load_model(model) if model else store.load())
+    pipeline, live = None, LiveModel()
+    if model:
+        pipeline, live = settings.pipeline(load_model(model)), LiveModel(model.stem)
+    elif restore:
+        pipeline, live = settings.pipeline(store.load()), LiveModel.saved_in(store, store.find())
+        log.info("Restored the model %s.", live.title)
     card = pipeline.model.card if pipeline else None
     opened = open_sources(
         source,
@@ -126,19 +136,25 @@ def serve(
         auxiliary=auxiliary or (),
         corrected=bool(markers),
     )
-    access = Access.of(host, allow_host or (), allow_origin or (), token)
+    access = Access.of(host, allow_host or (), allow_origin or (), token, watch_token)
     tls = Tls(tls_cert, tls_key) if tls_cert else None
     server_config = ServerConfig(
-        access, port, tls, ModelRegistry(models, allow_source or ()), Limits(max_sessions, max_clients, idle_s)
+        access,
+        port,
+        store.folder,
+        tls,
+        ModelRegistry(models, allow_source or ()),
+        Limits(max_sessions, max_clients, idle_s),
     )
     with ExitStack() as stack:
         recorder = stack.enter_context(closing(Recorder(record))) if record else None
-        if recorder and markers:
-            stack.enter_context(closing(MarkerListener(markers, recorder.markers.add)))
         engine = Engine(opened, pipeline, stall_ms=stall_ms, recorder=recorder, settings=settings, tilt=tilt_axes)
-        calibration = GuidedCalibration(engine, store)
-        host_service(engine, calibration, server_config, start=not wait_for_client, browser=browser)
-    if save_adapted and (last_pipeline := engine.pipeline or calibration.suspended):
+        if markers:
+            stack.enter_context(closing(MarkerListener(markers, engine.add_marker)))
+        session = ServedSession(DEFAULT, engine, store.folder)
+        session.calibration.live = live
+        host_service([session], server_config, start=not wait_for_client, view="" if browser else None)
+    if save_adapted and (last_pipeline := session.calibration.owners_pipeline):
         from myorelay.api.calibration import adapted_model
 
         adapted_model(last_pipeline).save(save_adapted)

@@ -1,7 +1,6 @@
-"""The route that streams the signal, downsampled for display. It costs nothing while no client is connected."""
+"""The signal, downsampled for display. It costs nothing while no client is connected."""
 
 import numpy as np
-from fastapi import APIRouter, WebSocket
 
 from myorelay.server.fanout import Hub
 from myorelay.stream.arrays import Floats
@@ -54,24 +53,20 @@ class Scope:
         return {"type": "scope", "low": low, "high": high, "activity": to_per_cent(2.5 * amplitudes)}
 
 
-def scope_routes(engine: Engine) -> APIRouter:
-    router, hub, scope = APIRouter(prefix="/v1"), Hub(), Scope(1, 0)
+class ScopeFeed:
+    """Sends one engine's signal to the clients of `hub`."""
 
-    def tap(chunk: Chunk) -> None:
-        nonlocal scope
-        if not len(hub):
+    def __init__(self, engine: Engine) -> None:
+        self.hub, self._engine, self._scope = Hub(), engine, Scope(1, 0)
+        engine.taps.append(self._take_chunk)
+
+    def _take_chunk(self, chunk: Chunk) -> None:
+        if not len(self.hub):
             return
+        engine = self._engine
         shape = engine.session.source.rate_hz or 1, chunk.samples.shape[1]
-        if shape != scope.shape:
-            scope = Scope(*shape)
+        if shape != self._scope.shape:
+            self._scope = Scope(*shape)
         levels = engine.pipeline.model.card.levels if engine.pipeline else None
-        if message := scope.add(chunk.samples, levels.scale if levels and levels.measured else None):
-            hub.publish([message])
-
-    engine.taps.append(tap)
-
-    @router.websocket("/scope")
-    async def watch(client: WebSocket) -> None:
-        await hub.serve(client, engine.hello)
-
-    return router
+        if message := self._scope.add(chunk.samples, levels.scale if levels and levels.measured else None):
+            self.hub.publish([message])

@@ -2,7 +2,7 @@ import json
 
 import numpy as np
 
-from myorelay.server.routes.scope import Scope
+from myorelay.server.scope import Scope
 from myorelay.stream.messages import encode
 
 

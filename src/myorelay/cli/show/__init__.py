@@ -1,0 +1,1 @@
+"""The parts of `myorelay run`: the show file, its checks, the bridges' processes, and the operator's keys."""
