@@ -64,6 +64,7 @@ class Devices:
     def __init__(self) -> None:
         self.watchers = Hub()
         self._bridges: dict[str, _Bridge] = {}
+        self._pages_with_stop = 0
 
     def listing(self) -> list[Message]:
         bridges = self._bridges.copy().items()
@@ -81,6 +82,17 @@ class Devices:
         """Return the time of the named bridge's newest report, on the bridge's own clock."""
         report = self._bridges.get(name, _Bridge()).report
         return report.time if report else None
+
+    async def serve_page(self, client: WebSocket, has_stop: bool) -> None:
+        """Keep a page up to date. When the last one with a Stop button closes, the bridges are told."""
+        self._pages_with_stop += has_stop
+        try:
+            await self.watchers.serve(client, self.message)
+        finally:
+            self._pages_with_stop -= has_stop
+            for bridge in list(self._bridges.values()) if has_stop and not self._pages_with_stop else ():
+                if bridge.connection is not None:
+                    bridge.connection.publish([{"type": "pages_closed"}])
 
     async def serve_bridge(self, client: WebSocket, wanted_name: str) -> None:
         if sum(bridge.connection is not None for bridge in self._bridges.values()) >= MAX_BRIDGES:

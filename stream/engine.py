@@ -80,6 +80,7 @@ class Engine:
         self._rate = RateMeter()
         self._ages = WindowAges(stall_ms)
         self._epoch, self._sender = Epoch("the session has started anew"), 0
+        self._stops = 0
         self._announcing = threading.Lock()  # It keeps hellos in the order of their epochs.
         self._last_chunk_at: float | None = None
         self._last_status_at = 0.0
@@ -141,7 +142,7 @@ class Engine:
 
     def begin_epoch(self, cause: str) -> None:
         """Tell every client to stop its device. This waits for no turn, so a slow model cannot delay it."""
-        self._epoch = Epoch(cause)
+        self._epoch, self._stops = Epoch(cause), self._stops + 1
         self._announce()
 
     def start_recording(self, recorder: Recorder, pipeline: Pipeline | None) -> None:
@@ -171,6 +172,8 @@ class Engine:
     def hello(self) -> Message:
         epoch = self._epoch
         hello = hello_message(self.session, round(perf_counter(), 6), self.settings.wake)
+        if self._stops and hello["model"]:  # A bridge of release 0.1.0 knows no epochs, but disarms on any change here.
+            hello["model"] |= {"stops": self._stops}
         return hello | {"epoch": asdict(epoch)}
 
     def status(self) -> Message:

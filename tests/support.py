@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import subprocess
 import sys
 import threading
@@ -53,6 +54,11 @@ def error_line(done):
 def lacking(reason):
     """A test that lacks something is skipped, but under CI it fails."""
     (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+
+
+def program(name):
+    """The path of a program that some tests need. Debian keeps servers in a folder that is not on a user's PATH."""
+    return shutil.which(name) or shutil.which(name, path="/usr/sbin") or lacking(f"this test needs {name}")
 
 
 def until(condition):
@@ -131,12 +137,14 @@ def run_to_the_end(engine):
 
 
 class Service:
-    def __init__(self, arguments, folder, port=0):
+    def __init__(self, arguments, folder, port=0, stdin=None):
         self._log = folder / f"{uuid.uuid4().hex}.log"
         self._stack = ExitStack()
         with self._log.open("w") as log:
             line = [*COMMAND, *map(str, arguments), "--port", str(port)]
-            self.process = subprocess.Popen(line, stdout=subprocess.PIPE, stderr=log, text=True, cwd=folder)
+            self.process = subprocess.Popen(
+                line, stdin=stdin, stdout=subprocess.PIPE, stderr=log, text=True, cwd=folder
+            )
         announced = self.process.stdout.readline()
         assert announced, self.log
         self.url = announced.split()[-1]
@@ -178,6 +186,10 @@ class Service:
         with response:
             is_json = response.headers.get_content_type() == "application/json" and response.status != 204
             return response.status, json.load(response) if is_json else response.read()
+
+    def device(self, path="/v1/devices"):
+        """The state of a session's first bridge, which is empty while it has none."""
+        return next((each["state"] for each in self.get(path)["devices"]), None) or {}
 
     def get(self, path):
         status, body = self.request(path)

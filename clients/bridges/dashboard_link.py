@@ -14,6 +14,8 @@ from myorelay.clients.bridges.websocket_link import WebSocketLink
 
 log = logging.getLogger(__name__)
 
+PAGES_CLOSED = "\0pages closed"  # The word with which a bridge that a page armed stops, once no page can stop it.
+
 _MIN_PERIOD_S, _MAX_PERIOD_S = 0.1, 0.5  # between two reports
 _MAX_WORD_AGE_S = 1.5  # from the report that the service had last, when it sent the word
 _PATIENCE_S = 3.0
@@ -30,13 +32,14 @@ class DashboardLink:
         query = "&".join(filter(None, (parts.query, urlencode({"name": name}))))
         route = parts._replace(path=f"{parts.path.rpartition('/')[0]}/bridge", query=query)
         self._link = WebSocketLink(route.geturl(), _PATIENCE_S, token=token)
-        self._page_arming = page_arming
+        self._page_arming, self._is_armed_by_page = page_arming, False
         self._report: Mapping[str, Any] = {}
         self._reported_at = self._void_until = -math.inf
 
     def report(self, report: Mapping[str, Any], now: float) -> None:
         """Send the pilot's report if it is due. A change of `armed` is sent at once."""
         period_s = _MAX_PERIOD_S if report == self._report else _MIN_PERIOD_S
+        self._is_armed_by_page &= report["armed"]
         if self._report.get("armed") and not report["armed"]:
             self.void_words(now)
         if self._link.is_up and (now - self._reported_at >= period_s or report["armed"] != self._report.get("armed")):
@@ -51,6 +54,8 @@ class DashboardLink:
         """Return the words that have come, and that may be obeyed."""
         words = []
         for message in map(json.loads, self._link.read()):
+            if message["type"] == "pages_closed" and self._is_armed_by_page:
+                words.append(PAGES_CLOSED)
             if message["type"] != "word":
                 continue
             if refusal := self._refusal(message, hello, now):
@@ -58,6 +63,7 @@ class DashboardLink:
             else:
                 log.info("The dashboard says %s.", message["word"])
                 words.append(message["word"])
+                self._is_armed_by_page |= message["word"] == "arm"
         return words
 
     def close(self) -> None:

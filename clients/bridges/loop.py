@@ -9,7 +9,7 @@ from queue import SimpleQueue
 from time import monotonic, sleep
 
 from myorelay.clients.bridges import keys
-from myorelay.clients.bridges.dashboard_link import DashboardLink
+from myorelay.clients.bridges.dashboard_link import PAGES_CLOSED, DashboardLink
 from myorelay.clients.bridges.pilot import Pilot
 from myorelay.clients.follower import Command
 from myorelay.clients.python import Client
@@ -76,7 +76,11 @@ def obey(pilot: Pilot, word: str, now: float) -> None:
     elif word in ("takeoff", "land", "kill"):
         pilot.do(word, now)
     else:
-        reasons = {"stop": "emergency stop", keys.HUNG_UP: "the operator's input has ended"}
+        reasons = {
+            "stop": "emergency stop",
+            keys.HUNG_UP: "the operator's input has ended",
+            PAGES_CLOSED: "the dashboard that armed it has closed",
+        }
         pilot.stop(reasons.get(word, f"{word!r} is none of arm, stop, takeoff, land, kill or quit"))
 
 

@@ -34,7 +34,7 @@ export function showCue(cue, faults, seconds) {
   clock += seconds;
   $("cue").classList.toggle("holding", Boolean(cue?.holding && !cue.waiting));
   describe(cue).forEach((text, i) => show($(["cue-place", "cue-phase", "cue-name", "cue-hint"][i]), text));
-  showOrHide($("cue-faults"), describeFaults(isStuck ? cue.faults : faults));
+  showOrHide($("cue-faults"), describeFaults({ ...faults, ...cue?.faults }));
   showOrHide($("finish"), isStuck ? "Go on anyway" : cue?.kind === "background" && "Finish");
   show($("cue-count"), cue ? String(Math.ceil(cue.left_s ?? cue.elapsed_s)) : "");
   $("cue-bar").value = cue?.length_s ? cue.left_s / cue.length_s : 0;

@@ -28,9 +28,9 @@ function notesOn(label, { held_out: score, too_quiet: faint = [], unseen, follow
   return notes.join(" ");
 }
 
-function verdict({ usable, held_out: score }, isVisit) {
+function verdict({ usable, held_out: score, redo }, isVisit) {
   if (!usable) return "No model could be fitted";
-  if (isVisit) return "Not good enough yet. Redo the ticked ones.";
+  if (isVisit) return redo.length ? "Not good enough yet. Redo the ticked ones." : "Not good enough yet. Check the electrodes.";
   return score ? `${score.balanced_accuracy.toFixed(0)} % on a repetition that was held out` : "No score: that needs a second repetition";
 }
 

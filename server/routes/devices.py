@@ -5,7 +5,7 @@ from typing import Annotated
 from fastapi import APIRouter, Depends, HTTPException, Query, Request, WebSocket
 from pydantic import BaseModel, ConfigDict, Field
 
-from myorelay.server.access import is_from_another_origin
+from myorelay.server.access import grant_of, is_from_another_origin
 from myorelay.server.devices import Word
 from myorelay.server.served_session import FindSession, ServedSession
 from myorelay.stream.messages import Message
@@ -48,7 +48,7 @@ def device_routes(find: FindSession) -> APIRouter:
 
     @router.websocket("/devices")
     async def watch(client: WebSocket, session: Annotated[ServedSession, found]) -> None:
-        await session.devices.watchers.serve(client, session.devices.message)
+        await session.devices.serve_page(client, has_stop=grant_of(client).role != "watcher")
 
     @router.websocket("/bridge")
     async def bridge(

@@ -47,6 +47,16 @@ def released_bridge(own, tmp_path):
     return start
 
 
+def test_stop_disarms_it_though_it_knows_no_epochs(start, model_path, own, released_bridge):
+    service, peer = start("serve", "--model", model_path, "--source", "sim"), own(Osc())
+    service.post("/v1/arm", {"gesture": "close"})
+    bridge = released_bridge(service, peer, "--map", "close=up")
+    peer.moves()
+    service.post("/v1/stop")
+    bridge.says("Disarmed: ")
+    peer.holds()
+
+
 def orders_while(peer, condition):
     """Return at least ten orders that the peer got between two moments at which the condition was true."""
     until(condition)

@@ -8,16 +8,24 @@ from myorelay.stream.arrays import Floats
 from myorelay.stream.sources.base import SourceInfo
 
 _CHECKED_S = 2.0
+_FLOOR_SHARE = 0.3  # of all values
 
 
-def contact_faults(samples: Floats, source: SourceInfo) -> dict[str, str]:
-    """Return the fault of each bad channel, by its name."""
+def contact_faults(samples: Floats, source: SourceInfo, *, at_rest: bool = True) -> dict[str, str]:
+    """Return the fault of each bad channel, by its name.
+
+    A sound envelope lies flat on its floor at rest, so its faults show only in a signal that has gestures.
+    """
     # The service must start without SciPy.
     from myorelay.stream.preprocessing.diagnostics import diagnose, fill_missing
     from myorelay.stream.preprocessing.filter_design import is_envelope
 
-    _, faults = diagnose(samples, source.rate_hz, is_envelope([fill_missing(samples)]))
-    return {source.channels[index]: fault for index, fault in faults.items()}
+    filled = fill_missing(samples)
+    # A floor also counts if there is too little movement above it to show the shape of an envelope.
+    has_floor = filled.min() > 0 and np.mean(filled == filled.min()) > _FLOOR_SHARE
+    envelope = bool(has_floor or is_envelope([filled]))
+    _, faults = diagnose(samples, source.rate_hz, envelope)
+    return {source.channels[i]: fault for i, fault in faults.items() if fault == "nan" or not (envelope and at_rest)}
 
 
 class LastSeconds:

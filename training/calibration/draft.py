@@ -56,7 +56,7 @@ class Draft:
         except MyorelayError as error:
             problems.append(str(error))
         try:
-            self._faults = contact_faults(self._recording.samples, self.source)
+            self._faults = contact_faults(self._recording.samples, self.source, at_rest=False)
             self.result = self._calibrate()
             if self._followed:
                 self._following = measure_following(self.result.model.card, self._followed)

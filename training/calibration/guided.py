@@ -62,7 +62,7 @@ class GuidedCalibration:
         self._before_visitors: Pipeline | None = None
         self._visitor_count = 0
         self._is_visit = self._checks_contact = False
-        self._faults: dict[str, str] = {}  # for which a visitor's first cue is being repeated
+        self._faults: dict[str, str] = {}  # for which a visitor's first cue is repeated, or that the operator let pass
         self._last_seconds = LastSeconds()
         self._saving = threading.Lock()
         engine.taps.append(self._take_chunk)
@@ -96,7 +96,7 @@ class GuidedCalibration:
         def end_step() -> None:
             self._expect("recording")
             if self._checks_contact:
-                self._checks_contact, self._faults = False, {}
+                self._checks_contact = False
             elif step := self._cues.background_step:
                 step.finish()
                 self._begin_fit()
@@ -195,7 +195,7 @@ class GuidedCalibration:
             cues = CueRunner(engine, plan, None, source)
             self._plan, self._source, self.draft = plan, source, None
             self._settings = replace(settings, rest=REST, axes=plan.axes)
-            self._is_visit = is_visit
+            self._is_visit, self._faults = is_visit, {}
             if self.phase == "idle":
                 self._suspended = engine.pipeline
                 engine.change_model(None, "a calibration is under way")
@@ -204,7 +204,7 @@ class GuidedCalibration:
         self._engine.call(begin)
 
     def _record(self, cues: CueRunner, checks_contact: bool = False) -> None:
-        self._cues, self._checks_contact, self._faults = cues, checks_contact, {}
+        self._cues, self._checks_contact = cues, checks_contact
         self.phase, self.problem = "recording", None
 
     def _take_chunk(self, chunk: Chunk) -> None:
@@ -236,7 +236,7 @@ class GuidedCalibration:
     def _fit(self, draft: Draft) -> None:
         draft.fit(self.store)
         review = draft.review()
-        if draft.is_visitor and draft.result and not review["redo"]:
+        if draft.is_visitor and draft.result and not review["redo"] and review["faults"].keys() <= self._faults.keys():
             try:
                 self._accept(draft, draft.result.model, "fitting", None)
             except MyorelayError as error:

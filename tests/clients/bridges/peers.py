@@ -113,6 +113,7 @@ class Vehicle(UdpPeer):
         status = common.MAV_STATE_ACTIVE if self.landed == IN_AIR else common.MAV_STATE_STANDBY
         flags = common.MAV_MODE_FLAG_SAFETY_ARMED * self.armed
         self._codec.heartbeat_send(common.MAV_TYPE_QUADROTOR, self._autopilot, flags, self.mode, status)
+        self._codec.sys_status_send(0, 0, 0, 0, 11_100, -1, 64, 0, 0, 0, 0, 0, 0)
         if self._autopilot == PX4:  # ArduPilot sends this only on request.
             self._codec.extended_sys_state_send(0, self.landed)
 

@@ -4,6 +4,8 @@ import csv
 import re
 from contextlib import contextmanager
 
+from tests.support import until
+
 INK = "canvas => canvas.getContext('2d').getImageData(0, 0, canvas.width, canvas.height).data.filter(x => x).length"
 
 
@@ -12,6 +14,14 @@ def holding(page, key):
     page.keyboard.down(key)
     yield
     page.keyboard.up(key)
+
+
+def hold_until(page, selector, done):
+    """Hold a button down with the mouse until `done`."""
+    page.hover(selector)
+    page.mouse.down()
+    until(done)
+    page.mouse.up()
 
 
 def numbers(page, selector):

@@ -84,7 +84,7 @@ def test_two_axes_take_the_cursor_straight_to_a_diagonal_target(scripted_axes, v
     # This is so slow that crossing the target takes longer than the dwell.
     scripted_axes.predict("open+flexion", grip=-0.17, wrist=-0.17)
     page.click("#fitts-start")
-    expect(page.locator("#reached")).to_have_text("1 of 1")
+    expect(page.locator("#reached")).to_have_text("1 of 11")
     _, (row,) = downloaded(page, "#fitts-save")
     assert [row[column] for column in ("angle_deg", "path_efficiency", "simultaneity")] == ["135", "1", "1"]
     expect(page.locator("#simultaneity")).to_have_text("100 %")

@@ -44,7 +44,7 @@ def test_a_click_selects_a_target_and_a_miss_is_counted(scripted, visit):
     page.click("#fitts-start")
     scripted.trigger_until("snap", page.locator("#flash").is_visible)
     page.evaluate("import('./dashboard/fitts-trial.js').then(({ TARGETS }) => (TARGETS[0].width = 1))")
-    scripted.trigger_until("snap", lambda: page.inner_text("#reached") == "1 of 1")
+    scripted.trigger_until("snap", lambda: page.inner_text("#reached") == "1 of 12")
     _, (row,) = downloaded(page, "#fitts-save")
     assert (row["click"], row["reached"]) == ("snap", "1")
     assert int(row["missed_clicks"]) >= 1

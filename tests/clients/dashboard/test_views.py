@@ -8,7 +8,7 @@ import pytest
 from playwright.sync_api import expect
 
 from myorelay import calibrate, load_model
-from tests.clients.dashboard.pages import INK, downloaded, holding, numbers
+from tests.clients.dashboard.pages import INK, downloaded, frames, holding, numbers
 from tests.support import act, cli, save, until
 
 
@@ -110,12 +110,12 @@ def test_the_drone_takes_a_ring_and_hovers_whenever_the_signal_or_the_service_is
         until(lambda: numbers(page, "#position")[0] > 2.5)
         arm.post("/v1/arm", {"unplugged": True})
         expect(alarm).to_contain_text("No signalno samples")
-        places, lost = [], numbers(page, "#flight-time")[0]
-        for seconds in 0.8, 1.6:
-            until(lambda seconds=seconds: numbers(page, "#flight-time")[0] > lost + seconds)
+        lost, places = numbers(page, "#flight-time"), []
+        for _ in range(2):
+            frames(page, 30)
             places.append(numbers(page, "#position"))
         assert places[0] == pytest.approx(places[1], abs=0.11)
-        assert places[1][0] < 14
+        assert (places[1][0] < 14, numbers(page, "#flight-time")) == (True, lost)
         arm.post("/v1/arm", {"unplugged": False})
         expect(alarm).to_be_hidden()
         arm.process.send_signal(signal.SIGSTOP)
@@ -123,8 +123,13 @@ def test_the_drone_takes_a_ring_and_hovers_whenever_the_signal_or_the_service_is
         expect(doing).to_have_text("no signal")
         arm.process.kill()
         expect(alarm).to_contain_text("Trying to reach")
+        lost = numbers(page, "#flight-time")
+        page.click("#stop")
+        expect(page.locator("#error")).to_contain_text("Stop did not reach the service")
+        assert numbers(page, "#flight-time") == lost
         start("serve", "--model", model_path, "--source", "sim", port=arm.port)
         expect(alarm).to_be_hidden()
+        expect(page.locator("#error")).to_be_hidden()
 
 
 def test_a_fitts_run_on_a_replay_is_marked_and_its_names_stay_text(start, visit, tmp_path):
@@ -133,7 +138,7 @@ def test_a_fitts_run_on_a_replay_is_marked_and_its_names_stay_text(start, visit,
     page = visit(start("serve", "--model", tmp_path / "m.onnx", "--source", source, "--loop"), "#fitts")
     expect(page.locator("#fitts-origin")).to_have_text("Replayed run")
     page.click("#fitts-start")
-    expect(page.locator("#reached")).to_have_text("0 of 1")
+    expect(page.locator("#reached")).to_have_text("0 of 12")
     name, (row, *_) = downloaded(page, "#fitts-save")
     assert name.startswith("fitts-replay-")
     assert [row[key] for key in ("signal", "source", "up", "throughput_bits_s")] == ["replay", "'@arm.csv", "'=1+1", ""]
@@ -157,10 +162,12 @@ def test_every_view_fits_a_phone_and_is_reached_by_keyboard(arm, visit):
     page = visit(arm)
     page.set_viewport_size({"width": 360, "height": 740})
     expect(page.locator("#arm")).to_be_visible()
-    for name in "live", "calibrate", "hand", "drone", "fitts", "tac":
+    for name in "live", "calibrate", "hand", "drone", "fitts", "tac", "stage", "room":
         page.keyboard.press("Tab")
         page.keyboard.press("Enter")
-        expect(page.locator(f"#view-{name} .card").first).to_be_visible()
+        expect(page.locator(f"#view-{name} .card:visible").first).to_be_visible()
+        page.mouse.wheel(0, 2000)
+        expect(page.locator("#stop")).to_be_in_viewport(ratio=1)
         assert page.evaluate("document.documentElement.scrollWidth") == 360
 
 

@@ -49,7 +49,9 @@ def test_confused_gestures_are_named_and_redone_alone_and_the_result_is_kept(sta
     assert client.wait("prediction", gesture=odd)["sample"] > 12 * 300
 
     files = [path.name for path in sorted((tmp_path / "kept").rglob("*.*"))]
-    assert files == ["draft.onnx", "recording.csv", "model.onnx", "recording.csv"]
+    assert files == [
+        name for model in ("draft", "model") for name in ("calibration.json", f"{model}.onnx", "recording.csv")
+    ]
     in_process.run("calibrate", tmp_path / "kept" / second / "recording.csv", "-o", tmp_path / "again.onnx", "--ring")
     again, kept = load_model(tmp_path / "again.onnx").card, load_model(tmp_path / "kept" / second / "model.onnx").card
     np.testing.assert_allclose(again.classes.means, kept.classes.means, atol=1e-5)

@@ -105,9 +105,10 @@ def test_schemathesis_finds_no_server_error(start, model_path, tmp_path, phases)
     )
     line = [sys.executable, "-m", "schemathesis.cli", "run", f"http://{service.address}/openapi.json"]
     line += ["--checks", "not_a_server_error", "--seed", "0", "--max-examples", "10", "--phases", phases]
+    line += ["--exclude-path-regex", "session_id}/"]  # These are the default session's routes again.
     done = subprocess.run(line, cwd=tmp_path, capture_output=True, text=True, env={"NO_PROXY": "*"})
     assert done.returncode == 0, done.stdout
-    assert "Tested: 45" in done.stdout
+    assert "Tested: 43" in done.stdout
     for body in {"effort": float("nan")}, {"gesture": "\ud800"}:
         assert service.request("/v1/arm", "POST", body)[0] == 422
     assert service.get("/readyz")
