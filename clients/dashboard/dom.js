@@ -36,7 +36,7 @@ export function onPress(button, action) {
     await action();
     isActing = false;
   };
-  button.onkeydown = (event) => event.repeat && event.key === "Enter" && event.preventDefault();
+  button.addEventListener("keydown", (event) => event.repeat && event.key === "Enter" && event.preventDefault());
 }
 
 /** Show what to do, or else the problem that prevents it. */

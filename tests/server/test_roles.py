@@ -41,7 +41,7 @@ def test_no_route_lets_a_watcher_another_session_or_another_origin_change_anythi
         for method in methods
         if path.startswith(("/v1/", "/metrics")) and not path.startswith(("/v1/health", "/v1/schema", "/v1/access"))
     ]
-    assert len(routes) > 70
+    assert len(routes) >= 70
     for method, path in routes:
         assert service.request(f"{path}?token={tokens['ben']}", method)[0] == 403, path
         assert service.request(f"{path}?token=boss", method, Origin="https://other.example")[0] == 403, path

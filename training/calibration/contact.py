@@ -20,10 +20,10 @@ def contact_faults(samples: Floats, source: SourceInfo, *, at_rest: bool = True)
     from myorelay.stream.preprocessing.diagnostics import diagnose, fill_missing
     from myorelay.stream.preprocessing.filter_design import is_envelope
 
-    filled = fill_missing(samples)
-    # A floor also counts if there is too little movement above it to show the shape of an envelope.
-    has_floor = filled.min() > 0 and np.mean(filled == filled.min()) > _FLOOR_SHARE
-    envelope = bool(has_floor or is_envelope([filled]))
+    finite = samples[np.isfinite(samples)]
+    # A floor counts too, since there may be too little movement above it to show the shape of an envelope.
+    has_floor = finite.size > 0 and finite.min() > 0 and np.mean(finite == finite.min()) > _FLOOR_SHARE
+    envelope = bool(has_floor or is_envelope([fill_missing(samples)]))
     _, faults = diagnose(samples, source.rate_hz, envelope)
     return {source.channels[i]: fault for i, fault in faults.items() if fault == "nan" or not (envelope and at_rest)}
 

@@ -4,6 +4,7 @@ import logging
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -28,6 +29,12 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 _MAX_UNSEEN = 0.25  # If no movement was seen on a larger share of a trigger's cues, it is worth recording again.
+
+
+def preload_fitting() -> None:
+    """Import what a fit needs, so that nobody has to wait for that after the last cue."""
+    for module in "calibration.efforts", "calibration.recogniser", "data.loading":
+        import_module(f"myorelay.training.{module}")
 
 
 @dataclass

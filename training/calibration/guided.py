@@ -19,7 +19,7 @@ from myorelay.stream.sources.simulator import RELAXED
 from myorelay.training.calibration.contact import LastSeconds, contact_faults
 from myorelay.training.calibration.cueing import CueRunner, pose_simulated_arm, simulated_arms
 from myorelay.training.calibration.cues import REST, CuePlan, with_redone
-from myorelay.training.calibration.draft import Draft
+from myorelay.training.calibration.draft import Draft, preload_fitting
 from myorelay.training.calibration.store import DRAFT, CalibrationStore
 from myorelay.training.calibration.visitors import VisitorSettings
 
@@ -84,6 +84,7 @@ class GuidedCalibration:
         if self.visitors.keep:
             self.store.prepare()
         self._begin(self.visitors.plan(card), self.visitors.calibration_settings(card), is_visit=True)
+        preload_fitting()
 
     def contact(self) -> dict[str, str] | None:
         """Return the fault of each bad electrode in the last seconds, or None if there is no signal to judge by."""

@@ -90,7 +90,8 @@ def test_a_fault_is_named(text, words, show):
 def test_every_fault_is_found_before_anything_starts(show, own, tmp_path):
     tello = own(Tello())
     bridges = "".join(f'[bridges.{name}]\ntarget = "{tello.target}"\nsession = "a"\n{UP}' for name in "de")
-    text = f'[service]\nfolder = "kept"\n{SESSION}record = true\n[sessions.b]\nsource = "sim"\nmodel = "lost.onnx"\n{bridges}'
+    text = f'[service]\nfolder = "kept"\n{SESSION}record = true\n'
+    text += f'[sessions.b]\nsource = "sim"\nmodel = "lost.onnx"\n{bridges}'
     said = in_process.run("run", show(text), status=1).stderr
     for words in "2 faults", "[sessions.b]", "lost.onnx", "[bridges.e] The bridge d has the same target":
         assert words in said

@@ -77,6 +77,7 @@ class Tello(UdpPeer):
 
     def __init__(self, answer=b"ok"):
         self.sticks, self.answer, self.deaf_to, self.in_sdk_mode = [], answer, set(), False
+        self.times = []  # the time of day of each order
         super().__init__("tello://{}")
 
     def on_data(self, data):
@@ -88,6 +89,7 @@ class Tello(UdpPeer):
                 self.write(self.answer)
         elif self.in_sdk_mode:
             self.sticks.append(tuple(map(int, values)))  # right, forward, up, yaw
+            self.times.append(time.time())
             self.orders.append(self.sticks[-1][2] / 100)
 
 

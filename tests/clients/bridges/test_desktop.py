@@ -41,8 +41,8 @@ class Game:
         """How many times a key, or else a button, has been pressed. A made-up event would not count in a game."""
         self._display.sync()
         self._presses += [self._display.next_event() for _ in range(self._display.pending_events())]
-        wanted = (X.KeyPress, self._code(key)) if key else (X.ButtonPress, 1)
-        return sum((event.type, event.detail) == wanted and not event.send_event for event in self._presses)
+        kind, code = (X.KeyPress, self._code(key)) if key else (X.ButtonPress, 1)
+        return sum(event.type == kind and event.detail == code and not event.send_event for event in self._presses)
 
     def _code(self, key):
         return self._display.keysym_to_keycode(XK.string_to_keysym(key))

@@ -33,22 +33,22 @@ page_arming = true
 
 
 class Armband:
-    """Plays `gesture` in real time from one of the person's sessions, and nothing while that is None."""
+    """Plays `gesture` in real time from the person's second repetition, and nothing while that is None."""
 
     def __init__(self, person):
         self._person, self.outlet, self.gesture, self._open = person, Outlet(), "rest", True
-        self._later = {name: self._clip("Test0", name) for name in GESTURES}
+        self._later = {name: self._clip(name, 1) for name in GESTURES}
         self._queued = np.empty((0, 8))
         self._thread = threading.Thread(target=self._play, daemon=True)
         self._thread.start()
 
-    def _clip(self, session, name):
-        return read_recording(self._person / session / f"classe_{GESTURES[name]}.dat").samples
+    def _clip(self, name, repetition=0):
+        return read_recording(self._person / f"training0/classe_{7 * repetition + GESTURES[name]}.dat").samples
 
     def cued_visit(self):
-        """The person's earlier session as a visit: each gesture follows its cue after 0.35 s."""
-        rest = self._clip("training0", "rest")
-        return np.vstack([part for name in GESTURES for part in (rest[-330:], self._clip("training0", name)[:350])])
+        """The person's first repetition as a visit: each gesture follows its cue after 0.35 s."""
+        rest = self._clip("rest")
+        return np.vstack([part for name in GESTURES for part in (rest[-330:], self._clip(name)[:350])])
 
     def play_next(self, samples, speed=1):
         self._speed, self._queued = speed, samples
@@ -64,6 +64,8 @@ class Armband:
                 self.outlet.push(samples)
             elif self.gesture:
                 self.outlet.push(self._later[self.gesture][5 * (step % 190) :][:5])
+            else:
+                self.outlet.clock += 0.025  # A device's clock goes on while its samples are lost.
 
     def close(self):
         self._open = False

@@ -37,7 +37,7 @@ def test_the_run_waits_for_the_user_arrows_always_steer_and_faults_are_explained
     expect(advice).to_contain_text("ch3 is dead. Press the band")
     expect(advice).to_contain_text("ch6 picks up mains hum")
     service.post("/v1/arm", {"dead": [], "hum": [], "effort": 1, "gesture": "flexion", "turn_deg": 90})
-    expect(page.locator("#signal-advice:visible, #warnings:visible").first).to_contain_text("gestures")
+    expect(page.locator("#signal-advice:visible, #warnings:visible").first).to_contain_text("have moved")
 
 
 def test_fitts_runs_are_kept_and_marked_finished_cut_short_or_paused(scripted, visit):
@@ -79,7 +79,8 @@ def test_fitts_runs_are_kept_and_marked_finished_cut_short_or_paused(scripted, v
 def test_the_stage_celebrates_a_landing_and_a_long_name_stays_on_a_phone(scripted, visit):
     page, name = visit(scripted, "#stage"), "a-very-long-name-for-one-small-movement-of-the-wrist"
     page.evaluate(
-        "import('./dashboard/flight.js').then(({ flight }) => void Object.assign(flight, { x: 13.5, y: 1, passed: 4, seconds: 12 }))"
+        "last => import('./dashboard/flight.js').then(({ flight }) => void Object.assign(flight, last))",
+        {"x": 13.5, "y": 1, "passed": 4, "seconds": 12},
     )
     scripted.predict("close")
     expect(page.locator("#stage-finish")).to_contain_text("Landed!12.")

@@ -17,9 +17,10 @@ def test_a_visitor_flies_stop_holds_and_so_does_the_loss_of_any_process(data, st
     expect(page.locator("#devices")).to_contain_text("disarmedno orderlink up")
     until(lambda: show.get("/v1/health")["source"]["receiving"])
 
-    armband.gesture = None
+    armband.gesture = None  # so that the recording begins with the first cue
+    until(lambda: not show.get("/v1/health")["source"]["receiving"])
     page.click("#next-person")
-    expect(page.locator("#cue-phase")).to_have_text("Checking the electrodes")
+    expect(page.locator("#cue-place")).to_have_text("Cue 1 of 5")
     armband.play_next(armband.cued_visit(), speed=8)
     armband.gesture = "open"
     expect(page.locator("#model-name")).to_have_text("Model: visitor 1")
@@ -86,7 +87,7 @@ def test_a_session_is_added_in_the_room_and_its_own_link_reaches_it_alone(start,
     page.click("#record")
     expect(page.locator("#recording")).to_be_visible()
     page.click("#next-person")
-    expect(page.locator("#cue-place")).to_have_text("Cue 1 of 5")
+    expect(page.locator("#cue-phase")).to_have_text("Checking the electrodes")
     sessions = service.get("/v1/room?token=boss")["sessions"]
     assert [(each["calibration"], each["recording"]) for each in sessions] == [("idle", False), ("recording", True)]
     page.click("#stop")

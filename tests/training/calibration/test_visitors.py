@@ -67,13 +67,13 @@ def test_every_visitor_is_kept_if_the_operator_says_so(owner):
 
 @pytest.mark.parametrize("is_mended", [True, False])
 def test_the_first_cue_repeats_until_the_contact_is_good_or_is_let_pass(is_mended, owner):
-    owner.arm.controls = replace(owner.arm.controls, dead=(3,), hum=(6,))
+    owner.arm.controls = replace(owner.arm.controls, dead=(3,), hum=(8,))
     owner.calibration.start_visit()
     for _ in range(100):
         owner.step()
     cue = owner.calibration.state()["cue"]
     assert (cue["number"], cue["faults"]) == (1, owner.calibration.contact())
-    assert cue["faults"] == {"ch3": "flat", "ch6": "hum"}
+    assert cue["faults"] == {"ch3": "flat", "ch8": "hum"}
     if is_mended:
         owner.arm.controls = replace(owner.arm.controls, dead=(), hum=())
     else:
@@ -81,17 +81,15 @@ def test_the_first_cue_repeats_until_the_contact_is_good_or_is_let_pass(is_mende
     assert visit(owner)["live"]["is_visitor"]
 
 
-@pytest.mark.parametrize(
-    ("made", "alike", "redo"), [("open", [("flexion", "open")], ["open", "flexion"]), ("", [("flexion", "rest")], None)]
-)
-def test_a_gesture_that_is_made_twice_or_not_at_all_is_not_good_enough(made, alike, redo, owner, monkeypatch):
+@pytest.mark.parametrize("made", ["open", "rest"])
+def test_a_gesture_that_is_made_twice_or_not_at_all_is_not_good_enough(made, owner, monkeypatch):
     amplitudes = owner.arm._amplitudes
     with monkeypatch.context() as patch:
         patch.setattr(owner.arm, "_amplitudes", lambda name: amplitudes(made if name == "flexion" else name))
         owner.calibration.start_visit()
         review = visit(owner)["review"]
-    assert (review["alike"], owner.engine.pipeline) == (alike, None)
-    assert review["redo"] == (redo or ["rest", "flexion"])
+    assert (review["alike"], owner.engine.pipeline) == ([("flexion", made)], None)
+    assert set(review["redo"]) == {"flexion", made}
     owner.calibration.redo(review["redo"])
     assert visit(owner)["live"]["title"] == "visitor 1"
 

@@ -24,6 +24,7 @@ def run(
     from myorelay.cli.show.console import Console
     from myorelay.clients.bridges.loop import background_logging
     from myorelay.hosting import ServerConfig, host_service
+    from myorelay.training.calibration.draft import preload_fitting
 
     with background_logging(), ExitStack() as stack:
         show = Show(path, token, stack)
@@ -41,6 +42,7 @@ def run(
                 bridge.start(service_url)
 
         service = show.file.service
+        preload_fitting()
         show.start_recordings()
         host_service(
             list(show.sessions.values()),
