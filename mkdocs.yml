@@ -27,6 +27,7 @@ nav:
       - everyday.md
       - continuous.md
       - dashboard.md
+      - shows.md
       - sensors.md
       - recording.md
       - training.md

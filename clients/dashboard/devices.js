@@ -44,6 +44,8 @@ function onHold(button, name) {
     }, HOLD_MS);
   };
   button.onpointerdown = (event) => event.button === 0 && begin();
+  // If a click gave it the focus, a stray space bar or a keyboard bridge could hold it down later.
+  button.onmousedown = (event) => event.preventDefault();
   button.onkeydown = (event) => event.repeat || ([" ", "Enter"].includes(event.key) ? begin() : letGo());
   button.onpointerup = button.onpointerleave = button.onpointercancel = button.onkeyup = button.onblur = letGo;
   button.oncontextmenu = (event) => event.preventDefault(); // a long touch is a hold

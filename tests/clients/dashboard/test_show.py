@@ -4,7 +4,7 @@ import psutil
 from playwright.sync_api import expect
 
 from tests.clients.bridges.peers import Tello
-from tests.clients.dashboard.pages import hold_until
+from tests.clients.dashboard.pages import hold_until, holding
 from tests.clients.dashboard.show import SHOW, Armband
 from tests.support import until
 
@@ -31,8 +31,9 @@ def test_a_visitor_flies_stop_holds_and_so_does_the_loss_of_any_process(data, st
         hold_until(page, ".hold", lambda: show.device("/v1/devices?token=boss").get("armed"))
         tello.moves()
 
-    page.click(".hold")  # A click is not deliberate enough.
-    page.wait_for_timeout(1200)
+    page.click(".hold")  # Neither a click nor a stray key after it is deliberate enough.
+    with holding(page, " "):
+        page.wait_for_timeout(1300)
     assert not tello.orders
     arm_and_fly()
     hold_until(page, ".hold:text('take off')", lambda: "takeoff" in tello.deeds)
