@@ -7,10 +7,10 @@ export ORT_DISABLE_TELEMETRY := 1
 INSTALL := $(BIN)/python -m pip install --quiet --no-compile --editable
 unexport PYTHONDONTWRITEBYTECODE
 
-# Many tests wait for a service in real time, so three workers keep two cores busy.
+# Many tests wait for a service in real time, so four workers keep two cores busy.
 # Each gets one thread, since a library's threads spin while they wait for a core, which makes a fit ten times as slow.
 PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 LOKY_MAX_CPU_COUNT=1 \
-	$(BIN)/python -m pytest --numprocesses 3 --dist worksteal
+	$(BIN)/python -m pytest --numprocesses 4 --dist worksteal
 OXLINT := DENO_DIR=$(abspath $(VENV))/deno DENO_NO_UPDATE_CHECK=1 \
 	$(BIN)/python -m deno run --quiet --allow-all --no-lock --no-config npm:oxlint@1.89.0
 

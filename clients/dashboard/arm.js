@@ -12,18 +12,18 @@ const POLL_MS = 1000;
 const SETTLE_MS = 400; // until the last gesture of a tour has left the predictions
 
 const held = new Map(); // the gesture of each key or button that is down, in the order in which they were pressed
-let controls = null, mapping = null, takesKeys = false, sending = Promise.resolve(), touredAt = -Infinity;
+let controls = null, mapping = null, takesKeys = false, sending = Promise.resolve(), touredAt = -Infinity, isKnown = false;
 
 const poses = () => [...$("poses").children];
 const isSimulated = () => service.source?.kind === "sim";
 const poll = new Poll("arm", (answer) => {
-  controls = answer;
+  [controls, isKnown] = [answer, true]; // Several simulated arms together have no controls.
   if (controls) [$("effort").value, $("twist").value] = [controls.effort, controls.turn_deg];
 });
 
 /** Return whether the arm is making its gestures by itself, or may be. No run counts those. */
 export function isTouring() {
-  if (isSimulated() && (controls?.gesture ?? null) === null) touredAt = performance.now();
+  if (isSimulated() && (!isKnown || controls?.gesture === null)) touredAt = performance.now();
   return performance.now() - touredAt < SETTLE_MS;
 }
 
@@ -72,6 +72,7 @@ onHello(() => {
   poses().forEach(release); // A button that is replaced never hears of its release.
   $("trigger-poses").replaceChildren(...triggers().map(triggerButton));
   $("poses").replaceChildren(...[...gestures(), UNTAUGHT].map(poseButton));
+  isKnown = false;
   poll.expire();
 });
 

@@ -33,8 +33,11 @@ export function onPress(button, action) {
     event.preventDefault();
     if (isActing || event.detail > 1 || (button.type === "submit" && button.form?.reportValidity() === false)) return;
     isActing = true;
-    await action();
-    isActing = false;
+    try {
+      await action();
+    } finally {
+      isActing = false;
+    }
   };
   button.addEventListener("keydown", (event) => event.repeat && event.key === "Enter" && event.preventDefault());
 }

@@ -13,6 +13,17 @@ from myorelay.stream.engine import Engine
 from myorelay.stream.playback import SessionPlayback
 from myorelay.stream.sources.base import Chunk
 from myorelay.stream.sources.simulator import SimulatedArm
+from tests.support import until
+
+
+def test_a_model_of_targets_can_be_recorded_in_mid_session(targets_model, tmp_path):
+    arm = SimulatedArm.for_model(targets_model.card)
+    session = ServedSession("default", Engine(arm, Pipeline(targets_model)), tmp_path)
+    session.start_recording()
+    until(lambda: session.engine.turn(0.05) or session.engine.messages.predictions)
+    session.engine.stop()
+    (path,) = tmp_path.glob("recordings/*.xdf")
+    assert any(message.get("values") for message in SessionPlayback(path).play())
 
 
 def comparable(messages):

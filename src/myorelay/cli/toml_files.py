@@ -18,6 +18,8 @@ def read_toml(path: Path, kind: str, newest_version: int) -> dict[str, Any]:
         raise MyorelayError(f"Cannot read the {kind} file {path}: {error.strerror}.") from error
     except ValueError as error:
         raise MyorelayError(f"The {kind} file {path} is not TOML in UTF-8: {error}.") from error
-    if (version := content.pop("version", newest_version)) not in range(1, newest_version + 1):
+    if isinstance(version := content.pop("version", newest_version), str):
+        raise MyorelayError(f"The version in {path} must be a number without quotes, as in version = {newest_version}.")
+    if version not in range(1, newest_version + 1):
         raise MyorelayError(f"{path} has version {version!r}, and this myorelay reads up to {newest_version}. Upgrade.")
     return content

@@ -56,6 +56,7 @@ def test_a_mapping_reaches_its_bridge_unchanged():
     [
         ("", "needs a table such as [sessions.default]"),
         ("version = 2", "Upgrade"),
+        ('version = "1"', "a number without quotes"),
         ('[session.a]\nsource = "sim"', "Did you mean 'sessions'"),
         ('[sessions]\nsource = "sim"', "needs a table with a name"),
         ('[[sessions]]\nsource = "sim"', "needs a table"),

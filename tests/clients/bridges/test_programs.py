@@ -46,6 +46,7 @@ def connected(own, scheme):
     device = own(open_device(f"{scheme}://{server.address}/robot/cmd"))
     assert "no connection" in device.veto_reason("up", 0)
     until(lambda: device.poll(0) or device.status(0).link == "up")
+    until(lambda: server.types)
     return server, device
 
 

@@ -137,6 +137,7 @@ def test_a_fitts_run_on_a_replay_is_marked_and_its_names_stay_text(start, visit,
     source = save(tmp_path / "@arm.csv", act(("rest", 1)))
     page = visit(start("serve", "--model", tmp_path / "m.onnx", "--source", source, "--loop"), "#fitts")
     expect(page.locator("#fitts-origin")).to_have_text("Replayed run")
+    page.evaluate("import('./dashboard/fitts-trial.js').then(({ RULES }) => (RULES.limitS = 0.5))")
     page.click("#fitts-start")
     expect(page.locator("#reached")).to_have_text("0 of 12")
     name, (row, *_) = downloaded(page, "#fitts-save")

@@ -108,7 +108,8 @@ def test_schemathesis_finds_no_server_error(start, model_path, tmp_path, phases)
     line += ["--exclude-path-regex", "session_id}/"]  # These are the default session's routes again.
     done = subprocess.run(line, cwd=tmp_path, capture_output=True, text=True, env={"NO_PROXY": "*"})
     assert done.returncode == 0, done.stdout
-    assert "Tested: 43" in done.stdout
+    paths = service.get("/openapi.json")["paths"]
+    assert f"Tested: {sum(len(paths[path]) for path in paths if 'session_id}/' not in path)}" in done.stdout
     for body in {"effort": float("nan")}, {"gesture": "\ud800"}:
         assert service.request("/v1/arm", "POST", body)[0] == 422
     assert service.get("/readyz")
