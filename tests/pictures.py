@@ -1,4 +1,4 @@
-"""Makes the animation and most of the docs' pictures from the example show, in a real browser: python -m tests.pictures"""
+"""Makes the animation and most of the docs' pictures from the example show: python -m tests.pictures"""
 
 import base64
 import io

@@ -40,7 +40,7 @@ function onHold(button, name) {
     button.classList.add("holding");
     timer = setTimeout(() => {
       letGo();
-      if (word === button.value) post(`devices/${word}`, { name, epoch });
+      if (word === button.value) post(`devices/${word}`, { name, epoch, time: service.time });
     }, HOLD_MS);
   };
   button.onpointerdown = (event) => event.button === 0 && begin();

@@ -9,7 +9,7 @@ const CLOCK_DRIFT = 5e-4;
 const events = new EventTarget();
 let connected = false, refusal = null, receivedAt = 0, offset = Infinity, expires = 0;
 
-export const service = { model: null, axes: [], source: null, status: null, prediction: null, budgetMs: 300, epoch: null, role: "operator" };
+export const service = { model: null, axes: [], source: null, status: null, prediction: null, budgetMs: 300, epoch: null, time: null, role: "operator" };
 
 const on = (type) => (listener) => events.addEventListener(type, (event) => listener(event.detail));
 export const onHello = on("hello");
@@ -53,7 +53,7 @@ function receive(message) {
   // An auxiliary message has a sensor's time stamp, which must not set the clock by which commands expire.
   if (message.type === "auxiliary") return announce("auxiliary", { ...message, at: Math.min(now, sent + offset) });
   offset = Math.min(offset + CLOCK_DRIFT * (now - receivedAt), now - sent);
-  receivedAt = now;
+  [receivedAt, service.time] = [now, message.time];
   if (message.type === "prediction") {
     service.prediction = { values: {}, ...message };
     expires = sent + offset + MAX_AGE_MS + service.model.hop_ms;

@@ -1,5 +1,6 @@
 """The routes through which bridges report, and through which a page watches, stops and arms them."""
 
+from time import perf_counter
 from typing import Annotated
 
 from fastapi import APIRouter, Depends, HTTPException, Query, Request, WebSocket
@@ -11,15 +12,17 @@ from myorelay.server.served_session import FindSession, ServedSession
 from myorelay.stream.messages import Message
 
 _MAX_NAME = 200
+_MAX_AGE_S = 1.5  # A status comes at least twice a second.
 
 
 class Addressee(BaseModel):
     """The bridge that is meant. To arm it or take off, name the epoch in which that was decided."""
 
-    model_config = ConfigDict(extra="forbid")
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
 
     name: str = Field(max_length=2 * _MAX_NAME)
     epoch: str = Field("", max_length=100, description="The id in the newest hello.")
+    time: float | None = Field(None, description="That of the newest message, so that a late request is refused.")
 
 
 def device_routes(find: FindSession) -> APIRouter:
@@ -44,6 +47,8 @@ def device_routes(find: FindSession) -> APIRouter:
             raise HTTPException(403, "Only the service's own dashboard may arm a bridge or take off.")
         if word != "land" and to.epoch != session.engine.hello()["epoch"]["id"]:
             raise HTTPException(409, "There has been a stop or a change of model meanwhile. Check, and try again.")
+        if to.time is not None and perf_counter() - to.time > _MAX_AGE_S:
+            raise HTTPException(409, "That request was held up on its way, so it was not obeyed.")
         session.devices.tell(to.name, word, to.epoch)
 
     @router.websocket("/devices")

@@ -79,12 +79,15 @@ def test_arming_needs_the_operators_leave_the_present_epoch_and_the_services_own
             for each in service.get(f"{ana}/devices{own_token}")["devices"]
         }
 
-    def arm(name, epoch=None, **headers):
+    def arm(name, epoch=None, time=None, **headers):
         epoch = epoch or first_message(service, f"{ana}/predictions", "boss")["epoch"]["id"]
-        return service.request(f"{ana}/devices/arm{own_token}", "POST", {"name": name, "epoch": epoch}, **headers)[0]
+        return service.request(
+            f"{ana}/devices/arm{own_token}", "POST", {"name": name, "epoch": epoch, "time": time}, **headers
+        )[0]
 
     until(lambda: isinstance(devices().get("lamp (2)"), dict))
     assert [arm("lamp"), arm("lamp (2)", "earlier"), arm("lamp (2)", Origin=ALLOWED_SITE)] == [403, 409, 403]
+    assert arm("lamp (2)", time=service.get("/v1/health")["time"] - 2) == 409
     assert not peer.orders
     assert arm("lamp (2)") == 202
     peer.moves()

@@ -79,7 +79,7 @@ class GuidedCalibration:
 
     def start_visit(self) -> None:
         """Calibrate a visitor briefly. The first cue repeats until the contact is good, and a good model goes live."""
-        pipeline = self._engine.pipeline or self._suspended
+        pipeline = self.owners_pipeline  # What one visitor's signal decided must not be handed on to the next.
         card = pipeline.model.card if pipeline else None
         if self.visitors.keep:
             self.store.prepare()

@@ -21,7 +21,7 @@ _MIN_DISTANCE = 7.0
 
 @dataclass(frozen=True)
 class VisitorSettings:
-    """The operator's choices. Gestures and a layout that are not given are those of the model that was live."""
+    """The operator's choices. Gestures and a layout that are not given are those of the operator's own model."""
 
     gestures: tuple[str, ...] = ()
     axes: Axes = field(default_factory=dict)
@@ -35,7 +35,7 @@ class VisitorSettings:
         return CuePlan(gestures or DEFAULT_GESTURES, 1, _HOLD_S, _PAUSE_S, axes=axes, moving_rest=False)
 
     def calibration_settings(self, card: Card | None) -> "CalibrationSettings":
-        """Return the layout, and the window and filters too if the live model is the default recogniser."""
+        """Return the layout, and the window and filters too if the operator's model is the default recogniser."""
         from myorelay.models.classical.gaussian import FAMILY
         from myorelay.stream.preprocessing.filter_design import FilterChoices
         from myorelay.training.calibration.fitting import CalibrationSettings

@@ -110,10 +110,10 @@ class Show:
     def _first_model(self, table: SessionTable, store: CalibrationStore) -> tuple[Model | None, LiveModel]:
         if table.restore and store.has_own_model():
             return store.load(), LiveModel.saved_in(store, store.find())
+        if table.model is None:
+            return None, LiveModel()
         if table.model != _DEMO_MODEL:
-            return load_model(self._locate(table.model)) if table.model else None, LiveModel(
-                Path(table.model or "").stem
-            )
+            return load_model(self._locate(table.model)), LiveModel(Path(table.model).stem)
         if table.source != ["sim"]:
             raise MyorelayError("The demo model fits only the source sim. Name a model file, or leave out the model.")
         from myorelay.training.data.simulated import demo_model
