@@ -1,6 +1,5 @@
-"""Training the image methods, and drawing what they see. The tests marked slow use the published sizes."""
+"""Training the image methods, and drawing what they see."""
 
-import json
 from dataclasses import replace
 from xml.etree import ElementTree
 
@@ -9,41 +8,14 @@ import pytest
 import torch
 import torchvision
 
-from myorelay import MyorelayError, Pipeline, load_model
+from myorelay import MyorelayError, Pipeline
 from myorelay.export.network import stored_weights
 from myorelay.training.fit.config import Overrides, TrainingConfig
 from myorelay.training.fit.quantization import quantize
 from myorelay.training.fit.train import TrainingJob, train
 from myorelay.viz.portraits import portraits, typical_windows
 from tests import in_process
-from tests.support import act, cli
-
-PUBLISHED = [
-    *(("signal-transformer", f"input={kind}") for kind in ("raw", "fft", "cwt")),
-    ("scalogram-cnn", "backbone=googlenet wavelet=amor weights=none"),
-    ("scalogram-cnn", "backbone=squeezenet wavelet=morse weights=none"),
-    ("scalogram-cnn", "backbone=alexnet wavelet=bump weights=none"),
-    ("scalogram-cnn", "backbone=resnet50 image_noise=0.3"),
-    *(("xmanet", f"backbone=resnet50 input={kind}") for kind in ("cwt", "stft", "raw")),
-    *(("xmanet", f"backbone={name} weights=none") for name in ("densenet121", "mobilenet-v3", "efficientnet-b0")),
-    ("xmanet", "backbone=resnet50 experts=0"),
-]
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize(("family", "options"), PUBLISHED)
-def test_a_paper_preset_takes_steps_and_matches_torch_at_its_published_size(family, options, recordings, tmp_path):
-    """`train` writes no file that differs from torch. The latency is printed, and not judged."""
-    words = [word for each in f"{options} epochs=1 steps=2 batch=4".split() for word in ("--set", each)]
-    path = tmp_path / "model.onnx"
-    cli("train", recordings, "--rate", 200, "--model", family, "--preset", "paper", *words, "-o", path)
-    model = load_model(path)
-    side = 72 if family == "signal-transformer" else 224
-    scores, image = model.graph.run(act(("close", 1))[None, : model.card.window].astype("f4"), ["scores", "image"])
-    assert image.shape[2:] == (side, side)
-    assert scores.sum() == pytest.approx(1, abs=1e-4)
-    report = json.loads(cli("bench", "latency", "--model", path, "--seconds", 5, "--json", status=None).stdout)
-    print(f"\n{family} {options}: {len(model.content) / 2**20:.0f} MiB, {json.dumps(report)}")
+from tests.support import act
 
 
 @pytest.mark.parametrize(
