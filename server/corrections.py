@@ -170,7 +170,8 @@ class Corrector:
         from myorelay.export.model_file import with_card_fields
 
         engine, old = self._engine, history.pipeline
-        new = engine.make_pipeline(with_card_fields(model, adapted=engine.call(old.adapter.adapted)))
+        adapted = with_card_fields(model, adapted=engine.call(old.adapter.adapted))
+        new = engine.make_pipeline(adapted.on(old.model.runtime))
 
         def change() -> None:
             if engine.pipeline is not old:

@@ -7,6 +7,7 @@ from weakref import WeakValueDictionary
 
 from myorelay.stream.errors import MyorelayError, unknown_name
 from myorelay.stream.inference.model import Model, load_model
+from myorelay.stream.inference.runtime import ONE_CPU_THREAD, Runtime
 from myorelay.stream.io.reading import SUFFIXES
 from myorelay.stream.io.registry import FORMATS
 from myorelay.stream.sources.registry import is_device
@@ -20,11 +21,14 @@ _ANY_LSL = "lsl:*"
 class ModelRegistry:
     """Looks up the offered models and sources by name. Folders are listed again on each request.
 
-    `models` is a folder of model files. Each of `sources` is one source, `lsl:*`, or a folder of recordings.
+    `models` is a folder of model files, which run on `runtime`. Each of `sources` is one source, `lsl:*`, or a folder
+    of recordings.
     """
 
-    def __init__(self, models: Path | None = None, sources: Iterable[str] = ()) -> None:
-        self._models, self._sources = models, [*_ALWAYS_OFFERED, *sources]
+    def __init__(
+        self, models: Path | None = None, sources: Iterable[str] = (), runtime: Runtime = ONE_CPU_THREAD
+    ) -> None:
+        self._models, self._sources, self._runtime = models, [*_ALWAYS_OFFERED, *sources], runtime
         self._loaded: WeakValueDictionary[tuple[Path, int, int], Model] = WeakValueDictionary()
         self._loading = threading.Lock()
         if models and not models.is_dir():
@@ -46,7 +50,7 @@ class ModelRegistry:
             except OSError as error:
                 raise MyorelayError(f"Cannot read the model {name}: {error.strerror}.") from error
             key = models[name], stat.st_mtime_ns, stat.st_size
-            self._loaded[key] = model = self._loaded.get(key) or load_model(models[name])
+            self._loaded[key] = model = self._loaded.get(key) or load_model(models[name], runtime=self._runtime)
             return model
 
     def sources(self) -> dict[str, str]:

@@ -145,7 +145,7 @@ class ServedSession:
         from myorelay.export.model_file import with_card_fields
 
         adapted = self.engine.call(pipeline.adapter.adapted)
-        return self.engine.make_pipeline(with_card_fields(pipeline.model, adapted=adapted))
+        return self.engine.make_pipeline(with_card_fields(pipeline.model, adapted=adapted).on(pipeline.model.runtime))
 
     def _refuse_while_calibrating(self) -> None:
         if self.calibration.phase != "idle":

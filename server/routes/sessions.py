@@ -148,13 +148,16 @@ def _per_session_routes(sessions: SessionManager, find: FindSession) -> APIRoute
     @router.get("/latency")
     def latency(session: Annotated[ServedSession, found]) -> Message:
         """Return percentiles of the delays inside the service, in milliseconds, over the most recent windows."""
-        card, engine = _pipeline(session).model.card, session.engine
+        model, engine = _pipeline(session).model, session.engine
+        card = model.card
         recent = engine.call(engine.latency.recent)
         stages = stage_percentiles(recent)
         return {
             "budget_ms": BUDGET_MS,
             "window_ms": card.window_ms,
             "filter_delay_ms": card.filters.delay_ms,
+            "provider": model.runtime.provider_name(),
+            "threads": model.runtime.threads,
             "windows": len(recent),
             "latency_ms": stages,
             "within_budget": card.window_ms + stages["total"]["p99"] <= BUDGET_MS if stages else None,

@@ -1,34 +1,25 @@
 """Running an ONNX graph with ONNX Runtime."""
 
-import os
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from myorelay.stream.arrays import Floats
+from myorelay.stream.inference.runtime import ONE_CPU_THREAD, Runtime
 
 MAX_BATCH_VALUES = 1 << 18
 
-
-def new_session(content: bytes) -> Any:
-    """Return a session on one CPU thread. More threads spin between calls, and gain nothing on one window."""
-    os.environ["ORT_DISABLE_TELEMETRY"] = "1"  # It is read on the first import; the Python switch comes too late.
-    import onnxruntime
-
-    options = onnxruntime.SessionOptions()
-    options.intra_op_num_threads = options.inter_op_num_threads = 1
-    options.log_severity_level = 4
-    # ONNX Runtime refuses external data in a model that it gets as bytes, so a model cannot read other files.
-    return onnxruntime.InferenceSession(content, options, providers=["CPUExecutionProvider"])
+new_session = ONE_CPU_THREAD.new_session
 
 
 class Graph:
     """An ONNX graph whose input is named `window`."""
 
-    def __init__(self, content: bytes) -> None:
-        self._session = new_session(content)
+    def __init__(self, content: bytes, runtime: Runtime = ONE_CPU_THREAD) -> None:
+        self._session = runtime.new_session(content)
+        # A GPU's provider copies an input at the moment when it is bound, and would never see a later window.
+        self._binds_in_place = runtime == ONE_CPU_THREAD
         self._other_inputs = {each.name: each.shape[-1] for each in self._session.get_inputs() if each.name != "window"}
 
     @property
@@ -51,12 +42,18 @@ class Graph:
         return np.concatenate([self.run(windows[i : i + size], [output])[0] for i in range(0, len(windows), size)])
 
     def bind(self, inputs: Mapping[str, Floats], outputs: Mapping[str, Floats]) -> Callable[[], None]:
-        """Return a function that runs the graph on these float32 buffers, and so allocates nothing.
+        """Return a function that runs the graph on these float32 buffers.
 
         The caller must keep the buffers alive, and must call the function from one thread at a time.
         """
+        if not self._binds_in_place:
+            return partial(self._run_and_copy, dict(inputs), outputs)
         binding = self._session.io_binding()
         for bind, buffers in (binding.bind_input, inputs), (binding.bind_output, outputs):
             for name, buffer in buffers.items():
                 bind(name, "cpu", 0, np.float32, buffer.shape, buffer.ctypes.data)
         return partial(self._session.run_with_iobinding, binding)
+
+    def _run_and_copy(self, inputs: dict[str, Floats], outputs: Mapping[str, Floats]) -> None:
+        for buffer, result in zip(outputs.values(), self._session.run(list(outputs), inputs), strict=True):
+            buffer[...] = result.reshape(buffer.shape)

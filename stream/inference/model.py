@@ -15,6 +15,7 @@ from myorelay.stream.errors import MyorelayError
 from myorelay.stream.inference.card import FORMAT_VERSION, METADATA_KEY, Card
 from myorelay.stream.inference.graph import Graph
 from myorelay.stream.inference.runners import RUNNERS, Outputs, Runner
+from myorelay.stream.inference.runtime import ONE_CPU_THREAD, ProviderError, Runtime
 from myorelay.stream.inference.tasks import TASKS
 from myorelay.stream.io.output import write_atomically
 
@@ -28,10 +29,12 @@ class Model:
     pipelines may share it.
     """
 
-    def __init__(self, content: bytes, name: str = "The model") -> None:
-        self.content = content
+    def __init__(self, content: bytes, name: str = "The model", runtime: Runtime = ONE_CPU_THREAD) -> None:
+        self.content, self.runtime = content, runtime
         try:
-            self.graph = Graph(content)
+            self.graph = Graph(content, runtime)
+        except ProviderError:
+            raise
         except Exception as error:  # ONNX Runtime's errors share no narrower base class.
             raise MyorelayError(f"{name} is damaged, or is not an ONNX file. Copy it again or recalibrate.") from error
         self.card = _read_card(self.graph.metadata, name)
@@ -42,6 +45,10 @@ class Model:
             raise MyorelayError(
                 f"{name} is damaged: its graph does not take the window or give the outputs that it describes."
             ) from error
+
+    def on(self, runtime: Runtime) -> "Model":
+        """Return the same model, run by another execution provider or with more threads."""
+        return self if runtime == self.runtime else Model(self.content, runtime=runtime)
 
     def new_runner(self) -> Runner:
         return RUNNERS[self.card.runner](self.graph, self.card)
@@ -83,11 +90,12 @@ class Model:
         write_atomically(Path(path), self.content)
 
 
-def load_model(path: str | os.PathLike[str]) -> Model:
+def load_model(path: str | os.PathLike[str], *, runtime: Runtime = ONE_CPU_THREAD) -> Model:
     """Load a model file that `calibrate` or `train` wrote, in this release or an earlier one.
 
     Args:
         path: The .onnx file, of at most 512 MiB.
+        runtime: Where the graph runs. By default it is on one thread of the CPU.
 
     Raises:
         MyorelayError: The file is missing, is damaged, or needs a later release.
@@ -102,7 +110,7 @@ def load_model(path: str | os.PathLike[str]) -> Model:
             raise MyorelayError(f"{path} is not a file. Give the .onnx file that `myorelay calibrate` wrote.")
         if size_mib > MAX_MODEL_MIB:
             raise MyorelayError(f"{path} is {size_mib:.0f} MiB, and a model may be at most {MAX_MODEL_MIB} MiB.")
-        return Model(path.read_bytes(), str(path))
+        return Model(path.read_bytes(), str(path), runtime)
     except OSError as error:
         raise MyorelayError(f"Cannot read the model {path}: {error.strerror}.") from error
 

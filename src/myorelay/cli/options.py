@@ -81,6 +81,10 @@ Seed = Annotated[
 ]
 
 NoAdapt = Annotated[bool, Option("--no-adapt", help="Turn off online adaptation and the tracking of band rotation.")]
+Provider = Annotated[
+    str, Option(metavar="NAME", help="The execution provider of ONNX Runtime that runs a model file: cuda, coreml, ...")
+]
+Threads = Annotated[int, Option(min=1, max=256, metavar="N", help="CPU threads for each run of a large model file.")]
 Caution = Annotated[
     float,
     Option(

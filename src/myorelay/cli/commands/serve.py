@@ -33,6 +33,8 @@ def serve(
     caution: options.Caution = DEFAULT_CAUTION,
     wake: options.Wake = None,
     *,
+    provider: options.Provider = "cpu",
+    threads: options.Threads = 1,
     data_flags: Annotated[DataFlags, Without("label_column", "pattern", "trim_ms", "data_dir")],
     auxiliary: source_options.Auxiliary = None,
     tilt: Annotated[
@@ -98,6 +100,7 @@ def serve(
     from myorelay.stream.auxiliary.tilt import Tilt
     from myorelay.stream.engine import Engine
     from myorelay.stream.inference.model import load_model
+    from myorelay.stream.inference.runtime import Runtime
     from myorelay.stream.pipeline import PipelineSettings
     from myorelay.stream.recorder import Recorder
     from myorelay.stream.sources.lsl.markers import MarkerListener
@@ -118,11 +121,12 @@ def serve(
         if record and record.resolve() == save_adapted.resolve():
             raise MyorelayError("--record and --save-adapted need a file each.")
     settings = PipelineSettings(not no_adapt, caution, wake)
-    pipeline, live = None, LiveModel()
+    pipeline, live, runtime = None, LiveModel(), Runtime(provider, threads)
+    log.info("Model files run on %s.", str(runtime))
     if model:
-        pipeline, live = settings.pipeline(load_model(model)), LiveModel(model.stem)
+        pipeline, live = settings.pipeline(load_model(model, runtime=runtime)), LiveModel(model.stem)
     elif restore:
-        pipeline, live = settings.pipeline(store.load()), LiveModel.saved_in(store, store.find())
+        pipeline, live = settings.pipeline(store.load().on(runtime)), LiveModel.saved_in(store, store.find())
         log.info("Restored the model %s.", live.title)
     card = pipeline.model.card if pipeline else None
     opened = open_sources(
@@ -143,7 +147,7 @@ def serve(
         port,
         store.folder,
         tls,
-        ModelRegistry(models, allow_source or ()),
+        ModelRegistry(models, allow_source or (), runtime),
         Limits(max_sessions, max_clients, idle_s),
     )
     with ExitStack() as stack:
