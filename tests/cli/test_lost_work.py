@@ -27,11 +27,11 @@ def test_no_command_replaces_a_recording(folder, model_path, tmp_path):
         ("train", folder, "--model", "knn", "-o", recording),
         ("export", model_path, folder, "-o", recording),
         ("predict", model_path, next(folder.glob("rest/*.csv")), "--save-adapted", recording),
-        ("bench", "latency", "-o", recording),
         ("inspect", recording, "--plot", disguised[0]),
         ("evaluate", folder, "--rate", 200, "-o", tmp_path),
     ):
         assert "never overwritten" in refused(*arguments), arguments
+    assert "never overwritten" in run("bench", "latency", "-o", recording, status=2).stderr
     assert "never overwritten" in refusal("serve", "--source", "sim", "--save-adapted", recording)
     assert {path.read_bytes() for path in (recording, *disguised)} == {before}
 

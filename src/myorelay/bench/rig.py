@@ -63,9 +63,11 @@ class Rig:
         """Run `myorelay serve` with the model, on the pusher's stream unless another source is named."""
         return self.run("myorelay", "serve", "--model", self.model_path, "--source", source, "--port", 0, *flags)
 
-    def pusher(self) -> AbstractContextManager["Child"]:
+    def pusher(self, chunk: int | None = None) -> AbstractContextManager["Child"]:
+        """Run a process that pushes the samples, `chunk` at a time or else in step with the model's windows."""
         card = self.model.card
-        return self.run("myorelay.bench.pusher", self.folder / _SAMPLES, card.rate_hz, card.window, card.hop)
+        sizes = (card.window, card.hop, chunk) if chunk else (card.window, card.hop)
+        return self.run("myorelay.bench.pusher", self.folder / _SAMPLES, card.rate_hz, *sizes)
 
     @contextmanager
     def run(self, module: str, *arguments: object) -> Iterator["Child"]:
@@ -93,12 +95,25 @@ class Child:
         assert self.process.stdout
         if line := self.process.stdout.readline():
             return line.strip()
-        self.errors.seek(0)
-        raise MyorelayError(f"A process of the benchmark ended early: {self.errors.read().strip()[-300:]}")
+        raise self._early_end()
 
-    def send_line(self) -> None:
-        """Write an empty line to the standard input, which the pusher takes as its signal to start."""
-        print(file=self.process.stdin, flush=True)
+    def check(self) -> None:
+        """Raise an error if the process has ended."""
+        if self.process.poll() is not None:
+            raise self._early_end()
+
+    def log(self) -> str:
+        """Return its standard error so far."""
+        self.errors.seek(0)
+        return self.errors.read()
+
+    def _early_end(self) -> MyorelayError:
+        last_words = self.log().strip()[-300:].removeprefix("error: ") or "it gave no reason"
+        return MyorelayError(f"A process of the benchmark ended early: {last_words}")
+
+    def send_line(self, text: str = "") -> None:
+        """Write a line to the standard input. The pusher takes any line as its signal to go on."""
+        print(text, file=self.process.stdin, flush=True)
 
     def url(self) -> str:
         """Return a service's WebSocket address, which is the last word of its first line."""

@@ -1,0 +1,1 @@
+"""The soak: one service and its bridges run for a long time, through every fault that they should survive."""
