@@ -19,18 +19,19 @@ _NICENESS = 10
 def fit_in_process(fit: Callable[[], Result], is_wanted: Callable[[], bool]) -> Result | None:
     """Return the result of `fit`, which must pickle. Once `is_wanted` returns False, stop it and return None."""
     context = multiprocessing.get_context("spawn")
-    receiver, sender = context.Pipe(duplex=False)
-    # As bytes, so that the slow imports come after the process has lowered its priority and is deaf to Ctrl-C.
-    process = context.Process(target=_run, args=(pickle.dumps(fit), sender), name="myorelay-fit", daemon=True)
-    with receiver:
-        with sender:
+    ours, theirs = context.Pipe()
+    process = context.Process(target=_run, args=(theirs,), name="myorelay-fit", daemon=True)
+    with ours:
+        with theirs:
             process.start()
         try:
-            while not receiver.poll(_POLL_S):
+            # It is no argument, so that the slow imports come after the process has lowered its priority.
+            ours.send(fit)
+            while not ours.poll(_POLL_S):
                 if not is_wanted():
                     return None
-            result = receiver.recv()
-        except EOFError as error:
+            result = ours.recv()
+        except (EOFError, ConnectionError) as error:
             raise MyorelayError("The fit failed; see the service's log.") from error
         finally:
             process.kill()
@@ -40,11 +41,15 @@ def fit_in_process(fit: Callable[[], Result], is_wanted: Callable[[], bool]) -> 
     return cast(Result, result)
 
 
-def _run(pickled_fit: bytes, sender: Connection) -> None:
+def _run(service: Connection) -> None:
     end_with_parent()
     if hasattr(os, "nice"):
         os.nice(_NICENESS)
     try:
-        sender.send(pickle.loads(pickled_fit)())
+        pickled_fit = service.recv_bytes()
+    except (EOFError, OSError):  # The service was killed while it sent the fit.
+        return
+    try:
+        service.send(pickle.loads(pickled_fit)())
     except MyorelayError as error:
-        sender.send(error)
+        service.send(error)

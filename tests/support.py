@@ -29,6 +29,7 @@ ROOT = Path(__file__).parents[1]
 FORMATS = ROOT / "tests/formats"  # a stored file of each released format
 COMMAND = [sys.executable, "-m", "myorelay"]
 PATIENCE_S = 30  # never reached unless something is broken; no test depends on speed
+FIT_PATIENCE_S = 300  # A service fits at a low priority, so the other tests leave it a tenth of a core.
 _SLOPES = {"white": 0, "pink": -0.5, "brown": -1, "blue": 0.5}
 NOISES = (*_SLOPES, "common", "uneven")
 
@@ -61,8 +62,8 @@ def program(name):
     return shutil.which(name) or shutil.which(name, path="/usr/sbin") or lacking(f"this test needs {name}")
 
 
-def until(condition):
-    deadline = time.monotonic() + PATIENCE_S
+def until(condition, patience_s=PATIENCE_S):
+    deadline = time.monotonic() + patience_s
     while not (result := condition()):
         assert time.monotonic() < deadline, "it never happened"
         time.sleep(0.002)
@@ -219,7 +220,7 @@ class Listener:
     def predictions(self):
         return [message for message in self.messages if message["type"] == "prediction"]
 
-    def wait(self, kind, test=lambda message: True, **fields):
+    def wait(self, kind, test=lambda message: True, *, patience_s=PATIENCE_S, **fields):
         """The next such message after the last one that was waited for."""
 
         def search():
@@ -230,7 +231,7 @@ class Listener:
                     return message
             return None
 
-        return until(search)
+        return until(search, patience_s)
 
     def wait_for_reason(self, *words):
         return self.wait("status", lambda m: all(word in (m["reason"] or "") for word in words), state="no_signal")

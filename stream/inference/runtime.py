@@ -31,7 +31,8 @@ class Runtime:
 
     def provider_name(self) -> str:
         """Return ONNX Runtime's own name for the provider, or raise ProviderError if this build of it has none such."""
-        names = {_short(name): name for name in _onnxruntime().get_available_providers() if name != _REMOTE}
+        available: list[str] = _onnxruntime().get_available_providers()
+        names = {_short(name): name for name in available if name != _REMOTE}
         if (name := names.get(_short(self.provider))) is None:
             raise ProviderError(
                 f"This build of ONNX Runtime has no execution provider {self.provider!r}. It has {', '.join(names)}. "

@@ -3,7 +3,7 @@
 import shutil
 
 from myorelay import Model, load_model
-from tests.support import FORMATS, PATIENCE_S, until
+from tests.support import FIT_PATIENCE_S, FORMATS, PATIENCE_S, until
 
 
 def background_s(model):
@@ -23,7 +23,7 @@ def test_a_correction_goes_live_and_is_saved_everywhere_but_in_the_users_file(st
     assert service.request("/v1/background/undo", "POST")[0] == 400
 
     until(lambda: service.request("/v1/background/recent", "POST")[0] == 200)  # It needs a second of signal.
-    client.wait("hello", lambda hello: hello["epoch"]["cause"] == "the model was corrected")
+    client.wait("hello", lambda hello: hello["epoch"]["cause"] == "the model was corrected", patience_s=FIT_PATIENCE_S)
     assert service.get("/v1/background") == idle | {"corrections": 1, "can_undo": True}
     _, other = service.request("/v1/sessions", "POST")
     assert service.get(f"/v1/sessions/{other['id']}/background") == idle
