@@ -2,7 +2,7 @@
 
 Its graph has up to three parts: a fixed front that preprocesses the window, a network that torch trains, and a head
 that is fitted afterwards to the output of the other two. Every field of a `Method`, a `Schedule` and an `Augmentation`
-is an option of `train --set`.
+is an option of `train --set`. A new field needs `repr=False`, or else stored checkpoints would no longer be found.
 """
 
 from dataclasses import dataclass, field, replace
@@ -132,12 +132,14 @@ class Method:
 
 @dataclass(frozen=True)
 class Schedule:
-    """How a network is trained. The learning rate follows a cosine decay.
+    """How a network is trained.
 
     `balance` draws every class equally often ("classes"), only undersamples rest ("rest"), or does neither ("none").
+    `keep` chooses the epoch whose weights are kept: the best by the validation split's mean "probability" of the true
+    class or by its "loss", or else the "last", in which case no windows are held out.
     """
 
-    optimiser: Literal["adamw", "sgd"] = "adamw"
+    optimiser: Literal["adamw", "adam", "sgd"] = "adamw"
     balance: Literal["classes", "rest", "none"] = "classes"
     epochs: Count = 30
     steps: Limit = 200  # the most batches in an epoch
@@ -147,6 +149,29 @@ class Schedule:
     patience: Count = 10  # epochs with no gain on the validation split, after which a pass ends
     tuning_epochs: Count = 10  # for each pass that starts from another model's weights
     tuning_rate: Positive = 1e-3
+    tuning_patience: Limit = field(default=0, repr=False)  # 0 takes `patience`
+    tuning_gain: Share = field(default=0.0, repr=False)  # a smaller gain does not renew the patience of fine-tuning
+    replacement: bool = field(default=True, repr=False)  # without it, an epoch shuffles the windows
+    repeats: Count = field(default=1, repr=False)  # how often a shuffled epoch takes each window
+    warm_up: bool = field(default=True, repr=False)
+    decay: Literal["cosine", "none"] = field(default="cosine", repr=False)
+    clip: Amount = field(default=5.0, repr=False)  # the largest norm of a gradient; 0 means no limit
+    keep: Literal["probability", "loss", "last"] = field(default="probability", repr=False)
+
+
+# Ordinary epochs with Adam at a constant rate. A `paper` preset starts from this, and adds what its paper states.
+PLAIN = Schedule(
+    optimiser="adam",
+    balance="none",
+    steps=0,
+    learning_rate=1e-3,
+    weight_decay=0,
+    replacement=False,
+    warm_up=False,
+    decay="none",
+    clip=0,
+    keep="last",
+)
 
 
 @dataclass(frozen=True)
@@ -181,3 +206,12 @@ class Preset:
     window_ms: float = 200.0
     hop_ms: float = 25.0
     filters: FilterChoices = field(default_factory=FilterChoices)
+
+
+UNFILTERED = FilterChoices(highpass_hz=0, mains_hz=0)
+
+
+def as_in_emgttl(method: Method, schedule: Schedule | None = None) -> Preset:
+    """Return a preset with the EMGTTL paper's windows, and its filters for EMAHA-DB1. Its baselines share them."""
+    filters = replace(UNFILTERED, lowpass_hz=500, mains_hz=50)
+    return Preset(method, schedule, window_ms=500, hop_ms=250, filters=filters)

@@ -1,7 +1,8 @@
 """The model families by name, and the options of their presets.
 
-To add a family, write a module with a `PRESETS` mapping from "live" and "paper" to a `Preset`, and add one line to
-`_FAMILIES`. A family's module is imported only when it is used, so listing the names loads neither NumPy nor torch.
+To add a family, write a module with a `PRESETS` mapping from "live", "paper" and any further names to a `Preset`, and
+add one line to `_FAMILIES`. A family's module is imported only when it is used, so listing the names loads neither
+NumPy nor torch.
 """
 
 from dataclasses import fields, replace
@@ -42,7 +43,7 @@ _FAMILIES = {
     "boosting": _Family("classical.baselines", "BOOSTING"),
 }
 FAMILIES = tuple(name for name in _FAMILIES if name != "perceptron")  # those that can tell gestures apart
-PRESETS = ("live", "paper")
+PRESETS = ("live", "paper")  # those that every family has
 
 
 def find_preset(family: str, name: str) -> "Preset":
@@ -53,9 +54,9 @@ def find_preset(family: str, name: str) -> "Preset":
     """
     if family not in _FAMILIES and ":" not in family and family not in plugins("models"):
         raise unknown_name("model", family, [*_FAMILIES, *plugins("models")])
-    if name not in PRESETS:
-        raise unknown_name("preset", name, PRESETS)
     if family not in _FAMILIES:
+        if name not in PRESETS:
+            raise unknown_name("preset", name, PRESETS)
         from myorelay.models.user.family import user_preset
         from myorelay.models.user.functions import UserFunction
 
@@ -65,14 +66,22 @@ def find_preset(family: str, name: str) -> "Preset":
     entry = _FAMILIES[family]
     if entry.requires:
         _import(entry.requires, entry.extra)
-    preset: Preset = getattr(_import(f"myorelay.models.{entry.module}", entry.extra), entry.presets)[name]
-    return preset
+    presets: dict[str, Preset] = getattr(_import(f"myorelay.models.{entry.module}", entry.extra), entry.presets)
+    if name not in presets:
+        raise unknown_name(f"{family} preset", name, presets)
+    return presets[name]
 
 
 def options_of(preset: "Preset") -> dict[str, Any]:
     """Return the value of every option that `train --set` can change."""
     groups = _option_groups(preset).values()
     return {f.name: getattr(group, f.name) for group in groups for f in fields(group) if f.metadata.get("option", True)}
+
+
+def options_outside_repr(preset: "Preset") -> dict[str, Any]:
+    """Return the options that the preset's repr leaves out, and that differ from their defaults."""
+    values = ((f, getattr(group, f.name)) for group in _option_groups(preset).values() for f in fields(group))
+    return {f.name: value for f, value in values if not f.repr and value != f.default}
 
 
 def with_options(preset: "Preset", family: str, changes: dict[str, Any]) -> "Preset":

@@ -7,13 +7,12 @@ take features, and put linear discriminant analysis before the estimator.
 from dataclasses import dataclass
 from typing import Any
 
-from myorelay.models.base import Head, Method, Preset, Shape
+from myorelay.models.base import Head, Method, Preset, Shape, as_in_emgttl
 from myorelay.models.classical.estimators import BoostingOptions, KnnOptions, SvmOptions, TreeOptions, fit_classifier
 from myorelay.models.features.catalogue import add_features, feature_names, is_users_own
 from myorelay.models.graph import GraphBuilder
 from myorelay.models.user.functions import UserFunction
 from myorelay.stream.arrays import Floats, Ints
-from myorelay.stream.preprocessing.filter_design import FilterChoices
 
 RAW = "raw"
 
@@ -70,8 +69,7 @@ class Boosting(_Baseline, BoostingOptions): ...
 
 
 def _presets(live: _Baseline) -> dict[str, Preset]:
-    filters = FilterChoices(lowpass_hz=500, mains_hz=50)
-    return {"live": Preset(live), "paper": Preset(type(live)(), window_ms=500, hop_ms=250, filters=filters)}
+    return {"live": Preset(live), "paper": as_in_emgttl(type(live)())}
 
 
 _LIVE: dict[str, Any] = {"features": "time,cwt", "log": True, "project": True, "shrinkage": 0.2}

@@ -4,11 +4,7 @@ An expert reads each of a backbone's last stages, and its class activation map p
 experts learn in turn, from deep to shallow, from each other's crops. To classify, the network looks at the picture and
 then at the crop that the experts propose together. `experts=0` is the plain backbone, the paper's baseline.
 
-The paper's text lacks these numbers, and the usual ones are used: the band-pass (20 to 450 Hz), the window (250 ms,
-overlapping by half), the picture (224 x 224, in jet), the spectrogram's segments (a quarter of the window), three
-experts that are 1,024 wide, a crop that bounds the values that reach half of the map's range, with a margin of a tenth,
-and the amounts of augmentation and training. The scores are averaged before the softmax. The filter is causal, and a
-picture is shrunk in time before it is coloured.
+docs/training.md lists where the `paper` preset departs from the paper, and what the paper leaves open.
 
 The `live` preset departs from the paper to fit the budget. Its picture is small, its backbone is three stages of
 ResNet18, and its experts are narrow. Its scaling is fixed and logarithmic, since stretching each channel by itself
@@ -25,7 +21,7 @@ from pydantic import Field
 from torch import Tensor, nn
 from torch.nn import functional
 
-from myorelay.models.base import AS_WORN, ATTENTION, CROP, Preset, Schedule, Shape, Share, Width
+from myorelay.models.base import AS_WORN, ATTENTION, CROP, PLAIN, Preset, Schedule, Shape, Share, Width
 from myorelay.models.imaging.backbones import STAGES
 from myorelay.models.imaging.crops import WHOLE, bounding_box, cropped
 from myorelay.models.imaging.method import BackboneNetwork, ImageMethod, PooledBackbone
@@ -156,9 +152,11 @@ PRESETS = {
     ),
     "paper": Preset(
         _PAPER,
-        Schedule(steps=0, batch=32, learning_rate=1e-4, weight_decay=0, patience=5, tuning_rate=1e-4),
+        replace(PLAIN, batch=32, learning_rate=1e-4, keep="loss", patience=5, tuning_rate=1e-4),
         window_ms=250,
         hop_ms=125,
-        filters=FilterChoices(lowpass_hz=450),  # the high-pass is 20 Hz by default, wherever the rate allows
+        filters=FilterChoices(
+            lowpass_hz=450, mains_hz=0
+        ),  # the high-pass is 20 Hz by default, wherever the rate allows
     ),
 }

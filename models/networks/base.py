@@ -54,6 +54,10 @@ class Network(nn.Module):
         """Return the layers that each pass of fine-tuning leaves frozen."""
         return [[]]
 
+    def subtuning_layers(self) -> list[nn.Module]:
+        """Return the layers among which greedy subtuning chooses. With none, fine-tuning makes the `tuning_passes`."""
+        return []
+
 
 def dense(widths: Sequence[int], activation: type[nn.Module], dropout: float) -> list[nn.Module]:
     """Return a fully connected layer, with its activation and dropout, from each width to the next."""

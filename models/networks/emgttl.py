@@ -3,22 +3,33 @@
 A window is denoised with wavelets, compressed by the mu-law and cut into square patches, which a transformer encoder
 reads beside a class token.
 
-The paper leaves these open: the wavelet and its threshold (db4 and the universal one here), mu and the full scale,
-the dropout, the learning rate and the weight decay. It filters and denoises whole recordings. Here the filters are
-causal and each window is denoised by itself, as live use demands, and the notch removes the harmonics too.
+`paper` has the preprocessing for EMAHA-DB1, and `paper-db4` that for EMAHA-DB4. docs/training.md lists where they
+depart from the paper, and what the paper leaves open.
 
 The `live` preset departs from the paper. Its window fits the budget, and is cut into a few long patches, whatever the
 rate. It is rectified, so the network need not learn that the sign is irrelevant. It is not denoised, since the
 universal threshold removes a steady contraction as if it were noise.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated
 
 import numpy as np
 from pydantic import Field
 
-from myorelay.models.base import AS_WORN, Amount, Limit, Method, Positive, Preset, Schedule, Shape, Share
+from myorelay.models.base import (
+    AS_WORN,
+    PLAIN,
+    Amount,
+    Limit,
+    Method,
+    Positive,
+    Preset,
+    Schedule,
+    Shape,
+    Share,
+    as_in_emgttl,
+)
 from myorelay.models.features import wavelet_transforms
 from myorelay.models.features.frames import frame_length, framed
 from myorelay.models.graph import GraphBuilder
@@ -60,17 +71,15 @@ class Emgttl(Method):
         return frame_length(shape, self.patches) if self.patches else min(shape.channels, shape.window)
 
 
+_PAPER = as_in_emgttl(
+    Emgttl(), replace(PLAIN, epochs=100, batch=512, weight_decay=1e-3, tuning_epochs=100, tuning_rate=5e-4)
+)
 PRESETS = {
     "live": Preset(
         Emgttl(denoise=0, rectify=True, patches=5, dropout=0),
         Schedule(epochs=20, steps=100, learning_rate=1e-3, tuning_epochs=20),
         AS_WORN,
     ),
-    "paper": Preset(
-        Emgttl(),
-        Schedule(epochs=100, steps=0, batch=512, learning_rate=1e-3, patience=20, tuning_epochs=100, tuning_rate=5e-4),
-        window_ms=500,
-        hop_ms=250,
-        filters=FilterChoices(lowpass_hz=500, mains_hz=50),
-    ),
+    "paper": _PAPER,
+    "paper-db4": replace(_PAPER, method=Emgttl(denoise=0), filters=FilterChoices(highpass_hz=20, mains_hz=50)),
 }

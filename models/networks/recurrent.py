@@ -4,17 +4,16 @@ The `paper` preset gives the network a whole raw window as one step, as the pape
 it: the network is far smaller, and reads the logarithm of each channel's amplitude in a few frames.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import ClassVar
 
 from torch import Tensor, nn
 
-from myorelay.models.base import AS_WORN, Count, Method, Preset, Schedule, Shape, Share, Widths
+from myorelay.models.base import AS_WORN, PLAIN, Count, Method, Preset, Schedule, Shape, Share, Widths, as_in_emgttl
 from myorelay.models.features.frames import frame_length, framed
 from myorelay.models.graph import GraphBuilder
 from myorelay.models.networks.base import Network, dense
-from myorelay.stream.preprocessing.filter_design import FilterChoices
 
 _CODE_WIDTH = 32
 _FLOOR = 0.1  # added before the logarithm, as a share of the mean amplitude
@@ -70,13 +69,7 @@ class _Stack(Network):
 def _presets(kind: type[Rnn], batch: int) -> dict[str, Preset]:
     return {
         "live": Preset(kind(widths=(64,), dropout=0.1, frames=4, rectify=True), Schedule(), AS_WORN),
-        "paper": Preset(
-            kind(),
-            Schedule(epochs=100, steps=0, batch=batch, learning_rate=0.01, weight_decay=0, tuning_epochs=100),
-            window_ms=500,
-            hop_ms=250,
-            filters=FilterChoices(lowpass_hz=500, mains_hz=50),
-        ),
+        "paper": as_in_emgttl(kind(), replace(PLAIN, batch=batch, learning_rate=0.01, tuning_epochs=PLAIN.epochs)),
     }
 
 

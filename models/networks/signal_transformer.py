@@ -4,10 +4,7 @@ Signal Transformer to Classify Hand Gestures Using Surface Electromyography Sign
 Each channel of a window becomes one value. The values are laid out as a small matrix, which is enlarged to a picture,
 and a vision transformer reads its patches.
 
-The paper leaves these open: its low-pass (first-order and 1 Hz here, as in the work that it cites, and only on an
-envelope, since it would erase raw EMG), how a channel becomes one value (the mean magnitude of its samples, its
-spectrum or its scalogram), the transformer's widths (64 and 128), the dropout, and the amount of rotation. It thins
-rest by keeping the rests of one movement; here rest is drawn as often as the commonest gesture. The filter is causal.
+docs/training.md lists where the `paper` preset departs from the paper, and what the paper leaves open.
 
 The `live` preset departs from the paper. Its window fits the budget and has no low-pass, which would add 140 ms. It
 takes logarithms, and its picture and its transformer are small. Its pictures are not mirrored or rotated, which would
@@ -21,7 +18,20 @@ from typing import Annotated, Literal
 from pydantic import Field
 from torch import Tensor, nn
 
-from myorelay.models.base import AS_WORN, IMAGE, Amount, Method, Preset, Schedule, Shape, Share, Width, Widths
+from myorelay.models.base import (
+    AS_WORN,
+    IMAGE,
+    PLAIN,
+    UNFILTERED,
+    Amount,
+    Method,
+    Preset,
+    Schedule,
+    Shape,
+    Share,
+    Width,
+    Widths,
+)
 from myorelay.models.graph import GraphBuilder
 from myorelay.models.imaging import pictures, transforms
 from myorelay.models.imaging.crops import varied
@@ -29,7 +39,6 @@ from myorelay.models.imaging.mothers import Mother
 from myorelay.models.networks.base import Network
 from myorelay.models.networks.transformer import Sizes, Transformer
 from myorelay.stream.errors import MyorelayError
-from myorelay.stream.preprocessing.filter_design import FilterChoices
 
 _SmallCount = Annotated[int, Field(ge=1, le=256)]
 
@@ -112,9 +121,18 @@ PRESETS = {
     ),
     "paper": Preset(
         SignalTransformer(),
-        Schedule(epochs=8, steps=0, batch=55, balance="rest", learning_rate=1e-4, weight_decay=1e-4, tuning_rate=1e-4),
+        replace(
+            PLAIN,
+            optimiser="adamw",
+            balance="rest",
+            epochs=8,
+            batch=55,
+            learning_rate=1e-4,
+            weight_decay=1e-4,
+            tuning_rate=1e-4,
+        ),
         window_ms=320,
         hop_ms=220,
-        filters=FilterChoices(smoothing_hz=1),
+        filters=replace(UNFILTERED, smoothing_hz=1),
     ),
 }

@@ -45,18 +45,24 @@ class Fold:
 
 @dataclass(frozen=True)
 class Split:
-    """A way to divide clips, which is one of `KINDS`. A side whose repetitions are named keeps only those."""
+    """A way to divide clips, which is one of `KINDS`. A side whose repetitions are named keeps only those.
+
+    If it is `pooled`, every person's fold trains on the training clips of all the people.
+    """
 
     kind: str
     train_repetitions: tuple[int, ...] = ()
     test_repetitions: tuple[int, ...] = ()
     seed: int = 0
+    pooled: bool = False
 
     def __post_init__(self) -> None:
         if self.kind not in KINDS:
             raise unknown_name("split", self.kind, KINDS)
         if self.kind == "cross-validation" and (self.train_repetitions or self.test_repetitions):
             raise MyorelayError("Cross-validation tests every repetition in turn, so name none.")
+        if self.pooled and self.kind in ("cross-validation", "person"):
+            raise MyorelayError(f"The {self.kind} split cannot be pooled. Choose another, or leave out --pooled.")
         if self.kind == "repetition" and (both := sorted({*self.train_repetitions} & {*self.test_repetitions})):
             raise MyorelayError(f"Repetition {both[0]} cannot be both trained and tested on.")
 
@@ -78,10 +84,20 @@ class Split:
         for side, numbers in ("Training", self.train_repetitions), ("Testing", self.test_repetitions):
             if numbers:
                 text += f" {side} takes only repetition {', '.join(map(str, numbers))}."
-        return text
+        return f"{text} One model learns from all the people." if self.pooled else text
 
     def folds(self, corpus: Corpus) -> Iterator[Fold]:
         """Yield each person's folds. A person's clips stay in memory only if another person's fold needs them."""
+        if not self.pooled:
+            yield from self._own_folds(corpus)
+            return
+        folds = list(self._own_folds(corpus))
+        train = joined(corpus.name, [fold.train for fold in folds])
+        for fold in folds:
+            self._check(fold.person, train, fold.test)
+            yield replace(fold, train=train)
+
+    def _own_folds(self, corpus: Corpus) -> Iterator[Fold]:
         if self.kind == "paper" and corpus.dataset is None:
             raise MyorelayError("Only a public dataset has a paper's split. Split by repetition, session or person.")
         load_cached = cache(corpus.load)

@@ -71,7 +71,7 @@ def folder_of(dataset: Dataset, root: Path | None = None) -> Path:
 def select(spec: str, root: Path | None = None) -> Selection | None:
     """Return the people that `NAME` or `NAME:WHO` stands for, or None if NAME is not a dataset.
 
-    WHO lists people, the groups `evaluation` and `pretraining`, and exercises, with commas between.
+    WHO lists people, groups such as `evaluation` and `pretraining`, and exercises, with commas between.
     """
     name, colon, who = spec.partition(":")
     if (dataset := DATASETS.get(name)) is None:
@@ -84,6 +84,7 @@ def select(spec: str, root: Path | None = None) -> Selection | None:
     groups = {person: [person] for person in everyone} | {"evaluation": evaluation}
     if pretraining:
         groups["pretraining"] = pretraining
+    groups |= {group: list(members) for group, members in dataset.groups.items() if {*members} <= {*everyone}}
 
     words = [word.strip() for word in who.split(",")] if colon else []
     exercises = tuple(exercise for exercise in dataset.exercises if exercise in words)

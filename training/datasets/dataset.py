@@ -1,9 +1,9 @@
 """The description of a public dataset, and helpers for writing one."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import AbstractContextManager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from myorelay.stream.io.errors import refusing_with
@@ -53,6 +53,7 @@ class Dataset:
     list_files: Callable[[Path, str], Iterable[DatasetFile]]
     cut: Callable[[Recording, DatasetFile], Iterable[Clip]] = lambda recording, file: cut(recording)
     exercises: tuple[str, ...] = ()
+    groups: Mapping[str, tuple[str, ...]] = field(default_factory=dict, hash=False)  # named lists of people
     labels: tuple[str, ...] = ()  # left empty where the files decide them
     example: str = ""  # the path of one file in a copy
     origin: Origin | None = None

@@ -22,7 +22,7 @@ class Checkpoint:
 
     pass_index: int = 0  # Fine-tuning may make several passes, each with other layers frozen.
     epoch: int = 0  # the next epoch to run in this pass
-    best_epoch: int = -1
+    best_epoch: int = -1  # the last that gained enough to renew the patience
     best_score: float = 0.0
     weights: dict[str, Floats] = field(default_factory=dict)
     best: dict[str, Floats] = field(default_factory=dict)

@@ -20,12 +20,11 @@ from myorelay.stream.inference.tasks import Task
 from myorelay.training.data.windows import WindowDataset
 from myorelay.training.fit.checkpoint import Checkpoint
 from myorelay.training.fit.progress import Progress
+from myorelay.training.fit.sampling import draw_batches
 
 log = logging.getLogger(__name__)
 
-_MIN_STEPS = 30  # in an epoch, however few windows there are
 _MIN_WEIGHTS_FOR_THREADS = 100_000  # On a smaller network, threads mostly wait for each other.
-_MAX_GRADIENT_NORM = 5.0
 _MOMENTUM = 0.9
 _CHECKPOINT_EVERY_S = 10.0
 
@@ -94,48 +93,53 @@ class Trainer:
     checkpoint: Path | None
     progress: Progress
 
-    def run(self) -> None:
-        """Train the network, and leave it on the CPU with the weights that did best on the validation split."""
+    def run(self, frozen_by_pass: list[list[nn.Module]] | None = None) -> float:
+        """Train the network, leave it on the CPU with the weights that are kept, and return their validation score.
+
+        `frozen_by_pass` replaces the network's own passes.
+        """
         state = Checkpoint(weights=weights_of(self.network))
         if self.checkpoint and self.checkpoint.exists():
             state = Checkpoint.load(self.checkpoint)
             log.info("Going on from %s.", self.checkpoint)
         self.network.to(torch.accelerator.current_accelerator(check_available=True) or "cpu")
-        frozen_by_pass = self.network.tuning_passes() if self.tuning else [[]]
-        threads = torch.get_num_threads()
+        frozen_by_pass = frozen_by_pass or (self.network.tuning_passes() if self.tuning else [[]])
+        threads, score = torch.get_num_threads(), 0.0
         try:
             torch.set_num_threads(1 if _parameter_count(self.network) < _MIN_WEIGHTS_FOR_THREADS else threads)
             for pass_index in range(state.pass_index, len(frozen_by_pass)):
                 self._run_pass(state, frozen_by_pass[pass_index], len(frozen_by_pass))
-                state = Checkpoint(pass_index + 1, weights=state.best)
+                state, score = Checkpoint(pass_index + 1, weights=state.best), state.best_score
         except torch.OutOfMemoryError as error:
             raise MyorelayError("The GPU is out of memory. Take fewer windows at once, as in batch=32.") from error
         finally:
             torch.set_num_threads(threads)
         set_weights(self.network.cpu(), state.weights)
+        return score
 
     def _run_pass(self, state: Checkpoint, frozen: list[nn.Module], passes: int) -> None:
         """Run the remaining epochs of one of the `passes`, with these layers frozen, and update `state` in place."""
         schedule = self.schedule
         epochs = schedule.tuning_epochs if self.tuning else schedule.epochs
         rate = schedule.tuning_rate if self.tuning else schedule.learning_rate
-        steps = max(_MIN_STEPS, math.ceil(len(self.data.train) / schedule.batch))
-        steps = min(steps, schedule.steps or steps)
+        patience = (schedule.tuning_patience if self.tuning else 0) or schedule.patience
+        min_gain = schedule.tuning_gain if self.tuning else 0.0
         set_weights(self.network.requires_grad_(), state.weights)
         for layer in frozen:
             layer.requires_grad_(False)
         optimiser = _new_optimiser(self.network, schedule, state.optimiser)
         saved_at, last_results = -math.inf, ""
-        while state.epoch < epochs and state.epoch - state.best_epoch <= schedule.patience:
+        while state.epoch < epochs and state.epoch - state.best_epoch <= patience:
             random = np.random.default_rng([self.seed, state.pass_index, state.epoch])
             torch.manual_seed(int(random.integers(1 << 62)))
             position = f"epoch {state.epoch + 1} of {epochs}"
             if passes > 1:
                 position = f"pass {state.pass_index + 1} of {passes}, {position}"
-            loss = 0.0
-            for step, window_indices in enumerate(self._draw_batches(random, steps), state.epoch * steps):
+            batches = draw_batches(self.data.train.label_indices, schedule, self.data.rest, random)
+            loss, steps = 0.0, len(batches)
+            for step, window_indices in enumerate(batches, state.epoch * steps):
                 done = step / (epochs * steps)
-                optimiser.param_groups[0]["lr"] = _scheduled_rate(rate, step, steps, epochs)
+                optimiser.param_groups[0]["lr"] = _scheduled_rate(schedule, rate, step, steps, epochs)
                 loss += self._step(optimiser, window_indices, random) / steps
                 if not math.isfinite(loss):
                     raise self._diverged(position, rate)
@@ -143,8 +147,10 @@ class Trainer:
             state.weights, score = weights_of(self.network), self._validate()
             if not (math.isfinite(score) and all(np.isfinite(array).all() for array in state.weights.values())):
                 raise self._diverged(position, rate)
+            if score >= state.best_score + min_gain or not len(self.data.validation):
+                state.best_epoch = state.epoch
             if score >= state.best_score:
-                state.best, state.best_score, state.best_epoch = state.weights, score, state.epoch
+                state.best, state.best_score = state.weights, score
             state.epoch += 1
             last_results = f": loss {loss:.3f}"
             if len(self.data.validation):
@@ -153,12 +159,6 @@ class Trainer:
                 state.optimiser = _optimiser_arrays(optimiser)
                 state.save(self.checkpoint)
                 saved_at = time.monotonic()
-
-    def _draw_batches(self, random: np.random.Generator, steps: int) -> Ints:
-        """Return the indices of an epoch's training windows, steps x batch, drawn with replacement."""
-        labels = self.data.train.label_indices
-        weights = sampling_weights(np.bincount(labels), self.schedule.balance, self.data.rest)[labels]
-        return random.choice(len(labels), (steps, self.schedule.batch), p=weights / weights.sum())
 
     def _step(self, optimiser: torch.optim.Optimizer, window_indices: Ints, random: np.random.Generator) -> float:
         """Learn from one batch, and return its loss. A large batch accumulates its gradients piece by piece."""
@@ -175,17 +175,22 @@ class Trainer:
                 loss = next(losses) * share
                 torch.autograd.backward(loss)
                 total += loss.item() / network.updates
-            nn.utils.clip_grad_norm_(network.parameters(), _MAX_GRADIENT_NORM)
+            if self.schedule.clip:
+                nn.utils.clip_grad_norm_(network.parameters(), self.schedule.clip)
             optimiser.step()
         return total
 
     def _validate(self) -> float:
-        """Return the task's metric on the validation split, or 0 if there is none."""
+        """Return the score on the validation split, from 0 for the worst to 1 for the best, or 0 if there is none."""
         data = self.data
         if not len(data.validation):
             return 0.0
         scores, _ = run_network(self.network, data.front, data.validation, data.task)
-        return data.task.metric(scores, data.validation.answers)
+        labels = data.validation.label_indices
+        if self.schedule.keep == "probability" or not data.task.has_classes:
+            return data.task.metric(scores, data.validation.answers)
+        of_true_class = np.maximum(scores[np.arange(len(labels)), labels], np.finfo(scores.dtype).tiny)
+        return float(np.exp(np.log(of_true_class).mean()))  # e to the power of minus the cross-entropy
 
     def _diverged(self, position: str, rate: float) -> MyorelayError:
         """Delete the checkpoint, which would only diverge again, and return the error to raise."""
@@ -198,27 +203,14 @@ class Trainer:
         )
 
 
-def sampling_weights(counts: Ints, balance: str, rest: int | None) -> Floats:
-    """Return, for each class, the relative probability that one of its windows is drawn.
-
-    `counts` holds the number of windows in each class. With `balance` "classes", every class is drawn equally often.
-    With "rest", rest is drawn no more often than the largest other class.
-    """
-    if balance == "classes":
-        return 1 / np.maximum(counts, 1)
-    weights = np.ones(len(counts))
-    if balance == "rest" and rest is not None:
-        weights[rest] = min(1, np.delete(counts, rest).max() / counts[rest])
-    return weights
-
-
-def _scheduled_rate(peak_rate: float, step: int, steps_per_epoch: int, epochs: int) -> float:
-    """Return the learning rate: a linear warm-up of at most one epoch, times a cosine decay.
+def _scheduled_rate(schedule: Schedule, peak_rate: float, step: int, steps_per_epoch: int, epochs: int) -> float:
+    """Return the learning rate: a linear warm-up of at most one epoch, times a cosine decay, if either is on.
 
     It depends on the step alone. torch's schedulers hold state, which a checkpoint would have to store.
     """
-    warm_up = min(1.0, (step + 1) / min(steps_per_epoch, 0.1 * epochs * steps_per_epoch))
-    return peak_rate * warm_up * (1 + math.cos(math.pi * (step / (epochs * steps_per_epoch)))) / 2
+    warm_up = min(1.0, (step + 1) / min(steps_per_epoch, 0.1 * epochs * steps_per_epoch)) if schedule.warm_up else 1.0
+    angle = math.pi * (step / (epochs * steps_per_epoch)) if schedule.decay == "cosine" else 0.0
+    return peak_rate * warm_up * (1 + math.cos(angle)) / 2
 
 
 def _parameter_count(network: Network) -> int:
@@ -228,10 +220,11 @@ def _parameter_count(network: Network) -> int:
 def _new_optimiser(network: Network, schedule: Schedule, arrays: Mapping[str, Floats]) -> torch.optim.Optimizer:
     """Return an optimiser for the layers that are not frozen, with any state that a checkpoint holds in `arrays`."""
     trainable = [parameter for parameter in network.parameters() if parameter.requires_grad]
+    adam = torch.optim.AdamW if schedule.optimiser == "adamw" else torch.optim.Adam
     optimiser = (
         torch.optim.SGD(trainable, momentum=_MOMENTUM, weight_decay=schedule.weight_decay)
         if schedule.optimiser == "sgd"
-        else torch.optim.AdamW(trainable, weight_decay=schedule.weight_decay, fused=True)
+        else adam(trainable, weight_decay=schedule.weight_decay, fused=True)
     )
     stored = optimiser.state_dict()
     for name, array in arrays.items():

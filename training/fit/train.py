@@ -14,7 +14,7 @@ from myorelay.export.network import stored_weights
 from myorelay.models.base import Shape
 from myorelay.models.classical import gaussian, perceptron
 from myorelay.models.features.default import Features
-from myorelay.models.registry import options_of
+from myorelay.models.registry import options_of, options_outside_repr
 from myorelay.stream.arrays import Floats, Ints
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.inference.card import Card, TrainingRecord
@@ -74,6 +74,8 @@ class TrainingJob:
         digest.update(config.preset.method.source_digest.encode() + clips.fingerprint)
         if config.overrides.smoothing_ms is not None:
             digest.update(repr(config.overrides.smoothing_ms).encode())
+        if options := options_outside_repr(config.preset):
+            digest.update(repr(options).encode())
         return digest.hexdigest()[:12]
 
     def run(self, output: Path, progress: Progress = ignore_progress) -> Model:
@@ -98,6 +100,14 @@ def train(
         return fitting.fit(clips, settings)
     if config.family == perceptron.FAMILY:
         return fit_regressor(clips, settings, config.seed)
+    return _export(*fit_stages(clips, config, checkpoint, progress))
+
+
+def fit_stages(
+    clips: Clips, config: TrainingConfig, checkpoint: Path | None = None, progress: Progress = ignore_progress
+) -> tuple[Stages, Features, Card, WindowDataset]:
+    """Fit a family's network and head. Return them with the rest of a model file, and with the training windows."""
+    settings = config.settings_for(clips)
     if clips.target_names:
         card, features = fit_target_card(clips, settings)
         stand_in = train_regressor(card, clips, config.seed)
@@ -110,14 +120,19 @@ def train(
     stages = Stages(Front(method, card), TASKS[card.task], stand_in)
     if schedule := config.preset.schedule:
         from myorelay.training.fit.loop import Trainer
+        from myorelay.training.fit.subtuning import subtune
 
         stages.network = _initial_network(config, stages.front.shape, card)
         data = _training_data(clips, dataset, config, stages, card)
-        Trainer(stages.network, data, schedule, bool(config.origin), config.seed, checkpoint, progress).run()
+        trainer = Trainer(stages.network, data, schedule, bool(config.origin), config.seed, checkpoint, progress)
+        if config.origin and (layers := stages.network.subtuning_layers()):
+            subtune(trainer, layers)
+        else:
+            trainer.run()
     if method.has_head or not stages.network:
         fitted = dataset.thinned(_MAX_HEAD_WINDOWS)
         stages.head = method.fit_head(stages.head_inputs(fitted), cast(Ints, fitted.answers), config.seed)
-    return _export(stages, features, _trained_card(card, config, clips, len(dataset)), dataset)
+    return stages, features, _trained_card(card, config, clips, len(dataset)), dataset
 
 
 def _initial_network(config: TrainingConfig, shape: Shape, card: Card) -> "Network":
@@ -153,9 +168,12 @@ def _training_data(
 
     preset = config.preset
     assert preset.schedule
-    training, validation = split_validation(dataset, clips)
-    if not len(validation):
-        log.warning("The clips are too short to spare a validation split, so training will not stop early.")
+    if preset.schedule.keep == "last":
+        training, validation = dataset, dataset.subset(np.zeros(len(dataset), dtype=bool))
+    else:
+        training, validation = split_validation(dataset, clips)
+        if not len(validation):
+            log.warning("The clips are too short to spare a validation split, so training will not stop early.")
     if max_for_epoch := preset.schedule.steps * preset.schedule.batch // _DRAWS_PER_VALIDATION_WINDOW:
         max_windows = min(max_for_epoch, _MAX_VALIDATION_WINDOWS)
     else:  # With steps=0, an epoch has no limit.

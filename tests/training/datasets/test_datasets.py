@@ -80,6 +80,7 @@ def test_pretraining_people_are_apart_and_never_tested(data):
     selection = select("myo", data)
     assert (len(selection.people), len(selection.pretraining)) == (17, 19)
     assert select("myo:pretraining", data).people == selection.pretraining
+    assert {*selection.pretraining} - {*select("myo:pretraining18", data).people} == {"pre-Male11"}
     clips = selection.load("pre-Male0").items
     assert [(selection.dataset.is_train(c), selection.dataset.is_test(c)) for c in clips] == [(True, False)] * 28
 

@@ -50,6 +50,7 @@ def every(people, days=("day1", "day2"), repetitions=(1, 2, 3)):
         (Split("repetition", (), (1,)), every(["p1"], repetitions=[2, 3]), every(["p1"], repetitions=[1])),
         (Split("session"), every(["p1"], ["day1"]), every(["p1"], ["day2"])),
         (Split("session", (1,)), every(["p1"], ["day1"], [1]), every(["p1"], ["day2"])),
+        (Split("session", pooled=True), every(["p1", "p10", "p2"], ["day1"]), every(["p1"], ["day2"])),
         (Split("person"), every(["p10", "p2"]), every(["p1"])),
     ],
 )
@@ -57,6 +58,13 @@ def test_each_split_gives_the_clips_that_it_names(lab, split, train, test):
     folds = list(split.folds(open_corpus(str(lab), DATA_CONFIG)))
     assert [fold.person for fold in folds] == ["p1", "p2", "p10"]
     assert sides(folds[0]) == [train, test]
+
+
+def test_pooled_people_share_one_model(lab, tmp_path):
+    report = json.loads(
+        in_process.run("evaluate", lab, "--rate", 200, "--pooled", "--jobs", 1, "-o", tmp_path, "--json").stdout
+    )
+    assert (len(list(tmp_path.glob("models/*"))), len(report["models"][0]["people"])) == (1, 3)
 
 
 def test_one_persons_folder_holds_sessions(lab):
@@ -95,6 +103,8 @@ def test_a_split_that_cannot_be_fair_is_refused(lab, tmp_path):
         Split("random-window")
     with pytest.raises(MyorelayError, match="Repetition 2 cannot be both"):
         Split("repetition", (1, 2), (2,))
+    with pytest.raises(MyorelayError, match="person split cannot be pooled"):
+        Split("person", pooled=True)
     save(day / "wave/0.csv", act(("open", 1)))
     with pytest.raises(MyorelayError, match="wave to test on, but none to train on"):
         folds(Split("repetition", (), (1,)))

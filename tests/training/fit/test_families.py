@@ -19,6 +19,7 @@ from myorelay.models.networks.emgttl import Emgttl
 from myorelay.models.networks.similarity import Similarity
 from myorelay.models.registry import FAMILIES, find_preset
 from myorelay.stream.inference.layout import Layout
+from myorelay.stream.preprocessing.filter_design import choose_filters
 from myorelay.stream.sources.simulator import GESTURES
 from myorelay.training.fit.config import Overrides, TrainingConfig
 from myorelay.training.fit.train import train
@@ -61,6 +62,7 @@ def test_the_help_names_every_family():
     ("family", "changes"),
     [
         ("similarity", {"pairs": 200, "references": 20}),
+        pytest.param("similarity", {"encoder": "lcnn", "siamese": True, "head": "svm"}, marks=pytest.mark.slow),
         ("emgttl", {}),
         ("lstm", {"widths": "32,16"}),
         ("svm", {}),
@@ -134,6 +136,57 @@ def test_the_similarity_network_has_the_papers_layers_and_passes():
     network.first.register_forward_pre_hook(lambda _, given: seen.append(given[0]))
     network(torch.arange(8.0).expand(1, 52, 8))
     assert seen[0][0, 0, 0].tolist() == [7, 0, 1, 2, 3, 4, 5, 6, 7, 0]
+
+
+def test_each_window_has_its_own_dropout_mask():
+    network, seen = Similarity(widths=(4,)).network(MYO), []
+    network.second.register_forward_pre_hook(lambda _, given: seen.append(given[0].detach()))
+    for training in False, True:
+        network.train(training)(torch.ones(2, 52, 8))
+    whole, (first, second) = seen[0][0], seen[1]
+    assert ((first == 0) | (first == 2 * whole)).all()
+    assert (first == 0).float().mean() == pytest.approx(0.5, abs=0.02)
+    assert (first == second).float().mean() == pytest.approx(0.5, abs=0.02)
+
+
+def test_the_lcnn_has_two_lstms_each_with_a_convolution():
+    network = Similarity(encoder="lcnn").network(MYO)
+    kinds = [type(layer).__name__ for layer in network.modules() if list(layer.parameters(recurse=False))]
+    assert kinds == ["LSTM", "Conv1d"] * 2 + ["Linear"] * 4
+    assert network(torch.ones(3, 52, 8))[0].shape == (3, 7)
+
+
+def test_a_siamese_network_learns_its_codes_from_pairs_alone():
+    torch.manual_seed(0)
+    network = Similarity(kernels=(2, 2), widths=(8,), dropout=0, siamese=True).network(MYO)
+    labels, optimiser = torch.arange(12) % 3, torch.optim.Adam(network.parameters(), 0.003)
+    x = torch.eye(3, 8)[labels, None] + 0.1 * torch.randn(12, 52, 8)
+    for _ in range(40):
+        optimiser.zero_grad()
+        next(network.losses(x, labels, lambda logits, _: 0 * logits.sum())).backward()
+        optimiser.step()
+    distances, same = torch.cdist(*[network.encode(x)] * 2), labels[:, None] == labels
+    assert distances[same].max() < 0.5 < distances[~same].min()
+
+
+@pytest.mark.parametrize(
+    ("family", "preset", "filters"),
+    [
+        ("emgttl", "paper", (None, 500, True)),
+        ("emgttl", "paper-db4", (20, None, True)),
+        ("lstm", "paper", (None, 500, True)),
+        ("knn", "paper", (None, 500, True)),
+        ("signal-transformer", "paper", (None, None, False)),
+        ("scalogram-cnn", "paper", (None, None, False)),
+        ("scalogram-cnn", "paper-forearm", (None, None, False)),
+        ("xmanet", "paper", (20, 450, False)),
+    ],
+)
+def test_a_paper_preset_has_only_its_papers_filters(family, preset, filters, clips):
+    humming = np.random.default_rng(0).standard_normal((20_000, 1)) + np.sin(np.arange(20_000) * np.pi / 20)[:, None]
+    choices = TrainingConfig.of(family, preset).settings_for(replace(clips, rate_hz=2000)).filters
+    chosen = choose_filters([humming], 2000, choices)
+    assert (chosen.highpass_hz, chosen.lowpass_hz, 50 in chosen.notches_hz) == filters
 
 
 @pytest.mark.parametrize("compress", [False, True])

@@ -7,10 +7,11 @@ from functools import partial
 
 import numpy as np
 import pytest
+import torch
 
 from myorelay import MyorelayError, Pipeline, load_model
 from myorelay.export.network import stored_weights
-from myorelay.models.base import Augmentation, Schedule, Shape
+from myorelay.models.base import PLAIN, Augmentation, Schedule, Shape
 from myorelay.models.registry import find_preset
 from myorelay.stream.inference.layout import Layout
 from myorelay.stream.inference.tasks import Classification
@@ -21,9 +22,10 @@ from myorelay.training.fit import checkpoint, loop
 from myorelay.training.fit.augmentation import augment
 from myorelay.training.fit.checkpoint import Checkpoint
 from myorelay.training.fit.config import Overrides, TrainingConfig
-from myorelay.training.fit.loop import Trainer, TrainingData, new_network, sampling_weights, weights_of
+from myorelay.training.fit.loop import Trainer, TrainingData, new_network, weights_of
 from myorelay.training.fit.quantization import quantize
-from myorelay.training.fit.train import TrainingJob, train
+from myorelay.training.fit.sampling import draw_batches, sampling_weights
+from myorelay.training.fit.train import TrainingJob, fit_stages, train
 from tests import in_process
 from tests.support import COMMAND, FORMATS, act, refusal, save, until
 
@@ -106,11 +108,41 @@ def test_classes_are_drawn_as_the_schedule_says(balance, drawn):
     assert counts * sampling_weights(counts, balance, rest=0) == pytest.approx(drawn)
 
 
-@pytest.mark.parametrize(("tuning", "optimiser"), [(False, "adamw"), (True, "adamw"), (False, "sgd")])
+@pytest.mark.parametrize(
+    ("changes", "drawn"),
+    [({}, [90, 10, 20]), ({"balance": "rest"}, [20, 10, 20]), ({"balance": "classes", "repeats": 2}, [20, 20, 20])],
+)
+def test_a_shuffled_epoch_takes_each_window_equally_often(changes, drawn):
+    labels, schedule = np.repeat([0, 1, 2], [90, 10, 20]), replace(PLAIN, batch=16, **changes)
+    batches = draw_batches(labels, schedule, 0, np.random.default_rng(0))
+    windows = np.concatenate(batches)
+    assert np.bincount(labels[windows]).tolist() == drawn
+    assert set(np.unique(windows, return_counts=True)[1]) == {schedule.repeats}
+    assert max(map(len, batches)) <= 16
+    assert len(set(labels[batches[0]])) > 1
+
+
+def test_a_plain_schedule_is_adam_at_one_rate_with_no_clipping(run_trainer, monkeypatch):
+    steps, step = [], torch.optim.Adam.step
+
+    def record(optimiser):
+        steps.append((type(optimiser), optimiser.param_groups[0]["lr"]))
+        step(optimiser)
+
+    monkeypatch.setattr(torch.optim.Adam, "step", record)
+    monkeypatch.delattr(torch.nn.utils, "clip_grad_norm_")
+    run_trainer(replace(PLAIN, epochs=3, steps=2, batch=16))
+    assert steps == [(torch.optim.Adam, PLAIN.learning_rate)] * 6
+
+
+@pytest.mark.parametrize(
+    ("tuning", "changes"),
+    [(False, {}), (True, {}), (False, {"optimiser": "sgd"}), (False, {"optimiser": "adam", "replacement": False})],
+)
 def test_a_seed_decides_the_weights_and_a_resumed_run_ends_with_the_same(
-    tuning, optimiser, run_trainer, tmp_path, monkeypatch
+    tuning, changes, run_trainer, tmp_path, monkeypatch
 ):
-    run_trainer = partial(run_trainer, replace(BRIEF, optimiser=optimiser))
+    run_trainer = partial(run_trainer, replace(BRIEF, **changes))
 
     def interrupt(done, description):
         if done > 0.6:
@@ -137,15 +169,38 @@ def test_each_pass_leaves_one_more_layer_alone(run_trainer):
     assert len(before) == 6
 
 
-def test_training_stops_early_and_keeps_its_best(run_trainer, tmp_path, monkeypatch):
+@pytest.mark.parametrize("keep", ["probability", "loss"])
+def test_training_stops_early_and_keeps_its_best(keep, run_trainer, tmp_path, monkeypatch):
     """Against wrong labels, the validation score falls as the network learns."""
     monkeypatch.setattr(loop, "_CHECKPOINT_EVERY_S", 0)
     wrong = replace(run_trainer.validation, label_indices=(run_trainer.validation.label_indices + 1) % 7)
-    kept = run_trainer(Schedule(epochs=50, steps=10, batch=32, patience=2), validation=wrong, path=tmp_path / "run")
+    kept = run_trainer(
+        Schedule(epochs=50, steps=10, batch=32, patience=2, keep=keep), validation=wrong, path=tmp_path / "run"
+    )
     last = Checkpoint.load(tmp_path / "run")
     assert last.epoch == last.best_epoch + 3 < 10
     assert same(kept, last.best)
     assert not same(kept, last.weights)
+
+
+def test_a_pass_of_fine_tuning_ends_when_its_gains_are_small(run_trainer):
+    schedule, positions = replace(BRIEF, steps=1, tuning_epochs=9, tuning_patience=2, tuning_gain=0.99), []
+    run_trainer(schedule, family="emgttl", tuning=True, progress=lambda _, text: positions.append(text[:7]))
+    assert positions == ["epoch 1", "epoch 2"]
+
+
+def test_greedy_subtuning_keeps_adding_the_best_layer_while_that_helps(clips, trained, monkeypatch):
+    """The validation scores are scripted: the second layer is best, then the first joins it, and no third helps."""
+    scores, origin = iter([0.2, 0.5, 0.3, 0.1, 0.1, 0.7, 0.6, 0.1, 0.1, 0.7, 0.2, 0.2]), trained("similarity")
+    monkeypatch.setattr(Trainer, "_validate", lambda _: next(scores))
+    options = {"passes": "greedy", "head": "softmax", "tuning_epochs": 1, "steps": 1}
+    config = TrainingConfig.of("similarity", options=options, overrides=Overrides(hop_ms=200), origin=origin)
+    before, after = stored_weights(origin), weights_of(fit_stages(clips, config)[0].network)
+    changed = [name for name in after if name.endswith("weight") and not np.array_equal(before[name], after[name])]
+    assert changed == ["first.kernels.weight", "second.weight", "classifier.weight"]
+    assert next(scores, None) is None
+    with pytest.raises(MyorelayError, match="greedy needs a validation split"):
+        fit_stages(clips, replace(config, preset=replace(config.preset, schedule=PLAIN)))
 
 
 @pytest.mark.parametrize("version", range(1, checkpoint.FORMAT_VERSION + 1))
@@ -178,6 +233,8 @@ def test_a_transfer_keeps_every_layer_that_fits(trained, clips):
     [
         ("similarty", None, {}, "Did you mean 'similarity'"),
         ("gru", "papr", {}, "Did you mean 'paper'"),
+        ("gru", "paper-db4", {}, "no gru preset 'paper-db4'"),
+        ("similarity", None, {"encoder": "lcnn"}, "Add pool=false"),
         ("gru", None, {"epoch": "3"}, "Did you mean 'epochs'"),
         ("gru", None, {"epochs": "0"}, "epochs cannot be '0'.*greater"),
         ("gru", None, {"widths": "8,x"}, "widths cannot be"),
@@ -234,6 +291,7 @@ def test_a_job_is_known_by_its_data_and_its_configuration(clips, trained):
         TrainingJob(replace(clips, items=tuple(replace(clip, label=clip.label[::-1]) for clip in clips.items)), config),
         TrainingJob(clips, TrainingConfig.of("rnn", seed=1)),
         TrainingJob(clips, TrainingConfig.of("rnn", options={"gain": 0})),
+        TrainingJob(clips, TrainingConfig.of("rnn", options={"clip": 0})),
         TrainingJob(clips, TrainingConfig.of("rnn", overrides=Overrides(window_ms=100))),
         TrainingJob(clips, TrainingConfig.of("rnn", origin=trained("rnn"))),
     ]

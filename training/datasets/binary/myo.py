@@ -19,6 +19,8 @@ from myorelay.training.datasets.origin import github, placing
 
 _CHANNELS, _RATE_HZ = 8, 200
 _GESTURES = ("rest", "radial", "flexion", "ulnar", "extension", "close", "open")
+# Celik and Bayazit pretrain on 18 people without naming them, and the set has 19. This leaves out the last, Male11.
+_EIGHTEEN = (*(f"{PRETRAINING}Female{i}" for i in range(7)), *(f"{PRETRAINING}Male{i}" for i in range(11)))
 
 
 def _read_file(file: InputFile) -> Recording | None:
@@ -66,6 +68,7 @@ MYO = Dataset(
         folder / "EvaluationDataset", folder / "PreTrainingDataset", "((?:Male|Female)[0-9]+)"
     ),
     list_files=_list_files,
+    groups={"pretraining18": _EIGHTEEN},
     labels=_GESTURES,
     example="EvaluationDataset/Male0/training0/classe_0.dat",
     origin=github(

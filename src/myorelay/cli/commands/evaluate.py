@@ -42,6 +42,9 @@ def evaluate(
     test_repetitions: Annotated[
         str | None, Option(metavar="LIST", help="Test on these repetitions only, counted from 1: 1,3-4.")
     ] = None,
+    pooled: Annotated[
+        bool, Option("--pooled", help="Train one model on all the people's training data, and test it on each.")
+    ] = False,
     preset: options.Preset = None,
     origin: options.Origin = None,
     pretrain: Annotated[
@@ -83,7 +86,7 @@ def evaluate(
     data_config = target_flags.reading(data_flags.data_config())
     corpus = open_corpus(data, data_config, members_under(split))
     chosen_split = Split(
-        split or default_kind(corpus), _parse_numbers(train_repetitions), _parse_numbers(test_repetitions), seed
+        split or default_kind(corpus), _parse_numbers(train_repetitions), _parse_numbers(test_repetitions), seed, pooled
     )
     overrides = window.overrides(signal, target_flags)
     with training_progress() as progress:
