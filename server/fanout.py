@@ -5,10 +5,11 @@ import threading
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from fastapi import WebSocket, WebSocketDisconnect
 
+from myorelay.server.direct import DirectProtocol
 from myorelay.server.limits import GOING_AWAY, MAX_MESSAGES_PER_S, RateLimit, Refusal
 from myorelay.stream.messages import Message, encode
 
@@ -40,10 +41,14 @@ class Mailbox:
 
     A client that is `acknowledging` gets nothing after a prediction until it has replied, and only the newest
     prediction and status are kept for it. So no backlog can build up in the sockets' buffers.
+
+    While `take` is waiting and nothing is queued, a message goes to `send_now`, which returns whether it could send it.
     """
 
-    def __init__(self, acknowledging: bool, wants_auxiliary: bool = False) -> None:
-        self._acknowledging, self.wants_auxiliary = acknowledging, wants_auxiliary
+    def __init__(
+        self, acknowledging: bool, wants_auxiliary: bool = False, send_now: Callable[[str], bool] = lambda text: False
+    ) -> None:
+        self._acknowledging, self.wants_auxiliary, self._send_now = acknowledging, wants_auxiliary, send_now
         self._messages: deque[EncodedMessage] = deque()
         self._waiter: asyncio.Future[None] | None = None  # This is lighter than an Event, and each message needs one.
         self._awaiting_ack = False
@@ -55,7 +60,10 @@ class Mailbox:
 
     def put(self, message: EncodedMessage) -> int:
         """Queue a message, and return the number of messages that were dropped as a result."""
-        before = len(self._messages)
+        before, is_idle = len(self._messages), self._waiter and not self._waiter.done()
+        if is_idle and not (before or self._awaiting_ack or self._missed_events) and self._send_now(message.text):
+            self._awaiting_ack = self._acknowledging and message.kind == "prediction"
+            return 0
         if self._acknowledging:
             outdated = {message.kind, "prediction" if message.voids_predictions else ""} - {"event", "auxiliary"}
             if message.kind == "hello" and any(old.kind == "event" for old in self._messages):
@@ -155,7 +163,7 @@ class Hub:
         """
         await client.accept()
         self._loop, self._loop_thread = asyncio.get_running_loop(), threading.get_ident()
-        mailbox = Mailbox(acknowledging, auxiliary)
+        mailbox = Mailbox(acknowledging, auxiliary, DirectProtocol.of(client).send_now)
         self._mailboxes.add(mailbox)
         self.auxiliary_clients += auxiliary
         mailbox.put(EncodedMessage.of(hello()))  # It is built after the handshake, so that no change is missed.
@@ -209,11 +217,26 @@ async def _receive(client: WebSocket, on_frame: Callable[[str | bytes], None]) -
 
     This is needed even where no frame is expected, since uvicorn stops reading, pongs too, while a message is unread.
     """
-    rate_limit = RateLimit(MAX_MESSAGES_PER_S, "messages")
+    protocol, rate_limit = DirectProtocol.of(client), RateLimit(MAX_MESSAGES_PER_S, "messages")
+    ended: asyncio.Future[Refusal | None] = asyncio.get_running_loop().create_future()
+
+    def take(frame: str | bytes) -> None:
+        try:
+            if not ended.done():
+                rate_limit.spend(1)
+                on_frame(frame)
+        except Refusal as refusal:
+            ended.set_result(refusal)
+
+    async def take_through_asgi() -> None:
+        while not ended.done() and (message := await client.receive())["type"] != "websocket.disconnect":
+            take(message["text"] if message.get("text") is not None else message["bytes"])
+
+    protocol.on_binary, reading = take, asyncio.create_task(take_through_asgi())
     try:
-        while (message := await client.receive())["type"] != "websocket.disconnect":
-            rate_limit.spend(1)
-            on_frame(message["text"] if message.get("text") is not None else message["bytes"])
-    except Refusal as refusal:
-        return refusal
-    return None
+        either: list[asyncio.Future[Any]] = [ended, reading]
+        await asyncio.wait(either, return_when=asyncio.FIRST_COMPLETED)
+        return ended.result() if ended.done() else reading.result()
+    finally:
+        protocol.on_binary = None
+        reading.cancel()

@@ -66,8 +66,7 @@ def read_frame(frame: str | bytes, channels: int) -> tuple[Floats, bool, list[tu
     if isinstance(frame, bytes):
         if len(frame) % (4 * channels):
             raise Refusal(MALFORMED, f"{len(frame)} bytes are not whole samples of {channels} float32 channels.")
-        with np.errstate(invalid="ignore"):  # Some bit patterns are signalling NaNs.
-            return np.frombuffer(frame, "<f4").reshape(-1, channels).astype(np.float64), False, []
+        return _unpacked(frame, channels), False, []
     if len(frame) > _MAX_TEXT_LENGTH:
         raise Refusal(NOT_ALLOWED, f"A text frame may have {_MAX_TEXT_LENGTH} characters. Send more as binary.")
     try:
@@ -79,6 +78,11 @@ def read_frame(frame: str | bytes, channels: int) -> tuple[Floats, bool, list[tu
         raise Refusal(MALFORMED, f'{cause}. Send {{"samples": [[...], ...]}}, a row for each sample.') from error
     auxiliary = [(each.group(), _matrix(each.samples, len(each.channels))) for each in sent.auxiliary]
     return _matrix(sent.samples, channels), sent.gap, auxiliary
+
+
+@np.errstate(invalid="ignore")  # Some bit patterns are signalling NaNs.
+def _unpacked(frame: bytes, channels: int) -> Floats:
+    return np.ndarray((len(frame) // (4 * channels), channels), "<f4", frame).astype(np.float64)
 
 
 def _matrix(rows: list[list[float | None]], channels: int) -> Floats:
@@ -114,7 +118,7 @@ class Ingest:
         self._rate_limit = RateLimit(MAX_PUSH_SPEED * rate_hz, "samples")
         self._auxiliary_limit = RateLimit(MAX_PUSH_SPEED * max(rate_hz, _MIN_AUXILIARY_HZ), "auxiliary rows")
         self._source.attach(rate_hz, card.channels if card else channel_names([""] * channels))
-        self._scheduler.wake()
+        self._scheduler.note_sender(True)
 
     def take(self, sender: object, frame: str | bytes) -> None:
         """Push a frame's samples, and schedule a turn of the engine."""
@@ -145,7 +149,7 @@ class Ingest:
         if sender is self._sender:
             self._sender = None
             self._source.detach()
-            self._scheduler.wake()
+            self._scheduler.note_sender(False)
 
     def _admit_auxiliary(self, auxiliary: list[tuple[Group, Floats]]) -> None:
         groups = {*self._source.auxiliary, *(group for group, _ in auxiliary)}

@@ -22,8 +22,8 @@ from fastapi.exceptions import RequestValidationError
 from fastapi.middleware.cors import CORSMiddleware
 
 from myorelay.server.access import Access, AccessMiddleware
+from myorelay.server.direct import DirectProtocol
 from myorelay.server.limits import MAX_MESSAGE_BYTES, Limits
-from myorelay.server.pacing import PacedProtocol
 from myorelay.server.routes.operations import operation_routes
 from myorelay.server.routes.room import room_routes
 from myorelay.server.routes.schema import schema_routes
@@ -33,6 +33,7 @@ from myorelay.stream.errors import MyorelayError
 from myorelay.stream.termination import on_termination
 
 _UNREAD_TIMEOUT_MS = 120_000
+_COLLECT_AFTER_OBJECTS = 20_000  # With Python's 700, the short-lived objects of one round set off several collections.
 
 
 def create_app(
@@ -136,7 +137,7 @@ def _make_server(app: FastAPI, tls: Tls | None) -> uvicorn.Server:
             log_config=None,
             access_log=False,
             proxy_headers=False,
-            ws=PacedProtocol,
+            ws=DirectProtocol,
             ws_per_message_deflate=False,  # It makes large messages several times slower.
             ws_max_size=MAX_MESSAGE_BYTES,
             ssl_certfile=tls.certificate if tls else None,
@@ -160,6 +161,7 @@ def run(app: FastAPI, listener: socket.socket, tls: Tls | None, announce: Callab
     # uvicorn raises the signal again once it has shut down, which would skip the caller's clean-up.
     on_termination(server.handle_exit)
     gc.freeze()  # A full collection over the imported modules would stall a window for tens of milliseconds.
+    gc.set_threshold(_COLLECT_AFTER_OBJECTS)
     announce()
     server.run([listener])
 

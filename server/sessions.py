@@ -12,6 +12,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from myorelay.server.limits import Limits
 from myorelay.server.registry import ModelRegistry
+from myorelay.server.scheduler import Rounds
 from myorelay.server.served_session import DEFAULT, ServedSession, session_folder
 from myorelay.stream.auxiliary.tilt import Tilt
 from myorelay.stream.decoding.gestures import DEFAULT_CAUTION
@@ -124,6 +125,7 @@ class SessionManager:
 
     async def maintain(self) -> None:
         """Check for silent senders and bridges, and end idle sessions, for as long as the service runs."""
+        Rounds.of_running_loop().gather_s = self.limits.gather_ms / 1000
         async with asyncio.TaskGroup() as ending:
             while True:
                 await asyncio.sleep(_TICK_S)

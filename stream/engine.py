@@ -8,8 +8,8 @@ from dataclasses import asdict, dataclass, replace
 from time import perf_counter, sleep
 
 from myorelay.stream.auxiliary.tilt import Tilt
+from myorelay.stream.batching import Step
 from myorelay.stream.commands import CommandQueue, Result
-from myorelay.stream.inference.batching import GraphJob
 from myorelay.stream.inference.model import Model
 from myorelay.stream.markers import Marker
 from myorelay.stream.messages import Epoch, Message, MessageBuilder, hello_message
@@ -99,7 +99,7 @@ class Engine:
     @property
     def totals(self) -> dict[str, int]:
         """Every count, as a status and the metrics show them."""
-        return {"predictions": self.messages.predictions, "samples": self.session.samples} | asdict(self.counts)
+        return {"predictions": self.messages.predictions, "samples": self.session.samples} | vars(self.counts)
 
     # For any thread.
 
@@ -185,7 +185,7 @@ class Engine:
         for _ in self.turn_in_stages(timeout_s):
             pass
 
-    def turn_in_stages(self, timeout_s: float) -> Iterator[GraphJob | None]:
+    def turn_in_stages(self, timeout_s: float) -> Iterator[Step | None]:
         """Take a turn that pauses as `Session.feed_in_stages` does. One thread must run it to its end."""
         if not self.running:
             return
@@ -202,7 +202,9 @@ class Engine:
                 self._change_neutral("the sensors of the tilt have changed")
             self.counts.repeats += chunk is not None and chunk.repeated
             if chunk is not None and len(chunk.samples):
-                yield from self._process(chunk)
+                self._begin_chunk(chunk)
+                yield from self.session.feed_in_stages(chunk.samples, chunk.marks, chunk.auxiliary)
+                self._end_chunk(chunk)
             else:
                 self._check_for_silence()
             self._publish_status_if_due()
@@ -246,7 +248,7 @@ class Engine:
         finally:
             self.commands.close()
 
-    def _process(self, chunk: Chunk) -> Iterator[GraphJob | None]:
+    def _begin_chunk(self, chunk: Chunk) -> None:
         session, ages = self.session, self._ages
         self._last_chunk_at, self.silence = perf_counter(), None
         card = session.pipeline.model.card if session.pipeline else None
@@ -264,18 +266,20 @@ class Engine:
             self._report(session.incompatibility)
         else:
             self._logged_problem = None
-        yield from session.feed_in_stages(chunk.samples, chunk.marks, chunk.auxiliary)
 
-        self.counts.skipped += len(ages.skipped)
-        self.counts.late += ages.skipped_stale
+    def _end_chunk(self, chunk: Chunk) -> None:
+        session, ages = self.session, self._ages
+        if ages.skipped:
+            self.counts.skipped += len(ages.skipped)
+            self.counts.late += ages.skipped_stale
         chunk = session.in_model_order(chunk)
         if self.recorder:
             self.recorder.record_samples(chunk, session.source, ages.skipped, ages.stale)
-        if card and not session.incompatibility:
+        if session.pipeline and not session.incompatibility:
             self.recent.add(chunk, session.source, session.samples)
         else:
             self.recent.clear()
-        self._rate.add(len(chunk.samples), float(chunk.arrivals[-1]))
+        self._rate.add(len(chunk.samples), chunk.arrivals.item(-1))
         self._last_chunk_at = perf_counter()  # Time that was spent on the model is no silence.
         for tap in self.taps:
             tap(chunk)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from importlib.metadata import version
 from typing import Any, TypeAlias
 
-from pydantic_core import to_json
+import orjson
 
 from myorelay.stream.decoding.base import State
 from myorelay.stream.pipeline import Prediction
@@ -30,8 +30,8 @@ class Epoch:
 
 
 def encode(message: Message) -> str:
-    """Return a message as strict JSON. This takes a fifth of the standard library's time."""
-    return to_json(message, inf_nan_mode="null").decode()
+    """Return a message as strict JSON, in which a NaN is null."""
+    return orjson.dumps(message, option=orjson.OPT_SERIALIZE_NUMPY).decode()
 
 
 def hello_message(session: Session, time: float, wake: str | None) -> Message:
@@ -93,7 +93,7 @@ class MessageBuilder:
             "time": _rounded(time, 1e6),
             "label": prediction.label,
             "confidence": _rounded(prediction.confidence),
-            "scores": {label: _rounded(score) for label, score in prediction.scores.items()},
+            "scores": {label: round(score * 1e4) / 1e4 for label, score in prediction.scores.items()},
             "state": prediction.state,
             "gesture": prediction.gesture,
             "strength": _rounded(prediction.strength),
@@ -106,7 +106,9 @@ class MessageBuilder:
         self.predictions += 1
         self._sample, self.state, self.faults = prediction.sample, prediction.state, prediction.faults
         self.reason = STALE if stale else _fault_reason(self.faults) if self.state == "no_signal" else None
-        messages = [message, *self._gesture_events(prediction.gesture, time)]
+        messages = [message]
+        if prediction.gesture != self.gesture:
+            messages += self._gesture_events(prediction.gesture, time)
         if prediction.trigger is not None:
             messages.append(self._event("trigger", prediction.trigger, time))
         if self._awake not in (None, prediction.awake):

@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from myorelay.stream.adaptation.registry import ADAPTERS
-from myorelay.stream.arrays import Floats, Ints
+from myorelay.stream.arrays import Floats, Ints, Mask
+from myorelay.stream.batching import Step, single_steps, steps_in_runs
 from myorelay.stream.decoding.axes import AxisMeter
 from myorelay.stream.decoding.base import Decision, Evidence, State
 from myorelay.stream.decoding.effort import AssumedEffort, EffortMeter
@@ -18,7 +19,6 @@ from myorelay.stream.decoding.gestures import DEFAULT_CAUTION
 from myorelay.stream.decoding.wake import WakeLock
 from myorelay.stream.errors import MyorelayError, unknown_name
 from myorelay.stream.inference.model import Model
-from myorelay.stream.inference.runners import Outputs
 from myorelay.stream.memory.network import MemoryNetwork
 from myorelay.stream.preprocessing.quality.monitor import QualityMonitor, scale_warning
 from myorelay.stream.preprocessing.windows import Frontend, Window
@@ -29,7 +29,7 @@ _STRENGTH_SLOPE = 0.7  # A gesture at its calibrated effort has strength 0.6, wh
 _MAX_GENTLE_EFFORT = 0.6  # A firmer window speaks for itself.
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@dataclass(slots=True, kw_only=True)
 class Prediction:
     """What one window shows, and what a device should do. docs/wire.md describes the same fields as JSON.
 
@@ -109,7 +109,7 @@ class Pipeline:
             raise unknown_name("gesture", wake, card.commands)
         if not 0 <= caution <= 1:
             raise MyorelayError(f"Caution must be from 0 to 1, not {caution:g}.")
-        self.model, self._card = model, card
+        self.model, self._card, self._outputs = model, card, card.outputs
         self._caution, self._wake = caution, wake
         self._frontend = Frontend(card.filters.sections, len(card.channels), card.window, card.hop)
         self._quality = QualityMonitor(card)
@@ -140,7 +140,7 @@ class Pipeline:
             return []
         if array.ndim != 2 or array.shape[1] != len(self._card.channels):
             raise MyorelayError(f"The model takes samples x {len(self._card.channels)} channels, not {array.shape}.")
-        return [self.predict(window) for window in self._frontend.push(array)]
+        return list(map(self.predict, self.steps(array)))
 
     def gap(self, skip: int = 0, *, seconds: float = 0.0) -> None:
         """Declare that samples were lost. Any command ends, and no window spans the gap. What was learned stays.
@@ -204,47 +204,55 @@ class Pipeline:
         for decoder in self._decoders:
             decoder.reset()
 
-    def windows(self, samples: Floats, marks: Ints | None = None) -> Iterator[Window]:
-        """Filter samples and yield their windows. Give each to `predict`, or else to `skip`.
+    def steps(self, samples: Floats, marks: Ints | None = None, *, in_runs: bool = True) -> Iterator[Step]:
+        """Yield a step for each window of the samples. Give each to `predict`, or else to `skip`.
 
-        `marks` are the faults that were found before the samples were resampled.
+        `marks` are the faults that were found before the samples were resampled. With `in_runs`, later windows are
+        computed together with the first, which is quicker in all but delays that one.
         """
         if marks is not None:
             self._quality.expect(self.received, marks)
-        return self._frontend.push(samples)
+        in_runs = in_runs and len(samples) > self._card.hop
+        return (steps_in_runs if in_runs else single_steps)(self.model, self._frontend, self._quality, samples)
 
-    def skip(self, window: Window) -> None:
+    def skip(self, step: Step) -> None:
         """Take note of a window that gets no prediction, because a newer one is waiting."""
+        window = step.cut()
         self.runner.skip(window.filtered)
         if self._memory:
             self._memory.add(window.filtered)
 
-    def predict(self, window: Window, outputs: Outputs | None = None) -> Prediction:
-        """Return the prediction for the next window. `outputs` are the runner's, if it has already been called."""
-        card, quality, meter, memory = self._card, self._quality, self._effort, self._memory
+    def predict(self, step: Step) -> Prediction:
+        """Return the prediction for the next window."""
+        *_, prediction = self.predict_in_stages(step)
+        assert prediction
+        return prediction
+
+    def predict_in_stages(self, step: Step) -> Iterator[Prediction | None]:
+        """Yield None after each stage of `predict`, and last the prediction, so that sessions can run in step."""
+        card, quality, meter, memory, window = self._card, self._quality, self._effort, self._memory, step.cut()
         # Skipped windows are no evidence, or else one slow window could start a command alone.
         elapsed_ms = min(2 * card.hop, window.sample - self._last_sample) * 1000 / card.rate_hz
         self._last_sample = window.sample
-        graph_scores, embedding = outputs or self.runner.run(window.filtered)
-
-        if quality.update(window, embedding):
-            self.runner.use_channels(quality.channels_in_use)
-            self.adapter.use_channels(quality.channels_in_use)
-            meter.use_channels(quality.channels_in_use)
-            if memory:
-                memory.use_channels(quality.channels_in_use)
+        graph_scores, embedding = step.outputs or self.runner.run(window.filtered)
+        if quality.update(window, embedding, step.is_clear):
+            self._use_channels(quality.channels_in_use)
         enough_channels = quality.enough_channels
-        if (window.nonfinite is not None and not enough_channels) or not math.isfinite(sum(graph_scores.tolist())):
-            return self._without_signal(window, None, {}, elapsed_ms)
+        yield None
 
+        if (window.nonfinite is not None and not enough_channels) or not math.isfinite(sum(graph_scores.tolist())):
+            yield self._without_signal(window, None, {}, elapsed_ms)
+            return
         values, best, novelty = self.adapter.predict(graph_scores, embedding)
-        scores = dict(zip(card.outputs, values, strict=True))
+        scores = dict(zip(self._outputs, values, strict=True))
         if not self.model.task.has_classes:
-            return self._of_targets(window, scores, elapsed_ms)
+            yield self._of_targets(window, scores, elapsed_ms)
+            return
         label = card.labels[best]
         if not enough_channels:
-            return self._without_signal(window, label, scores, elapsed_ms)
-        level = meter.level(window.filtered)
+            yield self._without_signal(window, label, scores, elapsed_ms)
+            return
+        level = meter.level(window.filtered, step.amplitudes)
         effort = meter.relative(level, best)
         could_be_noise = partial(quality.could_be_noise, window.filtered, embedding)
         evidence, decision = Evidence(values, best, effort, novelty, meter.relative(level), could_be_noise), Decision()
@@ -255,16 +263,18 @@ class Pipeline:
             evidence.log_odds = memory.log_odds(self.adapter.placements)
             evidence.is_common_mode = partial(quality.is_common_mode, embedding)
             self.adapter.is_deliberate = memory.sees_held_gesture if self._held is None else None
+        yield None
+
         self.adapter.update(embedding, best, effort)
+        yield None
 
         for decoder in self._decoders:
             decoder.decode(evidence, elapsed_ms, decision)
-
         gesture, withheld = decision.gesture, decision.withheld
         held = self._held = withheld if gesture is None else gesture
         if held is not None and held != best:
             effort = meter.relative(level, held)
-        return Prediction(
+        yield Prediction(
             sample=window.sample,
             label=label,
             confidence=values[best],
@@ -278,6 +288,11 @@ class Pipeline:
             trigger=decision.trigger,
             values=self._axes.values(gesture, effort, values) if self._axes else {},
         )
+
+    def _use_channels(self, good_channels: Mask) -> None:
+        for stage in self.runner, self.adapter, self._effort, self._memory:
+            if stage:
+                stage.use_channels(good_channels)
 
     def _of_targets(self, window: Window, values: dict[str, float], elapsed_ms: float) -> Prediction:
         if not self._quality.enough_channels:

@@ -14,8 +14,8 @@ from typing import Literal, Protocol, TypeAlias
 from myorelay.stream.arrays import Floats, Ints
 from myorelay.stream.auxiliary.channels import AuxiliaryRows
 from myorelay.stream.auxiliary.tilt import Tilt
+from myorelay.stream.batching import Step
 from myorelay.stream.channels import reordering
-from myorelay.stream.inference.batching import GraphJob
 from myorelay.stream.pipeline import AdaptationAction, Pipeline, Prediction
 from myorelay.stream.sources.base import Chunk, SourceInfo
 
@@ -111,17 +111,22 @@ class Session:
         samples, marks = self._reordered(chunk.samples, chunk.marks)
         return chunk._replace(samples=samples, marks=marks)
 
-    def feed(self, samples: Floats, marks: Ints | None = None, auxiliary: Sequence[AuxiliaryRows] = ()) -> None:
-        """Run the source's next samples through the pipeline. Samples that do not fit the model are dropped."""
-        for _ in self.feed_in_stages(samples, marks, auxiliary):
+    def feed(
+        self, samples: Floats, marks: Ints | None = None, auxiliary: Sequence[AuxiliaryRows] = (), in_runs: bool = True
+    ) -> None:
+        """Run the source's next samples through the pipeline. Samples that do not fit the model are dropped.
+
+        With `in_runs`, many windows are computed at once, so the instants that the driver gets say nothing of live use.
+        """
+        for _ in self.feed_in_stages(samples, marks, auxiliary, in_runs):
             pass
 
     def feed_in_stages(
-        self, samples: Floats, marks: Ints | None = None, auxiliary: Sequence[AuxiliaryRows] = ()
-    ) -> Iterator[GraphJob | None]:
+        self, samples: Floats, marks: Ints | None, auxiliary: Sequence[AuxiliaryRows], in_runs: bool = False
+    ) -> Iterator[Step | None]:
         """Do what `feed` does, but pause after each stage of each window, so that sessions can run in step.
 
-        After the filters it yields the window's job, which the caller may run in a batch.
+        It first yields the window's step, which the caller may run in a batch.
         """
         if self.incompatibility:
             return
@@ -134,22 +139,21 @@ class Session:
         if self._order is not None:
             samples, marks = self._reordered(samples, marks)
         driver, began = self._driver, perf_counter()
-        for window in pipeline.windows(samples, marks):
-            filtered = perf_counter()
-            age = driver.age_of(window.sample, filtered)
+        for step in pipeline.steps(samples, marks, in_runs=in_runs):
+            age = driver.age_of(step.sample, began)
             if age == "skipped":
-                pipeline.skip(window)
+                pipeline.skip(step)
                 if self._last_age == "stale":
                     # The decoders will not see the end of a gesture that began in the stale windows.
                     pipeline.interrupt()
             else:
-                job = GraphJob(pipeline.model, pipeline.runner, window)
-                yield job
-                prediction = pipeline.predict(window, job.outputs)
+                yield step
+                for prediction in pipeline.predict_in_stages(step):  # noqa: B007
+                    yield None
+                assert prediction
                 if self.tilt.axes:
                     prediction = self._with_tilt(prediction, age)
-                yield None
-                driver.on_prediction(prediction, age == "stale", began, filtered, perf_counter())
+                driver.on_prediction(prediction, age == "stale", began, max(began, step.cut_at), perf_counter())
                 yield None
             self._last_age, began = age, perf_counter()
 

@@ -123,9 +123,15 @@ class Watched(Pipeline):
         super().__init__(model)
         self.given = []
 
-    def predict(self, window, outputs=None):
-        self.given.append(super().predict(window, outputs))
-        return self.given[-1]
+    def predict_in_stages(self, step):
+        for prediction in super().predict_in_stages(step):
+            self.given += [prediction] if prediction else []
+            yield prediction
+
+
+def windows_of(model, samples):
+    """Each filtered window of the samples, in an array of its own."""
+    return [step.cut().filtered.copy() for step in Pipeline(model).steps(samples)]
 
 
 def run_to_the_end(engine):

@@ -56,7 +56,10 @@ class BandTracker:
     @property
     def settled(self) -> bool:
         """Whether the bands are steady, and no other placement would make the last holds other gestures."""
-        return all(band.rotation.settled and band.ambiguity.is_clear for band in self._working)
+        for _, rotation, ambiguity in self._working:  # noqa: SIM110 - Every window asks, and `all` is slower.
+            if not (rotation.settled and ambiguity.is_clear):
+                return False
+        return True
 
     @property
     def telling_gestures(self) -> list[int]:

@@ -27,7 +27,8 @@ class DriftTracker:
         to_others = (np.delete(whitened, k, axis=0) - whitened[k] for k in range(count))
         nearest_distances = np.sqrt([mean_squares(offsets).min() for offsets in to_others])
         self._bounds = np.minimum(_MAX_OFFSET, nearest_distances * separability**20)
-        self.offsets: Floats = np.zeros_like(means)
+        self.offsets: Floats = np.zeros_like(means)  # It is replaced, and never changed in place.
+        self._cached: tuple[Floats, Floats, Floats] | None = None  # offsets, a whitener, and their product
         self.reset()
 
     def reset(self) -> None:
@@ -40,7 +41,9 @@ class DriftTracker:
 
     def whitened(self, whitener: Floats) -> Floats:
         """Return the offsets in the whitened space, as labels x usable features."""
-        return np.asarray(self.offsets.astype(whitener.dtype).dot(whitener))
+        if self._cached is None or self._cached[0] is not self.offsets or self._cached[1] is not whitener:
+            self._cached = self.offsets, whitener, self.offsets.astype(whitener.dtype).dot(whitener)
+        return self._cached[2]
 
     def update(self, label: int, residual: Floats, seconds: float, whitener: Floats) -> None:
         """Learn from a stretch of one gesture. `residual` is its mean embedding minus the gesture's present mean."""
@@ -49,4 +52,5 @@ class DriftTracker:
         self._covariance -= gain[:, None] * self._covariance[label]
         self.offsets = self.offsets + gain[:, None] * residual
         sizes = np.sqrt(mean_squares(self.whitened(whitener)))
-        self.offsets *= np.minimum(1, self._bounds / np.maximum(sizes, 1e-12))[:, None]
+        if np.count_nonzero(sizes > self._bounds):
+            self.offsets = self.offsets * np.minimum(1, self._bounds / np.maximum(sizes, 1e-12))[:, None]

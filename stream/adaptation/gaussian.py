@@ -43,7 +43,7 @@ _SHARED_MATRICES: WeakKeyDictionary["Model", list[DerivedMatrices]] = WeakKeyDic
 
 
 def _mean(embeddings: Sequence[Floats]) -> Floats:
-    return np.asarray(np.add.reduce(embeddings, dtype=np.float64) / len(embeddings))
+    return np.asarray(np.add.reduce(np.array(embeddings), dtype=np.float64) / len(embeddings))
 
 
 class GaussianAdapter(Adapter):
@@ -232,6 +232,10 @@ class GaussianAdapter(Adapter):
         summary = super().summary() | {"band": bands[0] if bands else None, "drift": round(drift, 3)}
         return summary | {"bands": bands} if len(bands) > 1 else summary
 
+    def _whiten(self, embedding: Floats) -> Floats:
+        """Whiten in float32. With a float64 vector, NumPy would first convert the whole matrix."""
+        return np.asarray(embedding.astype(np.float32).dot(self._whitener_f32), np.float64)
+
     def _forget_wearer(self, *, is_in_place: bool) -> None:
         """Drop what held only while the band stayed on one arm. The placement and the drift stay, as first guesses."""
         self._bands.forget_movements(is_in_place=is_in_place)
@@ -249,7 +253,7 @@ class GaussianAdapter(Adapter):
         if not self.frozen:
             self._resting.update(mean, self._stretch_s)
         if len(labels) - labels.count(self._rest) >= _MIN_AGREEMENT * len(labels):
-            self._gentle.update(mean @ self._whitener_f32, self._whitened_means)
+            self._gentle.update(self._whiten(mean), self._whitened_means)
         else:
             self._gentle.reset()
 
@@ -266,7 +270,7 @@ class GaussianAdapter(Adapter):
         if self._fit.is_proven or len(self._hold) == 1 or is_weak:
             return
         if not self._bands.is_tracking:
-            distances = mean_squares(hold @ self._whitener_f32 - self._whitened_calibrated_means)[None]
+            distances = mean_squares(self._whiten(hold) - self._whitened_calibrated_means)[None]
         self._fit.update(distances[:, self._judged], self._stretch_s)
 
     def _track_rotation(self, embedding: Floats, seconds: float) -> bool:
@@ -286,12 +290,12 @@ class GaussianAdapter(Adapter):
 
     def _apply_placement(self) -> None:
         whitener = self._space.whitener(*self.placements)
-        self._whitener_f32 = whitener.astype(np.float32)  # With many features, reading it is most of a step.
+        self._whitener_f32 = self._space.whitener_f32(*self.placements)
         self._calibrated_means = self._space.means(*self.placements)
         self._whitened_calibrated_means = self._calibrated_means @ whitener
         self._run_label = -1
         if self._resting:
-            self._resting.place(self._calibrated_means, self._whitener_f32)
+            self._resting.place(self._calibrated_means, self._whitened_calibrated_means, self._whitener_f32)
         self._apply_drift()
 
     def _apply_drift(self) -> None:

@@ -36,19 +36,20 @@ class RestTracker:
         """Forget what has been heard, because the band or its good channels may have changed."""
         self._amplitudes = np.flatnonzero(self._is_amplitude & self._space.usable)
         self._floor, self._peak = math.inf, 0.0
+        self._gain_basis: Floats | None = None
         self._forget_mean()
 
-    def place(self, means: Floats, whitener: Floats) -> None:
+    def place(self, means: Floats, whitened_means: Floats, whitener: Floats) -> None:
         """Take the calibrated means and the whitener at the band's placement. Call it before `update`."""
-        self._means, self._whitener = means, whitener
+        self._means, self._whitened_means, self._whitener, self._gain_basis = means, whitened_means, whitener, None
         if self._mean is not None:
-            self._whitened_mean = self._mean @ whitener
+            self._whiten(self._mean)
 
     def logit(self, embedding: Floats, whitened: Floats, to_beat: float) -> float | None:
         """Return the discriminant of the louder rest, if it claims this window from the best class. Else None."""
         if self._mean is None:
             return None
-        logit = float(self._whitened_mean.dot(whitened - 0.5 * self._whitened_mean))
+        logit = float(self._whitened_mean.dot(whitened)) + self._bias
         return logit if logit > to_beat and self._level(embedding) <= _SAME_LEVEL * self._mean_level else None
 
     def update(self, embedding: Floats, seconds: float) -> None:
@@ -62,23 +63,31 @@ class RestTracker:
             self._learned_s = min(self._learned_s + seconds, _MEMORY_S)
             mean = embedding if self._mean is None else self._mean
             self._mean = mean + (embedding - mean) * seconds / self._learned_s
-            self._mean_level, self._whitened_mean = self._level(self._mean), self._mean @ self._whitener
+            self._mean_level = self._level(self._mean)
+            self._whiten(self._mean)
+
+    def _whiten(self, mean: Floats) -> None:
+        self._whitened_mean = mean @ self._whitener
+        self._bias = -0.5 * float(self._whitened_mean.dot(self._whitened_mean))
 
     def _forget_mean(self) -> None:
         self._mean, self._learned_s, self._mean_level = None, 0.0, 0.0
 
     def _is_like_rest(self, embedding: Floats, level: float) -> bool:
         """Return whether a stretch is louder than rest, but fits it best once each channel's gain is set aside."""
-        means, whitener = self._means, self._whitener
+        means = self._means
         if self._mean is None and level < _MIN_LOUDER * self._level(means[self.label]):
             return False
-        residuals = (embedding - means) @ whitener
+        residuals = embedding.astype(np.float32).dot(self._whitener) - self._whitened_means
         nearest = next(k for k in mean_squares(residuals).argsort() if k != self.label)
         if level > _MAX_GESTURE_SHARE * self._level(means[nearest]):
             return False
-        gains, pair = self._gains[self._space.usable[self._is_amplitude]] @ whitener, residuals[[self.label, nearest]]
-        from_rest, from_gesture = mean_squares(pair - np.linalg.solve(gains @ gains.T, gains @ pair.T).T @ gains)
+        if self._gain_basis is None:  # It is orthonormal, and spans the changes that the channels' gains can make.
+            self._gain_basis = np.linalg.qr((self._gains[self._space.usable[self._is_amplitude]] @ self._whitener).T).Q
+        pair = residuals[[self.label, nearest]]
+        by_gains = pair.dot(self._gain_basis)
+        from_rest, from_gesture = np.vecdot(pair, pair) - np.vecdot(by_gains, by_gains)
         return bool(from_rest <= from_gesture)
 
     def _level(self, embedding: Floats) -> float:
-        return float(np.exp(embedding[self._amplitudes]).sum())
+        return float(np.add.reduce(np.exp(embedding[self._amplitudes])))

@@ -1,15 +1,17 @@
 """The Gaussian classes in a model's embedding, for any placement of the band and any set of good channels."""
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from myorelay.stream.adaptation.geometry import Placement, RingGeometry
+from myorelay.stream.adaptation.geometry import Placement, Placements, RingGeometry
 from myorelay.stream.arrays import Floats, Ints, Mask
 from myorelay.stream.inference.card import Card
 
 _MAX_TRACKED_FEATURES = 512  # The rotation tracker keeps two square matrices of this size for each electrode.
+
+_Key: TypeAlias = tuple[tuple[int, bool], ...]  # each band's placement, rounded to whole electrodes
 
 
 def whitening_matrix(covariance: Floats) -> Floats:
@@ -44,7 +46,8 @@ class PlacedClasses(NamedTuple):
 class DerivedMatrices:
     """A cache of the matrices for one set of good channels, which take milliseconds to compute."""
 
-    whiteners: dict[tuple[tuple[int, bool], ...], Floats] = field(default_factory=dict)
+    whiteners: dict[_Key, Floats] = field(default_factory=dict)
+    whiteners_f32: dict[_Key, Floats] = field(default_factory=dict)
     placed_classes: PlacedClasses | None = None
 
 
@@ -86,13 +89,18 @@ class ClassSpace:
 
     def whitener(self, *placements: Placement) -> Floats:
         """Return a matrix of features x usable features. Within a class, `embedding @ whitener` has unit covariance."""
-        key = tuple(each.rounded(self.geometry.electrodes if self.geometry else 1) for each in placements)
-        if key not in self._derived.whiteners:
+        if (key := self._key(placements)) not in self._derived.whiteners:
             covariance = self.covariance(*placements)[np.ix_(self.usable, self.usable)]
             whitener = np.zeros((len(self.usable), len(covariance)))
             whitener[self.usable] = whitening_matrix(covariance)
             self._derived.whiteners[key] = whitener
         return self._derived.whiteners[key]
+
+    def whitener_f32(self, *placements: Placement) -> Floats:
+        """Return `whitener` in float32. Reading it is much of a step, so all the sessions of a model share it."""
+        if (key := self._key(placements)) not in self._derived.whiteners_f32:
+            self._derived.whiteners_f32[key] = self.whitener(*placements).astype(np.float32)
+        return self._derived.whiteners_f32[key]
 
     def placed_classes(self, placements: list[Placement], electrodes: int) -> PlacedClasses:
         if self._derived.placed_classes is None:
@@ -106,3 +114,6 @@ class ClassSpace:
                 mean_squares(means),
             )
         return self._derived.placed_classes
+
+    def _key(self, placements: Placements) -> _Key:
+        return tuple(each.rounded(self.geometry.electrodes if self.geometry else 1) for each in placements)

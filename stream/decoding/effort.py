@@ -34,14 +34,22 @@ class EffortMeter:
         """Return a gesture's calibrated amplitude, relative to that of the median gesture."""
         return self.relative(sum(self._scales[label]))
 
-    def level(self, filtered: Floats) -> float:
-        """Return a window's mean absolute value over the good channels."""
-        return float(self._sample_weights.dot(np.abs(filtered)).dot(self._channel_weights))
+    def level(self, filtered: Floats, amplitudes: Floats | None = None) -> float:
+        """Return a window's mean absolute value over the good channels. A batch may have found its `amplitudes`."""
+        if amplitudes is None:
+            amplitudes = self._sample_weights.dot(np.abs(filtered))
+        return float(amplitudes.dot(self._channel_weights))
 
     def relative(self, level: float, label: int | None = None) -> float:
         """Return a level as effort on a gesture's scale. For rest or None, the median gesture's scale is used."""
         floor, rise = self._median_scale if label is None else self._scales[label]
         return max(0.0, level - floor) / rise
+
+
+def channel_amplitudes(windows: Floats) -> Floats:
+    """Return the mean absolute values of windows x samples x channels, exactly as an `EffortMeter` would."""
+    length = windows.shape[1]
+    return np.asarray(np.full(length, 1 / length, np.float32) @ np.abs(windows, order="C"))
 
 
 class AssumedEffort(EffortMeter):

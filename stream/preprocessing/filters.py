@@ -44,6 +44,34 @@ class CausalFilter:
         self._state = result[count:]
         return result[:count]
 
+    def process_each(self, blocks: Floats) -> Floats:
+        """Filter blocks x samples x channels, with the same result as `process` gives for one block after another."""
+        count = blocks.shape[1]
+        if not self._sections or count > _MAX_BLOCK_SAMPLES:
+            return np.array([self.process(block) for block in blocks])
+        operator, state = self._operator(count), self._state
+        inputs = np.empty((len(blocks), len(operator), blocks.shape[2]))
+        inputs[:, :count] = blocks
+        results = np.empty_like(inputs)
+        for joined, result in zip(inputs, results, strict=True):
+            joined[count:] = state
+            state = operator.dot(joined, result)[count:]
+        self._state = state.copy()
+        return results[:, :count]
+
+    @staticmethod
+    def process_together(filters: Sequence["CausalFilter"], blocks: Floats) -> Floats:
+        """Filter one block for each of several filters with the same sections, as `process` would for each alone."""
+        first, count = filters[0], blocks.shape[1]
+        if not first._sections:
+            return blocks
+        if count > _MAX_BLOCK_SAMPLES:
+            return np.array([each.process(block) for each, block in zip(filters, blocks, strict=True)])
+        results: Floats = first._operator(count) @ np.concatenate((blocks, [each._state for each in filters]), axis=1)
+        for each, state in zip(filters, results[:, count:], strict=True):
+            each._state = state
+        return results[:, :count]
+
     def _operator(self, count: int) -> Floats:
         if count not in self._operators:
             self._operators[count] = _operator(self._sections, count)

@@ -13,21 +13,27 @@ class RingBuffer:
 
     Writing runs on through a buffer of several lengths, and at its end the newest samples move to the front.
     So reading never copies, and writing seldom does.
+
+    Attributes:
+        newest: The last `length` samples, as a view that the next write may change.
     """
 
     def __init__(self, length: int, channels: int, dtype: DTypeLike) -> None:
         self._length = length
         self._buffer: Floats = np.zeros((_CAPACITY * length, channels), dtype)
         self._end = length
+        self.newest = self._buffer[:length]
 
     def write(self, samples: Floats) -> None:
-        samples = samples[-self._length :]
-        if self._end + len(samples) > len(self._buffer):
-            self._buffer[: self._length] = self.newest()
-            self._end = self._length
-        self._buffer[self._end : self._end + len(samples)] = samples
-        self._end += len(samples)
+        length, start = self._length, self._end
+        if len(samples) > length:
+            samples = samples[-length:]
+        if start + len(samples) > _CAPACITY * length:
+            self._buffer[:length], start = self.newest, length
+        self._end = end = start + len(samples)
+        self._buffer[start:end] = samples
+        self.newest = self._buffer[end - length : end]
 
-    def newest(self) -> Floats:
-        """Return the last `length` samples, as a view that the next write may change."""
-        return self._buffer[self._end - self._length : self._end]
+    def replace(self, newest: Floats) -> None:
+        """Hold these `length` samples in place of its own. They are not copied until the next write."""
+        self.newest, self._end = newest, _CAPACITY * self._length

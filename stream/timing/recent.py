@@ -37,7 +37,7 @@ class RecentSignal:
         if not self._is_like(source):
             self.clear()
             self._rate_hz, self._channels = source.rate_hz or 0.0, source.channels
-        self._chunks.append(_Kept(chunk.samples, end, float(chunk.arrivals[-1]), chunk.after_gap))
+        self._chunks.append(_Kept(chunk.samples, end, chunk.arrivals.item(-1), chunk.after_gap))
         while self._chunks[0].end < end - RECENT_S * self._rate_hz:
             self._chunks.popleft()
 

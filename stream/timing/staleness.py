@@ -31,8 +31,8 @@ class ChunkTimer:
         """Take the next chunk, and return the seconds without a signal before it. They are NaN for the first chunk."""
         if (clock := (source.sender, source.stamp_unit_s)) != self._clock:
             self._delay, self._clock, self._newest_stamp = DelayTracker(), clock, math.nan
-        pause_s = float(chunk.arrivals[0]) - self._newest_arrival
-        self._newest_arrival, self._stamps = float(chunk.arrivals[-1]), chunk.stamps
+        pause_s = chunk.arrivals.item(0) - self._newest_arrival
+        self._newest_arrival, self._stamps = chunk.arrivals.item(-1), chunk.stamps
         self._after_stall = pause_s > self._stall_s
         if chunk.stamps is None:
             return pause_s

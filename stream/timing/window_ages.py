@@ -39,7 +39,7 @@ class WindowAges:
 
     def age_of(self, sample: int, now: float) -> WindowAge:
         behind = self._newest_sample - sample
-        self.arrived, self.is_newest = float(self._arrivals[-1 - behind]), behind < self._hop
+        self.arrived, self.is_newest = self._arrivals.item(-1 - behind), behind < self._hop
         # A window from early in a burst has only just arrived, and is old all the same.
         self._behind_s = behind / self._samples_per_s
         is_stale = self._timer.is_stale(behind, self._behind_s, now)

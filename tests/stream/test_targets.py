@@ -52,8 +52,8 @@ def test_a_skipped_window_still_counts_in_the_running_amplitudes(targets_model, 
     regression = targets_model.card.regression.model_copy(update={"smoothing_ms": 0})
     model = with_card_fields(targets_model, regression=regression)
     pipeline, samples = Pipeline(model), unseen[0][:300]
-    for window in pipeline.windows(samples[:-5]):
-        pipeline.skip(window)
+    for step in pipeline.steps(samples[:-5]):
+        pipeline.skip(step)
     assert pipeline.push(samples[-5:])[0].values == Pipeline(model).push(samples)[-1].values
 
 

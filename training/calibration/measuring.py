@@ -6,7 +6,7 @@ from myorelay.stream.arrays import Floats, Ints
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.inference.card import Levels
 from myorelay.stream.inference.graph import Graph
-from myorelay.stream.preprocessing.quality.monitor import HumMeter
+from myorelay.stream.preprocessing.quality.levels import HumMeter
 from myorelay.training.data.windows import ClipWindows
 
 _MIN_WINDOWS = 5  # of each label

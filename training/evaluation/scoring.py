@@ -15,6 +15,7 @@ from myorelay.stream.session import Session, WindowAge
 from myorelay.stream.sources.base import SourceInfo
 from myorelay.training.data.clips import UNLABELLED, Clip, Clips
 from myorelay.training.evaluation.accuracy import Accuracy
+from myorelay.training.evaluation.step_timer import StepTimer
 from myorelay.training.evaluation.stream_metrics import stream_metrics, trigger_metrics
 
 
@@ -25,7 +26,7 @@ class StreamScore:
     accuracy: Accuracy  # on the windows that lie within a clip
     commands: dict[str, float | None]  # the stream metrics, which measure the commands that a device would get
     untaught_labels: list[str]  # the labels of the clips that the model does not have
-    steps_ms: Floats  # the pipeline's time for each window
+    steps_ms: Floats  # the pipeline's time for each of the first windows
     stood_in: float  # the share of windows that the default recogniser answered in a trained model's place
 
     def summary(self) -> dict[str, Any]:
@@ -49,9 +50,7 @@ def score_stream(pipeline: Pipeline, clips: Clips, *, align: bool = False) -> St
     card, run = pipeline.model.card, _LabelledRun(pipeline, clips)
     commands = run.stream([c.part(0, len(c.samples) // card.hop * card.hop) if align else c for c in clips.items])
     untaught = [label for label in clips.labels if label not in (*card.labels, *card.triggers)]
-    return StreamScore(
-        run.accuracy(), commands, untaught, 1000 * np.array(run.steps_s), run.stood_in / len(run.steps_s)
-    )
+    return StreamScore(run.accuracy(), commands, untaught, run.timer.steps_ms, run.stood_in / run.windows)
 
 
 def score_commands(pipeline: Pipeline, clips: Clips) -> dict[str, float | None]:
@@ -80,8 +79,8 @@ class _LabelledRun:
         self._counts: Counter[tuple[str, str | None]] = Counter()
         self.commands: list[tuple[int, str | None]] = []  # a sample, and the gesture from then on
         self._triggers: list[tuple[int, str]] = []
-        self.steps_s: list[float] = []
-        self.stood_in = 0
+        self.timer = StepTimer(self._card.hop)
+        self.windows = self.stood_in = 0
 
     def stream(self, items: Sequence[Clip]) -> dict[str, float | None]:
         """Feed the clips as one stream, and return its metrics."""
@@ -100,7 +99,7 @@ class _LabelledRun:
 
     def feed(self, clip: Clip) -> None:
         self._clip, self._clip_start = clip, self.session.samples
-        self.session.feed(clip.samples, clip.marks)
+        self.timer.feed(self.session, clip)
 
     def accuracy(self) -> Accuracy:
         if not self._counts:
@@ -114,7 +113,8 @@ class _LabelledRun:
         return "fresh"
 
     def on_prediction(self, prediction: Prediction, stale: bool, began: float, filtered: float, done: float) -> None:
-        self.steps_s.append(done - began)
+        self.timer.add(done - began)
+        self.windows += 1
         self.commands.append((prediction.sample, prediction.gesture))
         if prediction.trigger:
             self._triggers.append((prediction.sample, prediction.trigger))

@@ -13,6 +13,7 @@ from myorelay.stream.session import Session, WindowAge
 from myorelay.stream.sources.base import SourceInfo
 from myorelay.training.data.clips import Clips
 from myorelay.training.data.targets import targets_of
+from myorelay.training.evaluation.step_timer import StepTimer
 
 _MAX_LAG_MS, _LAG_STEP_MS = 1000, 10
 _MIN_WINDOWS_FOR_LAG = 40
@@ -27,7 +28,7 @@ class TargetScore:
     truth: Floats  # windows x targets
     estimates: Floats
     lag_ms: float | None
-    steps_ms: Floats  # the pipeline's time for each window
+    steps_ms: Floats  # the pipeline's time for each of the first windows
     without_signal: float  # the share of windows whose values a device would not have obeyed
     stood_in: float  # the share that the default regressor answered in a trained model's place
 
@@ -79,7 +80,7 @@ def score_targets(pipeline: Pipeline, clips: Clips) -> TargetScore:
         if clip.gap_s is not None:
             breaks.append(session.samples)
             session.gap(clip.gap_s)
-        session.feed(clip.samples, clip.marks)
+        run.timer.feed(session, clip)
     truth = targets_of(clips).astype(np.float64)
     admitted = np.concatenate(
         [np.ones(len(c.samples), bool) if c.admitted is None else c.admitted for c in clips.items]
@@ -98,7 +99,7 @@ def score_targets(pipeline: Pipeline, clips: Clips) -> TargetScore:
         truth[ends],
         estimates,
         lag_ms(truth, ends, estimates, np.array([*breaks, len(truth)]), clips.rate_hz),
-        1000 * np.array(run.steps_s),
+        run.timer.steps_ms,
         float(np.mean([p.state == "no_signal" for p in run.predictions])),
         run.stood_in / len(run.predictions),
     )
@@ -143,7 +144,7 @@ class _Run:
     def __init__(self, pipeline: Pipeline) -> None:
         self._pipeline = pipeline
         self.predictions: list[Prediction] = []
-        self.steps_s: list[float] = []
+        self.timer = StepTimer(pipeline.model.card.hop)
         self.stood_in = 0
 
     def age_of(self, sample: int, now: float) -> WindowAge:
@@ -151,7 +152,7 @@ class _Run:
 
     def on_prediction(self, prediction: Prediction, stale: bool, began: float, filtered: float, done: float) -> None:
         self.predictions.append(prediction)
-        self.steps_s.append(done - began)
+        self.timer.add(done - began)
         self.stood_in += self._pipeline.adapter.standing_in
 
     def on_signal_lost(self, reason: str) -> None:

@@ -1,20 +1,23 @@
 """Times many sessions on one service. This process runs all their clients, and the service runs in another."""
 
-import asyncio
 import gc
 import math
-from contextlib import suppress
-from dataclasses import dataclass, field
+import selectors
+import socket
+from contextlib import ExitStack, suppress
 from time import perf_counter
 from typing import Any
 
 import numpy as np
-from pydantic_core import from_json
-from websockets.asyncio.client import ClientConnection, connect
-from websockets.exceptions import ConnectionClosed
+import orjson
+from websockets.client import ClientProtocol
+from websockets.frames import Frame, Opcode
+from websockets.protocol import State
+from websockets.uri import parse_uri
 
 from myorelay.bench.rig import open_rig, request
 from myorelay.stream.arrays import Floats
+from myorelay.stream.errors import MyorelayError
 from myorelay.stream.extras import import_extra
 from myorelay.stream.inference.card import Card
 from myorelay.stream.inference.model import Model
@@ -26,35 +29,75 @@ _TOUR_S = 18
 _TIMEOUT_S = 5.0
 
 
-@dataclass
 class _Client:
-    """The client of one session. Its sample `n` is due `(n + 1) / rate` seconds after `began`."""
+    """The client of one session. Its sample `n` is due `(n + 1) / rate` seconds after `began`.
 
-    socket: ClientConnection
-    first_frame: int
-    began: float = 0.0
-    delays_s: list[float] = field(default_factory=list)
+    It has no event loop, since with one the clients would need more CPU than the service, and set the limit themselves.
+    """
+
+    def __init__(self, url: str, rate_hz: float, first_frame: int) -> None:
+        self.first_frame, self._rate_hz = first_frame, rate_hz
+        self.began, self.newest_sample = 0.0, -1
+        self.delays_s: list[float] = []
+        self._protocol = ClientProtocol(address := parse_uri(url))
+        self.socket = socket.create_connection((address.host, address.port), _TIMEOUT_S)
+        self.socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self._protocol.send_request(self._protocol.connect())
+        while self._protocol.state is State.CONNECTING:
+            if not self.receive() or self._protocol.handshake_exc:
+                raise MyorelayError("The service refused a client of the benchmark.")
+
+    def send(self, frame: bytes) -> None:
+        with suppress(OSError):  # Its later windows then count as lost.
+            self.socket.sendall(frame)
+
+    def receive(self) -> bool:
+        """Read from the socket once, and note the delay of each prediction. Return False once it is closed."""
+        for reply in self._protocol.data_to_send():
+            self.send(reply)
+        try:
+            data, received = self.socket.recv(1 << 16), perf_counter()
+        except OSError:
+            return False
+        self._protocol.receive_data(data)
+        for event in self._protocol.events_received():
+            message = orjson.loads(event.data) if isinstance(event, Frame) and event.opcode is Opcode.TEXT else None
+            if message and message["type"] == "prediction":
+                self.newest_sample = message["sample"]
+                self.delays_s.append(received - self.began - (self.newest_sample + 1) / self._rate_hz)
+        return bool(data)
 
 
-def measure(model: Model, sessions: int, seconds: float, *, adapt: bool) -> dict[str, Any]:
+def measure(model: Model, sessions: int, seconds: float, *, adapt: bool, workers: int = 1) -> dict[str, Any]:
     """Return the report. Each window is timed from when its last sample was due until its client receives it."""
     psutil, card = import_extra("psutil", "bench"), model.card
     samples, _ = SimulatedArm.for_model(card).generate_labelled(round(_TOUR_S * card.rate_hz) // card.hop * card.hop)
     frames = math.ceil(card.window / card.hop) + int(1000 * seconds / card.hop_ms)
-    limits = "--max-sessions", str(sessions), "--max-clients", str(sessions)
-    with open_rig(model, samples[:0]) as rig, rig.service(*limits, source="push") as service:
+    flags = ["--max-sessions", str(sessions), "--max-clients", str(sessions)]
+    flags += ["--workers", str(workers)] if workers > 1 else []
+    with open_rig(model, samples[:0]) as rig, rig.service(*flags, source="push") as service, ExitStack() as sockets:
         url, process = service.url(), psutil.Process(service.process.pid)
         request(url, "GET", "/livez")
-        idle_mib = process.memory_info().rss / 2**20
+        processes, random, clients = [process, *process.children()], np.random.default_rng(0), []
+        idle_mib = sum(each.memory_info().rss for each in processes) / 2**20
         for i in range(sessions):
             request(url, "PUT", f"/v1/sessions/{i}", {"adapt": adapt})
-        clients, cpu, memory_mib = asyncio.run(_run_clients(url, card, samples, sessions, frames, process))
+        for i in range(sessions):
+            address = url.replace("/predictions", f"/sessions/{i}/samples")
+            clients.append(_Client(address, card.rate_hz, int(random.integers(len(samples) // card.hop))))
+            sockets.enter_context(clients[-1].socket)
+        start = perf_counter() + 0.2
+        for client, phase in zip(clients, np.sort(random.random(sessions)).tolist(), strict=True):
+            client.began = start + phase * card.hop_ms / 1000
+        cpu = _run_clients(clients, card, samples, frames, processes)
+        memory_mib = sum(each.memory_info().rss for each in processes) / 2**20
     delays_ms = 1000 * np.concatenate([client.delays_s for client in clients])
     windows = sessions * ((frames * card.hop - card.window) // card.hop + 1)
     figures = percentiles(delays_ms) if len(delays_ms) else dict.fromkeys(("p50", "p99", "max"))
     lost = windows - len(delays_ms)
     return {
         "sessions": sessions,
+        "workers": workers,
         "seconds": seconds,
         "channels": len(card.channels),
         "rate_hz": card.rate_hz,
@@ -73,43 +116,34 @@ def measure(model: Model, sessions: int, seconds: float, *, adapt: bool) -> dict
     }
 
 
-async def _run_clients(
-    url: str, card: Card, samples: Floats, sessions: int, frames: int, service: Any
-) -> tuple[list[_Client], float, float]:
-    """Push samples from every client, and return the clients, the service's CPU in % and its memory in MiB.
+def _run_clients(clients: list[_Client], card: Card, samples: Floats, frames: int, processes: list[Any]) -> float:
+    """Push samples from every client, and return the CPU that the service's processes used meanwhile, in % of a core.
 
     Each client starts at a different point of the simulated gestures, and pushes at its own phase of the hop.
     """
-    packed = [part.astype("<f4").tobytes() for part in np.split(samples, len(samples) // card.hop)]
-    random, hop_s, clients = np.random.default_rng(0), card.hop_ms / 1000, []
-    for i in range(sessions):
-        address = url.replace("/predictions", f"/sessions/{i}/samples")
-        socket = await connect(address, proxy=None, compression=None, max_queue=None, ping_interval=None)
-        clients.append(_Client(socket, int(random.integers(len(packed)))))
-    gc.freeze()
-    start = perf_counter() + 0.2
-    for client, phase in zip(clients, np.sort(random.random(sessions)).tolist(), strict=True):
-        client.began = start + phase * hop_s
+    parts = np.split(samples.astype("<f4"), len(samples) // card.hop)
+    packed = [Frame(Opcode.BINARY, part.tobytes()).serialize(mask=True) for part in parts]
     last_sample = frames * card.hop - 1 - (frames * card.hop - card.window) % card.hop
-    listening = [asyncio.create_task(_listen(client, card, last_sample)) for client in clients]
-    service.cpu_percent()
-    for frame in range(frames):
+    with selectors.DefaultSelector() as selector:
+
+        def receive(timeout_s: float) -> None:
+            for key, _ in selector.select(timeout_s):
+                if not key.data.receive() or key.data.newest_sample == last_sample:
+                    selector.unregister(key.fileobj)
+
         for client in clients:
-            await asyncio.sleep(max(0.0, client.began + (frame + 1) * hop_s - perf_counter()))
-            with suppress(ConnectionClosed):
-                await client.socket.send(packed[(client.first_frame + frame) % len(packed)])
-    cpu, memory_mib = service.cpu_percent(), service.memory_info().rss / 2**20
-    await asyncio.wait(listening, timeout=_TIMEOUT_S)
-    for client in clients:
-        client.socket.transport.abort()
-    return clients, cpu, memory_mib
-
-
-async def _listen(client: _Client, card: Card, last_sample: int) -> None:
-    with suppress(ConnectionClosed):
-        async for text in client.socket:
-            received, message = perf_counter(), from_json(text)
-            if message["type"] == "prediction":
-                client.delays_s.append(received - client.began - (message["sample"] + 1) / card.rate_hz)
-                if message["sample"] == last_sample:
-                    return
+            selector.register(client.socket, selectors.EVENT_READ, client)
+        gc.freeze()
+        for process in processes:
+            process.cpu_percent()
+        for frame in range(frames):
+            receive(0)
+            for client in clients:
+                while (wait_s := client.began + (frame + 1) * card.hop_ms / 1000 - perf_counter()) > 0:
+                    receive(wait_s)
+                client.send(packed[(client.first_frame + frame) % len(packed)])
+        cpu: float = round(sum(process.cpu_percent() for process in processes), 1)
+        deadline = perf_counter() + _TIMEOUT_S
+        while selector.get_map() and (wait_s := deadline - perf_counter()) > 0:
+            receive(wait_s)
+    return cpu

@@ -57,6 +57,6 @@ class FaultMarker:
         return marks if marks.any() else None
 
     def _inspect(self) -> Ints:
-        raw = self._recent.newest()
+        raw = self._recent.newest
         pinned = pinned_channels(raw, raw.max(axis=0), None if self._envelope else raw.min(axis=0))
         return (PINNED * pinned + REPEATING * self._repeats.is_repeating(raw)).astype(np.int8)

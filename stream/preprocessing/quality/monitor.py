@@ -7,7 +7,7 @@ import numpy as np
 
 from myorelay.stream.arrays import Floats, Ints, Mask
 from myorelay.stream.inference.card import Card
-from myorelay.stream.preprocessing.quality.clipping import pinned_channels
+from myorelay.stream.preprocessing.quality.levels import TOO_LOUD, LevelChecks, LevelFindings
 from myorelay.stream.preprocessing.quality.marks import NEW_LAP, PINNED, REPEATING
 from myorelay.stream.preprocessing.quality.noise import NoiseDetector
 from myorelay.stream.preprocessing.quality.repeats import RepeatDetector
@@ -15,12 +15,9 @@ from myorelay.stream.preprocessing.windows import Window
 
 _CHECK_EVERY_MS = 100
 _RECOVERY_MS = 500  # A channel is used again after this long without a fault, so that its filters have settled.
-_MIN_TONE_SHARE = 0.7  # of a channel's variance
-_MIN_STUCK_VALUES = 32
-_MIN_CLIPPING_LEVEL = 4.0  # times the calibration's mean amplitude
-# These are multiples of a channel's strongest calibrated gesture. In the wrong unit, even rest can look like a firm
-# gesture, so the lower limit applies until the signal has once been within the calibration's range.
-_TOO_LOUD, _TOO_LOUD_AT_FIRST = 20.0, 3.0
+# In the wrong unit, even rest can look like a firm gesture. So until the signal has once been within the calibration's
+# range, this lower multiple of a channel's strongest calibrated gesture is too loud.
+_TOO_LOUD_AT_FIRST = 3.0
 _SCALE_WARNINGS = {
     "loud": "The signal is far stronger than the calibration's, so no command is given. Check its unit and its gain.",
     "faint": "The signal is far weaker than the calibration's, so no command is given. Check its unit, its gain, and "
@@ -33,47 +30,17 @@ def scale_warning(faults: dict[str, str]) -> str | None:
     return next((text for fault, text in _SCALE_WARNINGS.items() if fault in faults.values()), None)
 
 
-class HumMeter:
-    """Measures the amplitude at 50 Hz and 60 Hz in a window, if the rate and the window's length allow."""
-
-    def __init__(self, window: int, rate_hz: float) -> None:
-        self.lines_hz = [hz for hz in (50.0, 60.0) if 2.1 * hz < rate_hz and window * hz >= 3 * rate_hz]
-        phase = 2 * np.pi * np.outer(self.lines_hz, np.arange(window)) / rate_hz
-        waves = np.concatenate((np.cos(phase), np.sin(phase)))
-        self._basis = (waves - waves.mean(axis=1, keepdims=True)) * 2 / window
-
-    def amplitudes(self, raw: Floats) -> Floats:
-        """Return the amplitudes as `lines_hz` x channels."""
-        parts = self._basis.dot(raw)
-        return np.asarray(np.hypot(parts[: len(self.lines_hz)], parts[len(self.lines_hz) :]))
-
-
 class QualityMonitor:
     """Finds the faulty channels, and names the fault of each. docs/adaptation.md lists the faults."""
 
     def __init__(self, card: Card) -> None:
-        levels, count = card.levels, len(card.channels)
-        scale = levels.scale
-        self._names, self._envelope = card.channels, card.filters.envelope
-        self._check_every = round(_CHECK_EVERY_MS * card.rate_hz / 1000)
+        self._names, count = card.channels, len(card.channels)
+        self.check_every = round(_CHECK_EVERY_MS * card.rate_hz / 1000)  # samples
         self._recovery_samples = max(card.window, round(_RECOVERY_MS * card.rate_hz / 1000))
         self._min_good_channels = max(min(2, count), math.ceil(count / 2))
-        # Without a rest class, the calibration does not show how quiet a good channel can be.
-        flat_share = 0.01 if card.rest is None or card.targets else 0.1
-        self._flat_below = flat_share * levels.quiet_span
-        self._dead_below = None if levels.quiet_peak is None else flat_share * levels.quiet_peak
-        self._clipping_above = _MIN_CLIPPING_LEVEL * scale
-        self._strongest = np.maximum(levels.amplitude.max(axis=0), 1e-4 * scale)
-        self._hum_meter = HumMeter(card.window, card.rate_hz)
-        # Hum that a notch removes is a fault only when it is so large that the electrode must have lifted.
-        hum_limits = [20.0 if hz in card.filters.notches_hz else 1.0 for hz in self._hum_meter.lines_hz]
-        self._hum_above = np.maximum(np.array(hum_limits)[:, None] * scale, 5 * levels.hum)
-        inactive = np.flatnonzero(~levels.active_channels)
+        self.levels = LevelChecks(card)
+        inactive = np.flatnonzero(~card.levels.active_channels)
         self._uncalibrated = {int(channel): ("uncalibrated", math.inf) for channel in inactive}
-        self._stuck_above = 2 * float(levels.amplitude.mean(axis=1).min())
-        if not levels.measured:  # No level is then too high, and any hum that dominates its channel is a fault.
-            self._clipping_above = self._stuck_above = math.inf
-            self._strongest, self._hum_above = np.full(count, math.inf), np.zeros_like(self._hum_above)
         self._noise = NoiseDetector(card) if card.classes else None  # It reads the embedding.
         self._repeats = RepeatDetector(card.rate_hz, count)
         self._repeats_fed_to, self._overlap = -1, card.window - card.hop
@@ -89,7 +56,7 @@ class QualityMonitor:
     def reset(self) -> None:
         """Clear the faults after a gap, since the filters start afresh."""
         self._open_faults = dict(self._uncalibrated)  # by channel: its fault, and the sample at which that expires
-        self._next_check = 0
+        self.next_check = 0  # The first window that ends at this sample or later is inspected.
         self._loud_limit = _TOO_LOUD_AT_FIRST
         self._marks.clear()
         if self._noise:
@@ -99,17 +66,20 @@ class QualityMonitor:
         """Take the marks of the samples that come next, of which the first has the index `first_sample`."""
         self._marks.extend((first_sample + row, marks[row]) for row in np.flatnonzero(marks.any(axis=1)).tolist())
 
-    def update(self, window: Window, embedding: Floats) -> bool:
-        """Take the next window, and return whether `faults` and `channels_in_use` have changed."""
-        is_due = window.sample >= self._next_check or window.nonfinite is not None
+    def update(self, window: Window, embedding: Floats, is_clear: bool = False) -> bool:
+        """Take the next window, and return whether `faults` and `channels_in_use` have changed.
+
+        `is_clear` says that `levels` has already checked this window, and has found nothing.
+        """
+        is_due = window.sample >= self.next_check or window.nonfinite is not None
         # The repeat detector needs every sample. A gap does not reset it: a hung driver may pause between repeats.
         if is_due or window.sample - self._repeats_fed_to > self._overlap:
             self._repeats.add(window.raw[self._repeats_fed_to - window.sample :])
             self._repeats_fed_to = window.sample
         if not is_due:
             return False
-        self._next_check = window.sample + self._check_every
-        for channel, fault in self._inspect(window, embedding).items():
+        self.next_check = window.sample + self.check_every
+        for channel, fault in self._inspect(window, embedding, is_clear).items():
             if channel not in self._uncalibrated:
                 # A NaN is flagged for as long as it lies in the window, and that time counts towards the recovery.
                 elapsed = len(window.raw) if fault == "nan" else 0
@@ -137,42 +107,26 @@ class QualityMonitor:
         """Return whether every channel of this window carries the same signal, as it does when the band is jolted."""
         return self._noise is not None and self._noise.is_common_mode(embedding)
 
-    def _inspect(self, window: Window, embedding: Floats) -> dict[int, str]:
+    def _inspect(self, window: Window, embedding: Floats, is_clear: bool) -> dict[int, str]:
         """Return the faults that this window shows, by channel index."""
-        raw = window.raw
-        high, low = raw.max(axis=0), raw.min(axis=0)
-        spans, tones = high - low, self._hum_meter.amplitudes(raw)
-        flat = spans < self._flat_below
-        if self._dead_below is not None:  # A resting envelope may be constant, but it keeps its device's floor.
-            flat |= np.maximum(high, -low) < self._dead_below
-        if self._envelope and raw.size >= _MIN_STUCK_VALUES and not np.count_nonzero(spans):
-            flat |= high.mean() > self._stuck_above  # An envelope may be constant at rest, but not in a gesture.
-        flags = self._take_marks(window.sample)
-        clipped = (high if self._envelope else spans) > self._clipping_above
-        if np.count_nonzero(clipped):  # several times quicker than `any`
-            pinned = pinned_channels(raw, high, None if self._envelope else low)
-            clipped &= pinned if flags is None else pinned | (flags & PINNED > 0)
-        # A tone that dominates its channel also makes up much of its span, which is cheaper to test.
-        humming = tones > np.maximum(self._hum_above, spans / 4)
-        if np.count_nonzero(humming):
-            humming &= tones**2 / 2 > _MIN_TONE_SHARE * raw.var(axis=0)
-        too_loud = self._is_too_loud(window, spans)
-        if flags is not None and flags[0] & NEW_LAP:
-            self._repeats.reset()
+        raw, flags = window.raw, self._take_marks(window.sample)
+        if flags is None:
+            found = None if is_clear else self.levels.check(raw)
+        else:
+            found = self.levels.check(raw, flags & PINNED > 0)
+            if flags[0] & NEW_LAP:
+                self._repeats.reset()
+        too_loud = self._is_too_loud(window, found)
         repeating = self._repeats.is_repeating(raw) or (flags is not None and bool(flags[0] & REPEATING))
         noisy = self._noise.noisy_channels(window.sample, embedding) if self._noise else None
         suspect = too_loud or repeating or noisy is not None or window.nonfinite is not None
-        if not (suspect or np.count_nonzero(humming) or np.count_nonzero(flat | clipped)):
+        if not suspect and (found is None or found.is_clear):
             return {}
-        faint = flat & (high > low)
         findings = {  # Where a channel has several faults, the last is named.
             "noise": np.False_ if noisy is None else noisy,
-            "loud": np.full(len(flat), too_loud),
-            "hum": humming.any(axis=0),
-            "flat": flat,
-            "clipped": clipped | (flat & (np.abs(high) > self._clipping_above)),
-            "faint": faint & (2 * faint.sum() > len(faint)),
-            "repeating": np.full(len(flat), repeating),
+            "loud": np.full(len(self._names), too_loud),
+            **({} if found is None else self.levels.faults(found)),
+            "repeating": np.full(len(self._names), repeating),
             "nan": np.False_ if window.nonfinite is None else window.nonfinite,
         }
         return {int(channel): fault for fault, where in findings.items() for channel in np.flatnonzero(where)}
@@ -184,15 +138,15 @@ class QualityMonitor:
             flags = self._marks.popleft()[1] | (0 if flags is None else flags)
         return flags
 
-    def _is_too_loud(self, window: Window, spans: Floats) -> bool:
+    def _is_too_loud(self, window: Window, found: LevelFindings | None) -> bool:
         """Return whether most channels are far too strong. A single strong channel may just have a poor contact."""
-        half = len(spans) / 2
-        if self._loud_limit == _TOO_LOUD and np.count_nonzero(spans > _TOO_LOUD * self._strongest) <= half:
+        half = len(self._names) / 2
+        if self._loud_limit == TOO_LOUD and (found is None or np.count_nonzero(found.wide) <= half):
             return False
-        levels = np.abs(window.filtered).mean(axis=0) / self._strongest
+        levels = np.abs(window.filtered).mean(axis=0) / self.levels.strongest
         if np.count_nonzero(levels > self._loud_limit) > half:
             self._loud_limit = _TOO_LOUD_AT_FIRST
             return True
         if np.count_nonzero(levels <= 1) >= half:
-            self._loud_limit = _TOO_LOUD
+            self._loud_limit = TOO_LOUD
         return False

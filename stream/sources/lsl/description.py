@@ -18,6 +18,10 @@ class StreamChannels:
     others: list[int]
     auxiliary: Group
 
+    def is_whole(self, count: int) -> bool:
+        """Return whether the EMG is all of a stream's `count` channels, in their own order."""
+        return self.signal == list(range(count))
+
     @classmethod
     def of(cls, description: Any, rate_hz: float, picks: str | None, expected: int | None, has_emg: bool) -> Self:
         """Sort a stream's channels. The EMG is what `picks` lists or else, with `has_emg`, all that is not auxiliary.

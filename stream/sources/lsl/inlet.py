@@ -119,11 +119,13 @@ class Inlet:
             )
         offset_s = clock_offset_s(connection.inlet, 0.0) if self._corrected else 0.0
         channels = connection.channels
-        picked = samples[:, channels.signal + channels.others].astype(np.float64)
-        segments = connection.gap_detector.split(picked, stamps * connection.unit.seconds)
+        # After a pause, each kind of array operation is slow the first time, so the usual stream is spared two.
+        picked = samples if channels.is_whole(samples.shape[1]) else samples[:, channels.signal + channels.others]
+        stamps_s = stamps if connection.unit.seconds == 1 else stamps * connection.unit.seconds
+        segments = connection.gap_detector.split(picked.astype(np.float64), stamps_s)
         behind = sum(len(segment.samples) for segment in segments)
         for segment_samples, segment_stamps, after_gap, repeated in segments:
-            arrivals: Floats = np.full(len(segment_samples), now)
+            arrivals: Floats = np.array([now] * len(segment_samples))
             if were_waiting:  # They arrived while the engine was busy, presumably at their usual pace.
                 arrivals = np.maximum(previous_pull, now - (behind - 1 - np.arange(len(segment_samples))) / rate_hz)
             behind -= len(segment_samples)

@@ -3,7 +3,7 @@ import pytest
 
 from myorelay import Pipeline, adapted_model
 from myorelay.stream.sources.simulator import GESTURES
-from tests.support import act
+from tests.support import act, windows_of
 
 TOUR = [step for gesture in GESTURES[1:] for step in (("rest", 0.5), (gesture, 1.5))]
 
@@ -53,7 +53,7 @@ def test_an_untaught_movement_is_unknown_and_teaches_nothing(model):
 def test_an_hour_of_one_thing_ruins_nothing(model, what):
     pipeline = Pipeline(model)
     minute = act((what, 60)) if what != "noise" else 12 * np.random.default_rng(0).standard_normal((12000, 8))
-    judged = [(*model.run(w.filtered), 0.0 if what == "rest" else 1.0) for w in Pipeline(model).windows(minute)]
+    judged = [(*model.run(w), 0.0 if what == "rest" else 1.0) for w in windows_of(model, minute)]
     for _ in range(60):
         for scores, embedding, effort in judged:
             pipeline.adapter.update(embedding, pipeline.adapter.predict(scores, embedding).label, effort)

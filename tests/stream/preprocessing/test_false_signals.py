@@ -104,7 +104,7 @@ def test_a_short_file_that_is_looped_is_no_hung_driver(model, tmp_path):
     pipeline, predictions = Pipeline(model), []
     while not source.problem:
         if chunk := source.read(0.05):
-            predictions += map(pipeline.predict, pipeline.windows(chunk.samples, chunk.marks))
+            predictions += map(pipeline.predict, pipeline.steps(chunk.samples, chunk.marks))
     assert (predictions[-1].sample, {p.gesture for p in predictions[10:]}) == (959, {"close"})
 
 

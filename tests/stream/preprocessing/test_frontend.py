@@ -33,7 +33,7 @@ def test_the_ring_holds_the_newest_samples(sizes):
     for size in sizes:
         ring.write(NOISE[end : end + size])
         end += size
-        np.testing.assert_array_equal(ring.newest(), NOISE[end - 20 : end])
+        np.testing.assert_array_equal(ring.newest, NOISE[end - 20 : end])
 
 
 def test_an_offset_gives_no_transient():

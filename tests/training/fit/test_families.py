@@ -24,7 +24,7 @@ from myorelay.stream.sources.simulator import GESTURES
 from myorelay.training.fit.config import Overrides, TrainingConfig
 from myorelay.training.fit.train import train
 from tests.stream.adaptation.test_adaptation import obeyed
-from tests.support import act, cli, run_graph, save
+from tests.support import act, cli, run_graph, save, windows_of
 
 MYO = Shape(52, 200, Layout.parse("ring", 8), 7)
 
@@ -93,7 +93,7 @@ def test_a_network_takes_any_layout(family, preset, layout, channels):
 def test_the_default_recogniser_stands_in_while_the_band_is_turned_or_a_channel_is_dead(trained):
     model = trained("similarity")
     pipeline, samples = Pipeline(model), act(("close", 0.5))
-    own = [model.run(window.filtered)[0].tolist() for window in Pipeline(model).windows(samples)]
+    own = [model.run(window)[0].tolist() for window in windows_of(model, samples)]
     assert [list(p.scores.values()) for p in pipeline.push(samples)] == own
     assert obeyed(pipeline) == 6
     assert not pipeline.adapter.summary()["standing_in"]
@@ -113,7 +113,7 @@ def test_the_default_recogniser_stands_in_while_the_band_is_turned_or_a_channel_
 
 def test_a_graph_that_differs_or_fixes_its_batch_is_refused(trained):
     model = trained("rnn")
-    windows = np.array([w.filtered.copy() for w in Pipeline(model).windows(act(("close", 1)))])
+    windows = np.array(windows_of(model, act(("close", 1))))
     scores = model.graph.run(windows, ["scores"])[0]
     check_parity(model, windows, scores)
     scores[3] = scores[3, ::-1]
