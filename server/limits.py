@@ -6,7 +6,6 @@ from time import monotonic
 MAX_MESSAGE_BYTES = 1 << 20  # of a WebSocket message
 MAX_BODY_BYTES = 1 << 16  # of a request
 MAX_MESSAGES_PER_S = 2500  # from one client, which is enough for one sample per message at 2 kHz
-SESSIONS_PER_WORKER = 256
 MAX_BRIDGES = 32  # that one session shows
 MAX_PUSH_SPEED = 10  # times the stated rate
 BURST_S = 3.0  # This many seconds' worth of either rate limit may be used at once.
@@ -17,10 +16,10 @@ GOING_AWAY, MALFORMED, NOT_ALLOWED, TRY_LATER = 1001, 1007, 1008, 1013
 
 @dataclass(frozen=True)
 class Limits:
-    sessions: int = SESSIONS_PER_WORKER  # besides the default one
+    sessions: int = 256  # besides the default one. By default, each further worker adds as many.
     clients: int = 1024  # WebSockets, over all the sessions of one worker
     idle_s: float = 600.0  # A session ends after this long without a client.
-    gather_ms: float = 15.0  # In a crowd of pushing sessions, a window may wait this long to join a batch.
+    gather_ms: int = 15  # In a crowd of pushing sessions, a window may wait this long to join a batch.
 
 
 class Refusal(Exception):

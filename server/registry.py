@@ -37,6 +37,10 @@ class ModelRegistry:
             if not (is_device(source) or source in _ALWAYS_OFFERED or Path(source).exists()):
                 raise MyorelayError(f"Cannot allow the source {source}: there is no such file or folder.")
 
+    def __reduce__(self) -> tuple[type["ModelRegistry"], tuple[Path | None, list[str], Runtime]]:
+        """Send the offers to a worker process, without the models that have been loaded."""
+        return ModelRegistry, (self._models, self._sources[len(_ALWAYS_OFFERED) :], self._runtime)
+
     def models(self) -> dict[str, Path]:
         return {path.stem: path for path in _files(self._models, (".onnx",))} if self._models else {}
 

@@ -8,9 +8,10 @@ import logging
 import os
 import socket
 import ssl
+import sys
 import threading
 from collections.abc import AsyncIterator, Callable, Iterator, Mapping, Sequence
-from contextlib import asynccontextmanager, contextmanager
+from contextlib import asynccontextmanager, contextmanager, suppress
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
@@ -20,6 +21,7 @@ import uvicorn
 from fastapi import APIRouter, FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi.middleware.cors import CORSMiddleware
+from starlette.types import ASGIApp
 
 from myorelay.server.access import Access, AccessMiddleware
 from myorelay.server.direct import DirectProtocol
@@ -33,6 +35,7 @@ from myorelay.stream.errors import MyorelayError
 from myorelay.stream.termination import on_termination
 
 _UNREAD_TIMEOUT_MS = 120_000
+_OPEN_FILES = 8192  # Each client takes one, and many systems allow only 256 or 1,024 at first.
 _COLLECT_AFTER_OBJECTS = 20_000  # With Python's 700, the short-lived objects of one round set off several collections.
 
 
@@ -130,14 +133,14 @@ def listen(host: str, port: int) -> socket.socket:
     return listener
 
 
-def _make_server(app: FastAPI, tls: Tls | None) -> uvicorn.Server:
+def make_server(app: ASGIApp, tls: Tls | None, protocol: type[DirectProtocol] = DirectProtocol) -> uvicorn.Server:
     return uvicorn.Server(
         uvicorn.Config(
             app,
             log_config=None,
             access_log=False,
             proxy_headers=False,
-            ws=DirectProtocol,
+            ws=protocol,
             ws_per_message_deflate=False,  # It makes large messages several times slower.
             ws_max_size=MAX_MESSAGE_BYTES,
             ssl_certfile=tls.certificate if tls else None,
@@ -154,14 +157,25 @@ def _drop_decoding_traceback(record: logging.LogRecord) -> bool:
     return True
 
 
-def run(app: FastAPI, listener: socket.socket, tls: Tls | None, announce: Callable[[], None]) -> None:
-    """Serve until Ctrl-C, SIGTERM or SIGHUP. `announce` is called just before serving begins."""
-    server = _make_server(app, tls)
+def prepare_process() -> None:
+    """Set this process up for serving. Call it once everything has been imported."""
     logging.getLogger("uvicorn.error").addFilter(_drop_decoding_traceback)
-    # uvicorn raises the signal again once it has shut down, which would skip the caller's clean-up.
-    on_termination(server.handle_exit)
+    if sys.platform != "win32":
+        import resource
+
+        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+        if 0 <= soft < _OPEN_FILES:
+            with suppress(ValueError, OSError):
+                resource.setrlimit(resource.RLIMIT_NOFILE, (hard if 0 <= hard < _OPEN_FILES else _OPEN_FILES, hard))
     gc.freeze()  # A full collection over the imported modules would stall a window for tens of milliseconds.
     gc.set_threshold(_COLLECT_AFTER_OBJECTS)
+
+
+def run(server: uvicorn.Server, listener: socket.socket, announce: Callable[[], None]) -> None:
+    """Serve until Ctrl-C, SIGTERM or SIGHUP. `announce` is called just before serving begins."""
+    # uvicorn raises the signal again once it has shut down, which would skip the caller's clean-up.
+    on_termination(server.handle_exit)
+    prepare_process()
     announce()
     server.run([listener])
 
@@ -169,7 +183,7 @@ def run(app: FastAPI, listener: socket.socket, tls: Tls | None, announce: Callab
 @contextmanager
 def in_background(app: FastAPI, listener: socket.socket) -> Iterator[None]:
     """Serve on another thread for as long as the block runs."""
-    server = _make_server(app, None)
+    server = make_server(app, None)
     thread = threading.Thread(target=server.run, args=([listener],), name="myorelay-http", daemon=True)
     thread.start()
     try:

@@ -2,10 +2,11 @@
 
 import asyncio
 import logging
-from collections.abc import Callable, Iterator, Sequence
+import os
+from collections.abc import Awaitable, Callable, Iterator, Sequence
 from pathlib import Path
 from time import monotonic
-from typing import Annotated
+from typing import Annotated, NamedTuple, TypeAlias, TypeVar
 
 from fastapi import HTTPException
 from pydantic import BaseModel, ConfigDict, Field
@@ -22,6 +23,7 @@ from myorelay.stream.inference.model import Model
 from myorelay.stream.pipeline import PipelineSettings
 from myorelay.stream.sources.registry import MAX_SOURCES, SourceConfig, open_sources
 from myorelay.stream.timing.budget import DEFAULT_STALL_MS
+from myorelay.training.calibration.guided import LiveModel
 
 log = logging.getLogger(__name__)
 
@@ -31,6 +33,17 @@ SESSION_ID = r"^[A-Za-z0-9_-]{1,40}$"
 
 _Name = Annotated[str, Field(max_length=200)]
 _Names = Annotated[list[_Name], Field(max_length=MAX_SOURCES)]
+
+Result = TypeVar("Result")
+# It runs in the process that has the session, so it must be a function at the top level of a module.
+Report: TypeAlias = Callable[[ServedSession], Awaitable[Result]]
+
+
+class Created(NamedTuple):
+    """A new session's token, and the name of its model if it has one."""
+
+    token: str
+    model: str | None
 
 
 class SessionRequest(BaseModel):
@@ -79,14 +92,18 @@ class SessionManager:
     def __init__(
         self, permanent: Sequence[ServedSession], folder: Path, registry: ModelRegistry, limits: Limits
     ) -> None:
-        self.default, self.registry, self.limits, self._folder = permanent[0], registry, limits, folder
+        self.registry, self.limits, self._folder = registry, limits, folder
         self._sessions = {session.id: session for session in permanent}
-        self._opening: set[str] = set()
+        self._permanent, self._opening = permanent, set[str]()
         for session in permanent:
             session.is_permanent = True
 
     def __iter__(self) -> Iterator[ServedSession]:
         return iter(list(self._sessions.values()))
+
+    @property
+    def default(self) -> ServedSession:
+        return self._permanent[0]
 
     def find(self, name: str) -> ServedSession:
         if session := self.default if name == DEFAULT else self._sessions.get(name):
@@ -97,24 +114,29 @@ class SessionManager:
         """Return each session's token, by the session's id."""
         return {session.id: session.token for session in self}
 
-    async def create(self, name: str, request: SessionRequest) -> ServedSession:
-        if name in (DEFAULT, *self._sessions, *self._opening):
+    def processes(self) -> dict[int, int]:
+        """Return the id of each process that runs sessions, by its number as a worker."""
+        return {0: os.getpid()}
+
+    def worker_number(self, name: str) -> int:
+        return 0
+
+    async def collect(self, report: Report[Result]) -> dict[str, Result]:
+        """Return a report on each of the service's sessions, by the session's id."""
+        sessions = list(self)
+        results = await asyncio.gather(*map(report, sessions))
+        return {session.id: result for session, result in zip(sessions, results, strict=True)}
+
+    async def create(self, name: str, request: SessionRequest) -> Created:
+        if name in (DEFAULT, *(taken := self.tokens().keys() | self._opening)):
             raise HTTPException(409, f"There is already a session {name!r}.")
-        if len(self._sessions) + len(self._opening) > self.limits.sessions:
+        if len(taken) > self.limits.sessions:
             raise HTTPException(429, f"The limit is {self.limits.sessions} sessions. End one, or raise --max-sessions.")
         self._opening.add(name)
         try:
-            engine = await asyncio.to_thread(self._open_engine, name, request)
-            folder = session_folder(self._folder, name)
-            self._sessions[name] = session = ServedSession(name, engine, folder, request.model or DEFAULT)
+            return await self._open(name, request)
         finally:
             self._opening.remove(name)
-        if request.model == DEFAULT:
-            session.calibration.live = self.default.calibration.live._replace(saved_as=None, unsaved=None)
-        session.start()
-        model = f"the model {request.model}" if request.model else "no model"
-        log.info("Begun, on %s with %s.", request.source, model, extra={"session": name})
-        return session
 
     async def end(self, session: ServedSession, reason: str) -> None:
         """End a session. Any command to a device ends before the clients are disconnected."""
@@ -142,13 +164,29 @@ class SessionManager:
     async def close(self) -> None:
         await asyncio.gather(*(asyncio.to_thread(session.engine.stop) for session in self))
 
-    def _open_engine(self, name: str, request: SessionRequest) -> Engine:
-        model = None if request.model is None else self.find_model(request.model)
-        return request.open_engine(name, model, self.registry.source)
-
     def find_model(self, name: str) -> Model:
-        if name != DEFAULT:
-            return self.registry.model(name)
+        """Return an offered model. This is slow, so do not call it on the event loop."""
+        return self.default_model()[0] if name == DEFAULT else self.registry.model(name)
+
+    def default_model(self) -> tuple[Model, LiveModel]:
+        """Return the default session's model, and how another session describes it."""
         if pipeline := self.default.engine.pipeline:
-            return pipeline.model
+            return pipeline.model, self.default.calibration.live._replace(saved_as=None, unsaved=None)
         raise MyorelayError("The default session has no model at present. Name one that /v1/offers lists.")
+
+    async def _open(self, name: str, request: SessionRequest) -> Created:
+        def open_engine() -> tuple[Engine, LiveModel | None]:
+            if request.model == DEFAULT:
+                model, live = self.default_model()
+                return request.open_engine(name, model, self.registry.source), live
+            offered = None if request.model is None else self.registry.model(request.model)
+            return request.open_engine(name, offered, self.registry.source), None
+
+        engine, live = await asyncio.to_thread(open_engine)
+        folder = session_folder(self._folder, name)
+        self._sessions[name] = session = ServedSession(name, engine, folder, request.model or DEFAULT)
+        session.calibration.live = live or session.calibration.live
+        session.start()
+        model = f"the model {request.model}" if request.model else "no model"
+        log.info("Begun, on %s with %s.", request.source, model, extra={"session": name})
+        return Created(session.token, request.model)

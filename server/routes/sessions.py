@@ -1,5 +1,6 @@
 """The routes of one session, and those that create, list and end sessions. docs/wire.md is their reference."""
 
+import asyncio
 import logging
 import secrets
 from functools import partial
@@ -58,10 +59,9 @@ def session_routes(sessions: SessionManager, access: Access) -> APIRouter:
         return {"models": models, "sources": list(sessions.registry.sources()), "limits": vars(sessions.limits)}
 
     @router.get("/sessions")
-    def every() -> list[Message]:
+    async def every() -> list[Message]:
         """List every session, with its model and its status."""
-        summaries = [session.engine.commands.submit(session.summary) for session in sessions]
-        return [summary.result() for summary in summaries]
+        return list((await sessions.collect(_summary)).values())
 
     @router.post("/sessions", status_code=201)
     async def create(request: SessionRequest | None = None) -> Message:
@@ -71,9 +71,8 @@ def session_routes(sessions: SessionManager, access: Access) -> APIRouter:
     @router.put("/sessions/{session_id}", status_code=201)
     async def create_named(session_id: Id, request: SessionRequest | None = None) -> Message:
         """Create a session with this id. If the service has tokens, `token` reaches this session alone."""
-        session = await sessions.create(session_id, request or SessionRequest.model_validate({}))
-        model = session.model if session.engine.pipeline else None
-        return {"id": session.id, "model": model} | ({"token": session.token} if access.token else {})
+        token, model = await sessions.create(session_id, request or SessionRequest.model_validate({}))
+        return {"id": session_id, "model": model} | ({"token": token} if access.token else {})
 
     @router.get("/sessions/{session_id}")
     def one(session: Annotated[ServedSession, Depends(named)]) -> Message:
@@ -198,6 +197,10 @@ def _per_session_routes(sessions: SessionManager, find: FindSession) -> APIRoute
         return Response(with_card_fields(calibrated, adapted=adapted).content, 200, headers, "application/octet-stream")
 
     return router
+
+
+async def _summary(session: ServedSession) -> Message:
+    return await asyncio.wrap_future(session.engine.commands.submit(session.summary))
 
 
 def _pipeline(session: ServedSession) -> Pipeline:

@@ -1,6 +1,7 @@
 """Assembles the service and runs it, for `serve`, `demo` and `run`, and the one route of `record`."""
 
 import logging
+import os
 import threading
 import webbrowser
 from collections.abc import Callable, Iterator, Sequence
@@ -9,6 +10,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from urllib.parse import urlencode
 
+import uvicorn
+
 from myorelay import clients
 from myorelay.server.access import Access
 from myorelay.server.limits import Limits
@@ -16,8 +19,10 @@ from myorelay.server.registry import ModelRegistry
 from myorelay.server.routes.dashboard import page_routes
 from myorelay.server.routes.recording import marker_routes
 from myorelay.server.served_session import ServedSession
-from myorelay.server.service import Tls, create_app, guarded_app, in_background, listen, run
+from myorelay.server.service import Tls, create_app, guarded_app, in_background, listen, make_server, run
 from myorelay.server.sessions import SessionManager
+from myorelay.server.workers.pool import WorkerPool
+from myorelay.server.workers.routing import handing_over, relaying
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.recorder import Recorder
 
@@ -36,6 +41,13 @@ class ServerConfig:
     tls: Tls | None = None
     registry: ModelRegistry = field(default_factory=ModelRegistry)
     limits: Limits = field(default_factory=Limits)
+    workers: int = 1  # the processes that run sessions, the main one among them
+
+    def __post_init__(self) -> None:
+        if self.workers > 1 and os.name != "posix":
+            raise MyorelayError("--workers needs Linux or macOS. Here, run several services behind a proxy.")
+        if self.workers > 1 and self.tls:
+            raise MyorelayError("An encrypted connection cannot pass to a worker. With --workers, let a proxy do TLS.")
 
 
 def host_service(
@@ -53,8 +65,7 @@ def host_service(
     """
     access, engine = server_config.access, sessions[0].engine
     http_scheme, socket_scheme = ("https", "wss") if server_config.tls else ("http", "ws")
-    manager = SessionManager(sessions, server_config.folder, server_config.registry, server_config.limits)
-    with listen(access.host, server_config.port) as listener:
+    with listen(access.host, server_config.port) as listener, _server(sessions, server_config, start) as server:
         address = f"{_host_in_url(access.host)}:{listener.getsockname()[1]}"
         page = f"{http_scheme}://{address}/{_query(access.token)}" + (f"#{view}" if view else "")
 
@@ -71,9 +82,21 @@ def host_service(
             if view is not None:  # A text browser would block, so it gets a thread.
                 threading.Thread(target=webbrowser.open, args=(page,), daemon=True).start()
 
-        run(create_app(manager, access, [page_routes(_DASHBOARD)], start=start), listener, server_config.tls, announce)
+        run(server, listener, announce)
     if any(session.engine.failed for session in sessions):
         raise MyorelayError("The engine failed; its error is above.")
+
+
+@contextmanager
+def _server(sessions: Sequence[ServedSession], config: ServerConfig, start: bool) -> Iterator[uvicorn.Server]:
+    """Yield the server, and keep any further workers running for as long as the block runs."""
+    shared, pages = (sessions, config.folder, config.registry, config.limits), [page_routes(_DASHBOARD)]
+    if config.workers == 1:
+        yield make_server(create_app(SessionManager(*shared), config.access, pages, start=start), config.tls)
+        return
+    pool = WorkerPool(*shared, config.access, config.workers)
+    with pool.running():
+        yield make_server(relaying(create_app(pool, config.access, pages, start=start), pool), None, handing_over(pool))
 
 
 @contextmanager

@@ -85,6 +85,7 @@ Provider = Annotated[
     str, Option(metavar="NAME", help="The execution provider of ONNX Runtime that runs a model file: cuda, coreml, ...")
 ]
 Threads = Annotated[int, Option(min=1, max=256, metavar="N", help="CPU threads for each run of a large model file.")]
+Workers = Annotated[int, Option(min=1, max=256, metavar="N", help="The number of processes that share the sessions.")]
 Caution = Annotated[
     float,
     Option(

@@ -74,15 +74,22 @@ def serve(
     allow_source: Annotated[
         list[str] | None, Option(metavar="SOURCE|lsl:*|DIR", help="A source that other sessions may use.")
     ] = None,
+    workers: options.Workers = 1,
     max_sessions: Annotated[
-        int, Option(min=0, metavar="N", help="The maximum number of sessions, beside the default one.")
-    ] = Limits.sessions,
+        int | None,
+        Option(
+            min=0, metavar="N", help=f"The most sessions beside the default one. Default: {Limits.sessions} a worker."
+        ),
+    ] = None,
     max_clients: Annotated[
-        int, Option(min=1, metavar="N", help="The maximum number of WebSockets, over all sessions.")
+        int, Option(min=1, metavar="N", help="The maximum number of WebSockets in each worker.")
     ] = Limits.clients,
     idle_s: Annotated[
         float, Option(callback=options.positive, help="End a session after this many seconds without a client.")
     ] = Limits.idle_s,
+    gather_ms: Annotated[
+        int, Option(min=0, max=25, metavar="MS", help="How long a window may wait for a batch, when many clients push.")
+    ] = Limits.gather_ms,
     log_format: Annotated[Literal["text", "json"], Option(help="With json, each log line is a JSON object.")] = "text",
     config: Config = None,
 ) -> None:
@@ -148,7 +155,8 @@ def serve(
         store.folder,
         tls,
         ModelRegistry(models, allow_source or (), runtime),
-        Limits(max_sessions, max_clients, idle_s),
+        Limits(workers * Limits.sessions if max_sessions is None else max_sessions, max_clients, idle_s, gather_ms),
+        workers,
     )
     with ExitStack() as stack:
         recorder = stack.enter_context(closing(Recorder(record))) if record else None

@@ -1,0 +1,1 @@
+"""Spreading the sessions of one service over several processes."""
