@@ -1,7 +1,7 @@
 """The one path from samples to predictions: filters, windows, runner, adapter, memory and decoders."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Literal, TypeAlias
@@ -224,12 +224,16 @@ class Pipeline:
 
     def predict(self, step: Step) -> Prediction:
         """Return the prediction for the next window."""
-        *_, prediction = self.predict_in_stages(step)
-        assert prediction
-        return prediction
+        stages = self.predict_in_stages(step)
+        try:
+            while True:
+                next(stages)
+        except StopIteration as end:
+            prediction: Prediction = end.value
+            return prediction
 
-    def predict_in_stages(self, step: Step) -> Iterator[Prediction | None]:
-        """Yield None after each stage of `predict`, and last the prediction, so that sessions can run in step."""
+    def predict_in_stages(self, step: Step) -> Generator[None, None, Prediction]:
+        """Do what `predict` does, but pause after each stage, so that sessions can run in step."""
         card, quality, meter, memory, window = self._card, self._quality, self._effort, self._memory, step.cut()
         # Skipped windows are no evidence, or else one slow window could start a command alone.
         elapsed_ms = min(2 * card.hop, window.sample - self._last_sample) * 1000 / card.rate_hz
@@ -241,17 +245,14 @@ class Pipeline:
         yield None
 
         if (window.nonfinite is not None and not enough_channels) or not math.isfinite(sum(graph_scores.tolist())):
-            yield self._without_signal(window, None, {}, elapsed_ms)
-            return
+            return self._without_signal(window, None, {}, elapsed_ms)
         values, best, novelty = self.adapter.predict(graph_scores, embedding)
         scores = dict(zip(self._outputs, values, strict=True))
         if not self.model.task.has_classes:
-            yield self._of_targets(window, scores, elapsed_ms)
-            return
+            return self._of_targets(window, scores, elapsed_ms)
         label = card.labels[best]
         if not enough_channels:
-            yield self._without_signal(window, label, scores, elapsed_ms)
-            return
+            return self._without_signal(window, label, scores, elapsed_ms)
         level = meter.level(window.filtered, step.amplitudes)
         effort = meter.relative(level, best)
         could_be_noise = partial(quality.could_be_noise, window.filtered, embedding)
@@ -274,7 +275,7 @@ class Pipeline:
         held = self._held = withheld if gesture is None else gesture
         if held is not None and held != best:
             effort = meter.relative(level, held)
-        yield Prediction(
+        return Prediction(
             sample=window.sample,
             label=label,
             confidence=values[best],

@@ -148,11 +148,10 @@ class Session:
                     pipeline.interrupt()
             else:
                 yield step
-                for prediction in pipeline.predict_in_stages(step):  # noqa: B007
-                    yield None
-                assert prediction
+                prediction = yield from pipeline.predict_in_stages(step)
                 if self.tilt.axes:
                     prediction = self._with_tilt(prediction, age)
+                yield None
                 driver.on_prediction(prediction, age == "stale", began, max(began, step.cut_at), perf_counter())
                 yield None
             self._last_age, began = age, perf_counter()

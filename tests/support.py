@@ -124,9 +124,8 @@ class Watched(Pipeline):
         self.given = []
 
     def predict_in_stages(self, step):
-        for prediction in super().predict_in_stages(step):
-            self.given += [prediction] if prediction else []
-            yield prediction
+        self.given.append((yield from super().predict_in_stages(step)))
+        return self.given[-1]
 
 
 def windows_of(model, samples):

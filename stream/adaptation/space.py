@@ -27,19 +27,20 @@ def mean_squares(rows: Floats) -> Floats:
 class PlacedClasses(NamedTuple):
     """The classes under each of several placements."""
 
-    whiteners: Floats  # the distinct whitening matrices
-    whitener_indices: Ints  # the index of each placement's whitener
-    means: Floats  # placements x labels x usable features, whitened
-    squared_means: Floats  # placements x labels: the mean square of each of `means`
+    whiteners: Floats  # the distinct whitening matrices, side by side
+    whitener_indices: Ints  # placements x 1: the index of each one's whitener
+    weights: Floats  # a row for each placement and label, which gives the linear term of its squared distance
+    squared_means: Floats  # placements x labels: the mean square of each whitened mean
+    usable_features: int
 
     def mahalanobis_sq(self, embedding: Floats) -> Floats:
         """Return the squared Mahalanobis distance per feature to each class, as placements x labels.
 
-        The square is expanded, so that the means are read only once.
+        The square is expanded, so that it takes two matrix products in all.
         """
-        whitened = (embedding @ self.whiteners)[self.whitener_indices]
-        products = (self.means @ whitened[:, :, None])[:, :, 0] / whitened.shape[1]
-        return np.asarray(self.squared_means - 2 * products + mean_squares(whitened)[:, None])
+        squares = mean_squares(embedding.dot(self.whiteners).reshape(-1, self.usable_features))
+        products = self.weights.dot(embedding).reshape(self.squared_means.shape)
+        return np.asarray(self.squared_means + products + squares[self.whitener_indices])
 
 
 @dataclass
@@ -107,11 +108,13 @@ class ClassSpace:
             keys = [placement.rounded(electrodes) for placement in placements]
             distinct = sorted(set(keys))
             means = np.array([self.means(placement) @ self.whitener(placement) for placement in placements])
+            weights = [each @ self.whitener(placement).T for each, placement in zip(means, placements, strict=True)]
             self._derived.placed_classes = PlacedClasses(
-                np.array([self.whitener(Placement(*key)) for key in distinct]),
-                np.array([distinct.index(key) for key in keys]),
-                means,
+                np.hstack([self.whitener(Placement(*key)) for key in distinct]),
+                np.array([[distinct.index(key)] for key in keys]),
+                -2 * np.vstack(weights) / means.shape[-1],
                 mean_squares(means),
+                means.shape[-1],
             )
         return self._derived.placed_classes
 
