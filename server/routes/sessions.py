@@ -56,7 +56,8 @@ def session_routes(sessions: SessionManager, access: Access) -> APIRouter:
         models = list(sessions.registry.models())
         if sessions.default.engine.pipeline:
             models.insert(0, DEFAULT)
-        return {"models": models, "sources": list(sessions.registry.sources()), "limits": vars(sessions.limits)}
+        limits = {name: getattr(sessions.limits, name) for name in ("sessions", "clients", "idle_s")}
+        return {"models": models, "sources": list(sessions.registry.sources()), "limits": limits}
 
     @router.get("/sessions")
     async def every() -> list[Message]:

@@ -10,7 +10,7 @@ from myorelay.bench.step import simulated_model
 from myorelay.server.access import Access
 from myorelay.server.limits import Limits
 from myorelay.server.registry import ModelRegistry
-from myorelay.server.scheduler import Scheduler
+from myorelay.server.scheduler import Rounds, Scheduler
 from myorelay.server.service import create_app
 from myorelay.server.sessions import ServedSession, SessionManager
 from myorelay.stream.engine import Engine
@@ -59,6 +59,24 @@ def test_a_graph_that_fails_in_a_round_ends_only_its_own_session(model):
     broken.runner.run = lambda window: np.empty(0)[1]
     engines = in_step([broken, sound], [SimulatedArm().generate_labelled(100)[0]] * 2)
     assert [(engine.failed, engine.messages.predictions) for engine in engines] == [(True, 0), (False, 13)]
+
+
+@pytest.mark.parametrize(("senders", "waits"), [(31, False), (32, True)])
+def test_only_a_crowd_of_senders_waits_for_a_batch(senders, waits):
+    async def run():
+        Rounds.of_running_loop().gather_s = 3600
+        engines = [Engine(PushedSource(), None) for _ in range(senders)]
+        schedulers = [Scheduler(engine, engine.source) for engine in engines]
+        for engine, scheduler in zip(engines, schedulers, strict=True):
+            engine.source.attach(200, ("ch1",))
+            scheduler.note_sender(True)
+        await asyncio.sleep(0)
+        engines[0].source.push(np.ones((5, 1)), False)
+        schedulers[0].wake()
+        await asyncio.sleep(0)
+        return engines[0].source.waiting
+
+    assert asyncio.run(run()) == (5 if waits else 0)
 
 
 def test_a_forced_exit_leaves_no_command_waiting_for_the_event_loop(model, tmp_path):

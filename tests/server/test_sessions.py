@@ -8,7 +8,6 @@ from contextlib import contextmanager, suppress
 
 import numpy as np
 import pytest
-import uvicorn
 from hypothesis import given
 from hypothesis import strategies as st
 from websockets.exceptions import ConnectionClosed, InvalidStatus
@@ -19,7 +18,7 @@ from myorelay.server.access import Access
 from myorelay.server.ingest import read_frame
 from myorelay.server.limits import Limits, Refusal
 from myorelay.server.registry import ModelRegistry
-from myorelay.server.service import create_app, listen
+from myorelay.server.service import create_app, listen, make_server
 from myorelay.server.sessions import ServedSession, SessionManager
 from myorelay.stream.engine import Engine
 from myorelay.stream.sources.pushed import PushedSource
@@ -66,6 +65,19 @@ def play(client, heard, samples, first=0, encode=np.ndarray.tobytes):
         if at >= 35:
             last = heard.wait("prediction", sample=first + at + 4)
     return last
+
+
+def test_binary_text_and_fragmented_frames_keep_their_order(lab, model):
+    """Only a whole binary frame takes the short cut past ASGI, so it must not overtake the others."""
+    samples = act(("close", 0.3)).astype("<f4")
+    with pushing(lab, create(lab)) as (client, heard):
+        for at, part in enumerate(np.split(samples, 30)):
+            content = part.tobytes()
+            client.send([json.dumps({"samples": part.tolist()}), content, [content[:9], content[9:]], content][at % 4])
+        last = heard.wait("prediction", sample=59)
+    expected = Pipeline(model).push(samples)[-1]
+    assert last["strength"] == pytest.approx(expected.strength, abs=1e-4)
+    assert last["scores"] == pytest.approx(expected.scores, abs=1e-4)
 
 
 def test_each_session_has_its_own_source_model_and_adaptation(lab, model):
@@ -270,9 +282,7 @@ def test_a_slow_or_failed_session_holds_up_no_other(model, monkeypatch, tmp_path
     monkeypatch.setattr(slow.graph, "bind", lambda *_: hang)
     monkeypatch.setattr(registry, "model", lambda _: slow)
     default = ServedSession("default", Engine(PushedSource(), Pipeline(model), stall_ms=60_000), tmp_path)
-    server = uvicorn.Server(
-        uvicorn.Config(create_app(SessionManager([default], tmp_path, registry, Limits()), Access()), log_config=None)
-    )
+    server = make_server(create_app(SessionManager([default], tmp_path, registry, Limits()), Access()), None)
     with listen("127.0.0.1", 0) as listener:
         service = Service.at(listener.getsockname()[1])
         (thread := threading.Thread(target=server.run, args=([listener],))).start()
