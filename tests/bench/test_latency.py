@@ -121,6 +121,7 @@ def test_a_window_is_refitted_on_a_recording_that_has_every_class(long_model, mo
     settings = Settings(str(labelled), SourceConfig(rate_hz=200), seconds=1)
     runs = local_runs([str(long_model), str(model_path)], Sweep(windows_ms=(100,)), settings)
     assert [each.refitted_on for each in runs] == ["the recording", "the simulated arm"]
+    assert [each.signal.labels is None for each in runs] == [False, True]
 
 
 def test_only_the_hop_of_another_family_can_be_swept(model, tmp_path):

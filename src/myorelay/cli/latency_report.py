@@ -18,6 +18,8 @@ def show_runs(runs: Sequence["Report"], delays_ms: Sequence["Floats"]) -> None:
         _show_one(runs[0], delays_ms[0])
     else:
         _show_comparison(runs)
+    if any(run["gestures"] is not None and run["onset_delay_ms"] is None for run in runs):
+        say("A delay from muscle onset needs a gesture that follows the model's rest class, within --seconds.")
     if refitted_on := {run["refitted_on"] for run in runs} - {None}:
         say(f"For each window, the recogniser was fitted again to {' or '.join(sorted(refitted_on))}.")
     uncertainty_ms = max(run["clock_uncertainty_ms"] for run in runs)
@@ -60,8 +62,6 @@ def _show_one(run: "Report", delays_ms: "Floats") -> None:
             "Muscle onset to gesture: {onset_delay_ms:g} ms{0}, and {onset_to_client_ms:g} ms until the client has it. "
             "Gestures missed: {missed_gestures} of {gestures}.".format(note, **run)
         )
-    elif run["gestures"] is not None:
-        say("There is no delay from muscle onset: no gesture was commanded after a second of rest. Raise --seconds.")
     if run["relay_ratio"] is not None:
         say(f"Push to client takes {run['relay_ratio']:g} times as long as through a bare relay.")
     if run["dashboard_adds_ms"] is not None:

@@ -21,6 +21,7 @@ from myorelay.training.calibration.fitting import CalibrationSettings, fit, wind
 from myorelay.training.data.clips import Clip, Clips, runs
 from myorelay.training.data.simulated import demo_model
 
+_ARM = "the simulated arm"
 _MAX_REFIT_S = 300  # of a recording
 _TOUR_S_PER_LABEL = 9  # The simulated arm makes a gesture every 3 s, so it makes each three times.
 _SIMULATED_RISE_MS = 250
@@ -35,6 +36,8 @@ def local_runs(files: Sequence[str], sweep: Sweep, settings: Settings) -> list[L
         for model, refitted_on in _with_windows_and_hops(short, original, sweep, settings):
             card = model.card
             signal = load_signal(card, settings)
+            if refitted_on == _ARM and settings.source != SIMULATED:  # Its commands say nothing of the user's model.
+                signal = replace(signal, labels=None)
             for chunk, threads in product(chunk_sizes(sweep.chunks_ms, card), sweep.threads or [1]):
                 name = run_name(short, card, chunk, threads, sweep)
                 made[name] = LocalRun(name, file, model, signal, settings, chunk, threads, refitted_on)
@@ -83,7 +86,7 @@ def _clips_for_refit(card: Card, settings: Settings) -> Clips:
             return replace(_clips("the recording", card, recording.samples, labels), simulated=recording.simulated)
     signal = simulated_signal(card, round(_TOUR_S_PER_LABEL * len(card.labels) * card.rate_hz))
     assert signal.labels is not None
-    clips = _clips("the simulated arm", card, signal.samples, signal.labels)
+    clips = _clips(_ARM, card, signal.samples, signal.labels)
     return replace(clips.trimmed(_SIMULATED_RISE_MS), simulated=True)
 
 
