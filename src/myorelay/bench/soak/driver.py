@@ -103,30 +103,32 @@ class Driver:
             return [self._push(session)]
         parts = zip(session.streams, np.split(session.signal, len(session.streams), axis=1), strict=True)
         # Merged streams last for different times, so that one goes on while the other restarts.
-        streams = [self._stream(name, part, self._every_s * 1.3**i) for i, (name, part) in enumerate(parts)]
+        streams = [self._stream(session, name, part, self._every_s * 1.3**i) for i, (name, part) in enumerate(parts)]
         return [*streams, self._watch(session)]
 
-    async def _frames(self, signal: Floats, seconds: float) -> AsyncIterator[Floats]:
+    async def _frames(self, session: SoakSession, signal: Floats, seconds: float) -> AsyncIterator[Floats]:
         """Yield a stretch of the signal in real time. It has a burst of NaNs, on one channel or on all.
 
-        The place in the signal follows the clock, so that two bands on one arm stay in step.
+        The place in the signal follows the clock, so that two bands on one arm stay in step. Each session has its own
+        phase of the hop, as separate devices do.
         """
         random, frames = np.random.default_rng(self.fault_counts["nan_bursts"]), round(seconds / _HOP_S)
         first = int(self._elapsed_s / _HOP_S) + 1
         burst, nan_channels = first + random.integers(frames), random.choice([1, signal.shape[1]])
         self.fault_counts["nan_bursts"] += 1
+        phase = [each.name for each in self._sessions].index(session.name) / len(self._sessions)
         for i in range(first, first + frames):
-            await asyncio.sleep(i * _HOP_S - self._elapsed_s)
+            await asyncio.sleep((i + phase) * _HOP_S - self._elapsed_s)
             start = i * HOP % len(signal)
             frame = signal[start : start + HOP].astype("<f4", order="C")
             if burst <= i < burst + _NAN_HOPS:
                 frame[:, :nan_channels] = np.nan
             yield frame
 
-    async def _stream(self, name: str, signal: Floats, seconds: float) -> None:
+    async def _stream(self, session: SoakSession, name: str, signal: Floats, seconds: float) -> None:
         while True:
             outlets = [await asyncio.to_thread(open_outlet, name, SimulatedArm().info)]
-            async for frame in self._frames(signal, seconds):
+            async for frame in self._frames(session, signal, seconds):
                 outlets[0].push_chunk(frame)
             await asyncio.to_thread(outlets.clear)  # Closing an outlet takes a while.
             self.fault_counts["outlet_restarts"] += 1
@@ -135,7 +137,7 @@ class Driver:
         while True:
             async with connect(self._address(session, "samples"), proxy=None, compression=None) as client:
                 listening = asyncio.create_task(self._listen(session, client))
-                async for frame in self._frames(session.signal, self._every_s):
+                async for frame in self._frames(session, session.signal, self._every_s):
                     await client.send(frame.tobytes())
             await listening
 
