@@ -33,6 +33,8 @@ nav:
       - training.md
       - own-models.md
       - evaluation.md
+      - benchmark.md
+      - large-models.md
       - sessions.md
       - deployment.md
       - plugins.md
