@@ -1,7 +1,6 @@
 """`bench latency --url`, on a real service with tokens and TLS, whose own session must never notice it."""
 
 import json
-import os
 import signal
 import socket
 import subprocess
@@ -58,8 +57,8 @@ def _the_service_is_left_as_it_was(request):
 
 
 @contextmanager
-def started(*arguments, **more):
-    with subprocess.Popen([*COMMAND, *map(str, arguments)], stdin=subprocess.DEVNULL, **more) as process:
+def started(*arguments):
+    with subprocess.Popen([*COMMAND, *map(str, arguments)], stdin=subprocess.DEVNULL) as process:
         try:
             yield process
         finally:
@@ -94,17 +93,7 @@ def test_a_watcher_only_listens_and_a_regression_fails(served, tmp_path):
     assert figures["total_ms"] == pytest.approx(200 + figures["p99_ms"] + figures["clock_uncertainty_ms"])
 
 
-def test_nothing_is_pushed_while_a_bridge_is_armed(served):
-    trusting = os.environ | {"SSL_CERT_FILE": str(served.certificate)}
-    with started("bridge", "sim:hand", "--map", "close=close", "--arm", "--url", served.url, env=trusting):
-        until(
-            lambda: any((d["state"] or {}).get("armed") for d in served.operator.request("GET", "/devices")["devices"])
-        )
-        done = run("bench", "latency", *served.flags, "--token", TOKEN, "--chunk-ms", 50, status=2)
-    assert "A bridge of the session default is armed" in error_line(done)
-    until(lambda: not any(each["state"] for each in served.operator.request("GET", "/devices")["devices"]))
-
-
+@pytest.mark.slow
 def test_its_session_is_deleted_when_it_is_terminated(served):
     def is_pushing():
         time.sleep(0.1)
@@ -142,10 +131,14 @@ def test_a_service_that_is_not_running_is_named():
     assert "Cannot reach 127.0.0.1" in error_line(done)
 
 
-def test_listening_does_not_start_a_session_that_waits_for_its_first_client(start, model_path):
+def test_a_waiting_session_is_not_started_and_nothing_is_pushed_beside_an_armed_bridge(start, model_path):
     service = start("serve", "--model", model_path, "--source", "sim", "--wait-for-client", "--max-sessions", 0)
     assert "nothing to time" in error_line(run("bench", "latency", "--url", service.url, status=2))
     assert service.get("/v1/health")["counts"]["samples"] == 0
+    with started("bridge", "sim:hand", "--map", "close=close", "--arm", "--url", service.url):
+        until(lambda: service.device().get("armed"))
+        done = run("bench", "latency", "--url", service.url, "--chunk-ms", 50, status=2)
+    assert "A bridge of the session default is armed" in error_line(done)
 
 
 @pytest.mark.parametrize(

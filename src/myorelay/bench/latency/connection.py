@@ -1,5 +1,6 @@
 """Reaches a running service, over HTTP and WebSockets, with its token and TLS. No message here shows the token."""
 
+import asyncio
 import json
 import ssl
 from collections.abc import Iterator
@@ -10,8 +11,9 @@ from pathlib import Path
 from typing import Any, Self
 from urllib.parse import parse_qs, urlsplit
 
+from websockets.asyncio.client import ClientConnection, connect
+from websockets.asyncio.server import broadcast
 from websockets.exceptions import WebSocketException
-from websockets.sync.client import ClientConnection, connect
 
 from myorelay.stream.errors import MyorelayError
 
@@ -24,6 +26,28 @@ class RefusedRequest(MyorelayError):
         hint = " Give it with --token." if status == 401 else ""
         super().__init__(f"The service answered with status {status}: {str(detail)[:500].rstrip('.')}.{hint}")
         self.status = status
+
+
+@dataclass(frozen=True)
+class Socket:
+    """A WebSocket on an event loop that runs during `recv`.
+
+    The blocking client of `websockets` reads and writes on different threads, and over TLS that can hang for ever.
+    """
+
+    loop: asyncio.AbstractEventLoop
+    client: ClientConnection
+
+    def recv(self, timeout: float) -> str | bytes:
+        receiving = self.loop.create_task(asyncio.wait_for(self.client.recv(), timeout))
+        try:
+            return self.loop.run_until_complete(receiving)
+        finally:
+            receiving.cancel()  # It is still waiting after Ctrl-C.
+
+    def send(self, frame: bytes) -> None:
+        """Send from any thread, without waiting. This raises RuntimeError once the socket's block has ended."""
+        self.loop.call_soon_threadsafe(broadcast, [self.client], frame)
 
 
 @dataclass(frozen=True)
@@ -90,13 +114,20 @@ class Service:
         return answer
 
     @contextmanager
-    def socket(self, route: str) -> Iterator[ClientConnection]:
+    def socket(self, route: str) -> Iterator[Socket]:
         url = f"{'wss' if self.tls else 'ws'}://{self.authority}{self.root}{route}"
         options: dict[str, Any] = {"proxy": None, "compression": None, "max_queue": None, "close_timeout": 1}
-        with self._explaining_failures():
-            client = connect(url, ssl=self.tls, additional_headers=self._headers, **options).__enter__()
-        with closing(client):
-            yield client
+
+        async def open_client() -> ClientConnection:
+            return await connect(url, ssl=self.tls, additional_headers=self._headers, **options)
+
+        with asyncio.Runner() as runner:
+            with self._explaining_failures():
+                client = runner.run(open_client())
+            try:
+                yield Socket(runner.get_loop(), client)
+            finally:
+                runner.run(client.close())
 
     @property
     def _headers(self) -> dict[str, str]:
@@ -113,7 +144,7 @@ class Service:
             ) from error
         except (OSError, UnicodeError, HTTPException, WebSocketException) as error:
             raise MyorelayError(
-                f"Cannot reach {self.authority}: {error}. "
+                f"Cannot reach {self.authority}: {str(error) or 'no answer'}. "
                 f"Is `myorelay serve` running there, {'with' if self.tls else 'without'} TLS?"
             ) from error
 

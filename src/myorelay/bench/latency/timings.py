@@ -10,6 +10,7 @@ import numpy as np
 from websockets.exceptions import ConnectionClosed
 from websockets.sync.client import ClientConnection
 
+from myorelay.bench.latency.connection import Socket
 from myorelay.bench.latency.signals import Signal, Stretch
 from myorelay.bench.pusher import PushLog
 from myorelay.stream.arrays import Floats
@@ -86,7 +87,7 @@ class Receipts:
 
 
 def receive(
-    client: ClientConnection, seconds: float, is_last: Callable[[str], bool] = lambda text: False
+    client: ClientConnection | Socket, seconds: float, is_last: Callable[[str], bool] = lambda text: False
 ) -> list[tuple[float, str | bytes]]:
     """Return each message with the instant of its receipt. None is parsed yet, since that would delay the next."""
     received: list[tuple[float, str | bytes]] = []
@@ -103,7 +104,7 @@ def receive(
     return received
 
 
-def receive_stretch(client: ClientConnection, stretch: Stretch, rate_hz: float) -> Receipts:
+def receive_stretch(client: ClientConnection | Socket, stretch: Stretch, rate_hz: float) -> Receipts:
     """Return the predictions of a stretch's timed windows, once its last has come."""
     last = int(stretch.ends[-1])
     receipts = Receipts.of(receive(client, last / rate_hz + PATIENCE_S, lambda text: f'"sample":{last}' in text))
