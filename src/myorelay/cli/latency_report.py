@@ -39,7 +39,7 @@ def show_runs(runs: Sequence["Report"], delays_ms: Sequence["Floats"]) -> None:
 
 
 def warn_about_signal(runs: Sequence["Report"]) -> None:
-    """A window without a usable signal takes less work than others, so it flatters the figures."""
+    """Warn if most windows had no usable signal. Such a window takes less work, so it flatters the figures."""
     for run in runs:
         if run["without_signal"] > (run["windows"] - run["skipped"]) / 2:
             log.warning(

@@ -115,7 +115,7 @@ class Baseline:
         ]
 
     def _comparison(self, run: Report, earlier: _StoredRun) -> Report:
-        """A delay has regressed only if it is over its limit in every round, since other load comes and goes."""
+        """Return the limits and the regressions. A delay must be over in every round, since load comes and goes."""
         before, limits, regressions = earlier.latency_ms.end_to_end.model_dump(), {}, []
         for name, slack_ms in _SLACK_MS.items():
             limits[name] = round(before[name] * (1 + self.tolerance) + slack_ms, 3)

@@ -158,7 +158,7 @@ def _own_session(service: Service, **fields: object) -> Iterator[str]:
 
 
 def _check_that_nothing_is_armed(service: Service) -> None:
-    """A further session takes some of the core that the others have, so none is added while a device may be moving."""
+    """Raise CannotPush while a device may be moving, since a further session takes CPU from the others."""
     try:
         sessions = service.request("GET", "/room")["sessions"]
     except RefusedRequest as refusal:

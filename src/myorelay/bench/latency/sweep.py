@@ -47,8 +47,9 @@ def local_runs(files: Sequence[str], sweep: Sweep, settings: Settings) -> list[L
 def filter_choices(filters: Filters) -> FilterChoices:
     """Return the choices that give about these filters. A notch brings all of its harmonics."""
     mains_hz = min(filters.notches_hz, default=0.0)
-    kind = FilterChoices(signal="envelope" if filters.envelope else "raw")
-    return replace(kind, highpass_hz=filters.highpass_hz or 0, lowpass_hz=filters.lowpass_hz or 0, mains_hz=mains_hz)
+    return FilterChoices(
+        filters.highpass_hz or 0, filters.lowpass_hz or 0, mains_hz, "envelope" if filters.envelope else "raw"
+    )
 
 
 def _with_windows_and_hops(
