@@ -25,6 +25,7 @@ _QUICK_MS = 0.4
 _MAX_QUICK_WINDOWS = 40
 _MAX_QUICK_FEATURES = 256  # With more, leaving out a faulty channel takes milliseconds.
 
+_MAX_IN_STEP = 32  # More save little, and the first of them would wait for the last.
 _MIN_CROWD = 32  # With fewer senders, a turn never waits for others.
 
 
@@ -65,8 +66,10 @@ class Rounds:
                 turn = asyncio.wrap_future(scheduler._worker.submit(scheduler._engine.turn, 0))
                 turn.add_done_callback(scheduler._end_turn)
         try:
-            for stage in zip_longest(*(scheduler._engine.turn_in_stages(0) for scheduler in quick)):
-                run_together(filter(None, stage))
+            for start in range(0, len(quick), _MAX_IN_STEP):
+                turns = (scheduler._engine.turn_in_stages(0) for scheduler in quick[start : start + _MAX_IN_STEP])
+                for stage in zip_longest(*turns):
+                    run_together(filter(None, stage))
         finally:
             for scheduler in quick:
                 scheduler._end_turn()

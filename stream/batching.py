@@ -21,7 +21,6 @@ from myorelay.stream.preprocessing.windows import Frontend, Window, WindowBatch
 
 _MIN_WINDOWS = 3  # Fewer are quicker one at a time.
 _MAX_RUN_WINDOWS = 256
-_MAX_SESSIONS = 64  # A session keeps its last batch's arrays alive, so this bounds the memory of one that falls silent.
 
 
 @dataclass(slots=True)
@@ -71,14 +70,17 @@ def steps_in_runs(model: Model, frontend: Frontend, quality: QualityMonitor, sam
 
 
 def run_together(steps: Iterable[Step]) -> None:
-    """Take the steps of different sessions as batches, as far as they share a model."""
+    """Take the steps of different sessions as batches, as far as they share a model.
+
+    Each session keeps its last batch's arrays alive, so give a few dozen steps at most.
+    """
     by_model: defaultdict[Model, list[Step]] = defaultdict(list)
     for step in steps:
         if step.frontend.is_steady:
             by_model[step.model].append(step)
     for group in by_model.values():
-        for start in range(0, len(group) - _MIN_WINDOWS + 1, _MAX_SESSIONS):
-            _run_sessions(group[start : start + _MAX_SESSIONS])
+        if len(group) >= _MIN_WINDOWS:
+            _run_sessions(group)
 
 
 def _run_sessions(steps: Sequence[Step]) -> None:
