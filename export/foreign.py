@@ -13,8 +13,8 @@ from myorelay.models.user.functions import explaining
 from myorelay.stream.arrays import Floats
 from myorelay.stream.errors import MyorelayError, unknown_name
 from myorelay.stream.inference.card import METADATA_KEY
-from myorelay.stream.inference.graph import new_session
 from myorelay.stream.inference.model import MAX_MODEL_MIB
+from myorelay.stream.inference.runtime import ONE_CPU_THREAD
 
 _SCORE_TYPES = TensorProto.FLOAT, TensorProto.DOUBLE, TensorProto.FLOAT16
 
@@ -61,7 +61,7 @@ class ForeignGraph:
         given = (windows.swapaxes(1, 2) if self.channels_first else windows).astype(self._input_type)
         remedy = "Check --window-ms, --channel-count and --channels-first."
         with explaining(f"{self.path} does not run on an input of {(1, *given.shape[1:])}", remedy):
-            session = new_session(self.proto.SerializeToString())
+            session = ONE_CPU_THREAD.new_session(self.proto.SerializeToString())
             outputs = [session.run([self.output], {self.input.name: each[None]})[0].ravel() for each in given]
         return np.array(outputs, dtype=np.float64)
 

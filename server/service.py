@@ -134,20 +134,22 @@ def listen(host: str, port: int) -> socket.socket:
 
 
 def make_server(app: ASGIApp, tls: Tls | None, protocol: type[DirectProtocol] = DirectProtocol) -> uvicorn.Server:
-    return uvicorn.Server(
-        uvicorn.Config(
-            app,
-            log_config=None,
-            access_log=False,
-            proxy_headers=False,
-            ws=protocol,
-            ws_per_message_deflate=False,  # It makes large messages several times slower.
-            ws_max_size=MAX_MESSAGE_BYTES,
-            ssl_certfile=tls.certificate if tls else None,
-            ssl_keyfile=tls.key if tls else None,
-            timeout_graceful_shutdown=1,  # Without it, a client that never reads keeps the service alive.
-        )
+    config = uvicorn.Config(
+        app,
+        log_config=None,
+        access_log=False,
+        proxy_headers=False,
+        ws=protocol,
+        ws_per_message_deflate=False,  # It makes large messages several times slower.
+        ws_max_size=MAX_MESSAGE_BYTES,
+        ssl_certfile=tls.certificate if tls else None,
+        ssl_keyfile=tls.key if tls else None,
+        timeout_graceful_shutdown=1,  # Without it, a client that never reads keeps the service alive.
     )
+    config.load()
+    if config.ssl:  # A session ticket that arrives while a blocking Python client is sending can hang it for ever.
+        config.ssl.num_tickets = 0
+    return uvicorn.Server(config)
 
 
 def _drop_decoding_traceback(record: logging.LogRecord) -> bool:

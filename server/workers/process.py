@@ -76,7 +76,6 @@ class _Worker:
         self._sessions = _WorkerSessions(self._config, link)
         self._app = create_app(self._sessions, self._config.access)
         self._server = make_server(self._app, None)
-        self._server.config.load()
         # The main process handles the terminal's signals, and ends a worker with SIGTERM.
         self._server.capture_signals = nullcontext  # type: ignore[assignment, method-assign]
         signal.signal(signal.SIGTERM, self._server.handle_exit)

@@ -10,8 +10,6 @@ from myorelay.stream.inference.runtime import ONE_CPU_THREAD, Runtime
 
 MAX_BATCH_VALUES = 1 << 18
 
-new_session = ONE_CPU_THREAD.new_session
-
 
 class Graph:
     """An ONNX graph whose input is named `window`."""

@@ -75,6 +75,7 @@ def test_tls(start, model_path, tmp_path):
     trust = ssl.create_default_context(cafile=tmp_path / "cert.pem")
     with connect(service.url, ssl=trust, proxy=None, origin=f"https://{service.address}") as client:
         assert json.loads(client.recv(PATIENCE_S))["type"] == "hello"
+        assert not client.socket.session.has_ticket  # One in a few hundred would hang this client's handshake.
     opener = urllib.request.build_opener(urllib.request.ProxyHandler({}), urllib.request.HTTPSHandler(context=trust))
     assert b"myorelay" in opener.open(f"https://{service.address}/").read()
 

@@ -38,6 +38,7 @@ def load(
         int, Option(min=200, max=20_000, metavar="HZ", help="The sampling rate of the simulated arm.")
     ] = 200,
     no_adapt: options.NoAdapt = False,
+    workers: options.Workers = 1,
     as_json: options.Json = False,
 ) -> None:
     """Time many sessions on one service. The exit status is 1 if a window is lost or the budget is missed."""
@@ -46,7 +47,7 @@ def load(
     from myorelay.stream.inference.model import load_model
 
     loaded = load_model(model) if model else simulated_model(channels, rate)
-    report = measure(loaded, sessions, seconds, adapt=not no_adapt)
+    report = measure(loaded, sessions, seconds, adapt=not no_adapt, workers=workers)
     if as_json:
         show_json(report)
     else:
