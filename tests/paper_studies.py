@@ -1,5 +1,6 @@
 """Figures for docs/results.md that `evaluate` would take much longer to give.
 
+    python -m tests.paper_studies pretrain PRETRAINED.onnx EPOCHS
     python -m tests.paper_studies ablations PRETRAINED.onnx FOLDER CYCLES
     python -m tests.paper_studies cost DATA MODEL
 
@@ -26,7 +27,26 @@ from myorelay.training.evaluation.candidates import parse_candidate
 from myorelay.training.fit.checkpoint import Checkpoint
 from myorelay.training.fit.config import Overrides, TrainingConfig
 from myorelay.training.fit.loop import run_network, weights_of
-from myorelay.training.fit.train import TrainingJob, fit_stages
+from myorelay.training.fit.train import TrainingJob, fit_stages, train
+
+
+def pretrain(output, epochs):
+    """Write the similarity network as it is after its first `epochs` of pretraining. A later call can go on."""
+
+    def stop(done, description):
+        if done >= int(epochs) / config.preset.schedule.epochs:
+            raise KeyboardInterrupt
+
+    clips, config = (
+        open_corpus("myo:pretraining18", DataConfig()).clips("all"),
+        TrainingConfig.of("similarity", "paper"),
+    )
+    config = replace(config, preset=replace(config.preset, method=config.preset.method.for_pretraining()))
+    unfinished, finished = Path(output).with_suffix(".checkpoint"), Path(output).with_suffix(".best")
+    with suppress(KeyboardInterrupt):
+        fit_stages(clips, config, unfinished, stop)
+    Checkpoint(1, weights=Checkpoint.load(unfinished).best).save(finished)
+    train(clips, config, finished).save(Path(output))
 
 
 def fine_tuned(clips, origin, folder):
@@ -55,7 +75,12 @@ def ablations(pretrained, folder, cycles):
     """Score the similarity network's passes and heads on the Myo set. Each person's heads share two networks."""
     origin, accuracies = load_model(pretrained), defaultdict(list)
     method = TrainingConfig.of("similarity", "paper").preset.method
-    heads = {"svm": replace(method, head="svm"), "similarity": method}
+    heads = {
+        "svm": replace(method, head="svm"),
+        "similarity": method,
+        "similarity normalise=false": replace(method, normalise=False),
+        "similarity normalise=false compress=false": replace(method, normalise=False, compress=False),
+    }
     Path(folder).mkdir(exist_ok=True)
     for fold in Split("paper", tuple(range(1, int(cycles) + 1))).folds(open_corpus("myo", DataConfig())):
         for passes, stages, card, dataset in fine_tuned(fold.train, origin, Path(folder)):
@@ -86,4 +111,4 @@ def cost(data, model):
 
 
 if __name__ == "__main__":
-    {"ablations": ablations, "cost": cost}[sys.argv[1]](*sys.argv[2:])
+    {"pretrain": pretrain, "ablations": ablations, "cost": cost}[sys.argv[1]](*sys.argv[2:])

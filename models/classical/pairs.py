@@ -11,6 +11,7 @@ from myorelay.stream.arrays import Floats, Ints
 from myorelay.stream.extras import import_extra
 
 _MIN_EXPONENT = -30.0  # keeps the product of two kernels clear of subnormal numbers, which are slow
+_MIN_LENGTH = 1e-9  # keeps a code of zeros from dividing by zero
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,7 @@ class PairVote:
 
     machine: Any  # scikit-learn's SVR, on two codes side by side
     compress: bool
+    normalise: bool
     references: Floats
     targets: Ints
     k: int
@@ -27,7 +29,7 @@ class PairVote:
         one_hot = np.eye(self.targets.max() + 1)[self.targets]
         similarities = (
             self.machine.predict(np.hstack((np.broadcast_to(row, self.references.shape), self.references)))
-            for row in (np.arcsinh(rows) if self.compress else rows)
+            for row in _rescaled(rows, self.compress, self.normalise)
         )
         return np.array([one_hot[np.argsort(-each)[: self.k]].mean(axis=0) for each in similarities])
 
@@ -39,6 +41,8 @@ class PairVote:
         in place of a whole SVR for each reference.
         """
         x = graph.op("Asinh", x) if self.compress else x
+        if self.normalise:
+            x = graph.op("Div", x, graph.op("Add", graph.op("ReduceL2", x, [1]), _MIN_LENGTH))
         left, right = np.hsplit(self.machine.support_vectors_, 2)
         stored = self._kernels(graph, graph.op("Identity", self.references), right)
         weights = graph.op("Transpose", graph.op("Mul", stored, self.machine.dual_coef_))
@@ -53,7 +57,15 @@ class PairVote:
 
 
 def fit_pair_vote(
-    codes: Floats, targets: Ints, *, pairs: int, max_references: int, k: int, compress: bool, seed: int
+    codes: Floats,
+    targets: Ints,
+    *,
+    pairs: int,
+    max_references: int,
+    k: int,
+    compress: bool,
+    seed: int,
+    normalise: bool = False,
 ) -> PairVote:
     """Fit the SVR to random pairs of `codes`. Half are of one class, with similarity 1, and half of two, with 0.
 
@@ -61,7 +73,7 @@ def fit_pair_vote(
     """
     random, classes = np.random.default_rng(seed), int(targets.max()) + 1
     members = [np.flatnonzero(targets == label) for label in range(classes)]
-    codes = np.arcsinh(codes) if compress else codes
+    codes = _rescaled(codes, compress, normalise)
     same = np.arange(max(2, pairs)) % 2 == 0
     first = random.integers(classes, size=len(same))
     second = np.where(same, first, (first + random.integers(1, classes, size=len(same))) % classes)
@@ -69,7 +81,18 @@ def fit_pair_vote(
     gamma = 1 / (sides.shape[1] * (float(sides.var()) or 1.0))
     machine = import_extra("sklearn.svm", "train").SVR(C=1.0, epsilon=0.1, gamma=gamma).fit(sides, same.astype(float))
     kept = np.concatenate([evenly_spaced(each, max_references or len(each)) for each in members])
-    return PairVote(machine, compress, codes[kept], targets[kept], min(k, *np.bincount(targets[kept]).tolist()))
+    voters = min(k, *np.bincount(targets[kept]).tolist())
+    return PairVote(machine, compress, normalise, codes[kept], targets[kept], voters)
+
+
+def _rescaled(codes: Floats, compress: bool, normalise: bool) -> Floats:
+    """Take the inverse hyperbolic sine of the codes, and then give them unit length, if either is asked for.
+
+    Codes grow with effort, and some classes' are many times as long as others'. The kernel's width follows the variance
+    of them all, so without this it is too wide to tell two neighbouring classes apart.
+    """
+    codes = np.arcsinh(codes) if compress else codes
+    return codes / (np.linalg.norm(codes, axis=1, keepdims=True) + _MIN_LENGTH) if normalise else codes
 
 
 def evenly_spaced(indices: Ints, limit: int) -> Ints:

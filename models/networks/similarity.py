@@ -61,6 +61,7 @@ class Similarity(Method):
     pairs: Count = 4000
     references: Limit = 0  # the most codes that are stored for a class
     k: Count = 15
+    normalise: bool = field(default=False, repr=False)  # whether the SVR takes codes of unit length
     encoder: Literal["conv2d", "lcnn"] = field(default="conv2d", repr=False)
     siamese: bool = field(default=False, repr=False)  # whether the codes learn from a contrastive loss
 
@@ -86,6 +87,7 @@ class Similarity(Method):
                 max_references=self.references,
                 k=self.k,
                 compress=self.compress,
+                normalise=self.normalise,
                 seed=seed,
             )
         return fit_classifier(SvmOptions(), rows, targets, seed)
@@ -230,7 +232,7 @@ PRESETS = {
         AS_WORN,
     ),
     "paper": Preset(
-        Similarity(),
+        Similarity(normalise=True),
         replace(
             PLAIN,
             epochs=20,
@@ -239,7 +241,7 @@ PRESETS = {
             keep="loss",
             patience=5,
             tuning_rate=5e-4,
-            tuning_patience=2,
+            tuning_patience=1,
             tuning_gain=0.002,
         ),
         window_ms=260,

@@ -189,12 +189,15 @@ def test_a_paper_preset_has_only_its_papers_filters(family, preset, filters, cli
     assert (chosen.highpass_hz, chosen.lowpass_hz, 50 in chosen.notches_hz) == filters
 
 
-@pytest.mark.parametrize("compress", [False, True])
-def test_the_factored_similarity_is_the_svrs_on_every_pair(compress):
+@pytest.mark.parametrize(("compress", "normalise"), [(False, False), (True, False), (True, True)])
+def test_the_factored_similarity_is_the_svrs_on_every_pair(compress, normalise):
     random, targets = np.random.default_rng(0), np.arange(150) % 3
     codes, queries = np.eye(3, 5)[targets] + 0.5 * random.standard_normal((150, 5)), random.standard_normal((40, 5))
-    head = fit_pair_vote(codes, targets, pairs=400, max_references=20, k=15, compress=compress, seed=0)
+    head = fit_pair_vote(
+        codes, targets, pairs=400, max_references=20, k=15, compress=compress, seed=0, normalise=normalise
+    )
     assert np.bincount(head.targets).tolist() == [20, 20, 20]
+    assert np.allclose(np.linalg.norm(head.references, axis=1), 1) == normalise
     expected = head.probabilities(queries)
     assert len(np.unique(expected)) > 5
     got = run_graph(lambda graph: head.add_to(graph, graph.op("Flatten", "window")), queries[:, None])
