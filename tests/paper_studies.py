@@ -75,12 +75,8 @@ def ablations(pretrained, folder, cycles):
     """Score the similarity network's passes and heads on the Myo set. Each person's heads share two networks."""
     origin, accuracies = load_model(pretrained), defaultdict(list)
     method = TrainingConfig.of("similarity", "paper").preset.method
-    heads = {
-        "svm": replace(method, head="svm"),
-        "similarity": method,
-        "similarity normalise=false": replace(method, normalise=False),
-        "similarity normalise=false compress=false": replace(method, normalise=False, compress=False),
-    }
+    as_published = replace(method, compress=False, normalise=False, prune=False)
+    heads = {"svm": replace(method, head="svm"), "similarity": method, "similarity, as published": as_published}
     Path(folder).mkdir(exist_ok=True)
     for fold in Split("paper", tuple(range(1, int(cycles) + 1))).folds(open_corpus("myo", DataConfig())):
         for passes, stages, card, dataset in fine_tuned(fold.train, origin, Path(folder)):

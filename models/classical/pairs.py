@@ -66,10 +66,12 @@ def fit_pair_vote(
     compress: bool,
     seed: int,
     normalise: bool = False,
+    prune: bool = False,
 ) -> PairVote:
     """Fit the SVR to random pairs of `codes`. Half are of one class, with similarity 1, and half of two, with 0.
 
-    At most `max_references` codes are stored for a class, evenly spaced in time. With 0, all are stored.
+    At most `max_references` codes are stored for a class, evenly spaced in time. With 0, all are stored. With `prune`,
+    a code is not stored if it lies nearer to another class's mean than to its own.
     """
     random, classes = np.random.default_rng(seed), int(targets.max()) + 1
     members = [np.flatnonzero(targets == label) for label in range(classes)]
@@ -80,6 +82,7 @@ def fit_pair_vote(
     sides = np.hstack([codes[[random.choice(members[label]) for label in side]] for side in (first, second)])
     gamma = 1 / (sides.shape[1] * (float(sides.var()) or 1.0))
     machine = import_extra("sklearn.svm", "train").SVR(C=1.0, epsilon=0.1, gamma=gamma).fit(sides, same.astype(float))
+    members = _pruned(codes, members) if prune else members
     kept = np.concatenate([evenly_spaced(each, max_references or len(each)) for each in members])
     voters = min(k, *np.bincount(targets[kept]).tolist())
     return PairVote(machine, compress, normalise, codes[kept], targets[kept], voters)
@@ -93,6 +96,16 @@ def _rescaled(codes: Floats, compress: bool, normalise: bool) -> Floats:
     """
     codes = np.arcsinh(codes) if compress else codes
     return codes / (np.linalg.norm(codes, axis=1, keepdims=True) + _MIN_LENGTH) if normalise else codes
+
+
+def _pruned(codes: Floats, members: list[Ints]) -> list[Ints]:
+    """Return each class's members that are nearest to its own mean, or all of them if there are none.
+
+    The SVR's similarity is not a distance, so much the same codes vote on every window of a class. A few codes that
+    look like that class but have another label can then outvote all of its own.
+    """
+    nearest = np.argmin([np.linalg.norm(codes - codes[each].mean(axis=0), axis=1) for each in members], axis=0)
+    return [own if len(own := each[nearest[each] == label]) else each for label, each in enumerate(members)]
 
 
 def evenly_spaced(indices: Ints, limit: int) -> Ints:

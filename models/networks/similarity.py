@@ -62,6 +62,7 @@ class Similarity(Method):
     references: Limit = 0  # the most codes that are stored for a class
     k: Count = 15
     normalise: bool = field(default=False, repr=False)  # whether the SVR takes codes of unit length
+    prune: bool = field(default=False, repr=False)  # whether codes that look like another class are not stored
     encoder: Literal["conv2d", "lcnn"] = field(default="conv2d", repr=False)
     siamese: bool = field(default=False, repr=False)  # whether the codes learn from a contrastive loss
 
@@ -88,6 +89,7 @@ class Similarity(Method):
                 k=self.k,
                 compress=self.compress,
                 normalise=self.normalise,
+                prune=self.prune,
                 seed=seed,
             )
         return fit_classifier(SvmOptions(), rows, targets, seed)
@@ -232,7 +234,7 @@ PRESETS = {
         AS_WORN,
     ),
     "paper": Preset(
-        Similarity(normalise=True),
+        Similarity(normalise=True, prune=True),
         replace(
             PLAIN,
             epochs=20,

@@ -205,6 +205,14 @@ def test_the_factored_similarity_is_the_svrs_on_every_pair(compress, normalise):
     assert head.probabilities(np.eye(3, 5)).argmax(axis=1).tolist() == [0, 1, 2]
 
 
+def test_pruning_stores_no_code_that_looks_like_another_class():
+    targets, mislabelled = np.arange(150) % 3, np.arange(150) < 12
+    codes = np.eye(3)[np.where(mislabelled, 0, targets)] + 0.05 * np.random.default_rng(0).standard_normal((150, 3))
+    head = fit_pair_vote(codes, targets, pairs=400, max_references=0, k=15, compress=False, seed=0, prune=True)
+    assert np.bincount(head.targets).tolist() == [50, 46, 46]
+    assert np.array_equal(head.references.argmax(axis=1), head.targets)
+
+
 def test_emgttl_denoises_compresses_and_cuts_square_patches():
     shape, random = Shape(103, 2000, Layout.parse("free", 5), 4), np.random.default_rng(0)
     x = random.standard_normal((2, 103, 5)) + 9 * np.sin(np.arange(103) / 6)[:, None]
