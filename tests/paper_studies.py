@@ -37,10 +37,8 @@ def pretrain(output, epochs):
         if done >= int(epochs) / config.preset.schedule.epochs:
             raise KeyboardInterrupt
 
-    clips, config = (
-        open_corpus("myo:pretraining18", DataConfig()).clips("all"),
-        TrainingConfig.of("similarity", "paper"),
-    )
+    clips = open_corpus("myo:pretraining18", DataConfig()).clips("all")
+    config = TrainingConfig.of("similarity", "paper")
     config = replace(config, preset=replace(config.preset, method=config.preset.method.for_pretraining()))
     unfinished, finished = Path(output).with_suffix(".checkpoint"), Path(output).with_suffix(".best")
     with suppress(KeyboardInterrupt):

@@ -74,7 +74,7 @@ def fit_pair_vote(
     a code is not stored if it lies nearer to another class's mean than to its own.
     """
     random, classes = np.random.default_rng(seed), int(targets.max()) + 1
-    members = [np.flatnonzero(targets == label) for label in range(classes)]
+    members: list[Ints] = [np.flatnonzero(targets == label) for label in range(classes)]
     codes = _rescaled(codes, compress, normalise)
     same = np.arange(max(2, pairs)) % 2 == 0
     first = random.integers(classes, size=len(same))
