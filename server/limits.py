@@ -16,8 +16,8 @@ GOING_AWAY, MALFORMED, NOT_ALLOWED, TRY_LATER = 1001, 1007, 1008, 1013
 
 @dataclass(frozen=True)
 class Limits:
-    sessions: int = 256  # besides the default one. By default, each further worker adds as many.
-    clients: int = 1024  # WebSockets, over all the sessions of one worker
+    sessions: int = 96  # besides the default one. By default, each further worker adds as many.
+    clients: int = 512  # WebSockets, over all the sessions of one worker
     idle_s: float = 600.0  # A session ends after this long without a client.
     gather_ms: int = 10  # In a crowd of pushing sessions, a window may wait this long to join a batch.
 

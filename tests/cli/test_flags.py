@@ -28,8 +28,8 @@ def flags_of(command):
             yield "/".join(flag.opts + flag.secondary_opts) + default + variable
 
 
-# A higher limit refuses nothing that the released one allowed. The default for sessions depends on --workers.
-RAISED_LIMITS = {"--max-clients=512": "--max-clients=1024", "--max-sessions=96": "--max-sessions"}
+# It is still 96 for one worker, and each further worker adds as many, so the flag itself has no default.
+COMPUTED_DEFAULTS = {"--max-sessions=96": "--max-sessions"}
 
 
 @pytest.mark.parametrize("name", RELEASED)
@@ -37,7 +37,7 @@ def test_a_released_command_keeps_each_flag_with_its_default_and_variable(name):
     command = get_command(app)
     for word in name.split()[1:]:
         command = command.commands[word]
-    assert {RAISED_LIMITS.get(flag, flag) for flag in RELEASED[name].split()} <= set(flags_of(command))
+    assert {COMPUTED_DEFAULTS.get(flag, flag) for flag in RELEASED[name].split()} <= set(flags_of(command))
 
 
 def test_a_group_becomes_flags_and_arrives_as_one_object():

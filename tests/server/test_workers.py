@@ -58,7 +58,7 @@ def test_sessions_are_spread_and_every_list_and_rule_covers_them_all(room, model
     names = "abcd"
     tokens = {name: room.create(name) for name in names}
     assert room.metric("myorelay_worker") == {"default": 0, "a": 1, "b": 0, "c": 1, "d": 0}
-    assert room.request("/v1/offers")[1]["limits"]["sessions"] == 512
+    assert room.request("/v1/offers")[1]["limits"]["sessions"] == 2 * 96
     assert room.request("/v1/sessions/a", "PUT")[0] == 409
     assert room.request("/v1/sessions/e", "PUT", {"wake": "wave"})[0] == 400
     assert room.request("/v1/sessions/a/model", "PUT", {"model": "x" * 70_000})[0] == 413

@@ -73,7 +73,7 @@ TrimMs = Annotated[
 
 FAMILIES = ", ".join(registry.FAMILIES)
 Preset = Annotated[
-    str | None, Option(metavar="live|paper", help="The preset. Default: live, or the preset of the --from model.")
+    str | None, Option(metavar="NAME", help="The preset, such as paper. Default: live, or that of the --from model.")
 ]
 Origin = Annotated[Path | None, Option("--from", metavar="MODEL", help="Start from this model's weights.")]
 Seed = Annotated[
