@@ -129,7 +129,7 @@ def serve(
             raise MyorelayError("--record and --save-adapted need a file each.")
     settings = PipelineSettings(not no_adapt, caution, wake)
     pipeline, live, runtime = None, LiveModel(), Runtime(provider, threads)
-    log.info("Model files run on %s.", str(runtime))
+    runs_on = str(runtime)  # This refuses a missing provider before anything is opened.
     if model:
         pipeline, live = settings.pipeline(load_model(model, runtime=runtime)), LiveModel(model.stem)
     elif restore:
@@ -165,6 +165,7 @@ def serve(
             stack.enter_context(closing(MarkerListener(markers, engine.add_marker)))
         session = ServedSession(DEFAULT, engine, store.folder)
         session.calibration.live = live
+        log.info("Model files run on %s.", runs_on)
         host_service([session], server_config, start=not wait_for_client, view="" if browser else None)
     if save_adapted and (last_pipeline := session.calibration.owners_pipeline):
         from myorelay.api.calibration import adapted_model
