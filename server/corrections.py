@@ -11,6 +11,7 @@ from functools import partial
 from pathlib import Path
 from time import perf_counter
 
+from myorelay.server.continuation import continuation
 from myorelay.server.fit_process import fit_in_process
 from myorelay.stream.arrays import Floats
 from myorelay.stream.engine import Engine
@@ -167,11 +168,8 @@ class Corrector:
 
     def _go_live(self, history: _History, model: Model, reason: str) -> None:
         """Put a model in place of the live one, with all that adaptation has learned until now."""
-        from myorelay.export.model_file import with_card_fields
-
         engine, old = self._engine, history.pipeline
-        adapted = with_card_fields(model, adapted=engine.call(old.adapter.adapted))
-        new = engine.make_pipeline(adapted.on(old.model.runtime))
+        new = continuation(engine, old, model)
 
         def change() -> None:
             if engine.pipeline is not old:

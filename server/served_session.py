@@ -12,6 +12,7 @@ from typing import TypeAlias
 
 from fastapi import HTTPException
 
+from myorelay.server.continuation import continuation
 from myorelay.server.corrections import Corrector
 from myorelay.server.devices import Devices
 from myorelay.server.fanout import Hub
@@ -21,7 +22,6 @@ from myorelay.stream.engine import Engine
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.inference.model import Model
 from myorelay.stream.messages import Message, auxiliary_messages
-from myorelay.stream.pipeline import Pipeline
 from myorelay.stream.recorder import Recorder
 from myorelay.stream.sources.base import Chunk
 from myorelay.stream.sources.pushed import PushedSource
@@ -94,7 +94,7 @@ class ServedSession:
                 raise HTTPException(409, "This session is being recorded already.")
             self.engine.stop_recording()
             old = self.engine.pipeline
-            new = old and self._continuation_of(old)
+            new = old and continuation(self.engine, old, old.model)
             recorder = Recorder(new_recording_path(self.calibration.store.folder))
 
             def start() -> None:
@@ -140,12 +140,6 @@ class ServedSession:
             "recording": engine.recorder is not None,
             "devices": self.devices.listing(),
         }
-
-    def _continuation_of(self, pipeline: Pipeline) -> Pipeline:
-        from myorelay.export.model_file import with_card_fields
-
-        adapted = self.engine.call(pipeline.adapter.adapted)
-        return self.engine.make_pipeline(with_card_fields(pipeline.model, adapted=adapted).on(pipeline.model.runtime))
 
     def _refuse_while_calibrating(self) -> None:
         if self.calibration.phase != "idle":

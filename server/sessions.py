@@ -175,18 +175,20 @@ class SessionManager:
         raise MyorelayError("The default session has no model at present. Name one that /v1/offers lists.")
 
     async def _open(self, name: str, request: SessionRequest) -> Created:
-        def open_engine() -> tuple[Engine, LiveModel | None]:
-            if request.model == DEFAULT:
-                model, live = self.default_model()
-                return request.open_engine(name, model, self.registry.source), live
-            offered = None if request.model is None else self.registry.model(request.model)
-            return request.open_engine(name, offered, self.registry.source), None
-
-        engine, live = await asyncio.to_thread(open_engine)
+        engine, live = await asyncio.to_thread(self._open_engine, name, request)
         folder = session_folder(self._folder, name)
         self._sessions[name] = session = ServedSession(name, engine, folder, request.model or DEFAULT)
-        session.calibration.live = live or session.calibration.live
+        session.calibration.live = live
         session.start()
         model = f"the model {request.model}" if request.model else "no model"
         log.info("Begun, on %s with %s.", request.source, model, extra={"session": name})
         return Created(session.token, request.model)
+
+    def _open_engine(self, name: str, request: SessionRequest) -> tuple[Engine, LiveModel]:
+        model: Model | None
+        if request.model == DEFAULT:
+            model, live = self.default_model()
+        else:
+            model = None if request.model is None else self.registry.model(request.model)
+            live = LiveModel(request.model or DEFAULT)
+        return request.open_engine(name, model, self.registry.source), live

@@ -269,9 +269,8 @@ class Engine:
 
     def _end_chunk(self, chunk: Chunk) -> None:
         session, ages = self.session, self._ages
-        if ages.skipped:
-            self.counts.skipped += len(ages.skipped)
-            self.counts.late += ages.skipped_stale
+        self.counts.skipped += len(ages.skipped)
+        self.counts.late += ages.skipped_stale
         chunk = session.in_model_order(chunk)
         if self.recorder:
             self.recorder.record_samples(chunk, session.source, ages.skipped, ages.stale)

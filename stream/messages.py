@@ -93,7 +93,7 @@ class MessageBuilder:
             "time": _rounded(time, 1e6),
             "label": prediction.label,
             "confidence": _rounded(prediction.confidence),
-            "scores": {label: round(score * 1e4) / 1e4 for label, score in prediction.scores.items()},
+            "scores": {label: _rounded(score) for label, score in prediction.scores.items()},
             "state": prediction.state,
             "gesture": prediction.gesture,
             "strength": _rounded(prediction.strength),
@@ -106,9 +106,7 @@ class MessageBuilder:
         self.predictions += 1
         self._sample, self.state, self.faults = prediction.sample, prediction.state, prediction.faults
         self.reason = STALE if stale else _fault_reason(self.faults) if self.state == "no_signal" else None
-        messages = [message]
-        if prediction.gesture != self.gesture:
-            messages += self._gesture_events(prediction.gesture, time)
+        messages = [message, *self._gesture_events(prediction.gesture, time)]
         if prediction.trigger is not None:
             messages.append(self._event("trigger", prediction.trigger, time))
         if self._awake not in (None, prediction.awake):

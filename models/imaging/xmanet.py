@@ -155,8 +155,7 @@ PRESETS = {
         replace(PLAIN, batch=32, learning_rate=1e-4, keep="loss", patience=5, tuning_rate=1e-4),
         window_ms=250,
         hop_ms=125,
-        filters=FilterChoices(
-            lowpass_hz=450, mains_hz=0
-        ),  # the high-pass is 20 Hz by default, wherever the rate allows
+        # The high-pass is 20 Hz by default, wherever the rate allows.
+        filters=FilterChoices(lowpass_hz=450, mains_hz=0),
     ),
 }

@@ -43,7 +43,7 @@ _SHARED_MATRICES: WeakKeyDictionary["Model", list[DerivedMatrices]] = WeakKeyDic
 
 
 def _mean(embeddings: Sequence[Floats]) -> Floats:
-    return np.asarray(np.add.reduce(np.array(embeddings), dtype=np.float64) / len(embeddings))
+    return np.asarray(np.add.reduce(embeddings, dtype=np.float64) / len(embeddings))
 
 
 class GaussianAdapter(Adapter):
@@ -167,8 +167,7 @@ class GaussianAdapter(Adapter):
         )
 
     def predict(self, scores: Floats, embedding: Floats) -> Estimate:
-        # On arrays this small, `dot` takes half the time of `@`.
-        whitened = embedding.dot(self._whitener_f32).astype(np.float64)
+        whitened = self._whiten(embedding)
         if self._card.training and not self.standing_in:
             label = int(scores.argmax())
             return Estimate(scores.tolist(), label, self._novelty(whitened, label))
@@ -234,7 +233,8 @@ class GaussianAdapter(Adapter):
 
     def _whiten(self, embedding: Floats) -> Floats:
         """Whiten in float32. With a float64 vector, NumPy would first convert the whole matrix."""
-        return np.asarray(embedding.astype(np.float32).dot(self._whitener_f32), np.float64)
+        # On arrays this small, `dot` takes half the time of `@`.
+        return np.asarray(np.asarray(embedding, np.float32).dot(self._whitener_f32), np.float64)
 
     def _forget_wearer(self, *, is_in_place: bool) -> None:
         """Drop what held only while the band stayed on one arm. The placement and the drift stay, as first guesses."""

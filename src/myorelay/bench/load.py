@@ -73,8 +73,7 @@ def measure(model: Model, sessions: int, seconds: float, *, adapt: bool, workers
     psutil, card = import_extra("psutil", "bench"), model.card
     samples, _ = SimulatedArm.for_model(card).generate_labelled(round(_TOUR_S * card.rate_hz) // card.hop * card.hop)
     frames = math.ceil(card.window / card.hop) + int(1000 * seconds / card.hop_ms)
-    flags = ["--max-sessions", str(sessions), "--max-clients", str(sessions)]
-    flags += ["--workers", str(workers)] if workers > 1 else []
+    flags = "--max-sessions", str(sessions), "--max-clients", str(sessions), "--workers", str(workers)
     with open_rig(model, samples[:0]) as rig, rig.service(*flags, source="push") as service, ExitStack() as sockets:
         url, process = service.url(), psutil.Process(service.process.pid)
         request(url, "GET", "/livez")
