@@ -9,7 +9,7 @@ import copy
 
 import numpy as np
 import onnx
-from scipy.spatial.distance import cdist
+from scipy import spatial  # Naming spatial.distance here can fail while another thread is loading SciPy.
 
 from myorelay.models.base import Method, Preset
 from myorelay.models.features.default import Features
@@ -63,7 +63,7 @@ def fit_classes(embeddings: Floats, targets: Ints, features: Features, layout: L
 
 def separability(embeddings: Floats, targets: Ints, means: Floats, whitener: Floats) -> float:
     """Return the balanced accuracy, from 0 to 1, of choosing the nearest mean by Mahalanobis distance."""
-    nearest = cdist(embeddings @ whitener, means @ whitener).argmin(axis=1)
+    nearest = spatial.distance.cdist(embeddings @ whitener, means @ whitener).argmin(axis=1)
     return float(np.mean([np.mean(nearest[targets == k] == k) for k in np.unique(targets)]))
 
 
