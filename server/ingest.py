@@ -1,6 +1,7 @@
 """Receiving the samples that a client pushes: the frames that it may send, and how fast."""
 
 import asyncio
+from contextlib import suppress
 from time import monotonic
 from typing import Annotated
 
@@ -18,6 +19,7 @@ from myorelay.stream.sources.pushed import PushedSource
 from myorelay.stream.sources.resampling import ResampledSource
 
 # A phone that loses its network never closes its socket, so after this silence another client may take over.
+_LEAVING_S = 0.5
 _MAX_SILENCE_S = 2.0
 # After a stall, the rest of a backlog has this long to arrive, so that the engine sees how old its first samples are.
 _GATHER_S = 0.03
@@ -98,7 +100,15 @@ class Ingest:
         self._engine, self._source = engine, source
         self._scheduler = Scheduler(engine, source)
         self._sender: object = None
+        self._left = asyncio.Event()
         self._received_at = self._gathering_until = 0.0
+
+    async def await_leaving(self) -> None:
+        """Give the present sender a moment to leave, since its reconnection can overtake the news that it closed."""
+        if self._sender:
+            self._left.clear()
+            with suppress(TimeoutError):
+                await asyncio.wait_for(self._left.wait(), _LEAVING_S)
 
     def admit(self, sender: object, rate_hz: float | None, channels: int | None) -> None:
         """Accept a sender, or raise Refusal. A rate or a number of channels that is None defaults to the model's."""
@@ -150,6 +160,7 @@ class Ingest:
             self._sender = None
             self._source.detach()
             self._scheduler.note_sender(False)
+            self._left.set()
 
     def _admit_auxiliary(self, auxiliary: list[tuple[Group, Floats]]) -> None:
         groups = {*self._source.auxiliary, *(group for group, _ in auxiliary)}

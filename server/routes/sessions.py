@@ -119,6 +119,7 @@ def _per_session_routes(sessions: SessionManager, find: FindSession) -> APIRoute
         try:
             if not (ingest := session.ingest):
                 raise Refusal(NOT_ALLOWED, "This session has a source of its own. Make one whose source is push.")
+            await ingest.await_leaving()
             ingest.admit(client, rate_hz, channels)
         except Refusal as refusal:
             await refuse_client(client, refusal)

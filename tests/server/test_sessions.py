@@ -164,6 +164,16 @@ def test_no_model_can_be_put_in_during_a_calibration(lab):
     lab.post("/v1/calibration/cancel")
 
 
+def test_a_sender_may_reconnect_before_the_service_has_seen_it_close(lab):
+    session = create(lab)
+    with pushing(lab, session) as (client, heard):
+        play(client, heard, FIST[:40])
+        threading.Timer(0.05, client.close).start()
+        with pushing(lab, session) as (_, again):
+            until(lambda: again.messages)
+            assert again.messages[0]["type"] == "hello"
+
+
 def test_silence_a_declared_gap_and_a_new_sender_each_end_the_command(lab):
     session = create(lab, stall_ms=1500)
     with pushing(lab, session) as (client, heard):
