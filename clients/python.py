@@ -2,16 +2,16 @@
 
 import asyncio
 import threading
-from collections.abc import AsyncIterator, Iterator
+from collections.abc import AsyncIterator, Callable, Iterator
 from contextlib import suppress
 from time import monotonic
 from typing import Any, Self
 
-from websockets.asyncio import client as async_sockets
+from websockets.asyncio.client import ClientConnection, connect
 from websockets.exceptions import InvalidStatus, InvalidURI, WebSocketException
-from websockets.sync import client as sockets
 
 from myorelay.clients.follower import DEFAULT_MAX_AGE_MS, DEFAULT_URL, ClientError, Command, Follower
+from myorelay.clients.loop_thread import LoopThread
 
 _TIMEOUT_S = 3.0
 _RETRY_S = 0.25
@@ -78,6 +78,47 @@ class _BaseClient:
             raise ClientError("The service sends auxiliary channels only on request. Give the client auxiliary=True.")
         return self._follower.read_auxiliary()
 
+    async def _start(self, on_update: Callable[[], None]) -> None:
+        """Connect, and follow the stream from then on. `on_update` is called whenever the command may have changed."""
+        try:
+            self._socket = await self._connect()
+        except _FAILURES as error:
+            raise self._connection_error(error) from error
+        self._closed, self._on_update = False, on_update
+        self._reader = asyncio.create_task(self._read())
+
+    async def _stop(self) -> None:
+        self._closed = True
+        self._reader.cancel()
+        self._note_loss()
+        await self._socket.close()
+
+    async def _connect(self) -> ClientConnection:
+        socket = await connect(self._url, **self._options)
+        try:
+            async with asyncio.timeout(_TIMEOUT_S):
+                self._follower.update(await socket.recv(), monotonic())
+        except BaseException:
+            await socket.close()
+            raise
+        return socket
+
+    async def _read(self) -> None:
+        while True:
+            with suppress(*_FAILURES):
+                async for text in self._socket:
+                    if self._follower.update(text, monotonic()):
+                        self._on_update()
+            self._note_loss()
+            await self._socket.close()
+            await asyncio.sleep(_RETRY_S)
+            with suppress(*_FAILURES):
+                self._socket = await self._connect()
+
+    def _note_loss(self) -> None:
+        self._follower.disconnect(_LOST)
+        self._on_update()
+
     def _connection_error(self, error: Exception) -> ClientError:
         url = self._url.partition("?")[0]  # the query may hold a token
         if isinstance(error, InvalidURI | ValueError):
@@ -114,21 +155,18 @@ class Client(_BaseClient):
     """
 
     def __enter__(self) -> Self:
+        self._updated, self._loop = threading.Event(), LoopThread("myorelay-client")
         try:
-            self._socket = self._connect()
-        except _FAILURES as error:
-            raise self._connection_error(error) from error
-        self._closed = False
-        self._updated, self._closing = threading.Event(), threading.Event()
-        self._reader = threading.Thread(target=self._read, name="myorelay-client", daemon=True)
-        self._reader.start()
+            self._loop.submit(self._start(self._updated.set)).result()
+        except BaseException:
+            self._loop.close()
+            raise
         return self
 
     def __exit__(self, *details: object) -> None:
-        self._closed = True
-        self._closing.set()
-        self._socket.close()
-        self._reader.join()
+        if not self._closed:
+            self._loop.submit(self._stop()).result()
+        self._loop.close()
 
     def __iter__(self) -> Iterator[Command]:
         if self._closed:
@@ -137,29 +175,6 @@ class Client(_BaseClient):
             self._updated.wait(self._follower.timeout_s(monotonic()))
             self._updated.clear()
             yield self.latest()
-
-    def _connect(self) -> sockets.ClientConnection:
-        socket: sockets.ClientConnection = sockets.connect(self._url, **self._options).__enter__()
-        try:
-            self._follower.update(socket.recv(_TIMEOUT_S), monotonic())
-        except _FAILURES:
-            socket.close()
-            raise
-        return socket
-
-    def _read(self) -> None:
-        while True:
-            with suppress(*_FAILURES):
-                for text in () if self._closed else self._socket:
-                    if self._follower.update(text, monotonic()):
-                        self._updated.set()
-            self._socket.close()
-            self._follower.disconnect(_LOST)
-            self._updated.set()
-            if self._closing.wait(_RETRY_S):
-                return
-            with suppress(*_FAILURES):
-                self._socket = self._connect()
 
 
 class AsyncClient(_BaseClient):
@@ -195,20 +210,12 @@ class AsyncClient(_BaseClient):
     """
 
     async def __aenter__(self) -> Self:
-        try:
-            self._socket = await self._connect()
-        except _FAILURES as error:
-            raise self._connection_error(error) from error
-        self._closed = False
         self._updated = asyncio.Event()
-        self._reader = asyncio.create_task(self._read())
+        await self._start(self._updated.set)
         return self
 
     async def __aexit__(self, *details: object) -> None:
-        self._closed = True
-        self._reader.cancel()
-        self._follower.disconnect(_LOST)
-        await self._socket.close()
+        await self._stop()
 
     async def __aiter__(self) -> AsyncIterator[Command]:
         if self._closed:
@@ -218,24 +225,3 @@ class AsyncClient(_BaseClient):
                 await asyncio.wait_for(self._updated.wait(), self._follower.timeout_s(monotonic()))
             self._updated.clear()
             yield self.latest()
-
-    async def _connect(self) -> async_sockets.ClientConnection:
-        socket = await async_sockets.connect(self._url, **self._options)
-        try:
-            self._follower.update(await asyncio.wait_for(socket.recv(), _TIMEOUT_S), monotonic())
-        except _FAILURES:
-            await socket.close()
-            raise
-        return socket
-
-    async def _read(self) -> None:
-        while True:
-            with suppress(*_FAILURES):
-                async for text in self._socket:
-                    if self._follower.update(text, monotonic()):
-                        self._updated.set()
-            self._follower.disconnect(_LOST)
-            self._updated.set()
-            await asyncio.sleep(_RETRY_S)
-            with suppress(*_FAILURES):
-                self._socket = await self._connect()

@@ -147,7 +147,7 @@ def make_server(app: ASGIApp, tls: Tls | None, protocol: type[DirectProtocol] = 
         timeout_graceful_shutdown=1,  # Without it, a client that never reads keeps the service alive.
     )
     config.load()
-    if config.ssl:  # A session ticket that arrives while a blocking Python client is sending can hang it for ever.
+    if config.ssl:  # A session ticket can hang the blocking client of `websockets`, which release 0.1.0 uses.
         config.ssl.num_tickets = 0
     return uvicorn.Server(config)
 

@@ -62,6 +62,13 @@ def program(name):
     return shutil.which(name) or shutil.which(name, path="/usr/sbin") or lacking(f"this test needs {name}")
 
 
+def write_certificate(folder):
+    """Write cert.pem and key.pem, which are self-signed for 127.0.0.1."""
+    line = "req -x509 -newkey rsa:2048 -nodes -keyout key.pem -out cert.pem -subj /CN=test -addext"
+    words = [program("openssl"), *line.split(), "subjectAltName=IP:127.0.0.1"]
+    subprocess.run(words, cwd=folder, check=True, capture_output=True)
+
+
 def until(condition, patience_s=PATIENCE_S):
     deadline = time.monotonic() + patience_s
     while not (result := condition()):

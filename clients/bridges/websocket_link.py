@@ -1,12 +1,15 @@
 """A WebSocket that never makes its owner wait. It connects on a thread of its own, and again after a loss."""
 
-import threading
+import asyncio
 from collections import deque
 from collections.abc import Sequence
+from concurrent.futures import wait
 from contextlib import suppress
 
+from websockets.asyncio.client import ClientConnection, connect
 from websockets.exceptions import WebSocketException
-from websockets.sync.client import ClientConnection, connect
+
+from myorelay.clients.loop_thread import LoopThread
 
 _FAILURES = (OSError, ValueError, WebSocketException)
 _RETRY_S = 0.5
@@ -26,9 +29,9 @@ class WebSocketLink:
         self._headers = {"Authorization": f"Bearer {token}"} if token else None
         self._outbox: deque[str] | None = None  # None while there is no connection
         self._inbox: deque[str | bytes] = deque(maxlen=_MAX_WAITING)
-        self._written, self._closed = threading.Event(), threading.Event()
-        self._thread = threading.Thread(target=self._run, name="myorelay-link", daemon=True)
-        self._thread.start()
+        self._written, self._closed = asyncio.Event(), False
+        self._loop = LoopThread("myorelay-link")
+        self._running = self._loop.submit(self._run())
 
     @property
     def is_up(self) -> bool:
@@ -37,7 +40,7 @@ class WebSocketLink:
     def write(self, text: str) -> None:
         if (outbox := self._outbox) is not None:
             outbox.append(text)
-            self._written.set()
+            self._loop.call_soon(self._written.set)
 
     def read(self) -> list[str | bytes]:
         """Return the messages that have come since the last call."""
@@ -45,22 +48,23 @@ class WebSocketLink:
 
     def close(self) -> None:
         """Send what is still waiting, if that is quick, and disconnect."""
-        self._closed.set()
-        self._written.set()
-        self._thread.join(2 * _CLOSE_S)
+        self._closed = True
+        if self.is_up:
+            self._loop.call_soon(self._written.set)
+            wait([self._running], 2 * _CLOSE_S)
+        self._loop.close()
 
-    def _run(self) -> None:
-        while not self._closed.is_set():
-            with suppress(*_FAILURES), self._connect() as socket:
-                for text in self._greetings:
-                    socket.send(text)
-                self._outbox = outbox = deque[str](maxlen=_MAX_WAITING)
-                threading.Thread(target=self._receive, args=(socket,), name="myorelay-link", daemon=True).start()
-                self._send(socket, outbox)
+    async def _run(self) -> None:
+        while True:
+            with suppress(*_FAILURES):
+                async with self._connect() as socket:
+                    await self._carry(socket)
             self._outbox = None
-            self._closed.wait(_RETRY_S)
+            if self._closed:
+                return
+            await asyncio.sleep(_RETRY_S)
 
-    def _connect(self) -> ClientConnection:
+    def _connect(self) -> connect:
         return connect(
             self._url,
             additional_headers=self._headers,
@@ -72,16 +76,20 @@ class WebSocketLink:
             ping_timeout=self._patience_s,
         )
 
-    def _send(self, socket: ClientConnection, outbox: deque[str]) -> None:
-        while socket.close_code is None and (outbox or not self._closed.is_set()):
+    async def _carry(self, socket: ClientConnection) -> None:
+        for text in self._greetings:
+            await socket.send(text)
+        self._outbox = outbox = deque[str](maxlen=_MAX_WAITING)
+        receiving = asyncio.create_task(self._receive(socket))
+        receiving.add_done_callback(lambda _: self._written.set())
+        while not receiving.done() and (outbox or not self._closed):
             self._written.clear()
             if outbox:
-                socket.send(outbox.popleft())
+                await socket.send(outbox.popleft())
             else:
-                self._written.wait(_RETRY_S)
+                await self._written.wait()
 
-    def _receive(self, socket: ClientConnection) -> None:
+    async def _receive(self, socket: ClientConnection) -> None:
         with suppress(*_FAILURES):
-            for message in socket:
+            async for message in socket:
                 self._inbox.append(message)
-        self._written.set()

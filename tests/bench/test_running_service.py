@@ -16,7 +16,7 @@ from myorelay.bench.latency.remote import _card_of
 from myorelay.bench.latency.settings import Settings
 from myorelay.bench.latency.signals import load_signal
 from tests.in_process import run
-from tests.support import COMMAND, FORMATS, PATIENCE_S, Service, error_line, program, until
+from tests.support import COMMAND, FORMATS, PATIENCE_S, Service, error_line, until, write_certificate
 
 TOKEN, WATCH_TOKEN = "operator-secret", "watcher-secret"
 AMPLE = "--budget-ms", 60_000
@@ -27,9 +27,7 @@ def served(model, tmp_path_factory):
     """A service on the simulated arm, which also offers the model `spare`."""
     folder = tmp_path_factory.mktemp("served")
     model.save(folder / "spare.onnx")
-    line = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -keyout key.pem -out cert.pem -subj /CN=test"
-    words = [program("openssl"), *line.split(), "-addext", "subjectAltName=IP:127.0.0.1"]
-    subprocess.run(words, cwd=folder, check=True, capture_output=True)
+    write_certificate(folder)
     flags = f"--models . --tls-cert cert.pem --tls-key key.pem --token {TOKEN} --watch-token {WATCH_TOKEN}".split()
     with Service(["serve", "--model", "spare.onnx", "--source", "sim", *flags], folder) as service:
         service.certificate = folder / "cert.pem"

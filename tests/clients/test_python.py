@@ -1,17 +1,23 @@
 import asyncio
 import json
+import os
 import signal
 import socket
+import ssl
 import subprocess
 import sys
+import threading
 import time
+from contextlib import closing
 from itertools import islice
 
 import pytest
+from websockets.asyncio.server import serve
 
 from myorelay import AsyncClient, Client, ClientError
 from myorelay.clients.follower import Follower
-from tests.support import act, save, until
+from tests.clients.scripted import ScriptedService
+from tests.support import PATIENCE_S, act, save, until, write_certificate
 
 
 def prediction(time, **changes):
@@ -141,6 +147,39 @@ def test_the_async_client_gives_nothing_stale_after_its_loop_was_blocked(fist):
             assert (await anext(commands)).message["seq"] >= produced - 9
 
     asyncio.run(follow())
+
+
+def test_a_tls_proxy_that_sends_session_tickets_cannot_hang_the_blocking_client(tmp_path):
+    write_certificate(tmp_path)
+    tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    tls.load_cert_chain(tmp_path / "cert.pem", tmp_path / "key.pem")
+    tls.num_tickets = 8
+    trusting = os.environ | {"SSL_CERT_FILE": str(tmp_path / "cert.pem")}
+
+    async def greet(client):
+        await client.send('{"type": "hello"}')
+        await client.wait_closed()
+
+    async def connect_often():
+        async with serve(greet, "127.0.0.1", 0, ssl=tls) as proxy:
+            url = f"wss://127.0.0.1:{proxy.sockets[0].getsockname()[1]}"
+            code = f"from myorelay import Client\nfor _ in range(100):\n with Client({url!r}) as it: assert it.hello"
+            command = [sys.executable, "-c", code]
+            return await asyncio.to_thread(subprocess.run, command, env=trusting, timeout=PATIENCE_S)
+
+    assert asyncio.run(connect_often()).returncode == 0
+
+
+def test_the_blocking_client_works_inside_a_notebooks_event_loop_and_leaves_no_thread():
+    async def cell(url):
+        with Client(url) as client:
+            until(lambda: client.latest().state == "rest")
+        return client.latest().state
+
+    before = set(threading.enumerate())
+    with closing(ScriptedService()) as service:
+        assert asyncio.run(cell(service.url)) == "no_signal"
+    until(lambda: "myorelay-client" not in {thread.name for thread in set(threading.enumerate()) - before})
 
 
 def test_a_bad_address_is_explained():

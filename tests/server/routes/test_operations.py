@@ -1,7 +1,6 @@
 """Metrics, probes, logs, settings, TLS, and the published descriptions of the API."""
 
 import json
-import shutil
 import ssl
 import subprocess
 import sys
@@ -14,7 +13,7 @@ from websockets.sync.client import connect
 
 from myorelay.cli.settings import FORMAT_VERSION
 from tests import in_process
-from tests.support import PATIENCE_S, ROOT, act, lacking, save, until
+from tests.support import PATIENCE_S, ROOT, act, save, until, write_certificate
 
 
 def test_metrics_count_what_happened_and_need_the_token(start, model_path, tmp_path):
@@ -66,10 +65,7 @@ def test_bad_settings_are_refused(text, message, tmp_path):
 
 
 def test_tls(start, model_path, tmp_path):
-    if not shutil.which("openssl"):
-        lacking("this test needs openssl")
-    line = "openssl req -x509 -newkey rsa:2048 -nodes -keyout key.pem -out cert.pem -subj /CN=test -addext"
-    subprocess.run([*line.split(), "subjectAltName=IP:127.0.0.1"], cwd=tmp_path, check=True, capture_output=True)
+    write_certificate(tmp_path)
     assert "must be PEM" in in_process.refused("serve", "--source", "sim", "--tls-cert", tmp_path / "cert.pem")
     service = start("serve", "--model", model_path, "--source", "sim", "--tls-cert", "cert.pem", "--tls-key", "key.pem")
     trust = ssl.create_default_context(cafile=tmp_path / "cert.pem")

@@ -32,7 +32,7 @@ class RefusedRequest(MyorelayError):
 class Socket:
     """A WebSocket on an event loop that runs during `recv`.
 
-    The blocking client of `websockets` reads and writes on different threads, and over TLS that can hang for ever.
+    It stands in for the blocking client of `websockets`, which can hang over TLS, and adds no thread to the delay.
     """
 
     loop: asyncio.AbstractEventLoop
