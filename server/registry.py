@@ -6,7 +6,7 @@ from pathlib import Path
 from weakref import WeakValueDictionary
 
 from myorelay.stream.errors import MyorelayError, unknown_name
-from myorelay.stream.inference.model import Model, load_model
+from myorelay.stream.inference.model import Model, load_model_on
 from myorelay.stream.inference.runtime import ONE_CPU_THREAD, Runtime
 from myorelay.stream.io.reading import SUFFIXES
 from myorelay.stream.io.registry import FORMATS
@@ -54,7 +54,7 @@ class ModelRegistry:
             except OSError as error:
                 raise MyorelayError(f"Cannot read the model {name}: {error.strerror}.") from error
             key = models[name], stat.st_mtime_ns, stat.st_size
-            self._loaded[key] = model = self._loaded.get(key) or load_model(models[name], runtime=self._runtime)
+            self._loaded[key] = model = self._loaded.get(key) or load_model_on(self._runtime, models[name])
             return model
 
     def sources(self) -> dict[str, str]:

@@ -16,8 +16,9 @@ from myorelay.stream.messages import Epoch, Message, MessageBuilder, hello_messa
 from myorelay.stream.pipeline import AdaptationAction, Pipeline, PipelineSettings, Prediction
 from myorelay.stream.recorder import Recorder
 from myorelay.stream.session import Session, WindowAge
+from myorelay.stream.session_warnings import SessionWarnings
 from myorelay.stream.sources.base import Chunk, Source
-from myorelay.stream.timing.budget import DEFAULT_STALL_MS, budget_warnings
+from myorelay.stream.timing.budget import DEFAULT_STALL_MS
 from myorelay.stream.timing.latency import LatencyLog, stage_delays
 from myorelay.stream.timing.recent import RecentSignal
 from myorelay.stream.timing.stamps import RateMeter
@@ -28,7 +29,6 @@ log = logging.getLogger(__name__)
 _POLL_S = 0.05
 _YIELD_S = 0.0005  # a pause after the newest window, so that the thread that sends it has the interpreter to itself
 _STATUS_EVERY_S = 0.5
-_RATE_TOLERANCE = 0.05
 _MAX_IDLE_S = 1e6  # The journal is JSON, which cannot hold an infinity.
 _MIN_IDLE_S = 1.0  # A shorter pause may only be the wait for the next chunk.
 
@@ -85,8 +85,7 @@ class Engine:
         self._last_chunk_at: float | None = None
         self._last_status_at = 0.0
         self._logged_problem: str | None = None
-        self._logged_warnings: set[str] = set()
-        self._model_warnings = self._check_budget()
+        self._warnings = SessionWarnings(self.session, self._log)
         self._thread = threading.Thread(target=self._run, name="myorelay-engine", daemon=True)
         self._journal_tilt()
         if recorder:
@@ -313,7 +312,7 @@ class Engine:
             pipeline.adapt = self.settings.adapt  # It may have changed while this pipeline was being made.
         self.session.change_model(pipeline, reason)
         self._epoch = Epoch(reason)
-        self._model_warnings = self._check_budget()
+        self._warnings.check_model()
         if self.recorder:
             self.recorder.record_model(pipeline, reason)
         self._publish(self.messages.signal_lost(reason, perf_counter()))
@@ -378,37 +377,14 @@ class Engine:
 
     def _status(self) -> Message:
         flow = {"receiving": self._last_chunk_at is not None, "measured_rate_hz": self._rate.rate_hz}
+        warnings = self._warnings.present(self._rate.rate_hz, self._ages.warning, self.messages.predictions > 0)
+        if self.recorder and self.recorder.problem:
+            warnings.append(self.recorder.problem)
         return self.messages.status(perf_counter()) | {
             "source": self.session.source.summary() | flow,
             "adaptation": self.pipeline.adapter.summary() if self.pipeline else None,
             "tilt": self.session.tilt.summary(),
             "counts": self.totals,
-            "warnings": self._warnings(),
+            "warnings": warnings,
             "recording": self.recorder is not None and not self.recorder.problem,
         }
-
-    def _check_budget(self) -> list[str]:
-        warnings = budget_warnings(self.pipeline.model) if self.pipeline else []
-        for warning in warnings:
-            self._log.warning("%s", warning)
-        return warnings
-
-    def _warnings(self) -> list[str]:
-        """Return the present warnings. Each kind of warning about the signal is also logged, once."""
-        source, measured_hz, by_kind = self.session.source, self._rate.rate_hz, {}
-        if source.rate_hz and measured_hz and abs(measured_hz / source.speed / source.rate_hz - 1) > _RATE_TOLERANCE:
-            by_kind["rate"] = f"{source.name} declares {source.rate_hz:g} Hz, but delivers {measured_hz:.0f} Hz."
-        if self.pipeline and self.pipeline.scale_warning:
-            by_kind["scale"] = self.pipeline.scale_warning
-        if self.pipeline and (advice := self.pipeline.adapter.advice):
-            by_kind["advice"] = advice
-        if self._ages.warning:
-            by_kind["delay"] = self._ages.warning
-        for name, axis in self.session.tilt.summary().items():
-            if self.messages.predictions and not axis["channels"]:
-                by_kind[f"tilt {name}"] = f"The tilt {name} stays at 0: {axis['problem']}."
-        for kind in by_kind.keys() - self._logged_warnings:
-            self._logged_warnings.add(kind)
-            self._log.warning("%s", by_kind[kind])
-        recording = [self.recorder.problem] if self.recorder and self.recorder.problem else []
-        return [*self._model_warnings, *by_kind.values(), *recording]

@@ -90,12 +90,11 @@ class Model:
         write_atomically(Path(path), self.content)
 
 
-def load_model(path: str | os.PathLike[str], *, runtime: Runtime = ONE_CPU_THREAD) -> Model:
+def load_model(path: str | os.PathLike[str]) -> Model:
     """Load a model file that `calibrate` or `train` wrote, in this release or an earlier one.
 
     Args:
         path: The .onnx file, of at most 512 MiB.
-        runtime: Where the graph runs. By default it is on one thread of the CPU.
 
     Raises:
         MyorelayError: The file is missing, is damaged, or needs a later release.
@@ -103,7 +102,11 @@ def load_model(path: str | os.PathLike[str], *, runtime: Runtime = ONE_CPU_THREA
     Example:
         >>> pipeline = myorelay.Pipeline(myorelay.load_model("me.onnx"))
     """
-    path = Path(path)
+    return load_model_on(ONE_CPU_THREAD, Path(path))
+
+
+def load_model_on(runtime: Runtime, path: Path) -> Model:
+    """Do what `load_model` does, for another execution provider or more threads."""
     try:
         size_mib = path.stat().st_size / 2**20
         if not path.is_file():

@@ -4,7 +4,7 @@ import numpy as np
 import onnxruntime
 import pytest
 
-from myorelay.stream.inference.model import load_model
+from myorelay.stream.inference.model import load_model_on
 from myorelay.stream.inference.runtime import ProviderError, Runtime
 from myorelay.stream.pipeline import Pipeline
 from tests.in_process import refused
@@ -29,7 +29,7 @@ def test_a_provider_that_does_not_start_is_never_replaced_in_silence(model_path,
     if "CUDAExecutionProvider" in onnxruntime.get_available_providers():
         pytest.skip("This machine has CUDA.")
     with pytest.raises(ProviderError, match="CUDAExecutionProvider could not start"):
-        load_model(model_path, runtime=Runtime("cuda"))
+        load_model_on(Runtime("cuda"), model_path)
 
 
 @pytest.mark.parametrize("kind", ["model", "targets_model"])

@@ -14,7 +14,7 @@ from myorelay.models.classical import gaussian
 from myorelay.stream.arrays import Floats, Labels
 from myorelay.stream.errors import MyorelayError
 from myorelay.stream.inference.card import Card, Filters
-from myorelay.stream.inference.model import Model, load_model
+from myorelay.stream.inference.model import Model, load_model_on
 from myorelay.stream.inference.runtime import Runtime
 from myorelay.stream.preprocessing.filter_design import FilterChoices
 from myorelay.training.calibration.fitting import CalibrationSettings, fit, window_and_hop
@@ -32,7 +32,7 @@ def local_runs(files: Sequence[str], sweep: Sweep, settings: Settings) -> list[L
     runtime = Runtime(settings.provider)  # A provider that cannot run a model fails here, before anything is timed.
     made: dict[str, LocalRun] = {}  # by name, so that values that round to the same samples give one run
     for short, file in zip(short_names(files), files, strict=True) if files else [("demo", None)]:
-        original = load_model(Path(file), runtime=runtime) if file else demo_model().on(runtime)
+        original = load_model_on(runtime, Path(file)) if file else demo_model().on(runtime)
         for model, refitted_on in _with_windows_and_hops(short, original, sweep, settings):
             card = model.card
             signal = load_signal(card, settings)

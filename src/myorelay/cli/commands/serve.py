@@ -106,7 +106,7 @@ def serve(
     from myorelay.server.service import Tls
     from myorelay.stream.auxiliary.tilt import Tilt
     from myorelay.stream.engine import Engine
-    from myorelay.stream.inference.model import load_model
+    from myorelay.stream.inference.model import load_model_on
     from myorelay.stream.inference.runtime import Runtime
     from myorelay.stream.pipeline import PipelineSettings
     from myorelay.stream.recorder import Recorder
@@ -131,7 +131,7 @@ def serve(
     pipeline, live, runtime = None, LiveModel(), Runtime(provider, threads)
     runs_on = str(runtime)  # This refuses a missing provider before anything is opened.
     if model:
-        pipeline, live = settings.pipeline(load_model(model, runtime=runtime)), LiveModel(model.stem)
+        pipeline, live = settings.pipeline(load_model_on(runtime, model)), LiveModel(model.stem)
     elif restore:
         pipeline, live = settings.pipeline(store.load().on(runtime)), LiveModel.saved_in(store, store.find())
         log.info("Restored the model %s.", live.title)
