@@ -125,6 +125,9 @@ def open_recording(
     if card and config.resample:
         recording, rate_hz = resample_recording(recording, file_hz, card.rate_hz, envelope=card.filters.envelope)
     if card and is_whole and (reason := card.incompatibility(str(path), rate_hz, len(channels))):
+        per_row, left_over = divmod(len(channels), len(card.channels))
+        if per_row > 1 and left_over <= 1:  # One more column may be a label that never changes.
+            reason += f" If it is a table with {per_row} samples in each row, give --samples-per-row {per_row} instead."
         raise MyorelayError(reason)
     delay_s = 0.0 if rate_hz == file_hz else Resampler(file_hz, rate_hz).delay_ms / 1000
     tracks = tuple(track.at_rate(file_hz, rate_hz, delay_s) for track in tracks)

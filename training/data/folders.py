@@ -1,5 +1,6 @@
 """Finding the recordings in a user's folders, and the reason why each other file is not one."""
 
+import logging
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
@@ -12,6 +13,8 @@ from myorelay.stream.io.formats import pyomyo
 from myorelay.stream.io.formats.edf import SIDECARS
 from myorelay.stream.io.formats.text import TEXT
 from myorelay.stream.io.registry import format_named_by
+
+log = logging.getLogger(__name__)
 
 MAX_FILES = 200_000
 _MAX_DEPTH = 8
@@ -66,16 +69,19 @@ def find_recordings(root: Path) -> Found:
 
 
 def all_recordings(path: Path) -> list[Path]:
-    """Return one file, or the recordings in a folder and in its subfolders, whose names then mean nothing."""
+    """Return one file, or the recordings in a folder and its subfolders, whatever their names. Others are logged."""
     if not path.exists():
         raise MyorelayError(f"There is no file or folder {path}.")
     if not path.is_dir():
         return [path]
     found = find_recordings(path)
-    if near := [file for file in found.recordings if path in (file.parent, file.parent.parent)]:
-        return near
-    passed_over = found.passed_over | dict.fromkeys(found.recordings, "more than one folder down")
-    raise MyorelayError(f"{path} holds no recordings. {describe_passed_over(path, passed_over)}".strip())
+    too_deep = {file: "more than one folder down" for file in found.recordings if path not in file.parents[:2]}
+    passed_over = describe_passed_over(path, found.passed_over | too_deep)
+    if len(too_deep) == len(found.recordings):
+        raise MyorelayError(f"{path} holds no recordings. {passed_over}".strip())
+    if passed_over:
+        log.warning("%s: %s", path, passed_over)
+    return [file for file in found.recordings if file not in too_deep]
 
 
 def is_emg_folder(name: str) -> bool:

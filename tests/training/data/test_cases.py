@@ -122,3 +122,7 @@ def test_from_libemgs_folder_to_a_served_model_takes_two_commands(start, tmp_pat
     fist = CASES / "libemg-folder/C_1_R_1_emg.csv"
     service = start("serve", "--model", tmp_path / "me.onnx", "--source", fist, "--loop")
     assert service.listen().wait("prediction", label="Hand_Close")
+
+
+def test_a_model_suggests_the_number_of_samples_in_a_packed_row(model_path):
+    assert "--samples-per-row 8" in refused("predict", model_path, CASES / "packed-rows/2.csv")

@@ -9,6 +9,7 @@ from scipy.io import wavfile
 
 from myorelay import MyorelayError
 from myorelay.training.data.corpus import open_corpus
+from myorelay.training.data.folders import all_recordings
 from myorelay.training.data.loading import DataConfig, load_clips
 from myorelay.training.data.patterns import NamePattern, suggest_pattern
 from tests.in_process import refused, run
@@ -194,3 +195,10 @@ def test_a_folder_without_recordings_names_what_it_holds(tmp_path, name):
     message = refused("calibrate", tmp_path, "-o", tmp_path / "x.onnx")
     assert "holds no recordings." in message
     assert f"Passed over: {name}" in message
+
+
+def test_background_names_the_files_that_it_passes_over(tmp_path, caplog):
+    fill(tmp_path, "walk.csv desk/typing.csv desk/monday/phone.csv walk_imu.csv")
+    assert set(all_recordings(tmp_path)) == {tmp_path / "walk.csv", tmp_path / "desk/typing.csv"}
+    assert "desk/monday/phone.csv (more than one folder down)" in caplog.text
+    assert "walk_imu.csv" in caplog.text
