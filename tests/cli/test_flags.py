@@ -14,6 +14,7 @@ from typer.main import get_command
 from myorelay.cli import app
 from myorelay.cli.groups import DataFlags
 from myorelay.cli.parsing import Without, prepare_commands
+from tests.in_process import run
 
 RELEASED = tomllib.loads(Path(__file__).with_name("released_flags.toml").read_text())
 
@@ -61,6 +62,13 @@ def test_a_group_becomes_flags_and_arrives_as_one_object():
 def test_every_way_of_reading_gets_the_encoding():
     flags = DataFlags(encoding="cp1252")
     assert {each.encoding for each in (flags.data_config(), flags.source_config(), flags.read_options())} == {"cp1252"}
+
+
+@pytest.mark.parametrize("group", [(), ("bench",), ("datasets",)])
+def test_the_list_of_commands_cuts_no_sentence_short(group):
+    listed = run(*group, "--help").stdout.partition("Commands:")[2]
+    assert listed.strip().endswith(".")
+    assert "..." not in listed
 
 
 def test_the_help_does_not_load_numpy():

@@ -1,6 +1,7 @@
 """Two additions to Typer: groups of flags, and a warning about a flag that is given twice."""
 
 import logging
+import re
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import is_dataclass
@@ -22,10 +23,11 @@ class Without:
 
 
 def prepare_commands(*apps: Typer) -> None:
-    """Let each command of these apps take flag groups, and make it warn about repeated flags."""
+    """Let each command of these apps take flag groups, warn about repeated flags, and be listed without being cut."""
     for app in apps:
         for command in app.registered_commands:
             assert command.callback
+            command.short_help = re.split(r"(?<=\.)\s", command.callback.__doc__ or "")[0]
             command.callback = expand_groups(command.callback)
             command.cls = _RepeatWarningCommand
 
