@@ -122,10 +122,14 @@ def _percentiles(periods: Sequence[ArrayLike]) -> dict[str, float] | None:
 
 
 def _memory_mib(psutil: Any, child: Child) -> float:
-    """Return the resident memory of a process and of those that it has started."""
+    """Return the resident memory of a process and of those that it has started.
+
+    On Linux this leaves out the pages of files, since the system may drop those at any time, which would hide growth.
+    """
     child.check()
     process, total = psutil.Process(child.process.pid), 0
     for each in (process, *process.children(recursive=True)):
         with suppress(psutil.NoSuchProcess):
-            total += each.memory_info().rss
+            memory = each.memory_info()
+            total += memory.rss - getattr(memory, "shared", 0)
     return round(total / 2**20, 1)
