@@ -1,6 +1,5 @@
 """Figures for docs/results.md that `evaluate` would take much longer to give.
 
-    python -m tests.paper_studies pretrain PRETRAINED.onnx EPOCHS
     python -m tests.paper_studies ablations PRETRAINED.onnx FOLDER CYCLES
     python -m tests.paper_studies cost DATA MODEL
 
@@ -27,24 +26,7 @@ from myorelay.training.evaluation.candidates import parse_candidate
 from myorelay.training.fit.checkpoint import Checkpoint
 from myorelay.training.fit.config import Overrides, TrainingConfig
 from myorelay.training.fit.loop import run_network, weights_of
-from myorelay.training.fit.train import TrainingJob, fit_stages, train
-
-
-def pretrain(output, epochs):
-    """Write the similarity network as it is after its first `epochs` of pretraining. A later call can go on."""
-
-    def stop(done, description):
-        if done >= int(epochs) / config.preset.schedule.epochs:
-            raise KeyboardInterrupt
-
-    clips = open_corpus("myo:pretraining18", DataConfig()).clips("all")
-    config = TrainingConfig.of("similarity", "paper")
-    config = replace(config, preset=replace(config.preset, method=config.preset.method.for_pretraining()))
-    unfinished, finished = Path(output).with_suffix(".checkpoint"), Path(output).with_suffix(".best")
-    with suppress(KeyboardInterrupt):
-        fit_stages(clips, config, unfinished, stop)
-    Checkpoint(1, weights=Checkpoint.load(unfinished).best).save(finished)
-    train(clips, config, finished).save(Path(output))
+from myorelay.training.fit.train import TrainingJob, fit_stages
 
 
 def fine_tuned(clips, origin, folder):
@@ -105,4 +87,4 @@ def cost(data, model):
 
 
 if __name__ == "__main__":
-    {"pretrain": pretrain, "ablations": ablations, "cost": cost}[sys.argv[1]](*sys.argv[2:])
+    {"ablations": ablations, "cost": cost}[sys.argv[1]](*sys.argv[2:])
