@@ -2,7 +2,7 @@
 
 import asyncio
 import threading
-from collections.abc import AsyncIterator, Callable, Iterator
+from collections.abc import AsyncIterator, Iterator
 from contextlib import suppress
 from time import monotonic
 from typing import Any, Self
@@ -20,6 +20,8 @@ _LOST = "the connection to the service is lost"
 
 
 class _BaseClient:
+    _updated: threading.Event | asyncio.Event  # It is set whenever the command may have changed.
+
     def __init__(
         self,
         url: str = DEFAULT_URL,
@@ -78,13 +80,13 @@ class _BaseClient:
             raise ClientError("The service sends auxiliary channels only on request. Give the client auxiliary=True.")
         return self._follower.read_auxiliary()
 
-    async def _start(self, on_update: Callable[[], None]) -> None:
-        """Connect, and follow the stream from then on. `on_update` is called whenever the command may have changed."""
+    async def _start(self) -> None:
+        """Connect, and follow the stream from then on."""
         try:
             self._socket = await self._connect()
         except _FAILURES as error:
             raise self._connection_error(error) from error
-        self._closed, self._on_update = False, on_update
+        self._closed = False
         self._reader = asyncio.create_task(self._read())
 
     async def _stop(self) -> None:
@@ -108,7 +110,7 @@ class _BaseClient:
             with suppress(*_FAILURES):
                 async for text in self._socket:
                     if self._follower.update(text, monotonic()):
-                        self._on_update()
+                        self._updated.set()
             self._note_loss()
             await self._socket.close()
             await asyncio.sleep(_RETRY_S)
@@ -117,7 +119,7 @@ class _BaseClient:
 
     def _note_loss(self) -> None:
         self._follower.disconnect(_LOST)
-        self._on_update()
+        self._updated.set()
 
     def _connection_error(self, error: Exception) -> ClientError:
         url = self._url.partition("?")[0]  # the query may hold a token
@@ -154,10 +156,12 @@ class Client(_BaseClient):
         ```
     """
 
+    _updated: threading.Event
+
     def __enter__(self) -> Self:
         self._updated, self._loop = threading.Event(), LoopThread("myorelay-client")
         try:
-            self._loop.submit(self._start(self._updated.set)).result()
+            self._loop.submit(self._start()).result()
         except BaseException:
             self._loop.close()
             raise
@@ -209,9 +213,11 @@ class AsyncClient(_BaseClient):
         ```
     """
 
+    _updated: asyncio.Event
+
     async def __aenter__(self) -> Self:
         self._updated = asyncio.Event()
-        await self._start(self._updated.set)
+        await self._start()
         return self
 
     async def __aexit__(self, *details: object) -> None:

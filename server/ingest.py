@@ -18,8 +18,8 @@ from myorelay.stream.io.recording import MAX_RATE_HZ
 from myorelay.stream.sources.pushed import PushedSource
 from myorelay.stream.sources.resampling import ResampledSource
 
-# A phone that loses its network never closes its socket, so after this silence another client may take over.
 _LEAVING_S = 0.5
+# A phone that loses its network never closes its socket, so after this silence another client may take over.
 _MAX_SILENCE_S = 2.0
 # After a stall, the rest of a backlog has this long to arrive, so that the engine sees how old its first samples are.
 _GATHER_S = 0.03
@@ -103,9 +103,13 @@ class Ingest:
         self._left = asyncio.Event()
         self._received_at = self._gathering_until = 0.0
 
+    @property
+    def _is_taken(self) -> bool:
+        return self._sender is not None and monotonic() - self._received_at < _MAX_SILENCE_S
+
     async def await_leaving(self) -> None:
         """Give the present sender a moment to leave, since its reconnection can overtake the news that it closed."""
-        if self._sender:
+        if self._is_taken:
             self._left.clear()
             with suppress(TimeoutError):
                 await asyncio.wait_for(self._left.wait(), _LEAVING_S)
@@ -122,7 +126,7 @@ class Ingest:
         resampled_hz = card.rate_hz if card and isinstance(self._engine.source, ResampledSource) else rate_hz
         if card and (reason := card.incompatibility("The sender", resampled_hz, channels)):
             raise Refusal(NOT_ALLOWED, reason)
-        if self._sender and monotonic() - self._received_at < _MAX_SILENCE_S:
+        if self._is_taken:
             raise Refusal(NOT_ALLOWED, "Another client is pushing samples to this session.")
         self._sender, self._received_at, self._channels = sender, monotonic(), channels
         self._rate_limit = RateLimit(MAX_PUSH_SPEED * rate_hz, "samples")

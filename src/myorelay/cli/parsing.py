@@ -1,4 +1,4 @@
-"""Two additions to Typer: groups of flags, and a warning about a flag that is given twice."""
+"""Additions to Typer: groups of flags, a warning about a flag that is given twice, and uncut summaries."""
 
 import logging
 import re
