@@ -81,6 +81,7 @@ def open_workers(jobs: int | None, cluster: str | None, progress: Progress) -> I
     if count == 1:
         yield Workers(progress)
         return
+    callers_own = set(multiprocessing.active_children())
     with ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), end_with_parent) as pool:
         try:
             yield Workers(progress, pool.submit, lambda: count)
@@ -88,9 +89,10 @@ def open_workers(jobs: int | None, cluster: str | None, progress: Progress) -> I
             raise MyorelayError(
                 "A worker died, most likely for want of memory. The same command with fewer --jobs goes on from here."
             ) from error
-        finally:
-            for process in multiprocessing.active_children():
+        except BaseException:  # The pool would wait for the parts under way, which can take hours.
+            for process in set(multiprocessing.active_children()) - callers_own:
                 process.terminate()
+            raise
 
 
 @contextmanager
