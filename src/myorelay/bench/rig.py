@@ -115,6 +115,10 @@ class Child:
         """Write a line to the standard input. The pusher takes any line as its signal to go on."""
         print(text, file=self.process.stdin, flush=True)
 
+    def send_bytes(self, content: bytes) -> None:
+        assert self.process.stdin
+        os.write(self.process.stdin.fileno(), content)
+
     def url(self) -> str:
         """Return a service's WebSocket address, which is the last word of its first line."""
         return self.read_line().split()[-1]

@@ -21,8 +21,6 @@ from myorelay.bench.rig import Child, Rig, request
 from myorelay.bench.soak.devices import StandIn
 from myorelay.bench.soak.sessions import HOP, RATE_HZ, SoakSession
 from myorelay.stream.arrays import Floats
-from myorelay.stream.sources.lsl.outlet import open_outlet
-from myorelay.stream.sources.simulator import SimulatedArm
 
 PERIODS = 30  # The run is divided into this many, each with its own delays and memory.
 
@@ -126,11 +124,12 @@ class Driver:
             yield frame
 
     async def _stream(self, session: SoakSession, name: str, signal: Floats, seconds: float) -> None:
+        """Restart an outlet by killing its process, since liblsl now and then crashes a process that closes one."""
         while True:
-            outlets = [await asyncio.to_thread(open_outlet, name, SimulatedArm().info)]
-            async for frame in self._frames(session, signal, seconds):
-                outlets[0].push_chunk(frame)
-            await asyncio.to_thread(outlets.clear)  # Closing an outlet takes a while.
+            with self._rig.run("myorelay.bench.soak.streamer", name, HOP) as streamer:
+                await asyncio.to_thread(streamer.read_line)
+                async for frame in self._frames(session, signal, seconds):
+                    streamer.send_bytes(frame.tobytes())
             self.fault_counts["outlet_restarts"] += 1
 
     async def _push(self, session: SoakSession) -> None:

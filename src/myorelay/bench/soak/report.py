@@ -1,7 +1,6 @@
 """Runs the soak, and judges whether memory and latency stayed flat."""
 
 import asyncio
-import os
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack, suppress
 from typing import Any
@@ -32,7 +31,6 @@ def measure(minutes: float) -> dict[str, Any]:
     psutil, sessions = import_extra("psutil", "bench"), soak_sessions()
     memory_mib: list[dict[str, float]] = []
     with open_rig(demo_model(), np.empty(0)) as rig, ExitStack() as stack:
-        os.environ["LSLAPICFG"] = rig.environment["LSLAPICFG"]
         for name, model in offered_models().items():
             model.save(rig.folder / f"{name}.onnx")
         flags = "--models", str(rig.folder), "--allow-source", "lsl:*"
