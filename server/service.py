@@ -1,13 +1,10 @@
 """Building the FastAPI application from its routes, and running it until the process is signalled to stop."""
 
 import asyncio
-import ctypes
 import errno
-import gc
 import json
 import logging
 import os
-import platform
 import socket
 import ssl
 import sys
@@ -28,6 +25,7 @@ from starlette.types import ASGIApp
 from myorelay.server.access import Access, AccessMiddleware
 from myorelay.server.direct import DirectProtocol
 from myorelay.server.limits import MAX_MESSAGE_BYTES, Limits
+from myorelay.server.memory import manage_memory
 from myorelay.server.routes.operations import operation_routes
 from myorelay.server.routes.room import room_routes
 from myorelay.server.routes.schema import schema_routes
@@ -38,8 +36,6 @@ from myorelay.stream.termination import on_termination
 
 _UNREAD_TIMEOUT_MS = 120_000
 _OPEN_FILES = 8192  # Each client takes one, and many systems allow only 256 or 1,024 at first.
-_M_ARENA_MAX = -8  # from glibc's malloc.h
-_COLLECT_AFTER_OBJECTS = 20_000  # With Python's 700, the short-lived objects of one round set off several collections.
 
 
 def create_app(
@@ -172,11 +168,7 @@ def prepare_process() -> None:
         if 0 <= soft < _OPEN_FILES:
             with suppress(ValueError, OSError):
                 resource.setrlimit(resource.RLIMIT_NOFILE, (hard if 0 <= hard < _OPEN_FILES else _OPEN_FILES, hard))
-    if platform.libc_ver()[0] == "glibc":
-        # Each of its many arenas keeps megabytes that a thread has freed, so memory would rise in steps for hours.
-        ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
-    gc.freeze()  # A full collection over the imported modules would stall a window for tens of milliseconds.
-    gc.set_threshold(_COLLECT_AFTER_OBJECTS)
+    manage_memory()
 
 
 def run(server: uvicorn.Server, listener: socket.socket, announce: Callable[[], None]) -> None:
