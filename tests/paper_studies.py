@@ -1,6 +1,7 @@
 """Figures for docs/results.md that `evaluate` would take much longer to give.
 
     python -m tests.paper_studies ablations PRETRAINED.onnx FOLDER CYCLES
+    python -m tests.paper_studies direct DATA MODEL [SPLIT [pooled]]
     python -m tests.paper_studies cost DATA MODEL
 
 pytest does not run them. MYORELAY_DATA names the folder of recordings.
@@ -14,6 +15,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import torch
 
 from myorelay import load_model
 from myorelay.models.graph import GraphBuilder
@@ -70,6 +72,19 @@ def ablations(pretrained, folder, cycles):
         print(f"{name}: {np.mean(each):.2f}, worst person {min(each):.2f}")
 
 
+def direct(data, model, split="paper", pooled=""):
+    """Train a `paper` preset, and score it where it was trained. Its file would run on the CPU, a window at a time."""
+    config, accuracies, stages = parse_candidate(model, Overrides(), "paper", None, None).config, [], None
+    for fold in Split(split, pooled=bool(pooled)).folds(open_corpus(data, DataConfig())):
+        if not (stages and pooled):
+            stages, _, card, _ = fit_stages(fold.train, config)
+            stages.network.to(torch.accelerator.current_accelerator(check_available=True) or "cpu")
+        test = WindowDataset.for_model(card, fold.test)
+        accuracies.append(100 * np.mean(stages.scores(test).argmax(axis=1) == test.answers))
+        print(fold.person, f"{accuracies[-1]:.2f}", flush=True)
+    print(f"{data}, {model}: {np.mean(accuracies):.2f}, worst person {min(accuracies):.2f}")
+
+
 def cost(data, model):
     """Time two steps of training on all of DATA's training side, and scale that to the whole schedule."""
     readings = []
@@ -87,4 +102,4 @@ def cost(data, model):
 
 
 if __name__ == "__main__":
-    {"ablations": ablations, "cost": cost}[sys.argv[1]](*sys.argv[2:])
+    {"ablations": ablations, "direct": direct, "cost": cost}[sys.argv[1]](*sys.argv[2:])
