@@ -15,7 +15,6 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-import torch
 
 from myorelay import load_model
 from myorelay.models.graph import GraphBuilder
@@ -27,7 +26,7 @@ from myorelay.training.data.windows import WindowDataset
 from myorelay.training.evaluation.candidates import parse_candidate
 from myorelay.training.fit.checkpoint import Checkpoint
 from myorelay.training.fit.config import Overrides, TrainingConfig
-from myorelay.training.fit.loop import run_network, weights_of
+from myorelay.training.fit.loop import run_network, training_device, weights_of
 from myorelay.training.fit.train import TrainingJob, fit_stages
 
 
@@ -78,7 +77,7 @@ def direct(data, model, split="paper", pooled=""):
     for fold in Split(split, pooled=bool(pooled)).folds(open_corpus(data, DataConfig())):
         if not (stages and pooled):
             stages, _, card, _ = fit_stages(fold.train, config)
-            stages.network.to(torch.accelerator.current_accelerator(check_available=True) or "cpu")
+            stages.network.to(training_device())
         test = WindowDataset.for_model(card, fold.test)
         accuracies.append(100 * np.mean(stages.scores(test).argmax(axis=1) == test.answers))
         print(fold.person, f"{accuracies[-1]:.2f}", flush=True)

@@ -56,6 +56,11 @@ def new_network(method: Method, shape: Shape, seed: int) -> Network:
     return network
 
 
+def training_device() -> torch.device:
+    """Return the GPU if torch finds one, and otherwise the CPU."""
+    return torch.accelerator.current_accelerator(check_available=True) or torch.device("cpu")
+
+
 def weights_of(network: Network) -> dict[str, Floats]:
     """Return copies of the network's floating-point parameters and buffers, by name."""
     return {name: t.cpu().numpy().copy() for name, t in network.state_dict().items() if t.is_floating_point()}
@@ -102,7 +107,7 @@ class Trainer:
         if self.checkpoint and self.checkpoint.exists():
             state = Checkpoint.load(self.checkpoint)
             log.info("Going on from %s.", self.checkpoint)
-        self.network.to(torch.accelerator.current_accelerator(check_available=True) or "cpu")
+        self.network.to(training_device())
         frozen_by_pass = frozen_by_pass or (self.network.tuning_passes() if self.tuning else [[]])
         threads, score = torch.get_num_threads(), 0.0
         try:
