@@ -61,12 +61,14 @@ def bridge(
     from myorelay.clients.bridges.dashboard_link import DashboardLink
     from myorelay.clients.bridges.pilot import Pilot
     from myorelay.clients.python import Client
+    from myorelay.stream.heap import keep_heap_trimmed
 
     actions, axes = read_mapping([*(mapping or ()), *(more_entries or ())], axis or ())
     with ExitStack() as stack:
         device = stack.enter_context(closing(open_target(target)))
         if take_over:  # This comes before anything else that could fail, or take time.
             device.send(Order(urgent=True), monotonic())
+        keep_heap_trimmed()
         client = stack.enter_context(Client(url, token=token, max_age_ms=max_age_ms))
         pilot = Pilot(device, actions, max_speed, client.hello, axes)
         dashboard = stack.enter_context(closing(DashboardLink(url, token, name or target, page_arming)))
