@@ -14,6 +14,7 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 
 import numpy as np
+import psutil
 import pytest
 from websockets.exceptions import ConnectionClosed
 from websockets.sync.client import connect
@@ -75,6 +76,14 @@ def until(condition, patience_s=PATIENCE_S):
         assert time.monotonic() < deadline, "it never happened"
         time.sleep(0.002)
     return result
+
+
+def has_ended(process):
+    """Return whether a psutil process has ended. In a container, nothing may ever collect an orphan's exit status."""
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
 
 
 def act(*steps, seed=5, **controls):

@@ -2,13 +2,14 @@
 
 import json
 
+import psutil
 import pytest
 from typer.testing import CliRunner
 
 from myorelay.bench import footprint, step
 from myorelay.cli import app
 from tests.in_process import run
-from tests.support import cli
+from tests.support import COMMAND, cli, has_ended, until
 
 
 @pytest.mark.parametrize(
@@ -30,6 +31,17 @@ def test_a_crash_gives_the_status_2(command, monkeypatch, caplog):
     monkeypatch.setattr(f"myorelay.bench.{command}.measure", lambda _: 1 / 0)
     assert CliRunner().invoke(app, ["bench", command]).exit_code == 2
     assert "ZeroDivisionError" in caplog.text
+
+
+def test_a_benchmark_that_is_killed_leaves_no_service_running(tmp_path, monkeypatch):
+    monkeypatch.setenv("TMPDIR", str(tmp_path))
+    with psutil.Popen([*COMMAND, "bench", "load", "--sessions", "1", "--seconds", "600"]) as benchmark:
+        try:
+            (service,) = until(benchmark.children)
+            until(lambda: any(each.status == psutil.CONN_ESTABLISHED for each in service.net_connections()))
+        finally:
+            benchmark.kill()
+    until(lambda: has_ended(service))
 
 
 def test_the_step_benchmark_times_both_shapes(monkeypatch):

@@ -13,7 +13,7 @@ from websockets.sync.client import connect
 from myorelay import Pipeline, read_recording
 from tests.in_process import refused
 from tests.server.test_sessions import FIST, play
-from tests.support import PATIENCE_S, Listener, Service, until
+from tests.support import PATIENCE_S, Listener, Service, has_ended, until
 
 OPERATOR = {"Authorization": "Bearer operator"}
 
@@ -123,7 +123,7 @@ def test_no_device_stays_armed_when_one_process_dies_or_freezes(room):
     heard.wait("hello", lambda hello: hello["epoch"]["cause"] == "the service's main process does not answer")
     room.service.process.kill()
     until(lambda: client.protocol.close_code)
-    until(lambda: not worker.is_running() or worker.status() == psutil.STATUS_ZOMBIE)
+    until(lambda: has_ended(worker))
 
 
 def test_workers_are_refused_together_with_tls(tmp_path, monkeypatch):

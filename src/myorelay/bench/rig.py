@@ -71,9 +71,9 @@ class Rig:
 
     @contextmanager
     def run(self, module: str, *arguments: object) -> Iterator["Child"]:
-        """Run a Python module in a process that is killed when the context ends."""
+        """Run a Python module in a process that is killed when the context ends, or when this process does."""
         with tempfile.TemporaryFile("w+", dir=self.folder, errors="replace") as errors:
-            command = [sys.executable, "-m", module, *map(str, arguments)]
+            command = [sys.executable, "-m", "myorelay.bench.child", str(os.getpid()), module, *map(str, arguments)]
             pipe = subprocess.PIPE
             with subprocess.Popen(
                 command, env=self.environment, stdin=pipe, stdout=pipe, stderr=errors, text=True

@@ -15,7 +15,7 @@ from myorelay.clients.bridges.devices.base import Order
 from tests import in_process
 from tests.clients.bridges.peers import Bridge
 from tests.clients.scripted import ScriptedService
-from tests.support import program, until
+from tests.support import has_ended, program, until
 
 
 class Game:
@@ -91,7 +91,7 @@ def test_every_key_and_button_is_released_on_any_fault_or_exit(game, own, tmp_pa
     last_driver = driver()
     os.killpg(bridge.process.pid, signal.SIGKILL)
     until(lambda: not game.pointer.mask & X.Button1Mask)
-    until(lambda: not last_driver.is_running() or last_driver.status() == psutil.STATUS_ZOMBIE)
+    until(lambda: has_ended(last_driver))
 
 
 def test_a_slide_turns_once_for_each_hold_a_trigger_clicks_and_the_pointer_moves(game, own):

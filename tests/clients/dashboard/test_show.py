@@ -6,7 +6,7 @@ from playwright.sync_api import expect
 from tests.clients.bridges.peers import Tello
 from tests.clients.dashboard.pages import hold_until, holding
 from tests.clients.dashboard.show import SHOW, Armband
-from tests.support import until
+from tests.support import has_ended, until
 
 
 def test_a_visitor_flies_stop_holds_and_so_does_the_loss_of_any_process(data, start, visit, own, tmp_path):
@@ -70,7 +70,7 @@ def test_a_visitor_flies_stop_holds_and_so_does_the_loss_of_any_process(data, st
     (bridge,) = psutil.Process(show.process.pid).children()
     show.process.kill()
     expect(page.locator("#devices")).to_contain_text("the service cannot be reached")
-    until(lambda: not bridge.is_running() or bridge.status() == psutil.STATUS_ZOMBIE)
+    until(lambda: has_ended(bridge))
     assert tello.orders[-5:] == [0] * 5
 
 
