@@ -1,4 +1,4 @@
-"""Real parts for tests: the command, a service, a WebSocket client and an LSL outlet."""
+"""Real parts for tests: the command, a service, a WebSocket client, a serial port and an LSL outlet."""
 
 import json
 import os
@@ -7,6 +7,7 @@ import subprocess
 import sys
 import threading
 import time
+import tty
 import urllib.error
 import urllib.request
 import uuid
@@ -256,6 +257,24 @@ class Listener:
 
     def wait_for_reason(self, *words):
         return self.wait("status", lambda m: all(word in (m["reason"] or "") for word in words), state="no_signal")
+
+
+class SerialPort:
+    """A pty behind a name of its own, which goes when it is unplugged. `board` is the device's end.
+
+    The system gives a closed pty's number to the next one, so reopening by number could take another test's pty.
+    """
+
+    def __init__(self, link):
+        self.board, self._port = os.openpty()
+        tty.setraw(self._port)
+        self._link = link
+        link.symlink_to(os.ttyname(self._port))
+
+    def unplug(self):
+        self._link.unlink()
+        os.close(self.board)
+        os.close(self._port)
 
 
 class Outlet:

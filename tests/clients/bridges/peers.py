@@ -2,22 +2,22 @@
 
 import math
 import os
-import pty
 import select
 import socket
 import subprocess
+import tempfile
 import threading
 import time
-import tty
 import uuid
 from contextlib import suppress
+from pathlib import Path
 
 import numpy as np
 from pymavlink.dialects.v20 import common
 from pythonosc.osc_message import OscMessage
 
 from myorelay.stream.sources.lsl.discovery import load_pylsl
-from tests.support import COMMAND, PATIENCE_S, until
+from tests.support import COMMAND, PATIENCE_S, SerialPort, until
 
 
 class Peer:
@@ -190,14 +190,15 @@ class Hand(Peer):
     action = "close"
 
     def __init__(self):
-        self.board, self._port = pty.openpty()
-        tty.setraw(self._port)
-        self.target, self._text, self.speeds = f"serial:{os.ttyname(self._port)}", b"", []
+        self._folder = tempfile.TemporaryDirectory()
+        link = Path(self._folder.name, "ttyUSB0")
+        self._port = SerialPort(link)
+        self.target, self._text, self.speeds = f"serial:{link}", b"", []
         super().__init__()
 
     def poll(self):
-        if select.select([self.board], [], [], 0.02)[0]:
-            *lines, self._text = (self._text + os.read(self.board, 4096)).split(b"\n")
+        if select.select([self._port.board], [], [], 0.02)[0]:
+            *lines, self._text = (self._text + os.read(self._port.board, 4096)).split(b"\n")
             for line in lines:
                 if line == b"CLICK":
                     self.deeds.append("click")
@@ -208,8 +209,8 @@ class Hand(Peer):
 
     def close(self):
         super().close()
-        os.close(self.board)
-        os.close(self._port)
+        self._port.unplug()
+        self._folder.cleanup()
 
 
 class Recorder(Peer):

@@ -1,7 +1,6 @@
 """A serial board on a pty, and BrainFlow's synthetic board."""
 
 import os
-import tty
 from contextlib import suppress
 from itertools import count
 
@@ -13,30 +12,21 @@ from hypothesis import strategies as st
 from myorelay import MyorelayError, calibrate, read_recording
 from myorelay.stream.sources.boards.serial_port import LineParser
 from myorelay.stream.sources.registry import SourceConfig, open_source
-from tests.support import act, cli, until
+from tests.support import SerialPort, act, cli, until
 
 
-class Port:
-    """A pty behind a fixed name, as a USB adapter is when it is plugged in again."""
-
+class Port(SerialPort):
     def __init__(self, link):
-        self._near, self._far = os.openpty()
-        tty.setraw(self._far)
-        os.set_blocking(self._near, False)
-        link.unlink(missing_ok=True)
-        link.symlink_to(os.ttyname(self._far))
+        super().__init__(link)
+        os.set_blocking(self.board, False)
 
     def send_until(self, condition, lines):
         def sent():
             with suppress(BlockingIOError):
-                os.write(self._near, next(lines))
+                os.write(self.board, next(lines))
             return condition()
 
         return until(sent)
-
-    def unplug(self):
-        os.close(self._near)
-        os.close(self._far)
 
 
 def printed(gesture):
