@@ -1,5 +1,6 @@
 """Byte links to devices. They never wait for long, and a fault is logged once and retried."""
 
+import errno
 import logging
 import socket
 import struct
@@ -178,7 +179,10 @@ class TcpLink:
 
 
 class SerialLink:
-    """A serial port, which is opened again when it has been unplugged."""
+    """A serial port, which is opened again when it has been unplugged.
+
+    It is locked, since a second bridge's orders would override this one's stop, and reading would rob a source of EMG.
+    """
 
     def __init__(self, address: str, baud: int) -> None:
         name, comma, baud_text = address.partition(",")
@@ -189,7 +193,9 @@ class SerialLink:
         try:
             self._port: serial.Serial | None = self._open()
         except (OSError, ValueError, OverflowError) as error:
-            raise ClientError(f"Cannot open the serial port {name}: {error}") from error
+            is_locked = isinstance(error, OSError) and error.errno == errno.EWOULDBLOCK
+            cause = "another bridge or program is using it." if is_locked else error
+            raise ClientError(f"Cannot open the serial port {name}: {cause}") from error
 
     @property
     def is_open(self) -> bool:
@@ -223,7 +229,7 @@ class SerialLink:
             self._port.close()
 
     def _open(self) -> serial.Serial:
-        return serial.Serial(self._name, self._baud, timeout=0, write_timeout=_WRITE_S)
+        return serial.Serial(self._name, self._baud, timeout=0, write_timeout=_WRITE_S, exclusive=True)
 
     def _on_lost(self, port: serial.Serial, error: Exception) -> None:
         log.warning("Lost %s: %s. Waiting for it to return.", self._name, error)

@@ -12,13 +12,15 @@ from contextlib import closing
 
 import numpy as np
 import pytest
+import serial
 
 from myorelay import read_recording
 from myorelay.clients.bridges import open_device
 from myorelay.clients.bridges.devices.base import FLIGHT, Order
+from myorelay.clients.follower import ClientError
 from tests import in_process
 from tests.clients.bridges.peers import Bridge, Hand, Osc, Recorder, TcpVehicle, Tello, Vehicle
-from tests.support import save, until
+from tests.support import SerialPort, save, until
 
 
 @pytest.fixture
@@ -186,6 +188,28 @@ def test_a_hand_that_never_reads_or_is_unplugged_does_not_stop_the_bridge(caplog
         hand.send(Order(), 0)
     os.close(port)
     assert "Waiting for it to return" in caplog.text
+
+
+@pytest.mark.parametrize("scheme", ["", "mavlink:"])
+def test_a_serial_port_takes_one_bridge_at_a_time(scheme, own):
+    target = scheme + own(Hand()).target
+    with closing(open_device(target)), pytest.raises(ClientError, match="another bridge or program is using it"):
+        open_device(target)
+    open_device(target).close()
+
+
+def test_a_hand_that_was_unplugged_does_not_reopen_a_port_that_an_emg_board_has_taken(own, tmp_path):
+    link = tmp_path / "ttyUSB0"
+    port = SerialPort(link)
+    hand = own(open_device(f"serial:{link}"))
+    port.unplug()
+    port = SerialPort(link)
+    with serial.Serial(str(link), exclusive=True):  # as a serial source holds it
+        hand.poll(0)
+        time.sleep(1.2)  # two tries
+        assert hand.status(0).link == "down"
+    until(lambda: hand.status(0).link == "up")
+    port.unplug()
 
 
 def test_mistakes_give_one_message(fist, own):
