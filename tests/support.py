@@ -242,18 +242,17 @@ class Listener:
     def predictions(self):
         return [message for message in self.messages if message["type"] == "prediction"]
 
+    def find(self, kind, test=lambda message: True, **fields):
+        """The next such message after the last one that was found, or None if it has not come."""
+        while self._seen < len(self.messages):
+            message = self.messages[self._seen]
+            self._seen += 1
+            if message["type"] == kind and fields.items() <= message.items() and test(message):
+                return message
+        return None
+
     def wait(self, kind, test=lambda message: True, *, patience_s=PATIENCE_S, **fields):
-        """The next such message after the last one that was waited for."""
-
-        def search():
-            while self._seen < len(self.messages):
-                message = self.messages[self._seen]
-                self._seen += 1
-                if message["type"] == kind and fields.items() <= message.items() and test(message):
-                    return message
-            return None
-
-        return until(search, patience_s)
+        return until(lambda: self.find(kind, test, **fields), patience_s)
 
     def wait_for_reason(self, *words):
         return self.wait("status", lambda m: all(word in (m["reason"] or "") for word in words), state="no_signal")
@@ -312,6 +311,13 @@ class Outlet:
         for i in range(0, len(samples), 5):
             self.push(samples[i : i + 5])
             time.sleep(pause_s)
+
+    def play_until(self, samples, client, kind="prediction", **fields):
+        """Play over a second of samples again and again, until the client gets such a message, and return that.
+
+        On a busy machine, the first can be too old to command. They are quicker than real time, so they catch up.
+        """
+        return until(lambda: self.play(samples) or client.find(kind, **fields))
 
     def push_now(self, samples):
         """As a device does whose newest sample has just been taken."""

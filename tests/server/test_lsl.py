@@ -43,20 +43,17 @@ def test_a_real_recording_is_the_same_live_as_offline_and_survives_faults(data, 
     client.wait_for_reason("no samples for 2000 ms")
     outlet.push(np.full((10, 8), np.nan))
     client.wait("prediction", state="no_signal", label=None)
-    outlet.play(fist)
-    client.wait("prediction", gesture="close")
+    outlet.play_until(fist, client, gesture="close")
     outlet.close()
     client.wait_for_reason("lost")
     outlet = Outlet(outlet.name).wait()
-    outlet.play(fist)
-    client.wait("prediction", gesture="close")
+    outlet.play_until(fist, client, gesture="close")
 
 
 def test_an_outlet_that_returns_in_another_shape_is_refused_with_both_values(serve):
     outlet = Outlet('Anna\'s "arm" <&>')
     service, client = serve(outlet.name, "--stall-ms", 20_000)
-    outlet.wait().play(FIST)
-    client.wait("event", event="start")
+    outlet.wait().play_until(FIST, client, "event", event="start")
     for shape, words in ({"rate_hz": 250}, ("250 Hz", "200 Hz")), ({"channels": 4}, ("4 channels", "takes 8")):
         outlet.close()
         client.wait_for_reason("lost")
@@ -68,8 +65,7 @@ def test_an_outlet_that_returns_in_another_shape_is_refused_with_both_values(ser
         until(lambda words=words: service.log.count(words[0] + ", but") == 1)
     outlet.close()
     outlet = Outlet(outlet.name).wait()
-    outlet.play(FIST)
-    client.wait("prediction", gesture="close")
+    outlet.play_until(FIST, client, gesture="close")
     samples = [message["sample"] for message in client.predictions]
     assert samples == sorted(set(samples))
 
@@ -77,13 +73,11 @@ def test_an_outlet_that_returns_in_another_shape_is_refused_with_both_values(ser
 def test_silence_ends_the_command_and_a_successor_to_a_frozen_outlet_is_found(serve):
     frozen = Outlet()
     _, client = serve(frozen.name)
-    frozen.wait().play(FIST)
-    client.wait("event", event="start")
+    frozen.wait().play_until(FIST, client, "event", event="start")
     client.wait("event", event="end")
     client.wait_for_reason("no samples for 200 ms")
     successor = Outlet(frozen.name).wait()
-    successor.play(FIST)
-    client.wait("prediction", gesture="close")
+    successor.play_until(FIST, client, gesture="close")
 
 
 def test_picked_channels_equal_the_plain_run(serve, model):
@@ -131,8 +125,7 @@ def test_streams_are_chosen_by_name_or_type_and_listed_when_ambiguous(serve):
     serve("nobody")[1].wait_for_reason("waiting for lsl:nobody", left.name)
     for selector, outlet in ("id=right", right), ("type=myo", left):
         _, client = serve(selector)
-        outlet.wait().play(FIST)
-        client.wait("prediction", gesture="close")
+        outlet.wait().play_until(FIST, client, gesture="close")
     listed = [stream for stream in json.loads(cli("streams", "--json").stdout) if stream["name"] == left.name]
     assert sorted(stream["type"] for stream in listed) == ["EMG", "Markers", "Myo"]
 

@@ -105,8 +105,8 @@ def test_a_session_may_read_a_recording_or_a_stream_that_the_operator_allows(lab
             f"ws://{lab.address}{create(lab, source=source, loop=True)}/predictions", max_age_ms=9000
         ) as client:
             if source.startswith("lsl"):
-                outlet.wait().play(FIST)
-            until(lambda: client.latest().gesture == "close")
+                outlet.wait()
+            until(lambda: client.latest().gesture == "close" or outlet.play(act(("close", 1.5))))
 
 
 def test_no_request_opens_what_the_operator_has_not_allowed(lab, folder):

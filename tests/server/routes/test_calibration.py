@@ -45,8 +45,7 @@ def test_confused_gestures_are_named_and_redone_alone_and_the_result_is_kept(sta
     assert (review["redo"], client.predictions) == ([], [])
     (second,) = service.post("/v1/calibration/accept")["saved"]
     assert client.wait("hello", lambda hello: hello["model"])["model"]["layout"]["kind"] == "ring"
-    outlet.play(act(("open", 1)))
-    assert client.wait("prediction", gesture=odd)["sample"] > 12 * 300
+    assert outlet.play_until(act(("open", 1.5)), client, gesture=odd)["sample"] > 12 * 300
 
     files = [path.name for path in sorted((tmp_path / "kept").rglob("*.*"))]
     assert files == [

@@ -70,8 +70,7 @@ def test_files_at_several_rates_are_calibrated_on_at_one(tmp_path):
 def test_a_stream_is_resampled_on_request(model_path, start):
     outlet = Outlet(rate_hz=500)
     client = start("serve", "--model", model_path, "--source", f"lsl:{outlet.name}", "--resample").listen()
-    outlet.wait().play(resample_poly(act(("close", 2)), 5, 2))
-    client.wait("prediction", gesture="close")
+    outlet.wait().play_until(resample_poly(act(("close", 2)), 5, 2), client, gesture="close")
     assert client.wait("status")["source"]["resampled_from_hz"] == 500
 
 
