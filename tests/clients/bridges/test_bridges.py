@@ -179,14 +179,14 @@ def test_a_vehicle_ends_where_a_real_recordings_gestures_said(data, start, own, 
     assert vehicle.heartbeats > 3
 
 
-def test_a_hand_that_never_reads_or_is_unplugged_does_not_stop_the_bridge(caplog):
-    board, port = pty.openpty()
-    with closing(open_device(f"serial:{os.ttyname(port)}")) as hand:
+def test_a_hand_that_never_reads_or_is_unplugged_does_not_stop_the_bridge(caplog, tmp_path):
+    link = tmp_path / "ttyUSB0"
+    port = SerialPort(link)
+    with closing(open_device(f"serial:{link}")) as hand:
         until(lambda: [hand.send(Order("close", 1), 0) for _ in range(100)] and "not reading" in caplog.text)
-        os.close(board)
+        port.unplug()
         hand.poll(0)
         hand.send(Order(), 0)
-    os.close(port)
     assert "Waiting for it to return" in caplog.text
 
 
